@@ -1,0 +1,33 @@
+"""Compare and use non-blind image deblurring methods.
+
+The names in ``__all__`` are the public interface; the subpackages are not.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from trashrestore.errors import InputError
+
+if TYPE_CHECKING:
+    from trashrestore.api import deblur, degrade, kernel
+    from trashrestore.metrics import psnr, ssim
+    from trashrestore.solvers.custom import method
+
+__version__ = "0.1.0"
+__all__ = ["InputError", "deblur", "degrade", "kernel", "method", "psnr", "ssim"]
+
+_HOMES = {
+    "deblur": "api", "degrade": "api", "kernel": "api", "psnr": "metrics", "ssim": "metrics",
+    "method": "solvers.custom",
+}  # fmt: skip
+
+
+def __getattr__(name: str) -> Any:
+    """Import on first use, so that ``restore --help`` loads no NumPy."""
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

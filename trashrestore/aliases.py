@@ -1,0 +1,9 @@
+"""Type aliases that every layer uses."""
+
+from typing import Any
+
+import numpy as np
+
+Array = np.ndarray[Any, np.dtype[Any]]
+Value = float | int | str | bool | None
+Settings = dict[str, Value]

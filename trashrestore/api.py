@@ -1,0 +1,91 @@
+"""The library's plain functions on arrays."""
+
+import os
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from trashrestore import words
+from trashrestore.aliases import Array
+from trashrestore.io.images import split_alpha
+from trashrestore.photo.pipeline import DEFAULT_METHOD, Options, restore_photo
+from trashrestore.photo.tiles import TILE
+from trashrestore.physics.degrade import Case
+from trashrestore.physics.kernels import normalise, parse_blur
+from trashrestore.physics.noise import parse_seed
+from trashrestore.physics.observation import BOUNDARIES
+from trashrestore.solvers.custom import as_method
+from trashrestore.solvers.registry import find_method
+
+Psf = Array | str | os.PathLike[str]
+
+
+def kernel(psf: Psf) -> Array:
+    """A unit-sum kernel, centred at ``shape // 2``, from an array, a file or a name.
+
+    >>> kernel("motion:3,45").round(4)[1].tolist()
+    [0.0754, 0.3215, 0.0754]
+    """
+    return parse_blur(os.fspath(psf))[1] if isinstance(psf, str | os.PathLike) else normalise(psf)
+
+
+def degrade(
+    image: Array, psf: Psf, sigma: float, *, seed: int | str = "matlab", boundary: str = "periodic"
+) -> Array:
+    """f = Au + σn as ``restore run`` makes it: float64, neither rounded nor clipped.
+
+    With ``boundary="open"`` the rim that wrapping would reach is cut off.
+
+    >>> degrade(np.zeros((3, 1)), "none", 1).round(5).ravel().tolist()
+    [1.16495, 0.62684, 0.07508]
+    """
+    clean = split_alpha(np.asarray(image), "the image")[0].astype(np.float64)
+    level = words.bounded(sigma, "sigma", 0, 1e300)
+    case = Case("", kernel(psf), level, boundary=words.choose(boundary, BOUNDARIES, "boundary"))
+    return case.observe(clean, parse_seed(seed))[1].image
+
+
+def deblur(
+    image: Array,
+    psf: Psf,
+    *,
+    sigma: float | None = None,
+    method: str | Callable[..., Any] = DEFAULT_METHOD,
+    boundary: str = "open",
+    mask: Array | None = None,
+    strength: float = 1.0,
+    tile: int = TILE,
+    **params: Any,
+) -> Array:
+    """Restore a picture that is already blurred. No argument is changed.
+
+    Args:
+        image: (row, column) or (row, column, channel), of any real type and on any scale.
+            Alpha, a second or fourth channel, is kept. NaN pixels count as missing.
+        psf: The kernel, as for :func:`kernel`. ``"none"`` denoises or inpaints.
+        sigma: The noise's standard deviation in the image's units; estimated if None.
+        method: A name from ``restore methods``, or a function decorated with :func:`method`.
+        boundary: ``"open"``, or ``"periodic"`` if the blur wrapped around.
+        mask: True or white where a pixel was observed.
+        strength: Above 1 is sharper, below 1 smoother. It divides σ.
+        tile: The largest side of a tile, less its overlap; 0 solves in one piece.
+        **params: The method's own parameters, which refer to a picture scaled to 0-255.
+
+    Returns:
+        An array of the image's shape, type and units. Integers are rounded and clipped.
+
+    Raises:
+        InputError: A ValueError whose message names the cause.
+
+    >>> from skimage import data
+    >>> from trashrestore import psnr
+    >>> clean = data.camera()[100:228, 200:328]
+    >>> blurred = degrade(clean, "motion:9,30", sigma=2)
+    >>> sharp = deblur(blurred, "motion:9,30", boundary="periodic")
+    >>> psnr(clean, sharp) > psnr(clean, blurred) + 6
+    True
+    """
+    chosen = find_method(method) if isinstance(method, str) else as_method(method)
+    options = Options.checked(chosen, params, sigma, boundary, strength, tile)
+    return restore_photo(np.asanyarray(image), kernel(psf), options, mask).pixels

@@ -1,0 +1,1 @@
+"""From a spec to cells; tuning, running and storing them."""

@@ -1,0 +1,213 @@
+"""A YAML file as a tree of text that remembers its lines.
+
+Scalars stay text, for :mod:`trashrestore.words` to read, so YAML's own guesses (``1e-3`` is
+text, ``no`` is false, ``01`` is octal) never apply, and no tag ever builds an object.
+"""
+
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+import yaml
+
+from trashrestore.errors import InputError
+from trashrestore.io.files import read_text
+from trashrestore.words import choose, decimal_comma, fold
+
+MAX_BYTES = 2**20
+MAX_NODES = 200_000  # with aliases expanded
+MAX_DEPTH = 20
+Parsed = TypeVar("Parsed")
+_TWO_PART_BLUR = re.compile(r"[a-z]{2,}:\s*[\d.]+", re.IGNORECASE)
+
+
+class LocatedError(InputError):
+    """An error that already names its line."""
+
+
+@dataclass(frozen=True)
+class Node:
+    value: "str | list[Node] | list[tuple[Node, Node]]"
+    is_mapping: bool
+    file: str
+    line: int
+
+    def error(self, message: str) -> LocatedError:
+        return LocatedError(f"{self.file}, line {self.line}: {message}")
+
+    @contextmanager
+    def blame(self) -> Iterator[None]:
+        """Give this line to the input errors raised inside."""
+        try:
+            yield
+        except LocatedError:
+            raise
+        except InputError as error:
+            raise self.error(str(error)) from error
+
+    def text(self, what: str) -> str:
+        if not isinstance(self.value, str):
+            raise self.error(
+                f"{what} must be one value, not a {'mapping' if self.is_mapping else 'list'}"
+            )
+        if not self.value.strip():
+            raise self.error(f"{what} has no value")
+        return self.value.strip()
+
+    def read(self, what: str, parse: Callable[[str], Parsed]) -> Parsed:
+        with self.blame():
+            return parse(self.text(what))
+
+    def items(self, what: str) -> "list[Node]":
+        """A list's members; anything else stands for a list of one."""
+        if self.value in ("", []):
+            raise self.error(f"{what} is empty")
+        if isinstance(self.value, str) or self.is_mapping:
+            return [self]
+        return [item for item in self.value if isinstance(item, Node)]
+
+    def read_each(self, what: str, parse: Callable[[str], Parsed]) -> list[Parsed]:
+        return [item.read(what, parse) for item in self.items(what)]
+
+    def pairs(self, what: str) -> "list[tuple[Node, Node]]":
+        if not self.is_mapping:
+            raise self.error(f"{what} must be written as 'key: value' pairs")
+        return [pair for pair in self.value if isinstance(pair, tuple)]
+
+    def fields(
+        self, what: str, valid: Iterable[str], aliases: Mapping[str, str] | None = None
+    ) -> "dict[str, Node]":
+        """A mapping's values under their standard keys."""
+        found: dict[str, Node] = {}
+        names = list(valid)
+        for key, value in self.pairs(what):
+            with key.blame():
+                name = choose(key.text("a key"), names, f"{what} key", aliases)
+            if name in found:
+                raise key.error(
+                    f"the key {name!r} is repeated; it is first on line {found[name].line}"
+                )
+            found[name] = value
+        return found
+
+
+def _literal_backslashes(text: str) -> str:
+    r"""Keep ``"photos\new.png"`` a Windows path, although YAML would read ``\n`` as an escape."""
+    lone = re.compile(r'(\\\\|\\"|\\u[\da-fA-F]{4}|\\x[\dA-F]{2}|\\U[\dA-F]{8})|\\')
+
+    def mend(quoted: re.Match[str]) -> str:
+        return quoted[0] if quoted[0][0] == "'" else lone.sub(lambda m: m[1] or "\\\\", quoted[0])
+
+    return re.sub(r"""(?<![^\s\[{,])(?:'[^'\n]*'|"(?:[^"\\\n]|\\.)*")""", mend, text)
+
+
+def _touching(first: Any, second: Any) -> bool:
+    """Whether two plain scalars have only a comma between them."""
+    plain = all(isinstance(n, yaml.ScalarNode) and not n.style for n in (first, second))
+    return plain and bool(second.start_mark.index == first.end_mark.index + 1)
+
+
+def _continues_blur(first: Any, second: Any) -> bool:
+    """Inside brackets, YAML splits ``motion:15,30`` at its comma."""
+    scalars = all(isinstance(n, yaml.ScalarNode) for n in (first, second))
+    if not (
+        scalars
+        and _TWO_PART_BLUR.fullmatch(first.value)
+        and re.fullmatch(r"-?[\d.]+", second.value)
+    ):
+        return False
+    return _touching(first, second) or first.value.lower().startswith("motion")
+
+
+class _Builder:
+    def __init__(self, file: str) -> None:
+        self.file, self.count = file, 0
+
+    def at(self, source: Any, value: Any = "", is_mapping: bool = False) -> Node:
+        return Node(value, is_mapping, self.file, source.start_mark.line + 1)
+
+    def build(self, source: Any, depth: int = 0) -> Node:
+        self.count += 1
+        if self.count > MAX_NODES or depth > MAX_DEPTH:
+            raise self.at(source).error(
+                f"with its aliases expanded, the spec is past the limit of {MAX_NODES:,} values "
+                f"or {MAX_DEPTH} levels"
+            )
+        if "python/" in source.tag or source.tag.startswith("!"):
+            raise self.at(source).error(f"YAML tags such as {source.tag} are not allowed")
+        if isinstance(source, yaml.ScalarNode):
+            return self.at(source, "" if source.tag.endswith(":null") else source.value)
+        if isinstance(source, yaml.SequenceNode):
+            return self.at(source, self._sequence(source.value, depth + 1))
+        return self.at(source, self._mapping(source.value, depth + 1), is_mapping=True)
+
+    def _sequence(self, members: list[Any], depth: int) -> list[Node]:
+        nodes = [self.build(member, depth) for member in members[:1]]
+        neighbours = list(zip(members, members[1:], strict=False))
+        spaced = not all(_touching(*pair) for pair in neighbours)
+        for before, member in neighbours:
+            if _continues_blur(before, member):
+                nodes[-1] = self.at(before, f"{before.value},{member.value}")
+                continue
+            if _touching(before, member) and before.value.isdigit() and member.value.isdigit():
+                # [3,4] is a list, but [0,5, 1,5] and [0,05] are how decimal commas look.
+                if spaced or re.match(r"0\d", member.value):
+                    raise self.at(member).error(
+                        str(decimal_comma("a list", f"{before.value},{member.value}"))
+                    )
+            nodes.append(self.build(member, depth))
+        return nodes
+
+    def _mapping(self, members: list[Any], depth: int) -> list[tuple[Node, Node]]:
+        pairs: list[tuple[Node, Node]] = []
+        merged: list[tuple[Node, Node]] = []
+        before = None
+        for key, value in members:
+            if key.tag.endswith(":merge"):
+                for parent in self.build(value, depth).items("<<"):
+                    merged += parent.pairs("what << merges")
+            elif value.value == "" and _continues_blur(before, key):
+                pairs[-1] = (pairs[-1][0], self.at(key, f"{pairs[-1][1].value},{key.value}"))
+            elif value.value == "" and pairs and _touching(before, key) and key.value[:1].isdigit():
+                typed = f"{pairs[-1][1].value},{key.value}"
+                raise self.at(key).error(str(decimal_comma(str(pairs[-1][0].value), typed)))
+            else:
+                pairs.append((self.build(key, depth), self.build(value, depth)))
+            before = value
+        taken = {fold(key.text("a key")) for key, _ in pairs} if merged else set()
+        for key, value in merged:
+            if fold(key.text("a key")) not in taken:
+                taken.add(fold(key.text("a key")))
+                pairs.append((key, value))
+        return pairs
+
+
+def read_document(path: Path, what: str) -> Node:
+    text = read_text(path, what, MAX_BYTES).replace("\xa0", " ").replace("\u202f", " ")
+    text = _literal_backslashes(re.sub("[“”]", '"', text))
+    loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+    try:
+        depth = 0
+        for event in yaml.parse(text, loader):  # composing recurses, so depth is checked first
+            depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(
+                event, yaml.CollectionEndEvent
+            )
+            if depth > MAX_DEPTH:
+                raise InputError(f"{what} {path} is nested past the limit of {MAX_DEPTH} levels")
+        root = yaml.compose(text, loader)
+    except yaml.MarkedYAMLError as error:
+        line = error.problem_mark.line if error.problem_mark else 0
+        typed = [*text.split("\n"), ""][line]
+        hint = "; indent with spaces, not tabs" if "\t" in typed else ""
+        hint = hint or ("; put a glob in quotes" if "*" in typed else "")
+        raise InputError(
+            f"{path}, line {line + 1}: not valid YAML: {error.problem}{hint}"
+        ) from error
+    except yaml.YAMLError as error:
+        raise InputError(f"{what} {path} is not text: it holds control characters") from error
+    if root is None or root.value == "":
+        raise InputError(f"{what} {path} is empty")
+    return _Builder(str(path)).build(root)

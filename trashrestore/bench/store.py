@@ -1,0 +1,168 @@
+"""A results folder. Every file in it is written atomically; docs/results-format.md describes it."""
+
+import json
+import os
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from trashrestore.bench.replay import tuned_text
+from trashrestore.errors import InputError
+from trashrestore.io.files import PARTIAL, write_file
+from trashrestore.io.tabular import csv_text, json_text
+
+FORMAT, FORMAT_VERSION = "trashrestore-results", 1
+MANIFEST, LOCK = "provenance.json", ".lock"
+FIGURES = ("psnr", "ssim", "input_psnr", "isnr", "iterations", "seconds", "precision", "recall")
+CSV_COLUMNS = (
+    "image", "blur", "sigma", "method", "seed", "params", "tuned", *FIGURES, "stopped", "status",
+    "error", "title", "tuned_on", "stand_in", "bsnr", "boundary", "missing", "key",
+)  # fmt: skip
+_LITTER = {LOCK, ".DS_Store", "Thumbs.db", "desktop.ini"}
+Row = dict[str, Any]
+
+
+def _read_json(path: Path) -> dict[str, Any] | None:
+    """None for a file that is missing or damaged, as a power cut can leave one."""
+    try:
+        content = json.loads(path.read_bytes())
+    except (FileNotFoundError, NotADirectoryError, IsADirectoryError, ValueError):
+        return None
+    return content if isinstance(content, dict) else None
+
+
+class Store:
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+
+    def _path(self, kind: str, key: str, suffix: str) -> Path:
+        if not re.fullmatch(r"[\w-]+", key):
+            raise InputError(f"{self.folder / MANIFEST} is damaged: {key!r} is not a key")
+        return self.folder / kind / key[:2] / f"{key}{suffix}"
+
+    def record(self, key: str) -> Row | None:
+        record = _read_json(self._path("cells", key, ".json"))
+        return record if record and record.get("status") in ("ok", "failed") else None
+
+    def finished(self, key: str) -> bool:
+        record = self.record(key)
+        return record is not None and record["status"] == "ok"
+
+    def save_record(self, key: str, record: Row) -> None:
+        write_file(self._path("cells", key, ".json"), json_text(record))
+
+    def picture(self, key: str, name: str) -> Path:
+        """``restored`` under a cell's key; ``clean`` and ``degraded`` under its problem's."""
+        return self._path("pictures", key, f"-{name}.png")
+
+    def manifest(self) -> dict[str, Any]:
+        content = _read_json(self.folder / MANIFEST)
+        if not content or content.get("format") != FORMAT:
+            state = (
+                "holds no readable results of restore bench"
+                if self.folder.exists()
+                else "does not exist"
+            )
+            raise InputError(f"{self.folder} {state}")
+        if content.get("format_version") != FORMAT_VERSION:
+            raise InputError(
+                f"{self.folder} has format version {content.get('format_version')}, and this "
+                f"release reads version {FORMAT_VERSION}; upgrade trashrestore"
+            )
+        return content
+
+    def save_manifest(self, content: dict[str, Any]) -> None:
+        stamped = {"format": FORMAT, "format_version": FORMAT_VERSION} | content
+        write_file(self.folder / MANIFEST, json_text(stamped))
+
+    def check_ours(self) -> None:
+        if self.folder.exists() and not self.folder.is_dir():
+            raise InputError(f"{self.folder} is a file, not a folder for results")
+        names = os.listdir(self.folder) if self.folder.exists() else []
+        if MANIFEST in names:
+            self.manifest()
+        elif any(name not in _LITTER and not name.endswith(PARTIAL) for name in names):
+            raise InputError(
+                f"{self.folder} holds other files and is left alone; choose another --out"
+            )
+
+    @contextmanager
+    def writing(self) -> Iterator[None]:
+        """Hold the folder. The system releases the lock however the process ends."""
+        import filelock
+
+        self.check_ours()
+        self.folder.mkdir(parents=True, exist_ok=True)
+        lock = filelock.FileLock(self.folder / LOCK, timeout=0)
+        try:
+            lock.acquire()
+        except filelock.Timeout:
+            raise InputError(
+                f"another run is writing to {self.folder}; wait for it, or choose another --out"
+            ) from None
+        try:
+            for leftover in self.folder.rglob(f".*{PARTIAL}"):
+                leftover.unlink(missing_ok=True)
+            yield
+        finally:
+            lock.release()
+
+    def save_import(self, key: str, column: Row, cells: dict[str, str]) -> None:
+        """A column of results made elsewhere; ``cells`` maps problems' keys to cells' keys."""
+        write_file(
+            self.folder / "imports" / f"{key}.json", json_text({"column": column, "cells": cells})
+        )
+
+    def rows(self) -> list[Row]:
+        """A row for each cell of the latest spec, then the imported ones; finished or not."""
+        manifest = self.manifest()
+        try:
+            columns, problems = list(manifest["columns"]), manifest["problems"]
+            cells = [(problems[p], c, key) for p, c, key in manifest["cells"]]
+            for path in sorted(self.folder.glob("imports/*.json")):
+                imported = _read_json(path) or {}
+                known = imported["cells"]
+                cells += [(p, len(columns), known.get(p["key"], "none")) for p in problems]
+                columns.append(imported["column"])
+            return [self._row(problem, columns[c], c, key) for problem, c, key in cells]
+        except InputError:
+            raise
+        except (KeyError, IndexError, TypeError, ValueError) as error:
+            raise InputError(f"the results in {self.folder} are damaged ({error!r})") from error
+
+    def _row(self, problem: Row, column: Row, index: int, key: str) -> Row:
+        record = self.record(key) or {"status": "pending"}
+        blank = {"params": column["settings"], "stopped": "", "error": ""}
+        figures = {
+            name: float("nan" if record.get(name) is None else record[name]) for name in FIGURES
+        }
+        identity = {
+            "problem": problem["key"],
+            "key": key,
+            "column": index,
+            "tuned": bool(column["tuned_on"]),
+        }
+        return problem | column | blank | record | figures | identity
+
+    def summarise(self) -> list[Row]:
+        """Write results.csv and tuned.csv from the cells."""
+        rows = self.rows()
+
+        def shown(row: Row, name: str) -> object:
+            if name == "iterations" and row[name] == row[name]:
+                return int(row[name])
+            return json.dumps(row[name]) if name == "params" else row[name]
+
+        lines = ([shown(row, name) for name in CSV_COLUMNS] for row in rows)
+        write_file(self.folder / "results.csv", csv_text(CSV_COLUMNS, lines))
+        if tuned := [
+            row
+            for row in rows
+            if row["tuned_on"] == "truth" and row["tune"] and row["status"] == "ok"
+        ]:
+            write_file(self.folder / "tuned.csv", tuned_text(tuned))
+        else:
+            (self.folder / "tuned.csv").unlink(missing_ok=True)
+        return rows

@@ -1,0 +1,1 @@
+"""Parse arguments and print. Commands import their work late, so that help is quick."""

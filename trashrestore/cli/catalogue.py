@@ -1,0 +1,117 @@
+"""``restore methods``, ``data`` and ``schema``: what there is to choose from."""
+
+import json
+from typing import Annotated
+
+from typer import Argument
+
+from trashrestore.cli import console
+
+
+def methods(
+    name: Annotated[
+        str | None, Argument(metavar="[METHOD]", help="Describe this one's parameters.")
+    ] = None,
+) -> None:
+    """List the methods, or one method's parameters.
+
+    \b
+    Examples:
+      restore methods
+      restore methods proposed
+    """
+    import numpy as np
+    from tabulate import tabulate
+
+    from trashrestore.errors import InputError
+    from trashrestore.physics.kernels import parse_blur
+    from trashrestore.physics.observation import Observation
+    from trashrestore.solvers.registry import BUILT_IN, find_method, installed
+
+    if name is None:
+        for each in [*BUILT_IN, *installed()]:
+            try:
+                method = find_method(each)
+            except InputError as error:
+                console.say(f"restore: {error}")
+                continue
+            print(
+                f"{each:<16} {method.about}\n{'':<16} Parameters: {', '.join(method.parameters) or 'none'}"
+            )
+        return
+    method = find_method(name)
+    example = method.complete(Observation(np.zeros((256, 256)), parse_blur("IV")[1], 3.0), {})
+    rows = [
+        [key, str(example[key]), "yes" if key in (*method.tunes, *method.options) else "",
+         rule.about + (f" ({', '.join(map(str, rule.choices))})" if rule.choices else "")]
+        for key, rule in method.parameters.items()
+    ]  # fmt: skip
+    print(f"{method.name}: {method.about}\n")
+    print(
+        tabulate(
+            rows, ["parameter", "default at IV, σ = 3", "tuned", "meaning"], disable_numparse=True
+        )
+    )
+
+
+def data_list() -> None:
+    """List the images and kernels that have names, with their state and credit.
+
+    \b
+    Example:
+      restore data list
+    """
+    from tabulate import tabulate
+
+    from trashrestore.io.datasets import DOWNLOADS, SKIMAGE, STAND_INS
+    from trashrestore.io.downloads import cache_folder, find_local, sources
+
+    rows = []
+    for name, files in DOWNLOADS.items():
+        here = sum(find_local(sources()[file]) is not None for file in files)
+        state = "here" if here == len(files) else f"{len(files) - here} to fetch"
+        rows.append(
+            [name + (" (stand-in)" if name in STAND_INS else ""), state, sources()[files[0]].credit]
+        )
+    print(tabulate(rows, ["name", "state", "credit"]))
+    print(
+        f"\nFrom scikit-image, with no download: {', '.join(SKIMAGE)}.\nThe cache is {cache_folder()}."
+    )
+
+
+def data_fetch(
+    names: Annotated[
+        list[str] | None,
+        Argument(metavar="[NAME]...", help="From 'restore data list'; all by default."),
+    ] = None,
+) -> None:
+    """Download data into the cache, and verify it.
+
+    \b
+    Example:
+      restore data fetch cameraman boat set12
+    """
+    from trashrestore import words
+    from trashrestore.io.datasets import DOWNLOADS
+    from trashrestore.io.downloads import fetch, sources
+
+    chosen = [
+        words.choose(name.partition(":")[0], DOWNLOADS, "data set") for name in names or DOWNLOADS
+    ]
+    files = list(dict.fromkeys(file for name in chosen for file in DOWNLOADS[name]))
+    with console.meter("Files", len(files)) as meter:
+        for file in files:
+            print(fetch(sources()[file]))
+            meter.advance()
+
+
+def schema() -> None:
+    """Print the JSON Schema of a spec, for editors.
+
+    \b
+    Example:
+      restore schema > spec.schema.json
+    """
+    from trashrestore.bench.schema import spec_schema
+
+    print(json.dumps(spec_schema(), indent=1))

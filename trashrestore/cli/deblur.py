@@ -1,0 +1,158 @@
+"""``restore deblur``."""
+
+import os
+import sys
+import time
+from contextlib import redirect_stdout
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from trashrestore.cli import console, options
+from trashrestore.errors import InputError, WorkError, one_line
+
+if TYPE_CHECKING:
+    from trashrestore.aliases import Array
+    from trashrestore.photo.pipeline import Options
+
+
+def _expand(texts: list[str]) -> list[Path]:
+    """Folders and globs become files; on Windows the shell leaves globs alone."""
+    from trashrestore.io.datasets import image_files
+    from trashrestore.io.files import locate
+
+    return list(
+        dict.fromkeys(path for text in texts for path in image_files(text) or [locate(text)])
+    )
+
+
+def _targets(photos: list[Path], out: str, many: bool, other_inputs: list[Path]) -> list[Path]:
+    from trashrestore.io.files import check_output
+    from trashrestore.io.images import SUFFIXES
+
+    place = Path(out).expanduser()
+    into_folder = many or place.is_dir() or out.endswith(("/", os.sep))
+    if many and not place.is_dir() and place.suffix.lower() in SUFFIXES:
+        raise InputError(f"with several photos, -o must be a folder, not {out}")
+    names = [p.name if p.suffix.lower() in SUFFIXES else f"{p.name}.png" for p in photos]
+    targets = [place / name for name in names] if into_folder else [place]
+    owners: dict[str, Path] = {}
+    for photo, target in zip(photos, targets, strict=True):
+        check_output(target, SUFFIXES, [*photos, *other_inputs])
+        if (first := owners.setdefault(target.name.casefold(), photo)) != photo:
+            raise InputError(f"{first} and {photo} would both be written to {target}")
+    return targets
+
+
+def _restore_file(
+    photo: Path, target: Path, kernel: "Array", chosen: "Options", mask: "Array | None"
+) -> dict[str, Any]:
+    from trashrestore.io.images import check_format, read_picture, write_picture
+    from trashrestore.photo.pipeline import restore_photo
+
+    picture = read_picture(photo)
+    check_format(target, picture.pixels)
+    start = time.perf_counter()
+    with redirect_stdout(sys.stderr), console.meter(f"{photo.name}, tiles") as meter:
+        restored = restore_photo(
+            picture.pixels,
+            kernel,
+            chosen,
+            mask,
+            name=str(photo),
+            jpeg_steps=picture.jpeg_steps,
+            progress=meter.update,
+        )
+    seconds = time.perf_counter() - start
+    write_picture(target, replace(picture, pixels=restored.pixels))
+    return {"sigma": restored.sigma, "sigma_estimated": chosen.sigma is None, "seconds": seconds}
+
+
+def deblur(
+    photos: Annotated[
+        list[str], Argument(metavar="PHOTO...", help="Blurred pictures, or folders of them.")
+    ],
+    psf: Annotated[str, Option("--psf", metavar="B", help=options.BLURS)],
+    out: Annotated[
+        str, Option("--out", "-o", metavar="OUT", help="A file; for several photos, a folder.")
+    ],
+    sigma: Annotated[
+        str | None,
+        Option(
+            "--sigma",
+            metavar="S",
+            help="The noise's std in the file's own units.  [default: estimated]",
+        ),
+    ] = None,
+    strength: Annotated[
+        str, Option(metavar="X", help="2 is sharper and noisier, 0.5 smoother.")
+    ] = "1",
+    method: options.MethodName = "hybrid",
+    boundary: options.Boundary = "open",
+    mask: Annotated[
+        Path | None,
+        Option(
+            metavar="FILE",
+            help="An image that is white where pixels were observed, black where they are to be filled in.",
+        ),
+    ] = None,
+    assignments: options.Assignments = None,
+    tile: Annotated[
+        int, Option(metavar="PIXELS", help="The side of a tile; 0 solves in one piece.")
+    ] = 640,
+    as_json: options.Json = False,
+) -> None:
+    """Restore photographs whose blur is known. There is nothing to tune.
+
+    \b
+    Examples:
+      restore deblur photo.jpg --psf motion:15,30 -o sharp.png
+      restore deblur scans/*.tif --psf measured.png --strength 0.7 -o restored/
+      restore deblur old.png --psf none --mask unscratched.png -o mended.png
+    """
+    from trashrestore.io.files import locate
+    from trashrestore.io.images import read_picture
+    from trashrestore.io.tabular import json_text
+    from trashrestore.photo.pipeline import Options
+    from trashrestore.physics.kernels import parse_blur
+    from trashrestore.solvers.registry import find_method
+
+    chosen = Options.checked(
+        find_method(method), options.assignments(assignments), sigma, boundary, strength, tile
+    )
+    blur, kernel = parse_blur(psf)
+    observed = read_picture(mask, "mask").pixels if mask else None
+    inputs = _expand(photos)
+    many = len(inputs) > 1 or locate(photos[0]).is_dir()
+    targets = _targets(inputs, out, many, [locate(psf), *([mask] if mask else [])])
+    console.announce_compilation()
+    reports: list[dict[str, Any]] = []
+    for count, (photo, target) in enumerate(zip(inputs, targets, strict=True), 1):
+        place = f"[{count}/{len(inputs)}] " if many else ""
+        try:
+            report = {"output": str(target)} | _restore_file(
+                photo, target, kernel, chosen, observed
+            )
+        except (InputError, WorkError, OSError, MemoryError) as error:
+            if not many:
+                raise
+            report = {"error": one_line(error)}
+            console.say(f"{place}{photo} failed: {report['error']}")
+        else:
+            origin = "estimated" if chosen.sigma is None else "given"
+            console.say(
+                f"{place}{photo} → {target}: sigma {report['sigma']:.3g} ({origin}), {report['seconds']:.1f} s"
+            )
+        reports.append({"image": str(photo)} | report)
+    if as_json:
+        shared = {
+            "psf": blur,
+            "method": chosen.method.name,
+            "boundary": chosen.boundary,
+            "strength": chosen.strength,
+        }
+        print(json_text(shared | ({} if many else reports[0]) | {"files": reports}))
+    if failed := sum("error" in report for report in reports):
+        raise WorkError(f"{failed} of {len(reports)} photos failed")

@@ -1,0 +1,93 @@
+"""The ``restore`` command: its subcommands, and how errors become exit codes."""
+
+import errno
+import io
+import os
+import sys
+from typing import Annotated, NoReturn
+
+import typer
+
+from trashrestore import __version__
+from trashrestore.cli import bench, catalogue, console, deblur, figure, results, run
+from trashrestore.errors import InputError, WorkError, one_line
+
+_BAD_PATHS = (
+    errno.ENOENT,
+    errno.EACCES,
+    errno.EISDIR,
+    errno.ENOTDIR,
+    errno.ENAMETOOLONG,
+    errno.EROFS,
+    errno.EEXIST,
+)
+
+app = typer.Typer(
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+data = typer.Typer(
+    rich_markup_mode=None,
+    help="List or download the test images and kernels.\n\n\b\nExample:\n  restore data fetch cameraman",
+)
+data.command("list")(catalogue.data_list)
+data.command("fetch")(catalogue.data_fetch)
+for command in (
+    deblur.deblur, run.run, bench.bench, results.table, results.report, figure.figure,
+    bench.export, bench.score, catalogue.methods, catalogue.schema,
+):  # fmt: skip
+    app.command()(command)
+app.add_typer(data, name="data")
+
+
+@app.callback(invoke_without_command=True)
+def _top(
+    context: typer.Context,
+    version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
+) -> None:
+    """Compare and use non-blind image deblurring methods.
+
+    \b
+    Examples:
+      restore deblur photo.jpg --psf motion:15,30 -o sharp.png
+      restore run camera --blur IV --sigma 3
+      restore bench quick && restore table runs/quick
+    """
+    if context.invoked_subcommand is None:
+        print(f"trashrestore {__version__}" if version else context.get_help())
+
+
+def _leave(message: str, code: int) -> NoReturn:
+    console.say(f"restore: {message}")
+    sys.exit(code)
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # tables hold σ and †, whatever the code page
+            stream.reconfigure(encoding="utf-8", errors="replace")
+    try:
+        code = app(prog_name="restore", standalone_mode=False)
+        sys.stdout.flush()
+    except InputError as error:
+        _leave(one_line(error), 2)
+    except (WorkError, MemoryError) as error:
+        _leave(one_line(error), 1)
+    except BrokenPipeError:  # the reader, such as head, has had enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+        sys.exit(0)
+    except OSError as error:
+        cause = f"{error.filename}: {error.strerror}" if error.filename else one_line(error)
+        _leave(cause, 2 if error.errno in _BAD_PATHS else 1)
+    except (KeyboardInterrupt, typer.Abort):
+        code = 130
+    except Exception as error:
+        # Typer's usage errors; the module that defines them differs between its releases.
+        if not hasattr(error, "format_message"):
+            raise
+        _leave(" ".join(error.format_message().split()), 2)
+    if code == 130:
+        _leave("interrupted; what had finished is saved", 130)
+    sys.exit(code or 0)

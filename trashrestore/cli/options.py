@@ -1,0 +1,101 @@
+"""Options that several commands share, and their parsing."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from trashrestore.errors import InputError
+
+if TYPE_CHECKING:
+    from trashrestore.io.datasets import CleanImage
+    from trashrestore.physics.degrade import Case
+
+BLURS = (
+    "I to IV, motion:LENGTH,ANGLE, gaussian:STD, gaussian:SIZE,STD, uniform:SIZE, disk:RADIUS, "
+    "levin:N, none, or a kernel file."
+)
+Image = Annotated[
+    str,
+    Argument(metavar="IMAGE", help="A clean image: a file, or a name from 'restore data list'."),
+]
+Blur = Annotated[str, Option("--blur", metavar="B", help=BLURS)]
+Sigma = Annotated[
+    str | None,
+    Option(
+        "--sigma", metavar="S", help="The noise's std on the 0-255 scale, such as 3 or 'sqrt(2)'."
+    ),
+]
+Bsnr = Annotated[
+    str | None, Option("--bsnr", metavar="DB", help="The noise as a BSNR, in place of --sigma.")
+]
+Seed = Annotated[str, Option("--seed", metavar="N|matlab", help="The noise stream.")]
+Boundary = Annotated[
+    str,
+    Option(
+        "--boundary", metavar="open|periodic", help="Whether the blur wraps around the borders."
+    ),
+]
+Missing = Annotated[
+    str, Option("--missing", metavar="SHARE", help="Lose this share of the pixels, at random.")
+]
+MethodName = Annotated[
+    str,
+    Option(
+        "--method", "-m", metavar="M", help="A name from 'restore methods', or file.py:function."
+    ),
+]
+Assignments = Annotated[
+    list[str] | None,
+    Option("--set", metavar="KEY=VALUE", help="Set a parameter of the method. Repeatable."),
+]
+Json = Annotated[bool, Option("--json", help="Print one JSON object, and nothing else, on stdout.")]
+SpecName = Annotated[
+    str, Argument(metavar="SPEC", help="A YAML file, or a bundled spec such as quick or table1.")
+]
+Folder = Annotated[Path, Argument(metavar="DIR", help="A folder that 'restore bench' wrote.")]
+Where = Annotated[
+    list[str] | None,
+    Option(
+        "--where",
+        metavar="AXIS=VALUES",
+        help="Keep only these cells, as in image=boat,house or lam=0.5. Repeatable.",
+    ),
+]
+
+
+def assignments(given: list[str] | None, **flags: str | None) -> dict[str, object]:
+    """``--set KEY=VALUE`` and flags such as ``--lam``, not yet checked against a method."""
+    found: dict[str, object] = {name: value for name, value in flags.items() if value is not None}
+    for assignment in given or []:
+        key, equals, value = assignment.partition("=")
+        if not equals:
+            raise InputError(f"write --set as KEY=VALUE, not {assignment!r}")
+        if key in found:
+            raise InputError(f"{key} is given twice")
+        found[key] = value
+    return found
+
+
+def one_image(text: str) -> "CleanImage":
+    from trashrestore.io.datasets import find_images
+
+    images = find_images(text)
+    if len(images) > 1:
+        raise InputError(
+            f"{text} is {len(images)} images; name one, such as {images[0].name}, or use restore bench"
+        )
+    return images[0]
+
+
+def one_case(blur: str, sigma: str | None, bsnr: str | None, boundary: str, missing: str) -> "Case":
+    from trashrestore.physics.degrade import CASE_AXES, Case
+    from trashrestore.physics.kernels import parse_blur
+
+    if (sigma is None) == (bsnr is None):
+        raise InputError("give the noise level with either --sigma or --bsnr")
+    given = {"sigma": sigma, "bsnr": bsnr, "boundary": boundary, "missing": missing}
+    return Case(
+        *parse_blur(blur),
+        **{k: CASE_AXES[k](text) for k, text in given.items() if text is not None},
+    )

@@ -1,0 +1,1 @@
+"""What a real picture needs around a solver."""

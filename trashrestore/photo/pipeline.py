@@ -1,0 +1,164 @@
+"""From a real picture to observations that the solvers understand, and back."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.ndimage
+
+from trashrestore import words
+from trashrestore.aliases import Array, Settings
+from trashrestore.errors import InputError
+from trashrestore.io.images import split_alpha, white_level
+from trashrestore.io.matrices import check_pixels
+from trashrestore.photo.levels import Levels
+from trashrestore.photo.noise_level import estimate_sigma, sample_windows
+from trashrestore.photo.tiles import Progress, solve_in_tiles
+from trashrestore.physics.kernels import check_fits
+from trashrestore.physics.observation import BOUNDARIES, Observation
+from trashrestore.solvers.method import Method
+
+DEFAULT_METHOD = "hybrid"
+_LEAST_TILE = 64
+import os
+
+_HALO = int(
+    os.environ.get("HALO", 2)
+)  # pixels around a saturated one that blooming makes unreliable
+
+
+@dataclass(frozen=True)
+class Options:
+    method: Method
+    settings: Settings
+    sigma: float | None
+    boundary: str
+    strength: float
+    tile: int
+
+    @classmethod
+    def checked(
+        cls,
+        method: Method,
+        params: Mapping[str, object],
+        sigma: object,
+        boundary: str,
+        strength: object,
+        tile: int,
+    ) -> "Options":
+        if method.oracle:
+            raise InputError(
+                f"{method.name} needs the clean image, so it works only in run and bench"
+            )
+        return cls(
+            method,
+            method.parse(params),
+            None if sigma is None else words.bounded(sigma, "sigma", 0, 1e300),
+            words.choose(boundary, BOUNDARIES, "boundary"),
+            words.bounded(strength, "strength", 0.01, 100),
+            words.whole(tile, "tile", _LEAST_TILE, 10**6) if tile else 0,
+        )
+
+
+@dataclass(frozen=True)
+class Restored:
+    pixels: Array
+    sigma: float  # in the picture's units, before ``strength`` divides it
+
+
+def _observed(colour: Array, mask: Array | None, name: str) -> Array | None:
+    """Which pixels count; None if all do."""
+    observed = np.ones(colour.shape[:2], bool)
+    if mask is not None:
+        values, alpha = split_alpha(np.asarray(mask), "the mask")
+        if values.shape[:2] != colour.shape[:2]:
+            sizes = ["x".join(map(str, each.shape[:2])) for each in (values, colour)]
+            raise InputError(f"the mask is {sizes[0]}, but {name} is {sizes[1]}")
+        values = np.nan_to_num(np.atleast_3d(values)).min(axis=2)
+        observed &= values > max(values.max(), 0) / 2
+        if alpha is not None and alpha.any():
+            observed &= alpha > alpha.max() / 2
+    if colour.dtype.kind == "f":
+        observed &= np.atleast_3d(np.isfinite(colour)).all(axis=2)
+    if not observed.any():
+        raise InputError(f"no pixel of {name} is observed: all are masked (black) or NaN")
+    return None if observed.all() else observed
+
+
+@dataclass(frozen=True)
+class _Photo:
+    """A picture in its own type. Only the window in hand is ever converted to floats."""
+
+    colour: Array
+    observed: Array | None
+    levels: Levels
+    kernel: Array
+
+    def observe(self, index: tuple[Array, ...], sigma: float, boundary: str) -> Observation:
+        raw, levels = self.colour[index], self.levels
+        image, floor = levels.to_grey_levels(raw), None
+        saturated = raw >= levels.ceiling
+        if self.observed is not None:
+            saturated[~self.observed[index]] = False
+            image[~self.observed[index]] = np.nan
+        if saturated.any() and self.kernel.size > 1:
+            # A saturated pixel says only that Au is at least that bright.
+            reach = (2 * _HALO + 1, 2 * _HALO + 1, 1)[: raw.ndim]
+            unsure = scipy.ndimage.maximum_filter(saturated, reach) & ~np.isnan(image)
+            floor = np.where(unsure, image, -np.inf)
+            image[unsure] = np.nan
+        black = levels.to_grey_levels(np.array(levels.black)).astype(np.float32)[:, None, None]
+        return Observation(image, self.kernel, sigma, boundary, floor, (black, np.inf))
+
+
+def restore_photo(
+    pixels: Array,
+    kernel: Array,
+    options: Options,
+    mask: Array | None = None,
+    *,
+    name: str = "the image",
+    jpeg_steps: tuple[int, ...] | None = None,
+    progress: Progress = None,
+) -> Restored:
+    if isinstance(pixels, np.ma.MaskedArray):
+        raise InputError(
+            f"{name} is a masked array; pass its data, and the observed pixels as mask"
+        )
+    colour, alpha = split_alpha(pixels, name)
+    if pixels.dtype == bool:
+        raise InputError(f"{name} has only two levels; a blurred picture has grey ones")
+    check_pixels(name, pixels.shape)
+    check_fits(kernel, colour.shape, name)
+    observed = _observed(colour, mask, name)
+    levels = Levels.of(colour, observed)
+    if levels.unit == 0:  # a constant picture is its own restoration
+        restored, sigma = np.zeros(colour.shape, np.float32), options.sigma or 0.0
+    else:
+        photo = _Photo(colour, observed, levels, kernel)
+        if options.sigma is None:
+            samples = [
+                photo.observe(index, 1, "open")
+                for index in sample_windows(colour.shape, kernel.shape)
+            ]
+            step = 1 / levels.unit if colour.dtype.kind != "f" else 0
+            sigma = levels.unit * estimate_sigma(samples, step, jpeg_steps)
+        else:
+            sigma = options.sigma
+        working = min(sigma / levels.unit / options.strength, 1e3)
+
+        def solve(index: tuple[Array, ...], boundary: str) -> Array:
+            observation = photo.observe(index, working, boundary)
+            return options.method.image(
+                observation, options.method.run(observation, options.settings)
+            )
+
+        restored = solve_in_tiles(
+            colour.shape, kernel.shape, options.tile, options.boundary, solve, progress
+        )
+    result = levels.from_grey_levels(restored, pixels.dtype)
+    if pixels.dtype.kind == "u" and levels.ceiling == white_level(colour):
+        np.minimum(result, int(levels.ceiling), out=result)  # 12 bits stay 12 bits
+    if alpha is not None:
+        result = np.dstack([result, alpha])
+    return Restored(result.reshape(pixels.shape), float(sigma))

@@ -1,0 +1,1 @@
+"""How an observation comes about: kernels, the blur operator, noise."""

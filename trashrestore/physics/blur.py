@@ -1,0 +1,50 @@
+"""The blur operator A: true periodic convolution with a kernel centred at ``shape // 2``."""
+
+import numpy as np
+import scipy.fft
+
+from trashrestore.aliases import Array
+
+
+def to_planes(image: Array) -> Array:
+    """(row, column[, channel]) as (channel, row, column), the layout that solvers work in."""
+    return np.moveaxis(np.atleast_3d(image), 2, 0)
+
+
+def from_planes(planes: Array) -> Array:
+    return planes[0] if len(planes) == 1 else np.moveaxis(planes, 0, 2)
+
+
+def laplacian_symbol(shape: tuple[int, ...]) -> Array:
+    """The transfer function of the five-point Laplacian, negated, as a real FFT lays it out."""
+    down = 2 - 2 * np.cos(2 * np.pi * scipy.fft.fftfreq(shape[0]))
+    across = 2 - 2 * np.cos(2 * np.pi * scipy.fft.rfftfreq(shape[1]))
+    return np.asarray(down[:, None] + across, np.float32)
+
+
+class Blur:
+    """A on the last two axes of an array."""
+
+    def __init__(self, kernel: Array, shape: tuple[int, ...], dtype: type = np.float32) -> None:
+        self.shape = shape
+        placed: Array = np.zeros(shape, dtype)
+        rows, columns = (
+            (np.arange(k) - k // 2) % n for k, n in zip(kernel.shape, shape, strict=True)
+        )
+        np.add.at(placed, np.ix_(rows, columns), kernel.astype(dtype))
+        self.transfer: Array = scipy.fft.rfft2(placed)
+        self.power: Array = np.abs(self.transfer) ** 2
+
+    def invert(self, spectrum: Array) -> Array:
+        """The image with this real FFT. The spectrum is destroyed."""
+        columns = scipy.fft.ifft(spectrum, axis=-2, overwrite_x=True)
+        return np.asarray(scipy.fft.irfft(columns, self.shape[1]))
+
+    def filter(self, image: Array, response: Array) -> Array:
+        return self.invert(scipy.fft.rfft2(image) * response)
+
+    def apply(self, image: Array) -> Array:
+        return self.filter(image, self.transfer)
+
+    def adjoint(self, image: Array) -> Array:
+        return self.filter(image, self.transfer.conj())

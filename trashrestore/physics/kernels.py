@@ -1,0 +1,167 @@
+"""Blur kernels: the paper's, the usual families, and the user's. All sum to one."""
+
+import math
+import os
+import re
+from pathlib import Path
+
+import numpy as np
+
+from trashrestore.aliases import Array
+from trashrestore.errors import InputError
+from trashrestore.io import matrices
+from trashrestore.io.downloads import fetch, sources
+from trashrestore.io.files import locate, require_file
+from trashrestore.io.images import SUFFIXES, read_picture, split_alpha
+from trashrestore.words import bounded, choose, fold, number, tidy, whole
+
+MAX_SIZE = 1001
+PAPER = {"I": "motion:10,20", "II": "gaussian:25,1.6", "III": "uniform:9", "IV": "motion:15,30"}
+FORMS = {
+    "motion": "motion:LENGTH,ANGLE",
+    "gaussian": "gaussian:STD or gaussian:SIZE,STD",
+    "uniform": "uniform:SIZE",
+    "disk": "disk:RADIUS",
+    "levin": "levin:N",
+    "rational": "rational:SIZE",
+    "binomial": "binomial:SIZE",
+}
+_OTHER_NAMES = {"box": "uniform", "average": "uniform", "disc": "disk", "gauss": "gaussian"}
+_TEXT_SUFFIXES = (".txt", ".csv", ".tsv", ".dat", ".asc", ".m")
+
+
+def motion(length: float, angle: float) -> Array:
+    """MATLAB's ``fspecial('motion')``; the angle is in degrees, counter-clockwise as displayed."""
+    half, turn = (length - 1) / 2, math.radians(angle % 180)
+    cos, sin = math.cos(turn), math.sin(turn)
+    wide, high = (int(half * abs(part) + 1 - length * np.finfo(float).eps) for part in (cos, sin))
+    down, x = np.mgrid[-high : high + 1, -wide : wide + 1]
+    along, across = x * cos - down * sin, x * sin + down * cos
+    past_end = np.where(np.hypot(x, down) >= half, np.abs(along) - half, 0)
+    return np.asarray(np.maximum(1 - np.hypot(across, past_end), 0))
+
+
+def _squared_radius(size: int) -> Array:
+    squares = (np.arange(size) - (size - 1) / 2) ** 2
+    return np.asarray(squares[:, None] + squares)
+
+
+def gaussian(size: int, std: float) -> Array:
+    squares = _squared_radius(size)
+    return np.asarray(np.exp(-(squares - squares.min()) / (2 * std**2)))
+
+
+def disk(radius: float) -> Array:
+    """Each pixel weighs the area of it that the disk covers, integrated over thin strips."""
+    reach, strips = math.ceil(radius - 0.5), 64 if radius > 50 else 1024
+    centres = np.arange(-reach, reach + 1)
+    kernel = np.zeros((len(centres), len(centres)))
+    for shift in (np.arange(strips) + 0.5) / strips - 0.5:
+        chord = np.sqrt(np.maximum(radius**2 - (centres + shift) ** 2, 0))[:, None]
+        kernel += np.maximum(
+            np.minimum(chord, centres + 0.5) - np.maximum(-chord, centres - 0.5), 0
+        )
+    return np.asarray(kernel + kernel.T)
+
+
+def _family(family: str, values: list[float]) -> Array:
+    def size(value: float) -> int:
+        return whole(value, f"the size of {family}", 1, MAX_SIZE)
+
+    match family, values:
+        case "motion", [length, angle]:
+            return motion(bounded(length, "the length of motion", 1, MAX_SIZE), angle)
+        case "gaussian", [std]:
+            std = bounded(std, "the std of gaussian", 0.01, MAX_SIZE // 8)
+            return gaussian(2 * math.ceil(4 * std) + 1, std)
+        case "gaussian", [width, std]:
+            if width < 3 and std.is_integer():
+                raise InputError(
+                    f"gaussian:{width:g},{std:g} looks like a decimal comma; "
+                    f"write gaussian:{width:g}.{std:g}, or gaussian:SIZE,STD"
+                )
+            return gaussian(size(width), bounded(std, "the std of gaussian", 0.01, 1e6))
+        case "uniform", [width]:
+            return np.ones((size(width), size(width)))
+        case "disk", [radius]:
+            return disk(bounded(radius, "the radius of disk", 0.1, MAX_SIZE // 2))
+        case "rational", [width]:
+            return np.asarray(1 / (1 + _squared_radius(size(width))))
+        case "binomial", [width]:
+            row = [math.comb(size(width) - 1, k) / 2 ** (width - 1) for k in range(size(width))]
+            return np.outer(row, row)
+        case "levin", [index]:
+            chosen = whole(index, "the number of a levin kernel", 1, 8)
+            return list(matrices.mat_variables(fetch(sources()["levin/Levin09.mat"])).values())[
+                chosen - 1
+            ]
+    raise InputError(f"write the blur as {FORMS[family]}")
+
+
+def normalise(values: Array, name: object = "the kernel") -> Array:
+    """A unit-sum float64 kernel with no empty margin, whose centre stays at ``shape // 2``."""
+    try:
+        values = np.atleast_2d(values)
+    except ValueError as error:
+        raise InputError(f"{name} is not a rectangular array") from error
+    colour, alpha = split_alpha(values, name)
+    if values.ndim == 3 and values.shape[2] == 2 and values.dtype.kind == "f":
+        raise InputError(f"{name} is a stack of shape {values.shape}, not one kernel")
+    kernel = np.atleast_3d(colour).astype(np.float64).mean(axis=2)
+    if alpha is not None and alpha.any():
+        kernel = kernel * alpha
+    if not np.isfinite(kernel).all():
+        raise InputError(f"{name} holds NaN or infinite values")
+    if not kernel.any():
+        raise InputError(f"{name} is all zero")
+    kernel = kernel / np.abs(kernel).max()
+    if kernel.sum() <= 1e-3 * np.abs(kernel).sum():
+        raise InputError(f"{name} sums to zero or less, so it is not a blur")
+    for axis in (0, 1):
+        used, centre = np.flatnonzero(kernel.any(axis=1 - axis)), kernel.shape[axis] // 2
+        reach = max(centre - used[0], used[-1] - centre)
+        kept = range(centre - reach, min(centre + reach + 1, kernel.shape[axis]))
+        kernel = kernel.take(kept, axis)
+    return np.asarray(kernel / kernel.sum())
+
+
+def read_kernel(path: Path) -> Array:
+    require_file(path, "kernel file")
+    if path.suffix.lower() == ".mat":
+        values = matrices.read_mat(path)
+    elif path.suffix.lower() in (*SUFFIXES, ".gif", ".pgm", ".webp"):
+        values = read_picture(path, "kernel file").pixels
+    else:
+        values = matrices.read_text_matrix(path)
+    return normalise(values, f"the kernel in {path}")
+
+
+def parse_blur(text: str, base: Path = Path()) -> tuple[str, Array]:
+    """A blur's standard name and its kernel."""
+    numeral = fold(text).removeprefix("type").upper()
+    name = {"1": "I", "2": "II", "3": "III", "4": "IV"}.get(numeral, numeral)
+    if name in PAPER:
+        return name, parse_blur(PAPER[name])[1]
+    if fold(text) == "none":
+        return "none", np.ones((1, 1))
+    path = locate(text, base)
+    is_formula = re.match(r"\s*[a-z]{2,}\s*:", text, re.IGNORECASE)
+    is_path = path.suffix.lower() in (*SUFFIXES, *_TEXT_SUFFIXES, ".mat") or re.search(
+        r"[/\\]", text
+    )
+    if os.path.isfile(path) or (is_path and not is_formula):
+        return text.replace("\\", "/"), read_kernel(path)
+    head, _, tail = tidy(text).partition(":")
+    family = choose(head, [*PAPER, *FORMS, "none"], "blur", _OTHER_NAMES)
+    if family not in FORMS:
+        raise InputError(f"the blur {family} takes no numbers")
+    values = [number(part, f"each part of {FORMS[family]}") for part in tail.split(",") if tail]
+    return f"{family}:" + ",".join(f"{v:.10g}" for v in values), normalise(_family(family, values))
+
+
+def check_fits(kernel: Array, shape: tuple[int, ...], name: object = "the image") -> None:
+    if kernel.shape[0] > shape[0] or kernel.shape[1] > shape[1]:
+        raise InputError(
+            f"the kernel ({kernel.shape[0]}x{kernel.shape[1]}) is larger than "
+            f"{name} ({shape[0]}x{shape[1]})"
+        )

@@ -1,0 +1,45 @@
+"""Standard normal noise, from NumPy or from MATLAB's legacy ``randn('seed', 0)``."""
+
+import math
+
+import numpy as np
+
+from trashrestore.aliases import Array
+from trashrestore.errors import InputError
+from trashrestore.words import fold, whole
+
+Seed = int | str
+_MODULUS, _MULTIPLIER, _START = 2**31 - 1, 16807, 1144108930
+
+
+def parse_seed(value: object) -> Seed:
+    if fold(str(value)) == "matlab":
+        return "matlab"
+    try:
+        return whole(value, "seed", 0, 2**32)
+    except InputError:
+        raise InputError(f"a seed is 'matlab' or a whole number from 0, not {value!r}") from None
+
+
+def _lehmer_states(count: int) -> Array:
+    """Each pass doubles the sequence by jumping ahead."""
+    states = np.array([_START * _MULTIPLIER % _MODULUS], np.int64)
+    while len(states) < count:
+        jump = pow(_MULTIPLIER, len(states), _MODULUS)
+        states = np.concatenate([states, states[: count - len(states)] * jump % _MODULUS])
+    return states
+
+
+def matlab_stream(count: int) -> Array:
+    """The polar method, keeping one value of each accepted pair."""
+    pairs = int(1.3 * count) + 200  # π/4 of the pairs are accepted; the stream is fixed
+    a, b = (2 * _lehmer_states(2 * pairs) / _MODULUS - 1).reshape(-1, 2).T
+    radius = a**2 + b**2
+    a, radius = a[radius < 1][:count], radius[radius < 1][:count]
+    return np.asarray(a * np.sqrt(-2 * np.log(radius) / radius))
+
+
+def standard_noise(shape: tuple[int, ...], seed: Seed) -> Array:
+    if isinstance(seed, str):
+        return matlab_stream(math.prod(shape)).reshape(shape, order="F")
+    return np.random.default_rng(seed).standard_normal(shape)

@@ -1,0 +1,79 @@
+"""What a solver is given. The clean image is no part of it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy.fft
+
+from trashrestore.aliases import Array
+from trashrestore.physics.blur import Blur, from_planes, to_planes
+from trashrestore.physics.fill import fill_unobserved
+
+BOUNDARIES = ("periodic", "open")
+_SEAM = 8  # extra canvas, in which opposite edges of an open picture meet
+
+
+@dataclass(frozen=True)
+class Observation:
+    """f = Au + σn on the 0-255 scale, as (row, column) or (row, column, 3); NaN is unobserved.
+
+    Solvers see ``planes``, a periodic canvas. Open borders, missing pixels and saturated pixels
+    are all just its unobserved part.
+    """
+
+    image: Array
+    kernel: Array
+    sigma: float
+    boundary: str = "periodic"
+    floor: Array | None = None  # the least that Au can be at each unobserved pixel
+    bounds: tuple[float | Array, float] = (0.0, 255.0)  # what planes of u are clipped to
+
+    @cached_property
+    def _padding(self) -> list[tuple[int, int]]:
+        padding = [(0, 0)] * 3
+        if self.boundary == "open":
+            for axis in (0, 1):
+                size, reach = self.image.shape[axis], self.kernel.shape[axis] - 1
+                extra = scipy.fft.next_fast_len(size + reach + _SEAM, real=True) - size
+                padding[axis + 1] = (extra // 2, extra - extra // 2)
+        return padding
+
+    def to_canvas(self, image: Array, outside: float | None = None) -> Array:
+        """float32 planes; beyond an open border they hold ``outside``, or else a mirror image."""
+        planes = np.ascontiguousarray(to_planes(image), np.float32)
+        if outside is None:
+            return np.pad(planes, self._padding, mode="symmetric")
+        return np.pad(planes, self._padding, constant_values=outside)
+
+    def to_image(self, planes: Array) -> Array:
+        (top, _), (left, _) = self._padding[1:]
+        height, width = self.image.shape[:2]
+        return from_planes(planes[:, top : top + height, left : left + width])
+
+    @cached_property
+    def _canvas(self) -> Array:
+        return self.to_canvas(self.image, np.nan)
+
+    @cached_property
+    def unobserved(self) -> Array | None:
+        missing = np.isnan(self._canvas)
+        return missing if missing.any() else None
+
+    @cached_property
+    def blur(self) -> Blur:
+        return Blur(self.kernel, self._canvas.shape[1:])
+
+    @cached_property
+    def least(self) -> Array:
+        """``floor`` on the canvas."""
+        if self.floor is None:
+            return np.array(-np.inf, np.float32)
+        return self.to_canvas(self.floor, -np.inf)
+
+    @cached_property
+    def planes(self) -> Array:
+        """f as float32 (channel, row, column), with a first guess at each unobserved pixel."""
+        if self.unobserved is None:
+            return self._canvas
+        return fill_unobserved(self._canvas, self.least, self.blur, self.sigma)

@@ -1,0 +1,236 @@
+"""The compiled filter behind :class:`trashrestore.priors.groups.Groups`.
+
+A block belongs to many groups, so its 2-D transform is taken once, and inverted once after all
+its groups have added to it. Only a search window's rows of transforms exist at a time, in ring
+buffers, with sixteen coefficients of a block to a vector.
+"""
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from trashrestore.aliases import Array
+from trashrestore.compiled import inlined, kernel
+from trashrestore.priors.simd import (
+    LANES,
+    load,
+    registers,
+    splat,
+    store,
+    total,
+    transpose,
+    where_above,
+)
+
+NOISY, PILOT, SUM, WEIGHT = range(4)  # the canvases; the first three have rings too
+Work = tuple[Array, Array, Array]  # the rings, row buffers, and a ring of summed weights
+_ROOT_HALF = np.float32(np.sqrt(0.5))
+
+
+@inlined
+def _butterfly(stack: Any, first: int, second: int) -> None:
+    a, b = load(stack, first * LANES) * _ROOT_HALF, load(stack, second * LANES) * _ROOT_HALF
+    store(stack, first * LANES, a + b)
+    store(stack, second * LANES, a - b)
+
+
+@inlined
+def _haar_level(stack: Any, size: int, span: int) -> None:
+    for pair in range(size // (2 * span)):
+        _butterfly(stack, 2 * pair * span, (2 * pair + 1) * span)
+
+
+@inlined
+def _haar(stack: Any, size: int) -> None:
+    """In place, for up to 16 vectors."""
+    _haar_level(stack, size, 1)
+    _haar_level(stack, size, 2)
+    _haar_level(stack, size, 4)
+    _haar_level(stack, size, 8)
+
+
+@inlined
+def _inverse_haar(stack: Any, size: int) -> None:
+    _haar_level(stack, size, 8)
+    _haar_level(stack, size, 4)
+    _haar_level(stack, size, 2)
+    _haar_level(stack, size, 1)
+
+
+@inlined
+def _enter_row(block: int, canvases: Array, which: int, y: int, basis: Array, work: Work) -> None:
+    """Transform the blocks whose top is at row ``y`` of a canvas, into its ring."""
+    rings, rows, area = work[0], work[1], block * block
+    height, pitch = canvases.shape[1:]
+    window, stride = rings.shape[1:3]
+    span = rows.shape[1]
+    top, start = (which * height + y) * pitch, (which * window + y % window) * stride
+    spectrum = registers(64)
+    for x in range(0, pitch, LANES):
+        for i in range(block):
+            value = splat(0)
+            for r in range(block):
+                value += load(canvases, top + r * pitch + x) * basis[i, r]
+            store(rows, (area + i) * span + x, value)
+    for x in range(0, stride, LANES):
+        for i in range(block):
+            for j in range(block):
+                value = splat(0)
+                for c in range(block):
+                    value += load(rows, (area + i) * span + x + c) * basis[j, c]
+                store(spectrum, (i * block + j) * LANES, value)
+        for part in range(0, area, LANES):
+            writing = ((start + x) * area + part, area)
+            transpose(spectrum, (part * LANES, LANES), LANES, rings, writing, LANES)
+
+
+@inlined
+def _leave_row(block: int, canvases: Array, y: int, basis: Array, taper: Array, work: Work) -> None:
+    """Invert a finished row of the ring of sums, add it to the canvas, and clear it."""
+    rings, rows, mass, area = work[0], work[1], work[2], block * block
+    height, pitch = canvases.shape[1:]
+    window, stride = rings.shape[1:3]
+    span = rows.shape[1]
+    start = (SUM * window + y % window) * stride
+    lines = registers(8)
+    for x in range(0, stride, LANES):
+        for part in range(0, area, LANES):
+            reading, writing = ((start + x) * area + part, area), (part * span + LANES + x, span)
+            transpose(rings, reading, LANES, rows, writing, LANES)
+        store(rows, (area + block) * span + LANES + x, load(mass, y % window * stride + x))
+        store(mass, y % window * stride + x, splat(0))
+        for at in range((start + x) * area, (start + x + LANES) * area, LANES):
+            store(rings, at, splat(0))
+    for x in range(0, pitch, LANES):
+        weight = splat(0)
+        for c in range(block):
+            weight += load(rows, (area + block) * span + LANES + x - c) * taper[c]
+        for i in range(block):
+            value = splat(0)
+            for j in range(block):
+                for c in range(block):
+                    at = (i * block + j) * span + LANES + x - c
+                    value += load(rows, at) * (basis[j, c] * taper[c])
+            store(lines, i * LANES, value)
+        for r in range(block):
+            value = splat(0)
+            for i in range(block):
+                value += load(lines, i * LANES) * basis[i, r]
+            at = (SUM * height + y + r) * pitch + x
+            store(canvases, at, load(canvases, at) + value * taper[r])
+            at = (WEIGHT * height + y + r) * pitch + x
+            store(canvases, at, load(canvases, at) + weight * taper[r])
+
+
+@kernel
+def _enter(canvases: Array, which: int, y: int, basis: Array, work: Work) -> None:
+    if len(basis) == 4:
+        _enter_row(4, canvases, which, y, basis, work)
+    else:
+        _enter_row(8, canvases, which, y, basis, work)
+
+
+@kernel
+def _leave(canvases: Array, y: int, basis: Array, taper: Array, work: Work) -> None:
+    if len(basis) == 4:
+        _leave_row(4, canvases, y, basis, taper, work)
+    else:
+        _leave_row(8, canvases, y, basis, taper, work)
+
+
+@cache
+def group_filter(block: int, largest: int, full: bool, rule: str) -> Any:
+    """The kernel for one kind of group. With constant sizes, a group stays in registers."""
+    area = block * block
+    wiener, hard = rule == "wiener", rule == "hard"
+    vectors = largest * area // LANES
+
+    @kernel
+    def shrink(
+        canvases: Array,
+        groups: tuple[Array, Array, Array, int],
+        transform: tuple[Array, Array, Array],
+        work: Work,
+        reweigh: bool,
+    ) -> None:
+        members, sizes, weights, step = groups
+        basis, taper, variances = transform
+        rings, _, mass = work
+        window, stride = rings.shape[1:3]
+        ring, positions = window * stride, canvases.shape[1] - block + 1
+        stack, guide, filtered = registers(largest), registers(largest), registers(vectors)
+        for y in range(1 - window, positions):  # the top row of the search window
+            if y + window <= positions:
+                for which in range(2 if wiener else 1):
+                    _enter(canvases, which, y + window - 1, basis, work)
+            if y < 0:
+                continue
+            row = y // step
+            columns = members.shape[1] if y % step == 0 and row < len(members) else 0
+            for column in range(columns):
+                size = largest if full else sizes[row, column]
+                retained = splat(0)
+                for part in range(area // LANES):
+                    variance = load(variances, part * LANES)
+                    for k in range(size):
+                        at = members[row, column, k] * area + part * LANES
+                        store(stack, k * LANES, load(rings, at))
+                        if wiener:
+                            store(guide, k * LANES, load(rings, PILOT * ring * area + at))
+                    _haar(stack, size)
+                    if wiener:
+                        _haar(guide, size)
+                    for k in range(size):
+                        value = load(stack, k * LANES)
+                        if wiener:
+                            power = load(guide, k * LANES) * load(guide, k * LANES)
+                            gain = power / (power + variance)
+                        elif hard:
+                            gain = where_above(value * value, variance, 1)
+                        else:
+                            power = (value * value) * (value * value)
+                            gain = power / (power + variance * variance)
+                        store(stack, k * LANES, value * gain)
+                        retained += gain * gain * variance
+                    _inverse_haar(stack, size)
+                    for k in range(size):
+                        store(filtered, (part * largest + k) * LANES, load(stack, k * LANES))
+                if reweigh:
+                    weights[row, column] = np.float32(1) / max(total(retained), variances[0, 0])
+                weight = weights[row, column]
+                for k in range(size):
+                    at = members[row, column, k]
+                    mass[at] += weight
+                    for part in range(area // LANES):
+                        target = (SUM * ring + at) * area + part * LANES
+                        value = load(filtered, (part * largest + k) * LANES)
+                        store(rings, target, load(rings, target) + value * weight)
+            _leave(canvases, y, basis, taper, work)
+
+    return shrink
+
+
+@kernel
+def unfold(plane: Array, margin: int, canvas: Array) -> None:
+    """Tile ``plane`` over the canvas, with its corner ``margin`` pixels in."""
+    height, width = plane.shape
+    for y in range(canvas.shape[0]):
+        for start in range(margin % width - width, canvas.shape[1], width):
+            first, last = max(start, 0), min(start + width, canvas.shape[1])
+            source, target = plane[(y - margin) % height, first - start :], canvas[y, first:last]
+            for x in range(len(target)):
+                target[x] = source[x]
+
+
+@kernel
+def fold(canvas: Array, margin: int, height: int, width: int) -> Array:
+    """The adjoint of :func:`unfold`."""
+    plane = np.zeros((height, width), np.float32)
+    for y in range(canvas.shape[0]):
+        for start in range(margin % width - width, canvas.shape[1], width):
+            first, last = max(start, 0), min(start + width, canvas.shape[1])
+            target, source = plane[(y - margin) % height, first - start :], canvas[y, first:last]
+            for x in range(len(source)):
+                target[x] += source[x]
+    return plane

@@ -1,0 +1,101 @@
+"""Groups of similar blocks, filtered in a 3-D transform: 2-D in each block, Haar across them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.fft
+
+from trashrestore.aliases import Array
+from trashrestore.priors import simd
+from trashrestore.priors.group_kernels import SUM, WEIGHT, fold, group_filter, unfold
+from trashrestore.priors.search import nearest_patches
+
+
+@dataclass(frozen=True)
+class Grouping:
+    block: int  # 4 or 8
+    size: int  # blocks in a group: a power of two
+    step: int  # pixels between reference blocks
+    window: int
+    limit: float | None = None  # largest mean squared difference; None fills every group
+    sine: bool = False  # the DST in place of the DCT
+    kaiser: float = 0.0  # β of the window that blocks are aggregated with
+
+    @property
+    def basis(self) -> Array:
+        """The orthonormal 1-D transform, a basis vector to a row."""
+        identity = np.eye(self.block)
+        if self.sine:
+            return np.asarray(scipy.fft.dst(identity, type=1, norm="ortho", axis=0))
+        return np.asarray(scipy.fft.dct(identity, norm="ortho", axis=0))
+
+
+def coefficient_variances(response: Array, shape: tuple[int, ...], basis: Array) -> Array:
+    """σᵢ²/σ² = Σ|T|²|Ψᵢ|² / N for each 2-D basis element, from the noise's autocorrelation."""
+    autocorrelation = scipy.fft.irfft2(np.abs(response).astype(np.float64) ** 2, shape)
+    lags = np.arange(1 - len(basis), len(basis))
+    overlaps = np.array([np.correlate(vector, vector, "full") for vector in basis])
+    nearby = autocorrelation[np.ix_(lags % shape[0], lags % shape[1])]
+    return np.asarray(np.maximum(overlaps @ nearby @ overlaps.T, 0))
+
+
+class Groups:
+    """Blocks matched once on a guide, periodically, then filtered any number of times."""
+
+    def __init__(self, guide: Array, grouping: Grouping) -> None:
+        self.grouping = grouping
+        block, window = grouping.block, grouping.window
+        matches = nearest_patches(guide, np.ones(block), window, grouping.size, step=grouping.step)
+        self.sizes = np.full(matches.choice.shape[:2], grouping.size, np.int32)
+        if grouping.limit is not None:
+            within = (matches.distance <= grouping.limit).sum(axis=2)
+            self.sizes[:] = 2 ** np.floor(np.log2(within))
+        height, width = guide.shape
+        stride = simd.padded(width + window - 1)
+        self._positions = matches.ring_positions(stride)
+        self._canvases = simd.zeros(4, height + window + block - 2, stride + simd.LANES)
+        self._work = (
+            simd.zeros(3, window, stride, block**2),
+            simd.zeros(block**2 + block + 1, stride + 3 * simd.LANES),
+            simd.zeros(window * stride),
+        )
+        self._taper = np.kaiser(block, grouping.kaiser).astype(np.float32)
+        self._basis = grouping.basis.astype(np.float32, order="C")
+        self.weights = np.ones(self.sizes.shape, np.float32)
+
+    def threshold(self, plane: Array, tau: float | Array, *, reweigh: bool = True) -> Array:
+        """Ψ hard(Φy, τ), where τ is one number or one for each 2-D coefficient.
+
+        A group weighs 1 / Σ τ² over the coefficients that it keeps; without ``reweigh`` it keeps
+        the weight that it had last.
+        """
+        return self._filter("hard", plane, None, np.square(tau), reweigh)
+
+    def shrink(self, plane: Array, tau: float | Array) -> Array:
+        """Ψ (g Φy) with g = c⁴ / (c⁴ + τ⁴) for each coefficient c: a hard threshold, smoothed."""
+        return self._filter("smooth", plane, None, np.square(tau), False)
+
+    def wiener(self, plane: Array, pilot: Array, variance: float | Array) -> Array:
+        """Ψ (g Φy) with g = (Φp)² / ((Φp)² + variance). A group weighs 1 / Σ g² variance."""
+        return self._filter("wiener", plane, pilot, variance, True)
+
+    def _filter(
+        self, rule: str, plane: Array, pilot: Array | None, variance: float | Array, reweigh: bool
+    ) -> Array:
+        grouping, margin = self.grouping, self.grouping.window // 2
+        for canvas, source in zip(self._canvases, (plane, pilot), strict=False):
+            if source is not None:
+                unfold(source, margin, canvas)
+        self._canvases[SUM:] = 0
+        variances = np.empty((grouping.block, grouping.block), np.float32)
+        variances[:] = np.maximum(variance, 1e-8)
+        run = group_filter(grouping.block, grouping.size, grouping.limit is None, rule)
+        run(
+            self._canvases,
+            (self._positions, self.sizes, self.weights, grouping.step),
+            (self._basis, self._taper, variances),
+            self._work,
+            reweigh,
+        )
+        summed, weight = (fold(self._canvases[k], margin, *plane.shape) for k in (SUM, WEIGHT))
+        return np.asarray(summed / weight)

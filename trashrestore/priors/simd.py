@@ -1,0 +1,232 @@
+"""A vector of sixteen float32 lanes for Numba kernels.
+
+Numba vectorises plain loops well, but not gathers of whole vectors, sorting networks or
+transposes. These intrinsics emit portable LLVM vectors, which become AVX-512, AVX2 or NEON.
+Positions count floats from the start of a C-contiguous array and are **not checked**: callers
+pad their buffers to whole vectors.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+from trashrestore.aliases import Array
+
+LANES = 16
+_INT = ir.IntType(32)
+_FLOATS = ir.VectorType(ir.FloatType(), LANES)
+_INTS = ir.VectorType(_INT, LANES)
+
+
+def padded(length: int) -> int:
+    """``length`` rounded up to whole vectors."""
+    return -(-length // LANES) * LANES
+
+
+def zeros(*shape: int) -> Array:
+    """float32 zeros that start on a cache line; a vector across two lines loads at half speed."""
+    size = int(np.prod(shape))
+    buffer = np.zeros(size + LANES, np.float32)
+    start = -buffer.ctypes.data % 64 // 4
+    return buffer[start : start + size].reshape(shape)
+
+
+class VectorType(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name="float32x16")
+
+
+vector = VectorType()
+
+
+@register_model(VectorType)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _FLOATS)
+
+
+def _shuffle(builder: Any, first: Any, second: Any, lanes: list[int]) -> Any:
+    return builder.shuffle_vector(first, second, ir.Constant(_INTS, lanes))
+
+
+def _repeat(builder: Any, scalar: Any, kind: Any) -> Any:
+    first = builder.insert_element(ir.Constant(kind, None), scalar, _INT(0))
+    return _shuffle(builder, first, first, [0] * LANES)
+
+
+def _vectors(context: Any, builder: Any, signature: Any, args: Any) -> list[Any]:
+    """The arguments, with each scalar repeated in every lane."""
+    return [
+        value
+        if kind == vector
+        else _repeat(builder, context.cast(builder, value, kind, types.float32), _FLOATS)
+        for value, kind in zip(args, signature.args, strict=True)
+    ]
+
+
+def _address(context: Any, builder: Any, kind: Any, memory: Any, at: Any) -> Any:
+    if isinstance(kind, types.Array):
+        memory = context.make_array(kind)(context, builder, memory).data
+    return builder.bitcast(builder.gep(memory, [at]), _FLOATS.as_pointer())
+
+
+def _holds_floats(memory: Any) -> bool:
+    return memory.dtype == types.float32 and getattr(memory, "layout", "C") == "C"
+
+
+@intrinsic
+def load(typing: Any, memory: Any, at: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_address(context, builder, memory, *args), align=4, typ=_FLOATS)
+
+    return (vector(memory, types.intp), emit) if _holds_floats(memory) else None
+
+
+@intrinsic
+def store(typing: Any, memory: Any, at: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        builder.store(args[2], _address(context, builder, memory, *args[:2]), align=4)
+
+    return (types.void(memory, types.intp, vector), emit) if _holds_floats(memory) else None
+
+
+@intrinsic(prefer_literal=True)
+def registers(typing: Any, count: Any) -> Any:
+    """Room for a constant ``count`` of vectors on the stack, which LLVM can keep in registers."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        room = cgutils.alloca_once(builder, ir.ArrayType(_FLOATS, count.literal_value))
+        return builder.bitcast(room, ir.FloatType().as_pointer())
+
+    return types.CPointer(types.float32)(count), emit
+
+
+@intrinsic
+def splat(typing: Any, value: Any) -> Any:
+    return vector(value), lambda *call: _vectors(*call)[0]
+
+
+def _lanewise(build: Callable[..., Any], result: Any = vector) -> Any:
+    @intrinsic
+    def operation(typing: Any, first: Any, second: Any) -> Any:
+        return result(first, second), lambda *call: build(call[1], *_vectors(*call))
+
+    return operation
+
+
+def _define(python_operator: Any, instruction: str) -> None:
+    operation = _lanewise(lambda b, x, y: getattr(b, instruction)(x, y, flags=["contract"]))
+
+    @overload(python_operator)
+    def _(first, second):  # type: ignore[no-untyped-def]
+        if vector in (first, second):
+            return lambda first, second: operation(first, second)
+        return None
+
+
+_define(operator.add, "fadd")
+_define(operator.iadd, "fadd")
+_define(operator.sub, "fsub")
+_define(operator.mul, "fmul")
+_define(operator.truediv, "fdiv")
+
+minimum = _lanewise(lambda b, x, y: b.select(b.fcmp_ordered("<", x, y), x, y))
+maximum = _lanewise(lambda b, x, y: b.select(b.fcmp_ordered(">", x, y), x, y))
+any_below = _lanewise(
+    lambda b, x, y: b.icmp_unsigned(
+        "!=", b.bitcast(b.fcmp_ordered("<", x, y), ir.IntType(LANES)), ir.IntType(LANES)(0)
+    ),
+    types.boolean,
+)
+
+
+@intrinsic
+def where_above(typing: Any, size: Any, limit: Any, value: Any) -> Any:
+    """``value`` in the lanes where ``size > limit``, zero in the others."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        left, right, kept = _vectors(context, builder, signature, args)
+        above = builder.fcmp_ordered(">", left, right)
+        return builder.select(above, kept, ir.Constant(_FLOATS, None))
+
+    return vector(size, limit, value), emit
+
+
+@intrinsic
+def total(typing: Any, value: Any) -> Any:
+    """The sum of the lanes."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        sums = args[0]
+        for span in (8, 4, 2, 1):
+            partner = _shuffle(builder, sums, sums, [lane ^ span for lane in range(LANES)])
+            sums = builder.fadd(sums, partner)
+        return builder.extract_element(sums, _INT(0))
+
+    return types.float32(vector), emit
+
+
+@intrinsic
+def tag(typing: Any, value: Any, mask: Any, label: Any) -> Any:
+    """``value`` with its bits under ``mask`` replaced by ``label``, which then sorts with it."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        kept = builder.and_(
+            builder.bitcast(args[0], _INTS), _repeat(builder, builder.not_(args[1]), _INTS)
+        )
+        return builder.bitcast(builder.or_(kept, _repeat(builder, args[2], _INTS)), _FLOATS)
+
+    return vector(vector, types.int32, types.int32), emit
+
+
+@intrinsic(prefer_literal=True)
+def transpose(
+    typing: Any, source: Any, reading: Any, rows: Any, target: Any, writing: Any, columns: Any
+) -> Any:
+    """Read ``rows`` vectors as a 16x16 matrix padded with zeros; write its first ``columns``.
+
+    ``reading`` and ``writing`` are (position, stride); the two counts are constants.
+    """
+    if not (isinstance(rows, types.IntegerLiteral) and isinstance(columns, types.IntegerLiteral)):
+        return None
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        def address(kind: Any, memory: Any, walk: Any, index: int) -> Any:
+            start, stride = cgutils.unpack_tuple(builder, walk)
+            at = builder.add(start, builder.mul(stride, stride.type(index)))
+            return _address(context, builder, kind, memory, at)
+
+        matrix = [
+            builder.load(address(source, args[0], args[1], row), align=4, typ=_FLOATS)
+            if row < rows.literal_value
+            else ir.Constant(_FLOATS, None)
+            for row in range(LANES)
+        ]
+        half = LANES // 2
+        zipped = [lane // 2 + lane % 2 * LANES for lane in range(LANES)]
+        for _ in range(4):  # four perfect shuffles transpose a 16x16 matrix
+            matrix = [
+                _shuffle(builder, matrix[row], matrix[row + half], [i + side for i in zipped])
+                for row in range(half)
+                for side in (0, half)
+            ]
+        for column in range(columns.literal_value):
+            builder.store(matrix[column], address(target, args[3], args[4], column), align=4)
+
+    walk = types.UniTuple(types.intp, 2)
+    return types.void(source, walk, rows, target, walk, columns), emit
+
+
+@intrinsic
+def sqrt(typing: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        kind, name = ir.FunctionType(_FLOATS, [_FLOATS]), f"llvm.sqrt.v{LANES}f32"
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), args)
+
+    return vector(vector), emit

@@ -1,0 +1,1 @@
+"""The registry, and a module for each method."""

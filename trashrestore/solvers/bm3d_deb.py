@@ -1,0 +1,80 @@
+"""BM3D-DEB (Dabov, Foi, Katkovnik and Egiazarian, 2008).
+
+Two rounds of a regularised inverse, each followed by collaborative filtering of the coloured
+noise that it leaves. V is the transfer function and N the number of pixels:
+
+    1. T = V̄ / (|V|² + a₁Nσ²), then hard thresholding of groups
+    2. T = V̄P² / (P²|V|² + a₂Nσ²), P the spectrum of step 1; then Wiener filtering of groups
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.fft
+
+from trashrestore.aliases import Settings
+from trashrestore.physics.observation import Observation
+from trashrestore.priors.colour import ColourSpace
+from trashrestore.priors.groups import Grouping, Groups, coefficient_variances
+from trashrestore.solvers.difficulty import LEAST_SIGMA, Difficulty
+from trashrestore.solvers.method import Method, Result, Watch, parameter, parameters_of
+from trashrestore.solvers.stopping import DIRECT
+
+HARD = Grouping(block=8, size=16, step=3, window=39, limit=6000, sine=True)
+WIENER = Grouping(block=8, size=16, step=2, window=39, limit=800)
+# The published a₁ is for 256x256. With the true N, large pictures would be smoothed more.
+REFERENCE_PIXELS = 256**2
+
+
+@dataclass(frozen=True)
+class Params:
+    inverse: float = parameter("a₁, the regularisation of the first inverse", low=1e-12)
+    wiener: float = parameter("a₂, the regularisation of the Wiener inverse", low=1e-12)
+    threshold: float = parameter("the hard threshold, in standard deviations of the noise")
+
+
+def solve(observation: Observation, params: Params, watch: Watch = None) -> Result:
+    blur, colours = observation.blur, ColourSpace(observation.planes)
+    f, conjugate = colours.split(observation.planes), blur.transfer.conj()
+    variance = max(observation.sigma, LEAST_SIGMA) ** 2
+
+    response = conjugate / (blur.power + params.inverse * REFERENCE_PIXELS * variance / 255**2)
+    noisy = blur.filter(f, response)
+    groups = Groups(colours.guide(colours.merge(noisy)), HARD)
+    spread = np.sqrt(variance * coefficient_variances(response, blur.shape, HARD.basis))
+    pilot = np.stack([groups.threshold(plane, params.threshold * spread) for plane in noisy])
+
+    groups = Groups(colours.guide(colours.merge(pilot)), WIENER)
+    final = np.empty_like(pilot)
+    for channel, plane in enumerate(pilot):
+        power = np.abs(scipy.fft.rfft2(plane)) ** 2 / plane.size
+        response = conjugate * power / (power * blur.power + params.wiener * variance)
+        variances = variance * coefficient_variances(response, blur.shape, WIENER.basis)
+        final[channel] = groups.wiener(blur.filter(f[channel], response), plane, variances)
+
+    stages = tuple(colours.merge(step).clip(*observation.bounds) for step in (pilot, final))
+    if watch:
+        for stage in stages:
+            watch(stage)
+    return Result(stages[-1], 2, DIRECT, stages)
+
+
+def defaults(observation: Observation) -> Settings:
+    hard = Difficulty.of(observation)
+    return {
+        "inverse": hard.law(5.8e-4, -0.13, 0.40, -0.24),
+        "wiener": hard.law(9.7e-3, -0.18, 0.38, -0.22),
+        "threshold": 2.9,
+    }
+
+
+METHOD = Method(
+    "bm3d-deb",
+    "BM3D-DEB",
+    "Regularised inverses and collaborative filtering (Dabov et al., 2008).",
+    solve,
+    Params,
+    parameters_of(Params),
+    defaults,
+    tunes=("inverse", "wiener", "threshold"),
+)

@@ -1,0 +1,102 @@
+"""scikit-image's Wiener and Richardson-Lucy filters, given the scale and borders that they need."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from trashrestore.aliases import Settings
+from trashrestore.physics.blur import laplacian_symbol
+from trashrestore.physics.observation import Observation
+from trashrestore.solvers.difficulty import Difficulty
+from trashrestore.solvers.method import Method, Result, Watch, parameter, parameters_of
+from trashrestore.solvers.stopping import DIRECT, SCHEDULED
+
+
+@dataclass(frozen=True)
+class WienerParams:
+    balance: float = parameter("the weight of ‖∇u‖²", low=1e-12)
+
+
+@dataclass(frozen=True)
+class LucyParams:
+    iterations: int = parameter(
+        "iterations; more sharpen more, and amplify noise", int, low=1, high=2000
+    )
+
+
+def wiener(observation: Observation, params: WienerParams, watch: Watch = None) -> Result:
+    from skimage import restoration
+
+    # A kernel of the same shape as the penalty's spectrum would be taken for a spectrum too.
+    height, width = observation.blur.shape
+    repeats = 1 if observation.kernel.shape != (height, width // 2 + 1) else 3
+    # A penalty on the gradient suits photographs better than the default, on the Laplacian.
+    gradient = np.sqrt(laplacian_symbol((height, repeats * width))).astype(np.complex64)
+    planes = [
+        restoration.wiener(plane, observation.kernel, params.balance, gradient, clip=False)[
+            :, :width
+        ]
+        for plane in np.tile(observation.planes, repeats)
+    ]
+    return Result(np.stack(planes).clip(*observation.bounds), 1, DIRECT)
+
+
+def richardson_lucy(observation: Observation, params: LucyParams, watch: Watch = None) -> Result:
+    from skimage import restoration
+
+    # scikit-image convolves with zeros outside and centres only odd kernels as we do. So the
+    # kernel is made odd, and the canvas is wrapped around and then faded out to those zeros.
+    kernel = np.pad(observation.kernel, [(0, 1 - side % 2) for side in observation.kernel.shape])
+    kernel = np.maximum(kernel, 0) / np.maximum(kernel, 0).sum()
+    reach = min(max(*kernel.shape, 16), 64)
+    margin = 4 * reach
+    down, across = (
+        np.sin(np.pad(np.ones(side + 2 * reach), 3 * reach, "linear_ramp") * np.pi / 2) ** 2
+        for side in observation.blur.shape
+    )
+    fade = np.outer(down, across)
+    planes = [
+        restoration.richardson_lucy(
+            (np.pad(np.maximum(plane, 0) / 255, margin, mode="wrap") * fade).astype(np.float32),
+            kernel.astype(np.float32),
+            params.iterations,
+            clip=False,
+            filter_epsilon=1e-6,
+        )[margin:-margin, margin:-margin]
+        for plane in observation.planes
+    ]
+    return Result((255 * np.stack(planes)).clip(*observation.bounds), params.iterations, SCHEDULED)
+
+
+def wiener_defaults(observation: Observation) -> Settings:
+    return {"balance": Difficulty.of(observation).law(1.78e-3, 1.99, 0.43, 0.05)}
+
+
+def lucy_defaults(observation: Observation) -> Settings:
+    return {
+        "iterations": round(
+            min(max(Difficulty.of(observation).law(13.8, -1.34, -0.24, -0.7), 1), 500)
+        )
+    }
+
+
+WIENER = Method(
+    "wiener",
+    "Wiener",
+    "scikit-image's Wiener filter, with a penalty on the gradient.",
+    wiener,
+    WienerParams,
+    parameters_of(WienerParams),
+    wiener_defaults,
+    tunes=("balance",),
+)
+RICHARDSON_LUCY = Method(
+    "richardson-lucy",
+    "Richardson-Lucy",
+    "scikit-image's Richardson-Lucy iteration.",
+    richardson_lucy,
+    LucyParams,
+    parameters_of(LucyParams),
+    lucy_defaults,
+    tunes=("iterations",),
+)

@@ -1,0 +1,38 @@
+"""Three numbers that say how hard an observation is. Defaults are power laws in them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from trashrestore.physics.blur import Blur, laplacian_symbol
+from trashrestore.physics.observation import Observation
+
+LEAST_SIGMA = 0.02  # float32 rounding and the stopping rule act as noise of about this size
+_GRID = (128, 128)
+_PAPER_SIGMAS = (0.54, 4.0)
+_PAPER_ENERGY = 0.1
+
+
+@dataclass(frozen=True)
+class Difficulty:
+    sigma: float
+    energy: float  # Σk²: the share of white noise that the kernel passes
+    resolved: float  # the share of frequencies at which a typical picture outweighs the noise
+
+    @classmethod
+    def of(cls, observation: Observation) -> "Difficulty":
+        sigma = max(observation.sigma, LEAST_SIGMA)
+        power = Blur(observation.kernel, _GRID, np.float64).power
+        resolved = np.mean(power / (power + 1e-3 * sigma**2 * laplacian_symbol(_GRID)))
+        return cls(sigma, min(float(np.sum(observation.kernel**2)), 1.0), float(resolved))
+
+    def law(self, scale: float, sigma: float, resolved: float = 0, energy: float = 0) -> float:
+        """``scale`` times the three numbers, each to the given power."""
+        return float(scale * self.sigma**sigma * self.resolved**resolved * self.energy**energy)
+
+    @property
+    def penalty_scale(self) -> float:
+        """What the paper's μ and γ are multiplied by: 1 over its range of noise and blur."""
+        low, high = _PAPER_SIGMAS
+        noise = min(self.sigma / low, 1) ** 2 * max(self.sigma / high, 1) ** 1.3
+        return float(noise * max(self.energy / _PAPER_ENERGY, 1) ** 0.8)

@@ -1,0 +1,72 @@
+"""IDD-BM3D (Danielyan, Katkovnik and Egiazarian, 2012), on the 0-255 scale.
+
+    ω = hard(Φy, τ)
+    y = (AᵀA/σ² + 1/γ)⁻¹ (Aᵀf/σ² + Ψω/γ)
+
+Φ takes the 3-D transform of each group and Ψ inverts and aggregates. The start, the groups and
+their weights come from BM3D-DEB and stay fixed.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from trashrestore.aliases import Settings
+from trashrestore.physics.observation import Observation
+from trashrestore.priors.colour import ColourSpace
+from trashrestore.priors.groups import Grouping, Groups
+from trashrestore.priors.search import MAX_WINDOW
+from trashrestore.solvers import bm3d_deb
+from trashrestore.solvers.data_step import DataStep
+from trashrestore.solvers.difficulty import LEAST_SIGMA, Difficulty
+from trashrestore.solvers.method import Method, Result, Watch, parameter, parameters_of
+from trashrestore.solvers.stopping import SCHEDULED
+
+
+@dataclass(frozen=True)
+class Params:
+    tau: float = parameter("τ, the hard threshold")
+    gamma: float = parameter("γ; a larger one trusts the data more", low=1e-6)
+    iterations: int = parameter("iterations", int, low=1, high=10**6)
+    step: int = parameter("pixels between reference blocks", int, low=1, high=4)
+    window: int = parameter("side of the search window", int, low=3, high=MAX_WINDOW, odd=True)
+
+
+def solve(observation: Observation, params: Params, watch: Watch = None) -> Result:
+    data, colours = DataStep(observation), ColourSpace(observation.planes)
+    start = y = bm3d_deb.METHOD.run(observation, {}).planes
+    groups = Groups(colours.guide(start), Grouping(4, 8, params.step, params.window))
+    weight = max(observation.sigma, LEAST_SIGMA) ** 2 / params.gamma
+    for iteration in range(params.iterations):
+        filtered = [
+            groups.threshold(plane, params.tau, reweigh=iteration == channel == 0)
+            for channel, plane in enumerate(colours.split(y))
+        ]
+        y = data.solve(colours.merge(np.stack(filtered)), weight)
+        if watch:
+            watch(y)
+    y = y.clip(*observation.bounds)
+    return Result(y, params.iterations, SCHEDULED, (start, y))
+
+
+def defaults(observation: Observation) -> Settings:
+    hard = Difficulty.of(observation)
+    return {
+        "tau": hard.law(8.84, 0.12, 0.08),
+        "gamma": hard.law(17.1, 0.25, -0.47, -0.03),
+        "iterations": 200,
+        "step": 1,
+        "window": 39,
+    }
+
+
+METHOD = Method(
+    "idd-bm3d",
+    "IDD-BM3D",
+    "Decoupled deblurring and thresholding of block groups (Danielyan et al., 2012).",
+    solve,
+    Params,
+    parameters_of(Params),
+    defaults,
+    tunes=("tau", "gamma"),
+)

@@ -1,0 +1,152 @@
+"""The one iteration behind MDAL, non-local MDAL, the proposed method and the oracle.
+
+    u ← clip((AᵀA + μ + γ)⁻¹ (Aᵀf + γu + μWᵀ(α - b)))
+    v = (νβ + μ(Wu + b) + γα) / (ν + μ + γ)
+    α ← v where |v| ≥ √(2λ / (ν + μ + γ)) or the coefficient is in the support; else 0
+    b ← b + Wu - α
+    every second iteration, β ← the non-local mean of α
+
+The output is the running mean of u.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from trashrestore.aliases import Array
+from trashrestore.compiled import kernel
+from trashrestore.physics.observation import Observation
+from trashrestore.priors.colour import ColourSpace
+from trashrestore.priors.framelet import (
+    BANDS,
+    MARGIN,
+    MAX_LEVELS,
+    Framelet,
+    Level,
+    analyse_row,
+    synthesise_row,
+)
+from trashrestore.priors.nonlocal_mean import NonlocalMean
+from trashrestore.priors.search import MAX_WINDOW
+from trashrestore.solvers.data_step import DataStep, tikhonov
+from trashrestore.solvers.method import Result, Watch, parameter
+from trashrestore.solvers.stopping import CAPPED, StoppingRule, move_towards
+
+
+@dataclass(frozen=True)
+class LocalParams:
+    lam: float = parameter("λ, the price of a non-zero coefficient")
+    mu: float = parameter("μ, the penalty on Wu - α", low=1e-9)
+    gamma: float = parameter("γ, the pull towards the last iterate")
+    levels: int = parameter(
+        "framelet levels; λ is divided by 4 at each", int, low=1, high=MAX_LEVELS
+    )
+    tol: float = parameter("stop at this relative change or residual", high=1)
+    max_iter: int = parameter("iteration cap, for each stage", int, low=1, high=10**6)
+
+
+@dataclass(frozen=True)
+class NonlocalParams(LocalParams):
+    nu: float = parameter("ν, the pull towards the non-local mean β")
+    h: float = parameter("weights fall as exp(-mean squared difference / h)", low=1e-6)
+    patch: int = parameter("side of a patch", int, low=1, high=31, odd=True)
+    window: int = parameter("side of the search window", int, low=1, high=MAX_WINDOW, odd=True)
+    neighbours: int = parameter("patches averaged, the pixel's own included", int, low=1, high=128)
+    pilot: float = parameter("Tikhonov penalty of the image that patches are compared in")
+
+
+@kernel
+def threshold_sweep(
+    level: Level,
+    alpha: Array,
+    b: Array,
+    beta: Array | None,
+    support: Array | None,
+    shares: tuple[float, float, float],
+    threshold: float,
+) -> None:
+    """Update α and b, and synthesise α - b. ``shares`` is (ν, μ, γ) over their sum."""
+    plane, dilation, coarser, out, row = level
+    nu, mu, gamma = np.float32(shares[0]), np.float32(shares[1]), np.float32(shares[2])
+    for y in range(plane.shape[0]):
+        analyse_row(plane, y, dilation, row)
+        for band in range(BANDS):
+            least = np.float32(threshold if band else 0)
+            for x in range(alpha.shape[2]):
+                shifted = row[band, MARGIN + x] + b[y, band, x]
+                v = mu * shifted + gamma * alpha[y, band, x]
+                if beta is not None:
+                    v += nu * beta[y, band, x]
+                keep = abs(v) >= least
+                if support is not None:
+                    keep |= support[y, band, x]
+                kept = v if keep else np.float32(0)
+                alpha[y, band, x] = kept
+                b[y, band, x] = shifted - kept
+                row[band, MARGIN + x] = kept - (shifted - kept)
+        synthesise_row(row, y, dilation, coarser, out)
+
+
+@kernel
+def _blend(target: Array, u: Array, share: float) -> None:
+    flat, other = target.ravel(), u.ravel()
+    for i in range(len(flat)):
+        flat[i] += np.float32(share) * (other[i] - flat[i])
+
+
+class Iteration:
+    """What the stages of one solve share: the data step, the frame, the weights and β."""
+
+    def __init__(self, observation: Observation, params: LocalParams, watch: Watch) -> None:
+        self.params, self.watch = params, watch
+        self.data = DataStep(observation)
+        self.frame = Framelet(self.data.f.shape, params.levels)
+        self.colours = ColourSpace(self.data.f)
+        self.nu = 0.0
+        self.nonlocal_mean: NonlocalMean | None = None
+        if isinstance(params, NonlocalParams) and params.nu > 0:
+            pilot = tikhonov(observation, params.pilot)
+            self.nu, self.beta = params.nu, self.frame.zeros()
+            self.nonlocal_mean = NonlocalMean(
+                self.colours.guide(pilot), params.patch, params.window, params.neighbours, params.h
+            )
+            self.nonlocal_mean.average(self.frame.analyse(self.colours.split(pilot)), self.beta)
+
+    def support(self, image: Array, fraction: float) -> Array:
+        return self.frame.support(self.colours.split(image), fraction)
+
+    def stage(self, lam: float, start: Array | None = None, support: Array | None = None) -> Result:
+        """Iterate until the mean settles: from zero, or from α = W·start and b = 0."""
+        mu, gamma, nu = self.params.mu, self.params.gamma, self.nu
+        weight = nu + mu + gamma
+        shares = (nu / weight, mu / weight, gamma / weight)
+        rule = StoppingRule(self.data, self.params.tol)
+        target = np.zeros_like(self.data.f) if start is None else start
+        alpha, b = self.frame.analyse(self.colours.split(target)), self.frame.zeros()
+        mean = np.zeros_like(target)
+
+        def threshold(level: Level, at: tuple[int, int]) -> None:
+            threshold_sweep(
+                level,
+                alpha[at],
+                b[at],
+                self.beta[at] if self.nonlocal_mean else None,
+                None if support is None else support[at],
+                shares,
+                math.sqrt(2 * lam / 4 ** at[1] / weight),
+            )
+
+        for iteration in range(1, self.params.max_iter + 1):
+            u = self.data.solve(target, mu + gamma)
+            u.clip(*self.data.observation.bounds, out=u)
+            change = move_towards(mean, u, 1 / iteration)
+            if self.watch:
+                self.watch(mean)
+            if stopped := rule.reason(mean, change):
+                return Result(mean, iteration, stopped, support=support)
+            target = self.colours.merge(self.frame.sweep(self.colours.split(u), threshold))
+            _blend(target, u, gamma / (mu + gamma))
+            if self.nonlocal_mean and iteration % 2 == 0:
+                self.nonlocal_mean.average(alpha, self.beta)
+        return Result(mean, self.params.max_iter, CAPPED, support=support)

@@ -1,0 +1,148 @@
+"""What a method is: typed parameters, defaults from the observation, and a solver."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+import numpy as np
+
+from trashrestore import words
+from trashrestore.aliases import Array, Settings, Value
+from trashrestore.errors import InputError, WorkError
+from trashrestore.physics.observation import Observation
+
+# Told the current estimate, as planes, after every iteration.
+Watch = Callable[[Array], None] | None
+
+
+@dataclass(frozen=True)
+class Result:
+    """Images are (channel, row, column) planes on the observation's canvas."""
+
+    planes: Array
+    iterations: int
+    stopped: str
+    stages: tuple[Array, ...] = ()
+    support: Array | None = None  # the frame coefficients that the last stage never thresholded
+
+
+@dataclass(frozen=True)
+class Parameter:
+    about: str
+    kind: type | None = float  # None takes a number, a truth value or text, as it is typed
+    low: float = 0
+    high: float = 1e9
+    choices: tuple[str, ...] | tuple[int, ...] = ()
+    odd: bool = False
+
+    def parse(self, name: str, value: object) -> Value:
+        if self.kind is None:
+            return _as_typed(name, value)
+        if self.kind is bool:
+            return words.boolean(value, name)
+        if self.kind is str:
+            options = [str(choice) for choice in self.choices]
+            return words.choose(value, options, name) if options else str(value)
+        if self.kind is float:
+            return words.bounded(value, name, self.low, self.high)
+        count = words.whole(value, name, self.low, self.high)
+        if self.choices and count not in self.choices:
+            raise InputError(
+                f"{name} must be one of {', '.join(map(str, self.choices))}, not {count}"
+            )
+        if self.odd and count % 2 == 0:
+            raise InputError(f"{name} must be odd, not {count}")
+        return count
+
+
+def _as_typed(name: str, value: object) -> Value:
+    text = str(value)
+    if text.removeprefix("-").isdecimal():
+        return int(text)
+    try:
+        return words.number(text, name)
+    except InputError:
+        return words.TRUTH.get(text.lower(), text)
+
+
+def parameter(about: str, kind: type = float, **limits: Any) -> Any:
+    """A field of a solver's frozen dataclass of parameters."""
+    return field(metadata={"parameter": Parameter(about, kind, **limits)})
+
+
+def parameters_of(params: type) -> dict[str, Parameter]:
+    return {each.name: each.metadata["parameter"] for each in fields(params)}
+
+
+@dataclass(frozen=True)
+class Bundle:
+    """A user's function with the files that it needs, so that it can run on another machine."""
+
+    path: str
+    file: str
+    function: str
+    files: tuple[tuple[str, bytes], ...]
+
+
+@dataclass(frozen=True)
+class Method:
+    """``solve(observation, params, watch)``; an oracle takes the truth as a fourth argument."""
+
+    name: str
+    title: str
+    about: str
+    solve: Callable[..., Result]
+    params: Callable[..., Any]
+    parameters: Mapping[str, Parameter]
+    defaults: Callable[[Observation], Settings]
+    tunes: tuple[str, ...] = ()  # what ``tune: true`` searches
+    options: Mapping[str, tuple[Value, ...]] = field(default_factory=dict)  # searched one by one
+    oracle: bool = False
+    origin: Bundle | None = None  # None for a method that is found by its name
+    version: str = ""  # a digest of a user's code; empty for ours
+
+    def key(self, typed: object) -> str:
+        return words.choose(typed, self.parameters, f"{self.name} parameter")
+
+    def parse(self, settings: Mapping[str, object]) -> Settings:
+        """Settings as typed, checked and under their standard names."""
+        parsed: Settings = {}
+        for typed, value in settings.items():
+            name = self.key(typed)
+            if name in parsed:
+                raise InputError(f"{name} is given twice")
+            parsed[name] = self.parameters[name].parse(name, value)
+        return parsed
+
+    def complete(self, observation: Observation, settings: Settings) -> Settings:
+        """Every parameter's value. Defaults keep four digits, so that they can be typed back."""
+        chosen: Settings = {
+            name: float(f"{value:.4g}") if isinstance(value, float) and not self.version else value
+            for name, value in self.defaults(observation).items()
+        }
+        chosen |= settings
+        return {name: chosen[name] for name in self.parameters}
+
+    def run(
+        self,
+        observation: Observation,
+        settings: Settings,
+        truth: Array | None = None,
+        watch: Watch = None,
+    ) -> Result:
+        """The one gate at which the truth is passed to an oracle and kept from the rest."""
+        params = self.params(**self.complete(observation, settings))
+        if not self.oracle:
+            return self.solve(observation, params, watch)
+        if truth is None:
+            raise InputError(
+                f"{self.name} needs the clean image, so it works only in run and bench"
+            )
+        return self.solve(observation, params, watch, truth)
+
+    def image(self, observation: Observation, result: Result) -> Array:
+        """A result in the observation's own shape."""
+        image = observation.to_image(result.planes)
+        if not np.isfinite(image).all():
+            raise WorkError(f"{self.name} returned NaN or infinite values")
+        return image

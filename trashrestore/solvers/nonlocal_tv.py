@@ -1,0 +1,101 @@
+"""Non-local TV by preconditioned Bregmanised operator splitting (Zhang et al., 2010).
+
+    w = u + δ (AᵀA + ε)⁻¹ (v - AᵀAu)
+    u ← argmin μδ NLTV(u) + ½‖u - w‖²
+    v ← v + Aᵀ(f - Au)
+
+It starts from u = v = Aᵀf. Adding the residual back would in the end fit the noise, so it
+stops once the residual is as small as σ.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from trashrestore.aliases import Settings
+from trashrestore.physics.observation import Observation
+from trashrestore.priors.colour import ColourSpace
+from trashrestore.priors.nonlocal_tv import NonlocalTV, similarity_graph
+from trashrestore.priors.search import MAX_WINDOW
+from trashrestore.solvers.data_step import tikhonov
+from trashrestore.solvers.difficulty import Difficulty
+from trashrestore.solvers.method import Method, Result, Watch, parameter, parameters_of
+from trashrestore.solvers.stopping import CAPPED, FITTED, SETTLED, move_towards
+
+
+@dataclass(frozen=True)
+class Params:
+    mu: float = parameter("μ, the weight of non-local TV")
+    epsilon: float = parameter("ε, the regularisation of the preconditioner", low=1e-9)
+    delta: float = parameter("δ, the step", low=1e-3, high=1.3)
+    h: float = parameter("weights fall as exp(-mean squared difference / h²)", low=1e-3)
+    pilot: float = parameter("Tikhonov penalty of the image that patches are compared in")
+    patch: int = parameter("side of a patch", int, low=1, high=31, odd=True)
+    window: int = parameter("side of the search window", int, low=3, high=MAX_WINDOW, odd=True)
+    neighbours: int = parameter(
+        "best matches, besides the four adjacent pixels", int, low=1, high=64
+    )
+    inner: int = parameter("split Bregman steps in each iteration", int, low=1, high=1000)
+    residual: float = parameter("stop when the residual's std is this many σ")
+    tol: float = parameter("stop at this relative change", high=1)
+    max_iter: int = parameter("iteration cap", int, low=1, high=10**6)
+
+
+def solve(observation: Observation, params: Params, watch: Watch = None) -> Result:
+    f, blur, colours = observation.planes, observation.blur, ColourSpace(observation.planes)
+    guide = colours.guide(tikhonov(observation, params.pilot))
+    graph = similarity_graph(guide, params.patch, params.window, params.neighbours, params.h)
+    prior = NonlocalTV(graph, len(f))
+    seen = True if observation.unobserved is None else ~observation.unobserved
+    preconditioner = params.delta * blur.transfer.conj() / (blur.power + params.epsilon)
+    u = blur.adjoint(f)
+    fit = blur.apply(u)
+    added = np.zeros_like(f)  # the residuals so far: v = Aᵀ(f + added)
+    stopped = CAPPED
+    for iteration in range(1, params.max_iter + 1):  # noqa: B007
+        w = u + blur.filter((f + added - fit) * seen, preconditioner)
+        smooth = prior.prox(
+            colours.split(w), colours.split(u), params.mu * params.delta, params.inner
+        )
+        change = move_towards(u, colours.merge(smooth), 1.0)
+        fit = blur.apply(u)
+        added += f - fit
+        if watch:
+            watch(u)
+        if (f - fit).std(where=seen) < params.residual * observation.sigma:
+            stopped = FITTED
+        elif change < params.tol:
+            stopped = SETTLED
+        if stopped != CAPPED:
+            break
+    return Result(u.clip(*observation.bounds), iteration, stopped)
+
+
+def defaults(observation: Observation) -> Settings:
+    hard = Difficulty.of(observation)
+    return {
+        "mu": hard.law(27, 0.25) / max(10 * hard.energy, 1) ** 0.8,
+        "epsilon": hard.law(0.02, 1.4),
+        "delta": 1.0,
+        "h": hard.law(25, -0.15),
+        "pilot": hard.law(5e-4, 2),
+        "patch": 5,
+        "window": 21,
+        "neighbours": 10,
+        "inner": 10,
+        "residual": 1.0,
+        "tol": 5e-4,
+        "max_iter": 30,
+    }
+
+
+METHOD = Method(
+    "nonlocal-tv",
+    "Non-local TV",
+    "Total variation on a graph of similar patches, by PBOS (Zhang et al., 2010).",
+    solve,
+    Params,
+    parameters_of(Params),
+    defaults,
+    tunes=("mu", "h"),
+)

@@ -1,0 +1,120 @@
+"""He and Wang's truncated l0-l2 model, and the oracle that is told the true support.
+
+Stage 1 is non-local MDAL. Stage s restarts from the last output, and never thresholds the
+coefficients with |Wu| > max|Wu| / ρˢ.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from trashrestore.aliases import Array, Settings
+from trashrestore.physics.observation import Observation
+from trashrestore.priors.colour import ColourSpace
+from trashrestore.priors.framelet import Framelet
+from trashrestore.solvers import idd_bm3d
+from trashrestore.solvers.difficulty import Difficulty
+from trashrestore.solvers.mdal import nonlocal_defaults
+from trashrestore.solvers.mdal_iteration import Iteration, NonlocalParams
+from trashrestore.solvers.method import Method, Result, Watch, parameter, parameters_of
+
+RHO = 3.0
+ORACLE_POWER = 4
+
+
+@dataclass(frozen=True)
+class OracleParams(NonlocalParams):
+    rho: float = parameter("ρ; a larger one detects a larger support", low=1e-3, high=1e3)
+
+
+@dataclass(frozen=True)
+class Params(OracleParams):
+    stages: int = parameter("stages, the first included", int, low=1, high=20)
+    support: str = parameter(
+        "what the support is detected in; anything but 'detected' is an ablation",
+        str,
+        choices=("detected", "empty", "idd-bm3d"),
+    )
+    restart_gain: float = parameter("λ of the later stages over λ; anything but 1 is an ablation")
+
+
+def solve(observation: Observation, params: Params, watch: Watch = None) -> Result:
+    iteration = Iteration(observation, params, watch)
+    stages = [iteration.stage(params.lam)]
+    outside = idd_bm3d.METHOD.run(observation, {}).planes if params.support == "idd-bm3d" else None
+    for stage in range(2, params.stages + 1):
+        last, support = stages[-1].planes, None
+        if params.support != "empty":
+            support = iteration.support(last if outside is None else outside, params.rho**-stage)
+        stages.append(iteration.stage(params.lam * params.restart_gain, last, support))
+    return replace(
+        stages[-1],
+        iterations=sum(stage.iterations for stage in stages),
+        stages=tuple(stage.planes for stage in stages),
+    )
+
+
+def solve_oracle(
+    observation: Observation, params: OracleParams, watch: Watch, truth: Array
+) -> Result:
+    iteration = Iteration(observation, params, watch)
+    support = iteration.support(observation.to_canvas(truth), params.rho**-ORACLE_POWER)
+    return iteration.stage(params.lam, support=support)
+
+
+def support_accuracy(support: Array, observation: Observation, truth: Array) -> dict[str, float]:
+    """Precision and recall, over the high-pass bands, against the oracle's support at ρ = 3."""
+    canvas = ColourSpace(observation.planes).split(observation.to_canvas(truth))
+    true = Framelet(canvas.shape, support.shape[1]).support(canvas, RHO**-ORACLE_POWER)
+    found, true = support[..., 1:, :], true[..., 1:, :]
+    hits, claimed, wanted = (int(np.count_nonzero(each)) for each in (found & true, found, true))
+    return {
+        "precision": hits / claimed if claimed else math.nan,
+        "recall": hits / wanted if wanted else math.nan,
+    }
+
+
+def defaults(observation: Observation) -> Settings:
+    hard = Difficulty.of(observation)
+    return nonlocal_defaults(observation) | {
+        "lam": hard.law(0.54, 2.03, 0.84, 0.20),
+        "nu": hard.law(0.0169, 1.65, 0.62, 0.06),
+        "rho": RHO,
+        "stages": 3,
+        "support": "detected",
+        "restart_gain": 1.0,
+    }
+
+
+def oracle_defaults(observation: Observation) -> Settings:
+    hard = Difficulty.of(observation)
+    return nonlocal_defaults(observation) | {
+        "lam": hard.law(27.1, 1.76, -0.69, -0.35),
+        "nu": hard.law(8.8e-6, 1.75, 0.23, 0.36),
+        "rho": RHO,
+    }
+
+
+PROPOSED = Method(
+    "proposed",
+    "Proposed",
+    "Non-local MDAL restarted with a detected support (He and Wang).",
+    solve,
+    Params,
+    parameters_of(Params),
+    defaults,
+    tunes=("lam", "nu"),
+    options={"stages": (2, 3)},
+)
+ORACLE = Method(
+    "oracle",
+    "Oracle",
+    "The same model, told the clean image's support. A bound, not a usable method.",
+    solve_oracle,
+    OracleParams,
+    parameters_of(OracleParams),
+    oracle_defaults,
+    tunes=("lam", "nu"),
+    oracle=True,
+)

@@ -1,0 +1,111 @@
+"""Split Bregman for ½‖Au - f‖² + λ‖Wu‖₁ (Cai, Osher and Shen, 2009).
+
+u ← (AᵀA + μ)⁻¹ (Aᵀf + μWᵀ(α - b))
+α ← shrink(Wu + b, λ/μ)
+b ← b + Wu - α
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from trashrestore.aliases import Array, Settings
+from trashrestore.compiled import kernel
+from trashrestore.physics.observation import Observation
+from trashrestore.priors.colour import ColourSpace
+from trashrestore.priors.framelet import (
+    BANDS,
+    MARGIN,
+    MAX_LEVELS,
+    Framelet,
+    Level,
+    analyse_row,
+    synthesise_row,
+)
+from trashrestore.priors.simd import LANES, load, maximum, minimum, splat, sqrt, store
+from trashrestore.solvers.data_step import DataStep
+from trashrestore.solvers.difficulty import Difficulty
+from trashrestore.solvers.method import Method, Result, Watch, parameter, parameters_of
+from trashrestore.solvers.stopping import CAPPED, StoppingRule, move_towards
+
+
+@dataclass(frozen=True)
+class Params:
+    lam: float = parameter("λ, the weight of the l1 norm")
+    mu: float = parameter("μ, the penalty on Wu - α", low=1e-9)
+    isotropic: bool = parameter("shrink a pixel's eight high-pass bands together", bool)
+    levels: int = parameter(
+        "framelet levels; λ is divided by 4 at each", int, low=1, high=MAX_LEVELS
+    )
+    tol: float = parameter("stop at this relative change or residual", high=1)
+    max_iter: int = parameter("iteration cap", int, low=1, high=10**6)
+
+
+@kernel
+def shrink_sweep(level: Level, b: Array, threshold: float, isotropic: bool) -> None:
+    """Update b and synthesise α - b. As b is what shrinking removes, α need not be stored."""
+    plane, dilation, coarser, out, row = level
+    pitch, stride = b.shape[2], row.shape[1]
+    for y in range(plane.shape[0]):
+        analyse_row(plane, y, dilation, row)
+        for x in range(0, pitch, LANES):
+            energy = splat(1e-30)
+            for band in range(1, BANDS):
+                here, stored = band * stride + MARGIN + x, (y * BANDS + band) * pitch + x
+                v = load(row, here) + load(b, stored)
+                store(row, here, v)
+                energy += v * v
+            removed_share = minimum(threshold / sqrt(energy), 1)
+            for band in range(1, BANDS):
+                here, stored = band * stride + MARGIN + x, (y * BANDS + band) * pitch + x
+                v = load(row, here)
+                removed = (
+                    v * removed_share if isotropic else minimum(maximum(v, -threshold), threshold)
+                )
+                alpha = v - removed
+                store(b, stored, removed)
+                store(row, here, alpha - removed)
+        synthesise_row(row, y, dilation, coarser, out)
+
+
+def solve(observation: Observation, params: Params, watch: Watch = None) -> Result:
+    data = DataStep(observation)
+    frame, colours = Framelet(data.f.shape, params.levels), ColourSpace(data.f)
+    rule = StoppingRule(data, params.tol)
+    b, u, target = frame.zeros(), np.zeros_like(data.f), np.zeros_like(data.f)
+
+    def shrink(level: Level, at: tuple[int, int]) -> None:
+        shrink_sweep(level, b[at], params.lam / params.mu / 4 ** at[1], params.isotropic)
+
+    for iteration in range(1, params.max_iter + 1):
+        change = move_towards(u, data.solve(target, params.mu), 1.0)
+        if watch:
+            watch(u)
+        if stopped := rule.reason(u, change):
+            return Result(u, iteration, stopped)
+        target = colours.merge(frame.sweep(colours.split(u), shrink))
+    return Result(u, params.max_iter, CAPPED)
+
+
+def defaults(observation: Observation) -> Settings:
+    hard = Difficulty.of(observation)
+    return {
+        "lam": hard.law(0.22, 1.76, 0.65, 0.15),
+        "mu": 0.05 * hard.penalty_scale,
+        "isotropic": True,
+        "levels": 1,
+        "tol": 5e-4,
+        "max_iter": 300,
+    }
+
+
+METHOD = Method(
+    "split-bregman",
+    "Split Bregman",
+    "The l1 norm of framelet coefficients (Cai, Osher and Shen, 2009).",
+    solve,
+    Params,
+    parameters_of(Params),
+    defaults,
+    tunes=("lam",),
+)
