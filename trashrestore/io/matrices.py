@@ -91,6 +91,7 @@ def read_text_matrix(path: Path) -> Array:
     """Rows of numbers split by spaces, tabs, commas or semicolons, or a MATLAB or NumPy literal."""
     text = read_text(path, "kernel file", MAX_TEXT_BYTES)
     text = re.sub(r"(?m)#.*|^\s*%.*|\Asep=.", "", text)
+    text = re.sub(r'"(-?\d+),(\d+)"', r"\1.\2", text)
     literal = "[" in text
     if literal:
         text = re.sub(r"\]\s*,?\s*\[", "];[", text)
@@ -99,8 +100,7 @@ def read_text_matrix(path: Path) -> Array:
     lines = [tidy(line.replace("\t", ";")) for line in text.split("\n")]
     # A comma is a decimal sign only where something else separates the numbers.
     decimal_commas = not literal and any(
-        re.search(r'"-?\d+,\d+"|\d,\d+(e.?\d+)?[; ]+-?\d|\d[; ]+-?\d+,\d', line, re.I)
-        for line in lines
+        re.search(r"\d,\d+(e.?\d+)?[; ]+-?\d|\d[; ]+-?\d+,\d", line, re.I) for line in lines
     )
     rows: list[list[float]] = []
     for index, line in enumerate(lines, 1):

@@ -1,11 +1,14 @@
-"""A first guess at the blurred values that were not observed."""
+"""Estimating the blurred values that were not observed."""
 
 import numpy as np
+import scipy.fft
 
 from trashrestore.aliases import Array
 from trashrestore.physics.blur import Blur, laplacian_symbol
 
-STEPS = 40
+STEPS = 20
+_LEAST_PRECISION = 1e-3  # bounds the preconditioner, which float32 would otherwise not carry
+_SOLVED = 1e-4
 
 
 def _dot(first: Array, second: Array) -> Array:
@@ -30,26 +33,40 @@ def _interpolate(planes: Array, known: Array) -> Array:
     return np.where(known, planes, guess)
 
 
+def descend(
+    f: Array, prediction: Array, free: Array, precision: Array, blur: Blur, steps: int
+) -> None:
+    """Move the ``free`` pixels of f, in place, to minimise (f - prediction)ᵀ Q (f - prediction).
+
+    ``prediction`` is given as a spectrum, and Q as a transfer function. These are conjugate
+    gradients; away from the observed pixels, the preconditioner Q⁻¹ is exact.
+    """
+    covariance = 1 / np.maximum(precision, np.float32(_LEAST_PRECISION))
+    residual = blur.invert((prediction - scipy.fft.rfft2(f)) * precision) * free
+    direction, size = np.zeros_like(f), np.ones((len(f), 1, 1), np.float32)
+    for _ in range(steps):
+        hint = blur.filter(residual, covariance) * free
+        previous, size = size, _dot(residual, hint)
+        if size.max() < _SOLVED:
+            return
+        direction = hint + size / previous * direction
+        bent = blur.filter(direction, precision) * free
+        length = np.where(size < _SOLVED, 0, size / _dot(direction, bent))
+        f += length * direction
+        residual -= length * bent
+
+
 def fill_unobserved(planes: Array, least: Array, blur: Blur, sigma: float) -> Array:
     """Replace each NaN by its likeliest value under a Gaussian prior on the gradient of u.
 
-    That prior gives f the precision Q = P / (|H|² + P), with P the Tikhonov penalty. Conjugate
-    gradients minimise fᵀQf over the unobserved pixels.
+    That prior gives f the precision P / (|H|² + P), where P is the Tikhonov penalty.
     """
     unobserved = np.isnan(planes)
     start = np.where(unobserved & np.isfinite(least), least, planes)
     filled = _interpolate(start, ~np.isnan(start))
     penalty = np.float32(1e-3 * max(sigma, 0.5) ** 2) * laplacian_symbol(blur.shape)
-    precision = penalty / (blur.power + penalty)
-    residual = -blur.filter(filled, precision) * unobserved
-    direction, size = residual.copy(), _dot(residual, residual)
-    for _ in range(STEPS):
-        if size.max() < 1e-8:
-            break
-        bent = blur.filter(direction, precision) * unobserved
-        length = np.where(size < 1e-8, 0, size / _dot(direction, bent))
-        filled += length * direction
-        residual -= length * bent
-        previous, size = size, _dot(residual, residual)
-        direction = residual + size / previous * direction
-    return np.maximum(filled, least, out=filled, where=unobserved)  # type: ignore[no-any-return]
+    descend(
+        filled, np.zeros(1, np.float32), unobserved, penalty / (blur.power + penalty), blur, STEPS
+    )
+    np.maximum(filled, least, out=filled, where=unobserved)
+    return filled

@@ -156,7 +156,8 @@ def parse_blur(text: str, base: Path = Path()) -> tuple[str, Array]:
     if family not in FORMS:
         raise InputError(f"the blur {family} takes no numbers")
     values = [number(part, f"each part of {FORMS[family]}") for part in tail.split(",") if tail]
-    return f"{family}:" + ",".join(f"{v:.10g}" for v in values), normalise(_family(family, values))
+    kernel = _family(family, values)
+    return f"{family}:" + ",".join(f"{value:.10g}" for value in values), kernel / kernel.sum()
 
 
 def check_fits(kernel: Array, shape: tuple[int, ...], name: object = "the image") -> None:

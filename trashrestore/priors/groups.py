@@ -30,13 +30,23 @@ class Grouping:
         return np.asarray(scipy.fft.dct(identity, norm="ortho", axis=0))
 
 
-def coefficient_variances(response: Array, shape: tuple[int, ...], basis: Array) -> Array:
-    """σᵢ²/σ² = Σ|T|²|Ψᵢ|² / N for each 2-D basis element, from the noise's autocorrelation."""
-    autocorrelation = scipy.fft.irfft2(np.abs(response).astype(np.float64) ** 2, shape)
-    lags = np.arange(1 - len(basis), len(basis))
-    overlaps = np.array([np.correlate(vector, vector, "full") for vector in basis])
-    nearby = autocorrelation[np.ix_(lags % shape[0], lags % shape[1])]
-    return np.asarray(np.maximum(overlaps @ nearby @ overlaps.T, 0))
+class NoiseSpread:
+    """How filtered white noise spreads over a block's 2-D coefficients."""
+
+    def __init__(self, shape: tuple[int, ...], basis: Array) -> None:
+        def spectra(length: int) -> Array:
+            waves = np.exp(
+                -2j * np.pi * np.outer(np.arange(len(basis)), np.arange(length)) / length
+            )
+            return np.asarray(np.abs(basis @ waves) ** 2 / length, np.float32)
+
+        self._down, self._across = spectra(shape[0]), spectra(shape[1])[:, : shape[1] // 2 + 1]
+        self._across[:, 1 : (shape[1] + 1) // 2] *= 2  # a real FFT leaves out their mirror images
+
+    def variances(self, power: Array) -> Array:
+        """σᵢ²/σ² = Σ|T|²|Ψᵢ|² / N, from |T|² as a real FFT lays it out."""
+        rows = np.einsum("yx,jx->yj", power, self._across)  # einsum, since BLAS would start threads
+        return np.asarray(np.einsum("iy,yj->ij", self._down, rows))
 
 
 class Groups:

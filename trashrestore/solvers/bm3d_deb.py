@@ -15,7 +15,7 @@ import scipy.fft
 from trashrestore.aliases import Settings
 from trashrestore.physics.observation import Observation
 from trashrestore.priors.colour import ColourSpace
-from trashrestore.priors.groups import Grouping, Groups, coefficient_variances
+from trashrestore.priors.groups import Grouping, Groups, NoiseSpread
 from trashrestore.solvers.difficulty import LEAST_SIGMA, Difficulty
 from trashrestore.solvers.method import Method, Result, Watch, parameter, parameters_of
 from trashrestore.solvers.stopping import DIRECT
@@ -41,7 +41,7 @@ def solve(observation: Observation, params: Params, watch: Watch = None) -> Resu
     response = conjugate / (blur.power + params.inverse * REFERENCE_PIXELS * variance / 255**2)
     noisy = blur.filter(f, response)
     groups = Groups(colours.guide(colours.merge(noisy)), HARD)
-    spread = np.sqrt(variance * coefficient_variances(response, blur.shape, HARD.basis))
+    spread = np.sqrt(variance * NoiseSpread(blur.shape, HARD.basis).variances(abs(response) ** 2))
     pilot = np.stack([groups.threshold(plane, params.threshold * spread) for plane in noisy])
 
     groups = Groups(colours.guide(colours.merge(pilot)), WIENER)
@@ -49,7 +49,7 @@ def solve(observation: Observation, params: Params, watch: Watch = None) -> Resu
     for channel, plane in enumerate(pilot):
         power = np.abs(scipy.fft.rfft2(plane)) ** 2 / plane.size
         response = conjugate * power / (power * blur.power + params.wiener * variance)
-        variances = variance * coefficient_variances(response, blur.shape, WIENER.basis)
+        variances = variance * NoiseSpread(blur.shape, WIENER.basis).variances(abs(response) ** 2)
         final[channel] = groups.wiener(blur.filter(f[channel], response), plane, variances)
 
     stages = tuple(colours.merge(step).clip(*observation.bounds) for step in (pilot, final))

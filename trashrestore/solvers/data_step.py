@@ -6,11 +6,10 @@ import scipy.fft
 from trashrestore.aliases import Array
 from trashrestore.compiled import kernel
 from trashrestore.physics.blur import laplacian_symbol
+from trashrestore.physics.fill import descend
 from trashrestore.physics.observation import Observation
 
-import os
-
-ETA = float(os.environ.get("ETA", 3))
+_REFILL_STEPS = 2  # enough, since each starts from the last
 
 
 @kernel
@@ -30,7 +29,8 @@ def _as_reals(spectrum: Array) -> Array:
 class DataStep:
     """u = (AᵀA + w)⁻¹ (Aᵀf + w·target).
 
-    Where f is unobserved it is replaced, after each step, by the current Au.
+    Unobserved values of f are unknowns of the same problem, and at its minimum they equal Au.
+    Replacing them by the last Au would get there too, but at a rate of only w for each step.
     """
 
     def __init__(self, observation: Observation) -> None:
@@ -39,30 +39,28 @@ class DataStep:
         self._power = np.repeat(self.blur.power.ravel(), 2)
         self._conjugate = self.blur.transfer.conj()
         self._back_projection = scipy.fft.rfft2(self.f) * self._conjugate
-        self._excess = np.zeros_like(self.f)
-        self._fit: Array | None = None
 
     def solve(self, target: Array, weight: float) -> Array:
-        unobserved = self.observation.unobserved
-        if unobserved is not None and self._fit is not None:
-            weight = self._refill(self._fit, unobserved, weight)
-        spectrum = scipy.fft.rfft2(target)
-        _divide(
-            _as_reals(spectrum), _as_reals(self._back_projection), self._power, np.float32(weight)
-        )
-        if unobserved is not None:
-            self._fit = self.blur.invert(spectrum * self.blur.transfer)
+        spectrum, w = scipy.fft.rfft2(target), np.float32(weight)
+        # A start from zero says nothing of the unobserved pixels; their first guess is better.
+        if self.observation.unobserved is not None and target.any():
+            self._refill(
+                spectrum * self.blur.transfer,
+                self.observation.unobserved,
+                w / (self.blur.power + w),
+            )
+        _divide(_as_reals(spectrum), _as_reals(self._back_projection), self._power, w)
         return self.blur.invert(spectrum)
 
-    def _refill(self, fit: Array, unobserved: Array, weight: float) -> float:
-        trust = min(1.0, ETA * weight**0.5)
-        y = fit + self._excess
-        v = np.where(
-            unobserved, np.maximum(y, self.observation.least), (self.f + trust * y) / (1 + trust)
-        )
-        self._excess = y - v
-        self._back_projection = scipy.fft.rfft2(v - self._excess) * self._conjugate
-        return weight / trust
+    def _refill(self, prediction: Array, unobserved: Array, precision: Array) -> None:
+        least, free = self.observation.least, unobserved
+        if self.observation.floor is not None:
+            # A pixel that rests on its floor stays there unless the fit pulls it up.
+            pull = self.blur.invert((prediction - scipy.fft.rfft2(self.f)) * precision)
+            free = unobserved & ((self.f > least) | (pull > 0))
+        descend(self.f, prediction, free, precision, self.blur, _REFILL_STEPS)
+        np.maximum(self.f, least, out=self.f, where=unobserved)
+        self._back_projection = scipy.fft.rfft2(self.f) * self._conjugate
 
     def relative_residual(self, u: Array) -> float:
         """‖Au - f‖ / ‖f‖ over the observed pixels."""

@@ -2,14 +2,18 @@
 
 From a Tikhonov estimate, as τ falls to its last value:
 
+    w = σ² / (g τ^2.15)
+    u = clip((AᵀA + w)⁻¹ (Aᵀf + wz))
     x = u + m (u - u_before)
-    z = (1 - s) Ψ shrink(Φx, τ) + s Wᵀ shrink(Wx, κτ)
-    u = clip((AᵀA + w)⁻¹ (Aᵀf + wz)),   w = σ² / (gτ²)
+    τᵢ = √(τ² + c vᵢ) ((1 + kᵢ + lᵢ) / 3)^t
+    z = (1 - s) Ψ shrink(Φx, τᵢ) + s Wᵀ shrink(Wx, κ rms(τᵢ))
 
-with shrink(c, τ) = c⁵ / (c⁴ + τ⁴). The groups are matched again at the start of each round.
+with shrink(a, τ) = a⁵ / (a⁴ + τ⁴). vᵢ is the variance of the noise that the u-step lets into
+the DCT coefficient with frequencies (kᵢ, lᵢ), so thresholds always stay above that noise. The
+groups are matched again at the start of each round. The output is the last z.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -26,13 +30,15 @@ from trashrestore.priors.framelet import (
     analyse_row,
     synthesise_row,
 )
-from trashrestore.priors.groups import Grouping, Groups
+from trashrestore.priors.groups import Grouping, Groups, NoiseSpread
 from trashrestore.priors.search import MAX_WINDOW
 from trashrestore.solvers.data_step import DataStep, tikhonov
 from trashrestore.solvers.difficulty import LEAST_SIGMA, Difficulty
 from trashrestore.solvers.method import Method, Result, Watch, parameter, parameters_of
 from trashrestore.solvers.stopping import SCHEDULED
 
+_BLOCK = 4
+_GAIN_POWER = 2.15
 _COARSE_STEP = 2  # between reference blocks, in all rounds but the last
 
 
@@ -44,10 +50,11 @@ class Params:
     momentum: float = parameter("m, the extrapolation", high=0.95)
     frame_share: float = parameter("s, the framelet prior's share", high=1)
     frame_tau: float = parameter(
-        "κ, the framelet threshold over τ; halved at each level", low=1e-3, high=1e3
+        "κ, the framelet threshold over the groups'; halved at each level", low=1e-3, high=1e3
     )
     levels: int = parameter("framelet levels", int, low=1, high=MAX_LEVELS)
-    blend: float = parameter("the share of z in the output; the rest is u", high=1)
+    noise_margin: float = parameter("c, which raises thresholds over the coloured noise", high=1e3)
+    tilt: float = parameter("t, which raises thresholds with frequency", high=2)
     iterations: int = parameter("iterations in all", int, low=1, high=10**6)
     rounds: int = parameter("times that the groups are matched", int, low=1, high=100)
     size: int = parameter("4x4 blocks in a group", int, choices=(4, 8, 16))
@@ -79,31 +86,36 @@ def thresholds(params: Params) -> list[float]:
 def solve(observation: Observation, params: Params, watch: Watch = None) -> Result:
     data, colours = DataStep(observation), ColourSpace(observation.planes)
     frame = Framelet(data.f.shape, params.levels)
+    grouping = Grouping(_BLOCK, params.size, params.step, params.window)
+    spread = NoiseSpread(data.blur.shape, grouping.basis)
     variance = max(observation.sigma, LEAST_SIGMA) ** 2
+    tilt = ((1 + np.indices((_BLOCK, _BLOCK)).sum(axis=0)) / 3) ** params.tilt
 
-    def denoise(x: Array, groups: Groups, tau: float) -> Array:
-        z = np.stack([groups.shrink(plane, tau) for plane in x])
+    def denoise(x: Array, groups: Groups, taus: Array) -> Array:
+        z = np.stack([groups.shrink(plane, taus) for plane in x])
         if params.frame_share:
-            framed = frame.sweep(
-                x, lambda level, at: shrink_sweep(level, params.frame_tau * tau / 2 ** at[1])
-            )
+            tau = params.frame_tau * float(np.sqrt(np.mean(taus**2)))
+            framed = frame.sweep(x, lambda level, at: shrink_sweep(level, tau / 2 ** at[1]))
             z += params.frame_share * (framed - z)
         return z
 
-    u = before = z = tikhonov(observation, params.pilot)
+    u = z = tikhonov(observation, params.pilot)
     rounds = np.array_split(thresholds(params), min(params.rounds, params.iterations))
     stages = []
     for taus in rounds:
         step = params.step if taus is rounds[-1] else max(params.step, _COARSE_STEP)
-        groups = Groups(colours.guide(u), Grouping(4, params.size, step, params.window))
+        groups = Groups(colours.guide(u), replace(grouping, step=step))
         for tau in taus.tolist():
-            x = u + params.momentum * (u - before)
-            z = colours.merge(denoise(colours.split(x), groups, tau))
-            before, u = u, data.solve(z, variance / (params.gain * tau**2))
+            weight = variance / (params.gain * tau**_GAIN_POWER)
+            before, u = u, data.solve(z, weight)
             u.clip(*observation.bounds, out=u)
+            x = u + params.momentum * (u - before)
+            noise = variance * spread.variances(data.blur.power / (data.blur.power + weight) ** 2)
+            limits = np.sqrt(tau**2 + params.noise_margin * noise) * tilt
+            z = colours.merge(denoise(colours.split(x), groups, limits))
             if watch:
-                watch(u)
-        stages.append((u + params.blend * (z - u)).clip(*observation.bounds))
+                watch(z)
+        stages.append(z.clip(*observation.bounds))
         del groups  # so that two sets of buffers never coexist
     return Result(stages[-1], params.iterations, SCHEDULED, tuple(stages))
 
@@ -111,20 +123,21 @@ def solve(observation: Observation, params: Params, watch: Watch = None) -> Resu
 def defaults(observation: Observation) -> Settings:
     hard = Difficulty.of(observation)
     return {
-        "tau": hard.law(2.96, 0.25),
-        "tau_start": 40.0,
-        "gain": hard.law(0.34, 0, -0.44),
-        "momentum": 0.6,
-        "frame_share": 0.1,
+        "tau": hard.law(1.06, 0.25),
+        "tau_start": 42.0,
+        "gain": hard.law(1.11, 0.03, -0.22),
+        "momentum": 0.65,
+        "noise_margin": 11.0,
+        "tilt": 0.3,
+        "frame_share": 0.25,
         "frame_tau": 0.15,
-        "levels": 3,
-        "blend": 0.3,
-        "iterations": 36,
-        "rounds": 3,
+        "levels": 2,
+        "iterations": 40,
+        "rounds": 4,
         "size": 16,
         "step": 1,
-        "window": 33,
-        "pilot": hard.law(1e-3, 2),
+        "window": 31,
+        "pilot": hard.law(2.5e-3, 2),
     }
 
 

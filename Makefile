@@ -1,0 +1,68 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+RESTORE := $(BIN)/restore
+PEERS := .venv-peers
+
+.PHONY: install demo test lint paper results tune benchmark
+
+install: $(VENV)/.installed
+
+$(VENV)/.installed: pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed; try make PYTHON=python3.11")'
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install --quiet --editable .
+	@touch $@
+
+$(VENV)/.developing: $(VENV)/.installed
+	$(BIN)/pip install --quiet --editable '.[dev]'
+	@touch $@
+
+demo: install
+	$(RESTORE) bench quick --out runs/quick
+	@$(RESTORE) table runs/quick
+
+test: $(VENV)/.developing
+	$(BIN)/pytest --numprocesses 2 --dist worksteal
+
+lint: $(VENV)/.developing
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+run-%: install
+	$(RESTORE) bench $* --out runs/$*
+
+paper: run-table1 run-table2
+	for name in table1 table2; do \
+	  $(RESTORE) table runs/$$name --out results/$$name.md && \
+	  $(RESTORE) table runs/$$name --format latex --out results/$$name.tex && \
+	  $(RESTORE) table runs/$$name --vs-paper --out results/$$name-vs-paper.md || exit 1; \
+	done
+	@cat results/table1.md results/table2.md
+
+results: paper run-scenarios run-ablation run-hybrid run-set12-levin run-hybrid-ablation
+	$(RESTORE) table runs/scenarios --vs-paper --out results/scenarios.md
+	$(RESTORE) table runs/ablation --out results/ablation.md
+	$(RESTORE) table runs/hybrid --by case --out results/hybrid.md
+	$(RESTORE) table runs/hybrid --baseline idd-bm3d --out results/hybrid-paired.md
+	$(RESTORE) table runs/set12-levin --by case --out results/set12-levin.md
+	$(RESTORE) table runs/set12-levin --baseline idd-bm3d --out results/set12-levin-paired.md
+	$(RESTORE) table runs/hybrid-ablation --baseline 'Hybrid in full' --out results/hybrid-ablation.md
+
+tune: tune-table1 tune-table2 tune-ablation
+
+tune-%: install
+	$(RESTORE) bench $* --tune --out runs/$*-search
+	cp runs/$*-search/tuned.csv configs/tuned/$*.csv
+
+# The peers have an environment of their own, since bm3d is closed and non-commercial.
+$(PEERS)/.installed: pyproject.toml benchmarks/peers.txt
+	$(PYTHON) -m venv $(PEERS)
+	$(PEERS)/bin/pip install --quiet --editable . --requirement benchmarks/peers.txt
+	@touch $@
+
+benchmark: $(PEERS)/.installed
+	$(PEERS)/bin/python benchmarks/speed.py
+	$(PEERS)/bin/python benchmarks/grid.py
+	$(PEERS)/bin/python benchmarks/peers.py $(if $(SIZES),--sizes $(SIZES))

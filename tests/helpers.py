@@ -1,0 +1,96 @@
+import csv
+import json
+import subprocess
+import sys
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from PIL import Image
+from skimage import data
+
+from trashrestore.physics.degrade import Case
+from trashrestore.physics.kernels import parse_blur
+
+ROOT = Path(__file__).parent.parent
+AWKWARD_SHAPES = [(1, 1), (2, 3), (5, 4), (17, 19), (31, 16), (13, 37)]
+ASYMMETRIC = np.array([[0, 0, 0, 0, 3], [0, 0, 5, 1, 0], [1, 2, 0, 0, 0], [4, 0, 0, 0, 0]]) / 16
+COMMAND = [sys.executable, "-m", "trashrestore"]
+
+
+@dataclass
+class Finished:
+    code: int
+    out: str
+    err: str
+
+    def ok(self):
+        assert self.code == 0, self.err
+        return self
+
+    def json(self):
+        return json.loads(self.ok().out)
+
+    def refused(self, *words):
+        """Exit 2, and one line that has each of the words."""
+        assert self.code == 2, self.err
+        assert self.out == ""
+        assert len(self.err.splitlines()) == 1, self.err
+        for word in words:
+            assert word in self.err
+
+
+def camera(height=96, width=96, top=90):
+    return data.camera()[top : top + height, 200 : 200 + width].astype(float)
+
+
+def astronaut(side=96):
+    return data.astronaut()[::2, ::2][20 : 20 + side, 60 : 60 + side].astype(float)
+
+
+def noise(*shape, seed=0):
+    return np.random.default_rng(seed).uniform(0, 255, shape).astype(np.float32)
+
+
+def observe(clean, blur="motion:7,30", sigma=3.0, **rest):
+    return Case(*parse_blur(blur), sigma, **rest).observe(clean, "matlab")
+
+
+def solve(method, truth, observation, **settings):
+    return method.image(observation, method.run(observation, settings, truth))
+
+
+def save(path, image, **options):
+    Path(path).parent.mkdir(parents=True, exist_ok=True)
+    Image.fromarray(np.clip(np.rint(image), 0, 255).astype(np.uint8)).save(path, **options)
+
+
+def write(path, text):
+    Path(path).parent.mkdir(parents=True, exist_ok=True)
+    Path(path).write_text(text, encoding="utf-8")
+
+
+def spec(methods="wiener", images="[a.png, b.png]", cases="{blur: 'uniform:3', sigma: 2}", more=""):
+    write("spec.yaml", f"images: {images}\ncases: {cases}\nmethods: {methods}\n{more}")
+    return "spec.yaml"
+
+
+def rows(folder):
+    with open(Path(folder) / "results.csv", encoding="utf-8", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def figures(folder):
+    return [(row["key"], row["psnr"], row["ssim"], row["params"]) for row in rows(folder)]
+
+
+def start(*arguments, **options):
+    return subprocess.Popen([*COMMAND, *arguments], stderr=subprocess.PIPE, text=True, **options)
+
+
+def wait_until(condition, seconds=90):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.02)

@@ -1,0 +1,131 @@
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import ROOT, camera, write
+
+import trashrestore
+from trashrestore.solvers.registry import BUILT_IN
+
+RUN = ["run", "a.png", "--blur", "I", "--sigma", "3"]
+
+
+def test_run_reports_what_it_saves(here, restore):
+    saved = ["-o", "u.npy", "--save-degraded", "f.npy", "--figure", "both.pdf"]
+    record = restore(*RUN, "--lam", "1", "--set", "ν=1e-2", *saved, "--json").json()
+    assert record["psnr"] == trashrestore.psnr(camera(40, 48), np.load("u.npy"))
+    assert np.array_equal(np.load("f.npy"), trashrestore.degrade(camera(40, 48), "I", 3))
+    assert record["isnr"] == pytest.approx(record["psnr"] - record["input_psnr"])
+    assert (record["method"], record["seed"], record["tuned"]) == ("proposed", "matlab", False)
+    assert (record["params"]["lam"], record["params"]["nu"]) == (1, 0.01)
+    assert Path("both.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_tuned_parameters_can_be_typed_back(here, restore):
+    plain, tuned = (restore(*RUN, *more, "--json").json() for more in ([], ["--tune"]))
+    assert tuned["tuned"]
+    assert tuned["psnr"] > plain["psnr"]
+    assert tuned["solves"] < 48
+    typed = [f"--set={name}={value}" for name, value in tuned["params"].items()]
+    assert restore(*RUN, *typed, "--json").json()["psnr"] == tuned["psnr"]
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        (["--method", "mdl"], ["'mdal'"]),
+        (["--blur", "gausian:2"], ["'gaussian'"]),
+        (["--blur", "motion:5"], ["LENGTH,ANGLE"]),
+        (["--blur", "uniform:41"], ["larger"]),
+        (["--blur", "uniform:99999"], ["1001"]),
+        (["--blur", "k.txt"], ["does not exist"]),
+        (["--sigma", "-1"], ["negative"]),
+        (["--sigma", "__import__('os')"], ["must be a number"]),
+        (["--set", "stagse=2"], ["'stages'"]),
+        (["--set", "patch=4"], ["odd"]),
+        (["--set", "lam"], ["KEY=VALUE"]),
+        (["--lam", "1", "--set", "lambda=2"], ["twice"]),
+        (["--method", "mdal", "--nu", "1"], ["mdal parameter 'nu'"]),
+        (["--seed", "x"], ["matlab"]),
+        (["--sigmaa", "1"], ["--sigma"]),
+        (["-o", "a.png"], ["never overwritten"]),
+        (["-o", "u.xyz"], [".png"]),
+        (["-o", "a.png/u.png"], ["not a folder"]),
+    ],
+)
+def test_bad_flags(here, restore, change, words):
+    restore(*RUN, *change).refused(*words)
+
+
+def test_bad_images_and_folders(here, restore):
+    write("text.png", "not a picture")
+    for image, cause in [
+        ("camrea", "'camera'"),
+        ("c.png", "does not exist"),
+        ("text.png", "corrupt"),
+        ("set12", "12 images"),
+    ]:
+        restore("run", image, *RUN[2:]).refused(cause)
+    restore("table", ".").refused("no readable results")
+    restore("bench", "tabel1").refused("'table1'")
+    restore("bnech").refused("bnech")
+
+
+def test_methods_come_from_the_registry(restore):
+    listed = restore("methods").ok().out
+    assert all(name in listed for name in BUILT_IN)
+    assert "neighbours" in restore("methods", "Non-local MDAL").ok().out
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "",
+        "run",
+        "bench",
+        "table",
+        "report",
+        "deblur",
+        "figure",
+        "export",
+        "score",
+        "methods",
+        "data",
+        "schema",
+    ],
+)
+def test_help_has_examples(restore, command):
+    assert "Example" in restore(*command.split(), "--help").ok().out
+
+
+def test_help_imports_nothing_heavy():
+    check = "import sys, trashrestore.cli.main; sys.exit('numpy' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", check]).returncode == 0
+
+
+def test_the_public_names_all_exist():
+    assert all(callable(getattr(trashrestore, name)) for name in trashrestore.__all__)
+
+
+def test_the_wheel_works_away_from_the_checkout(tmp_path):
+    subprocess.run(
+        [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path],
+        cwd=ROOT,
+        check=True,
+    )
+    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
+        wheel.extractall(tmp_path)
+        for name in (
+            "bundled/data/published/table1.csv",
+            "bundled/configs/tuned/table1.csv",
+            "report/page.js",
+        ):
+            assert f"trashrestore/{name}" in wheel.namelist()
+    command = [sys.executable, "-m", "trashrestore", "bench", "quick", "--dry-run"]
+    assert (
+        "20 of 20 cells"
+        in subprocess.run(command, cwd=tmp_path, capture_output=True, text=True).stderr
+    )

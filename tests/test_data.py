@@ -1,0 +1,77 @@
+import hashlib
+import threading
+from dataclasses import replace
+from functools import partial
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import camera, write
+from PIL import Image
+
+from trashrestore.io import downloads
+from trashrestore.io.datasets import SKIMAGE, CleanImage, find_images
+
+
+@pytest.fixture
+def server(here, monkeypatch):
+    """Serves a.png, on loopback, as the source of cameraman."""
+    monkeypatch.delenv("TRASHRESTORE_DATA", raising=False)
+    monkeypatch.delenv("TRASHRESTORE_OFFLINE")
+    monkeypatch.setenv("TRASHRESTORE_CACHE", str(here / "cache"))
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    monkeypatch.setattr(SimpleHTTPRequestHandler, "log_message", lambda *_: None)
+    with ThreadingHTTPServer(
+        ("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=here)
+    ) as served:
+        threading.Thread(target=served.serve_forever, args=(0.01,), daemon=True).start()
+        source = replace(
+            downloads.sources()["paper/cameraman.png"],
+            url=f"http://127.0.0.1:{served.server_port}/a.png",
+            sha256=hashlib.sha256(Path("a.png").read_bytes()).hexdigest(),
+        )
+        monkeypatch.setitem(downloads.sources(), source.file, source)
+        yield served
+        served.shutdown()
+
+
+def test_a_download_is_cached_and_a_damaged_copy_replaced(server, restore):
+    restore("data", "fetch", "cameraman").ok()
+    write("cache/paper/cameraman.png", "damaged")
+    assert np.array_equal(CleanImage("cameraman").load(), camera(40, 48))
+    Path("a.png").unlink()
+    assert np.array_equal(CleanImage("cameraman").load(), camera(40, 48))
+    assert restore("data", "list").ok().out.splitlines()[2].split()[:2] == ["cameraman", "here"]
+
+
+def test_a_wrong_download_is_not_kept(server, restore):
+    write("a.png", "something else")
+    restore("data", "fetch", "cameraman").refused("SHA-256")
+    assert not [path for path in Path("cache").rglob("*") if path.is_file()]
+
+
+def test_with_no_network_it_says_which_file_to_put_where(server, restore):
+    server.shutdown()
+    server.server_close()
+    restore("run", "cameraman", "--blur", "I", "--sigma", 3).refused(
+        "/a.png", "cache/paper/cameraman.png"
+    )
+
+
+def test_the_papers_images(data):
+    shapes = {name: CleanImage(name).load().shape for name in ("boat", "zebra1", "zebra2")}
+    assert shapes == {"boat": (256, 256), "zebra1": (167, 250), "zebra2": (321, 481)}
+    assert all(source.matches(data / name) for name, source in downloads.sources().items())
+
+
+def test_scikit_images_pictures_need_no_download():
+    assert all(60 < CleanImage(name).load().max() <= 255 for name in SKIMAGE)
+
+
+def test_clean_images_come_to_one_scale(here):
+    Image.fromarray((camera(40, 48) * 257).astype(np.uint16)).save("deep.png")
+    np.save("unit.npy", camera(40, 48) / 255)
+    Image.open("a.png").convert("RGBA").save("rgba.png")
+    for name in ("deep.png", "unit.npy", "rgba.png"):
+        np.testing.assert_allclose(find_images(name)[0].load(), camera(40, 48))

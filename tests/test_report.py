@@ -1,0 +1,178 @@
+import csv
+import io
+import json
+import re
+import shutil
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pytest
+import scipy.stats
+from helpers import ROOT, camera, rows, save, spec, write
+from PIL import Image
+
+from trashrestore.bench.store import Store
+
+SAMPLE = ROOT / "tests/frozen/format-1"
+ODD_NAMES = ["a_b&c%", "x|y", "<b>", "=1+1", "[$x^2#{}~\\]", "é日本", "<!--<script>"]
+
+
+def table(restore, *arguments):
+    return list(
+        csv.DictReader(io.StringIO(restore("table", *arguments, "--format", "csv").ok().out))
+    )
+
+
+@pytest.fixture
+def grid(here, restore):
+    save("c.png", camera(40, 48, top=300))
+    methods = "[{method: wiener, balance: [0.003, 0.3]}, mdal, oracle]"
+    cases = "{blur: ['motion:5,30', 'uniform:3'], sigma: 2}"
+    restore("bench", spec(methods, "'*.png'", cases, "seeds: [1, 2, 3]"), "--out", "out").ok()
+    return np.array([float(row["psnr"]) for row in rows("out")]).reshape(3, 2, 3, 4)
+
+
+def test_means_spreads_bold_and_grouping(grid, restore):
+    lines = table(restore, "out")
+    assert float(lines[0]["MDAL PSNR"]) == pytest.approx(grid[0, 0, :, 2].mean())
+    assert float(lines[0]["MDAL PSNR sd"]) == pytest.approx(grid[0, 0, :, 2].std(ddof=1), abs=1e-6)
+    assert float(lines[-1]["Wiener (balance=0.3) PSNR"]) == pytest.approx(grid[..., 1].mean())
+    cells = restore("table", "out", "--metric", "psnr").out.splitlines()[4].split("|")[3:7]
+    assert grid[0, 0].mean(axis=0).argmax() == 3
+    assert ["**" in cell for cell in cells] == [False, False, True, False]
+
+    lines = table(
+        restore, "out", "--by", "blur", "--where", "image=a.png,c.png", "--where", "seed=2"
+    )
+    assert float(lines[1]["MDAL PSNR"]) == pytest.approx(grid[::2, 1, 1, 2].mean())
+    lines = table(
+        restore, "out", "--by", "balance", "--where", "method=Wiener", "--where", "blur=motion:5,30"
+    )
+    assert [float(line["Wiener PSNR"]) for line in lines] == pytest.approx(
+        grid[:, 0, :, :2].mean(axis=(0, 1))
+    )
+    restore("table", "out", "--by", "blurr").refused("'blur'")
+    restore("table", "out", "--where", "method=mdall").refused("'mdal'")
+
+
+def test_paired_differences_count_images_not_seeds(grid, restore):
+    line = table(restore, "out", "--baseline", "mdal")[0]
+    gaps = (grid[..., 0] - grid[..., 2]).mean(axis=(1, 2))
+    expected = scipy.stats.ttest_1samp(gaps, 0).confidence_interval()
+    assert [float(line["95% from PSNR"]), float(line["95% to PSNR"])] == pytest.approx(
+        expected, abs=1e-5
+    )
+    assert (line["Wins"], line["Images"], line["Pairs"]) == (str((gaps > 0).sum()), "3", "18")
+    assert (
+        table(restore, "out", "--baseline", "mdal", "--where", "image=a.png")[0]["95% to PSNR"]
+        == ""
+    )
+    restore("table", "out", "--baseline", "wiener").refused("could be any of")
+
+
+@pytest.fixture
+def odd(here, restore):
+    methods = [
+        {"method": "wiener", "label": name, "tune": index == 0}
+        for index, name in enumerate(ODD_NAMES)
+    ]
+    shutil.copy("a.png", "=a_b&c%.png")
+    write(
+        "odd.yaml",
+        json.dumps(
+            {
+                "name": "<i>&%",
+                "images": "=*.png",
+                "cases": {"blur": "I", "sigma": "sqrt(2)"},
+                "methods": methods,
+            }
+        ),
+    )
+    restore("bench", "odd.yaml", "--out", "out").ok()
+
+
+def test_names_stay_text(odd, restore):
+    header, rule = restore("table", "out").ok().out.splitlines()[2:4]
+    assert len(re.findall(r"(?<!\\)\|", header)) == rule.count("|")
+    assert "a\\_b&amp;c%†" in header
+    assert "<" not in header
+    assert "'=1+1 PSNR" in table(restore, "out")[0]
+    assert rows("out")[0]["image"] == "'=a_b&c%.png"
+    restore("report", "out", "-o", "page.html").ok()
+    page = Path("page.html").read_text(encoding="utf-8")
+    assert "<th>&lt;b&gt;</th>" in page
+    assert "<i>" not in page
+    assert "<!--" not in page
+    assert not re.search(r'(src|href)="(?!data:|#)', page)
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
+@pytest.mark.parametrize("preamble", ["", r"\usepackage{graphicx}"])
+def test_latex_compiles(odd, restore, preamble):
+    tables = [restore("table", folder, "-f", "latex").ok().out for folder in ("out", SAMPLE)]
+    tables += [path.read_text() for path in (ROOT / "results").glob("*.tex")]
+    write(
+        "t.tex",
+        rf"\documentclass{{article}}{preamble}\begin{{document}}{''.join(tables)}\end{{document}}",
+    )
+    done = subprocess.run(
+        ["pdflatex", "-halt-on-error", "t.tex"], capture_output=True, stdin=subprocess.DEVNULL
+    )
+    assert done.returncode == 0, done.stdout[-1500:]
+
+
+def test_the_page_keeps_to_its_budget_but_lists_every_case(grid, restore):
+    restore("report", "out", "--max-megabytes", 0.03).ok()
+    cases = json.loads(
+        re.search(r'json">(.*?)</script>', Path("out/report.html").read_text("utf-8"))[1]
+    )
+    assert len(cases) == 18
+    assert 0 < sum("pictures" in case for case in cases) < 18
+    assert "balance=0.003" in cases[0]["panels"][2][2]
+
+
+def test_vs_paper_compares_gains_on_stand_ins(here, data, restore):
+    restore(
+        "bench",
+        spec("[split-bregman, mdal]", "[cameraman, zebra1]", "{blur: I, sigma: 3}"),
+        "--out",
+        "out",
+    ).ok()
+    ours = [float(row["psnr"]) for row in rows("out")]
+    original, stand_in = table(restore, "out", "--vs-paper")
+    assert original["MDAL, published PSNR"] == "28.38"
+    assert float(original["MDAL, difference PSNR"]) == pytest.approx(ours[1] - 28.38, abs=1e-5)
+    assert (stand_in["Image"], stand_in["compared"]) == ("zebra1§", "gain over split Bregman")
+    assert float(stand_in["MDAL, difference PSNR"]) == pytest.approx(
+        ours[3] - ours[2] - (25.85 - 24.53), abs=1e-5
+    )
+
+
+def test_vs_paper_lists_the_scenarios_methods(here, data, restore):
+    restore("bench", spec("wiener", "house", "{blur: 'uniform:9', bsnr: 40}"), "--out", "out").ok()
+    assert (
+        table(restore, "out", "--vs-paper", "--metric", "isnr")[0]["GSR, published ISNR"] == "13.44"
+    )
+
+
+def test_the_frozen_sample_of_format_1_opens_whole(restore, tmp_path):
+    frozen = rows(SAMPLE)
+    opened = Store(SAMPLE).rows()
+    assert {row["status"] for row in frozen} == {"ok", "failed"}
+    for before, now in zip(frozen, opened, strict=True):
+        for name in ("image", "blur", "method", "seed", "status", "error", "tuned"):
+            assert before[name] == str(now[name])
+        assert json.loads(before["params"]) == now["params"]
+        for name in ("psnr", "ssim", "seconds"):
+            assert float(before[name] or "nan") == pytest.approx(now[name], nan_ok=True)
+    assert "Elsewhere" in restore("table", SAMPLE).ok().out
+    restore("report", SAMPLE, "-o", tmp_path / "page.html").ok()
+    assert (tmp_path / "page.html").read_text("utf-8").count("data:image/png") > 8
+
+
+@pytest.mark.parametrize("kind", ["decay", "sweep", "stages", "compare", "convergence"])
+def test_each_kind_of_figure_is_drawn(here, restore, kind):
+    restore("figure", kind, "a.png", "--blur", "I", "-o", "figure.png").ok()
+    with Image.open("figure.png") as drawn:
+        assert np.asarray(drawn.convert("L")).std() > 10

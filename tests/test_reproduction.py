@@ -1,0 +1,124 @@
+"""The published figures, checked by solving."""
+
+import csv
+
+import numpy as np
+import pytest
+from helpers import ROOT, observe, solve
+
+from trashrestore import psnr
+from trashrestore.bench import cell
+from trashrestore.bench.plan import Plan
+from trashrestore.bench.spec import find_spec, read_spec
+from trashrestore.io.datasets import CleanImage
+from trashrestore.physics.observation import Observation
+from trashrestore.report.published import published
+from trashrestore.solvers.registry import BUILT_IN
+
+CASES = [("I", 3), ("I", 4), ("II", 2**0.5), ("III", 0.3**0.5), ("IV", 3), ("IV", 4)]
+INPUT_PSNR = {
+    "cameraman": [21.55, 21.49, 23.39, 20.77, 20.27, 20.22],
+    "boat": [23.21, 23.11, 24.37, 21.71, 21.96, 21.89],
+}
+pytestmark = pytest.mark.usefixtures("data")
+
+
+def against_published(name, method, images, metrics=("psnr", "ssim")):
+    """Ours minus published, a row for each cell, as the bundled spec computes it."""
+    plan, gaps = Plan(read_spec(find_spec(name))), []
+    for each in plan.cells:
+        problem, column = plan.problems[each.problem], plan.spec.columns[each.column]
+        if column.method.name == method and problem.image.name in images:
+            ours = plan.job(each, None, False).run(column.method).record
+            theirs = published(problem.describe(), name)[method][1]
+            gaps.append([ours[metric] - theirs[metric] for metric in metrics])
+    return np.array(gaps).T
+
+
+@pytest.mark.parametrize("name", INPUT_PSNR)
+def test_input_psnr(name):
+    pairs = [observe(CleanImage(name).load(), *case) for case in CASES]
+    assert [psnr(truth, seen.image) for truth, seen in pairs] == pytest.approx(
+        INPUT_PSNR[name], abs=0.01
+    )
+
+
+@pytest.mark.parametrize("name", ["table1", "table2", "ablation"])
+def test_every_tuned_cell_has_stored_parameters(name):
+    assert all(each.replayed for each in Plan(read_spec(find_spec(name))).cells)
+
+
+@pytest.mark.parametrize("method", ["split-bregman", "mdal", "nonlocal-mdal", "proposed"])
+def test_table_1_frame_methods(method):
+    decibels, similarity = against_published("table1", method, INPUT_PSNR)
+    assert len(decibels) == 12
+    assert decibels.mean() >= -0.05
+    assert decibels.min() >= -0.2
+    assert similarity.mean() >= -0.01
+
+
+def test_table_1_oracle():
+    assert against_published("table1", "oracle", INPUT_PSNR)[0].min() >= -0.3
+
+
+def test_table_1_nonlocal_tv():
+    decibels = against_published("table1", "nonlocal-tv", INPUT_PSNR)[0]
+    assert decibels.mean() >= -0.15
+    assert decibels.min() >= -0.4
+
+
+@pytest.mark.parametrize("method", ["bm3d-deb", "idd-bm3d"])
+def test_table_2(method):
+    assert against_published("table2", method, ["cameraman"])[0].min() >= -0.2
+
+
+def test_the_standard_scenarios():
+    before, gain = against_published(
+        "scenarios", "idd-bm3d", ["cameraman", "house"], ("input_psnr", "isnr")
+    )
+    assert len(gain) == 12
+    assert abs(before).max() <= 0.02
+    assert gain.mean() >= -0.15
+
+
+@pytest.mark.parametrize("method", ["split-bregman", "mdal", "nonlocal-mdal", "proposed", "oracle"])
+def test_defaults_lose_little_against_tuning(method):
+    plan, losses = Plan(read_spec(find_spec("table1"))), []
+    for each in plan.cells:
+        problem, column = plan.problems[each.problem], plan.spec.columns[each.column]
+        if column.method.name == method and problem.image.name in INPUT_PSNR:
+            tuned, plain = (
+                cell.evaluate(
+                    plan.load(problem.image), problem.case, "matlab", column.method, settings
+                )
+                for settings in (each.replayed, {})
+            )
+            losses.append(tuned.record["psnr"] - plain.record["psnr"])
+    assert np.mean(losses) <= 0.2
+
+
+def test_hybrid_reaches_the_published_idd_bm3d_with_its_defaults():
+    with open(ROOT / "data/published/table2.csv") as file:
+        bars = [
+            float(r["psnr"])
+            for r in csv.DictReader(file)
+            if (r["image"], r["method"]) == ("cameraman", "idd-bm3d")
+        ]
+    for case, bar in zip([CASES[2], *CASES[4:]], bars, strict=True):
+        truth, seen = observe(CleanImage("cameraman").load(), *case)
+        assert psnr(truth, solve(BUILT_IN["hybrid"], truth, seen)) >= bar
+
+
+@pytest.mark.parametrize("method", ["proposed", "hybrid"])
+def test_colour_beats_channel_by_channel(method):
+    gains = []
+    for name in ("butterfly", "leaves", "starfish"):
+        truth, seen = observe(CleanImage(f"set3c/{name}").load(), "IV", 4)
+        alone = [
+            solve(BUILT_IN[method], None, Observation(seen.image[..., c], seen.kernel, 4))
+            for c in range(3)
+        ]
+        gains.append(
+            psnr(truth, solve(BUILT_IN[method], None, seen)) - psnr(truth, np.dstack(alone))
+        )
+    assert np.mean(gains) >= 0.5
