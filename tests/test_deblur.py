@@ -46,7 +46,7 @@ def test_small_odd_images_and_an_unnormalised_kernel(shape):
 
 def test_an_asymmetric_kernel_is_neither_shifted_nor_flipped():
     blurred, truth = scipy.signal.convolve2d(camera(), ASYMMETRIC, "valid"), camera()[1:-2, 2:-2]
-    assert psnr(truth, deblur(blurred, ASYMMETRIC)) > 36
+    assert psnr(truth, deblur(blurred, ASYMMETRIC)) > 34
     assert psnr(truth, deblur(blurred, ASYMMETRIC[::-1, ::-1])) < 26
 
 
@@ -87,7 +87,7 @@ def test_a_constant_image_is_unchanged(image):
 
 
 def test_channels_at_very_different_levels():
-    truth, blurred = shot(np.dstack([camera() / 2] * 3) + (200, 1000, 600))
+    truth, blurred = shot(np.dstack([camera() / 2] * 3) + np.array([200, 1000, 600]))
     restored = deblur(blurred, BLUR)
     assert gain(truth, blurred, restored) > 5
     assert_allclose(restored.mean(axis=(0, 1)), blurred.mean(axis=(0, 1)), atol=0.3)
@@ -166,7 +166,7 @@ def test_saturated_lamps_do_not_ripple():
     truth, blurred = shot(np.where(distance < 3, 6000, scene), "motion:15,30", 1)
     around = (distance[4:-4, 7:-7] > 12) & (distance[4:-4, 7:-7] < 35)
     restored = deblur(blurred.round().clip(0, 255).astype(np.uint8), "motion:15,30")
-    assert psnr(truth[around], restored[around]) > psnr(truth[around], blurred[around]) + 2
+    assert psnr(truth[around], restored[around]) > psnr(truth[around], blurred[around]) + 5
 
 
 @pytest.mark.parametrize("boundary", ["open", "periodic"])

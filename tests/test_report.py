@@ -53,7 +53,7 @@ def test_means_spreads_bold_and_grouping(grid, restore):
         grid[:, 0, :, :2].mean(axis=(0, 1))
     )
     restore("table", "out", "--by", "blurr").refused("'blur'")
-    restore("table", "out", "--where", "method=mdall").refused("'mdal'")
+    restore("table", "out", "--where", "method=wienr").refused("did you mean", "iener")
 
 
 def test_paired_differences_count_images_not_seeds(grid, restore):

@@ -107,8 +107,10 @@ BOMB = "a0: &a0 [x, x]\n" + "".join(f"a{i}: &a{i} [{f'*a{i - 1}, ' * 9}]\n" for 
         "a: &a [*a]",
         "a: " + "[" * 50_000,
         "#" * (2**20 + 1),
-        f"images: a.png\ncases: {{blur: I, sigma: 1}}\nmethods: {{method: proposed, lam: {MANY}, nu: {MANY}, rho: {MANY}}}",
-        f"images: a.png\ncases: {{blur: I, sigma: {MANY}}}\nmethods: {{method: mdal, lam: {MANY}}}\nseeds: {MANY}",
+        f"images: a.png\ncases: {{blur: I, sigma: 1}}\nmethods: "
+        f"{{method: proposed, lam: {MANY}, nu: {MANY}, rho: {MANY}}}",
+        f"images: a.png\ncases: {{blur: I, sigma: {MANY}}}\nmethods: "
+        f"{{method: mdal, lam: {MANY}}}\nseeds: {MANY}",
     ],
     ids=["aliases", "cycle", "depth", "size", "one grid", "cells"],
 )

@@ -8,6 +8,7 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -146,18 +147,15 @@ class _Builder:
 
     def _sequence(self, members: list[Any], depth: int) -> list[Node]:
         nodes = [self.build(member, depth) for member in members[:1]]
-        neighbours = list(zip(members, members[1:], strict=False))
-        spaced = not all(_touching(*pair) for pair in neighbours)
-        for before, member in neighbours:
+        spaced = not all(_touching(*pair) for pair in pairwise(members))
+        for before, member in pairwise(members):
             if _continues_blur(before, member):
                 nodes[-1] = self.at(before, f"{before.value},{member.value}")
                 continue
-            if _touching(before, member) and before.value.isdigit() and member.value.isdigit():
-                # [3,4] is a list, but [0,5, 1,5] and [0,05] are how decimal commas look.
-                if spaced or re.match(r"0\d", member.value):
-                    raise self.at(member).error(
-                        str(decimal_comma("a list", f"{before.value},{member.value}"))
-                    )
+            typed = f"{before.value},{member.value}" if _touching(before, member) else ""
+            # [3,4] is a list, but [0,5, 1,5] and [0,05] are how decimal commas look.
+            if re.fullmatch(r"\d+,\d+" if spaced else r"\d+,0\d+", typed):
+                raise self.at(member).error(str(decimal_comma("a list", typed)))
             nodes.append(self.build(member, depth))
         return nodes
 
@@ -202,6 +200,7 @@ def read_document(path: Path, what: str) -> Node:
         line = error.problem_mark.line if error.problem_mark else 0
         typed = [*text.split("\n"), ""][line]
         hint = "; indent with spaces, not tabs" if "\t" in typed else ""
+        hint = hint or (f"; the limit is {MAX_DEPTH}" if "depth" in str(error.problem) else "")
         hint = hint or ("; put a glob in quotes" if "*" in typed else "")
         raise InputError(
             f"{path}, line {line + 1}: not valid YAML: {error.problem}{hint}"

@@ -47,6 +47,7 @@ def read_tuned(path: Path) -> dict[str, dict[str, object]]:
             stored[tuned_key(row, found)] = found
     except (KeyError, ValueError, TypeError, AttributeError, csv.Error) as error:
         raise InputError(
-            f"{path}, line {reader.line_num}: not a tuned.csv from restore bench ({one_line(error)})"
+            f"{path}, line {reader.line_num}: not a tuned.csv from restore "
+            f"bench ({one_line(error)})"
         ) from error
     return stored

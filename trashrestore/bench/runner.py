@@ -69,16 +69,12 @@ def run(
 
     def jobs() -> Iterator[Job]:
         for cell in cells:
-            trained = (
-                store.record(cell.training) if cell.training else {"status": "ok", "params": None}
-            )
-            if trained and trained["status"] == "ok":
+            trained = (store.record(cell.training) if cell.training else None) or {}
+            if "error" not in trained:
                 shown = store.picture(problems[cell.key], "degraded").exists()
-                yield plan.job(cell, trained["params"], with_inputs=not shown)
+                yield plan.job(cell, trained.get("params"), with_inputs=not shown)
             else:
-                store.save_record(
-                    cell.key, failure(f"tuning failed: {(trained or {}).get('error')}").record
-                )
+                store.save_record(cell.key, failure(f"tuning failed: {trained['error']}").record)
                 advance()
 
     store.save_manifest(provenance(plan))

@@ -178,7 +178,7 @@ def read_spec(path: Path, *, tune: bool = False) -> Spec:
         ),
         metrics=tuple(metrics),
     )
-    _check_size(root, math.prod(map(len, (spec.images, spec.cases, spec.columns, spec.seeds))))
+    _check_size(root, len(spec.images) * len(spec.cases) * len(spec.columns) * len(spec.seeds))
     if spec.tune_on and not any(column.tune for column in spec.columns):
         raise given["tune_on"].error("tune_on is given, but no method has 'tune: true'")
     return spec

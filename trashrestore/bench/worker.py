@@ -66,7 +66,8 @@ class Worker:
         from trashrestore.bench.jobs import failure
 
         process, timer, late = self._running(), None, threading.Event()
-        assert process.stdin and process.stdout
+        assert process.stdin
+        assert process.stdout
 
         def expire() -> None:
             late.set()

@@ -78,7 +78,8 @@ def bench(
         bool,
         Option(
             "--tune",
-            help="Tune each method that has no 'tune' of its own, and search again in place of replaying.",
+            help="Tune each method that has no 'tune' of its own, and search "
+            "again in place of replaying.",
         ),
     ] = False,
     timeout: Annotated[

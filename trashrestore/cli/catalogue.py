@@ -36,7 +36,8 @@ def methods(
                 console.say(f"restore: {error}")
                 continue
             print(
-                f"{each:<16} {method.about}\n{'':<16} Parameters: {', '.join(method.parameters) or 'none'}"
+                f"{each:<16} {method.about}\n{'':<16} Parameters: "
+                f"{', '.join(method.parameters) or 'none'}"
             )
         return
     method = find_method(name)
@@ -75,7 +76,8 @@ def data_list() -> None:
         )
     print(tabulate(rows, ["name", "state", "credit"]))
     print(
-        f"\nFrom scikit-image, with no download: {', '.join(SKIMAGE)}.\nThe cache is {cache_folder()}."
+        f"\nFrom scikit-image, with no download: {', '.join(SKIMAGE)}.\nThe "
+        f"cache is {cache_folder()}."
     )
 
 

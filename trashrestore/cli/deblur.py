@@ -95,7 +95,8 @@ def deblur(
         Path | None,
         Option(
             metavar="FILE",
-            help="An image that is white where pixels were observed, black where they are to be filled in.",
+            help="An image that is white where pixels were observed, black where "
+            "they are to be filled in.",
         ),
     ] = None,
     assignments: options.Assignments = None,
@@ -143,7 +144,8 @@ def deblur(
         else:
             origin = "estimated" if chosen.sigma is None else "given"
             console.say(
-                f"{place}{photo} → {target}: sigma {report['sigma']:.3g} ({origin}), {report['seconds']:.1f} s"
+                f"{place}{photo} → {target}: sigma {report['sigma']:.3g} ({origin}), "
+                f"{report['seconds']:.1f} s"
             )
         reports.append({"image": str(photo)} | report)
     if as_json:

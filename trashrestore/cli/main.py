@@ -30,7 +30,8 @@ app = typer.Typer(
 )
 data = typer.Typer(
     rich_markup_mode=None,
-    help="List or download the test images and kernels.\n\n\b\nExample:\n  restore data fetch cameraman",
+    help="List or download the test images and kernels.\n\n\b\nExample:\n  "
+    "restore data fetch cameraman",
 )
 data.command("list")(catalogue.data_list)
 data.command("fetch")(catalogue.data_fetch)

@@ -83,7 +83,8 @@ def one_image(text: str) -> "CleanImage":
     images = find_images(text)
     if len(images) > 1:
         raise InputError(
-            f"{text} is {len(images)} images; name one, such as {images[0].name}, or use restore bench"
+            f"{text} is {len(images)} images; name one, such as "
+            f"{images[0].name}, or use restore bench"
         )
     return images[0]
 

@@ -29,7 +29,8 @@ def table(
         Option(
             "--metric",
             metavar="NAMES",
-            help="psnr, ssim, isnr, input_psnr, seconds, iterations, precision or recall.  [default: the spec's, or psnr,ssim]",
+            help="psnr, ssim, isnr, input_psnr, seconds, iterations, precision or recall.  "
+            "[default: the spec's, or psnr,ssim]",
         ),
     ] = None,
     where: options.Where = None,
@@ -38,7 +39,8 @@ def table(
         Option(
             "--by",
             metavar="AXES",
-            help="What the rows are: image, case, blur, sigma, seed, a parameter, … The rest is averaged.  [default: image,case]",
+            help="What the rows are: image, case, blur, sigma, seed, a parameter, … The rest "
+            "is averaged.  [default: image,case]",
         ),
     ] = None,
     baseline: Annotated[

@@ -36,7 +36,8 @@ def run(
         bool,
         Option(
             "--tune",
-            help="Search the parameters that are not set, for the best PSNR against the clean image.",
+            help="Search the parameters that are not set, for the best PSNR "
+            "against the clean image.",
         ),
     ] = False,
     seed: options.Seed = "matlab",
@@ -94,7 +95,7 @@ def run(
         console.meter("Solves tried") if tune else nullcontext() as meter,
     ):
         outcome = cell.evaluate(
-            clean, case, stream, chosen, settings, search, meter and meter.advance
+            clean, case, stream, chosen, settings, search, meter.advance if meter else None
         )
     _save(out, outcome.image)
     _save(save_degraded, outcome.observation.image)
@@ -118,10 +119,12 @@ def run(
         return
     print(f"{source.title}, blur {case.blur}, σ = {outcome.observation.sigma:.4g}: {title}")
     print(
-        f"PSNR {record['psnr']:.2f} dB (input {record['input_psnr']:.2f}, ISNR {record['isnr']:.2f}), "
+        f"PSNR {record['psnr']:.2f} dB (input {record['input_psnr']:.2f}, "
+        f"ISNR {record['isnr']:.2f}), "
         f"SSIM {record['ssim']:.4f}"
     )
     print(
-        f"{record['iterations']} iterations in {record['seconds']:.2f} s; stopped: {record['stopped']}"
+        f"{record['iterations']} iterations in {record['seconds']:.2f} s; "
+        f"stopped: {record['stopped']}"
     )
     print(" ".join(f"{name}={value}" for name, value in record["params"].items()))

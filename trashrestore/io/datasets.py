@@ -5,7 +5,7 @@ import os
 import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass
-from importlib.util import find_spec
+from importlib import resources
 from pathlib import Path
 
 import numpy as np
@@ -79,9 +79,9 @@ class CleanImage:
         if self.path:
             pixels = read_picture(self.path).pixels
         elif self.name in SKIMAGE:
-            package = find_spec("skimage")
-            assert package and package.origin
-            pixels = read_picture(Path(package.origin).parent / "data" / SKIMAGE[self.name]).pixels
+            pixels = read_picture(
+                Path(str(resources.files("skimage"))) / "data" / SKIMAGE[self.name]
+            ).pixels
         else:
             pixels = read_picture(fetch(sources()[FILES[self.name]])).pixels
             pixels = _PREPARATION.get(self.name, np.asarray)(pixels)

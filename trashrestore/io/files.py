@@ -98,7 +98,7 @@ def check_output(path: Path, suffixes: Iterable[str] = (), inputs: Iterable[Path
 
 
 def bundled(*parts: str) -> Path:
-    """A file of ``configs/`` or ``data/``: inside the wheel, or beside the package in a checkout."""
+    """A file of ``configs/`` or ``data/``: inside the wheel, or at the top of a checkout."""
     package = Path(__file__).parent.parent
     root = package / "bundled"
     return (root if root.is_dir() else package.parent).joinpath(*parts)

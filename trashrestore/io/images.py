@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from PIL import Image
+from PIL import Image, UnidentifiedImageError
 
 from trashrestore.aliases import Array
 from trashrestore.errors import InputError, one_line
@@ -137,7 +137,7 @@ def read_picture(path: Path, what: str = "image") -> Picture:
             return _read_with_pillow(path, header)
     except InputError:
         raise
-    except Image.UnidentifiedImageError as error:
+    except UnidentifiedImageError as error:
         raise InputError(
             f"{what} {path} is corrupt, or is not PNG, TIFF, JPEG, BMP or .npy"
         ) from error

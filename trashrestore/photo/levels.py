@@ -32,10 +32,9 @@ class Levels:
             lows.append(low)
             spans.append(max(high - low, (top - bottom) / 16))  # the latter, for stars on black
             least, most = min(least, bottom), max(most, top)
-        unit = max(spans) / _TYPICAL_SPAN
-        return cls(
-            np.array(lows), unit, 0.0 if least >= 0 else -np.inf, _ceiling(pixels, most, unit)
-        )
+        unit = float(max(spans)) / _TYPICAL_SPAN
+        ceiling = _ceiling(pixels, most, unit) if unit else np.inf
+        return cls(np.array(lows), unit, 0.0 if least >= 0 else -np.inf, ceiling)
 
     def to_grey_levels(self, pixels: Array) -> Array:
         return np.asarray((pixels - self.offset) / self.unit)
@@ -58,5 +57,9 @@ class Levels:
 def _ceiling(pixels: Array, most: float, unit: float) -> float:
     """Clipping piles values up at the maximum: more of them than in the levels just below."""
     at_top = np.count_nonzero(pixels == most)
-    nearby = np.count_nonzero(pixels >= most - 1.5 * unit) - at_top
-    return most if at_top >= 8 and at_top > nearby / 2 else np.inf
+    nearby = np.count_nonzero(pixels >= np.float64(most - 1.5 * unit)) - at_top
+    if at_top < 8 or at_top <= nearby / 2:
+        return np.inf
+    # A drawing of a few flat tones piles up too, though nothing is clipped.
+    sample = pixels.flat[:: pixels.size // _SAMPLES | 1]
+    return most if len(np.unique(np.rint(sample[np.isfinite(sample)] / unit))) > 24 else np.inf

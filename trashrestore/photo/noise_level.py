@@ -7,6 +7,7 @@ as anywhere; kernel error and demosaicking show at middle ones.
 
 import itertools
 import math
+from dataclasses import dataclass
 
 import numpy as np
 import scipy.fft
@@ -17,18 +18,19 @@ from trashrestore.aliases import Array
 from trashrestore.physics.blur import Blur, laplacian_symbol, to_planes
 from trashrestore.physics.observation import Observation
 
-import os
-
 _WINDOW = 384
 _MIDDLE, _HIGH = (0.17, 0.3), (0.3, 0.6)  # cycles per pixel
-_LEAST = float(
-    os.environ.get("LEAST", 0.5)
-)  # grey levels of kernel error that are always allowed for
-_EXCESS_WEIGHT = float(
-    os.environ.get("EXW", 1.5)
-)  # the error is larger still at low frequencies, where it cannot be seen
-_JPEG_SHARE = float(os.environ.get("JS", 0.3))  # of a low-frequency quantisation step
+_LEAST = 0.5  # grey levels of kernel error that are always allowed for
+_EXCESS_WEIGHT = 1.5  # the error is larger still at low frequencies, where it cannot be seen
+_JPEG_SHARE = 0.3  # of a low-frequency quantisation step
+_NULL = 0.01  # |H|² below this counts as a zero
 _UNKNOWN = 2.0  # when too few pixels are observed to say
+
+
+@dataclass(frozen=True)
+class NoiseLevel:
+    sigma: float  # in grey levels
+    kernel_is_rough: bool  # its error outweighs the noise
 
 
 def sample_windows(
@@ -38,11 +40,8 @@ def sample_windows(
     axes = []
     for length, reach in zip(shape, kernel_shape, strict=False):
         side = min(length, max(_WINDOW, 4 * reach))
-        starts = (
-            np.linspace(0, length - side, min(round(length / side), 3) + 2)[1:-1]
-            if length < 2 * side
-            else np.linspace(0, length - side, 3)
-        )
+        count = min(round(length / side), 3)
+        starts = (np.arange(count) + 0.5) / count * (length - side)
         axes.append([int(start) + np.arange(side) for start in starts])
     return [np.ix_(rows, columns) for rows, columns in itertools.product(*axes)]
 
@@ -118,17 +117,15 @@ def _variances(plane: Array, observation: Observation) -> tuple[float, float]:
         _floor(power[band], passed[band])
         for band in ((radius > a) & (radius <= b) for a, b in (_MIDDLE, _HIGH))
     )
-    if high > 5 * high_error and transfer[radius > _HIGH[0]].min() < 0.01:
-        white = np.fmin(white, high) if os.environ.get("MINW") else high
-    else:
-        return white, 0.0
-    return white, max(middle - middle_error - white, 0)
+    if high < 5 * high_error or transfer[radius > _HIGH[0]].min() > _NULL:
+        return white, 0.0  # the kernel passes too much for its zeros to tell
+    return high, max(middle - middle_error - high, 0)
 
 
-def estimate_sigma(
+def estimate_noise(
     samples: list[Observation], step: float, jpeg_steps: tuple[int, ...] | None
-) -> float:
-    """In grey levels. ``step`` is the size of an integer picture's unit, and 0 for floats."""
+) -> NoiseLevel:
+    """``step`` is an integer picture's unit in grey levels, and 0 for floats."""
     measured = np.array(
         [_variances(plane, sample) for sample in samples for plane in to_planes(sample.image)]
     )
@@ -141,4 +138,4 @@ def estimate_sigma(
         # Compression empties the high frequencies, and leaves its error at the low ones.
         low = np.reshape(jpeg_steps, (8, 8))[:3, :3].mean()
         variance += (_JPEG_SHARE * low * step) ** 2
-    return math.sqrt(variance)
+    return NoiseLevel(math.sqrt(variance), bool(excess > max(white, 1)))

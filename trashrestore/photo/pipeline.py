@@ -4,15 +4,15 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.ndimage
 
 from trashrestore import words
 from trashrestore.aliases import Array, Settings
 from trashrestore.errors import InputError
 from trashrestore.io.images import split_alpha, white_level
 from trashrestore.io.matrices import check_pixels
+from trashrestore.photo import highlights
 from trashrestore.photo.levels import Levels
-from trashrestore.photo.noise_level import estimate_sigma, sample_windows
+from trashrestore.photo.noise_level import NoiseLevel, estimate_noise, sample_windows
 from trashrestore.photo.tiles import Progress, solve_in_tiles
 from trashrestore.physics.kernels import check_fits
 from trashrestore.physics.observation import BOUNDARIES, Observation
@@ -20,11 +20,6 @@ from trashrestore.solvers.method import Method
 
 DEFAULT_METHOD = "hybrid"
 _LEAST_TILE = 64
-import os
-
-_HALO = int(
-    os.environ.get("HALO", 2)
-)  # pixels around a saturated one that blooming makes unreliable
 
 
 @dataclass(frozen=True)
@@ -102,13 +97,18 @@ class _Photo:
             saturated[~self.observed[index]] = False
             image[~self.observed[index]] = np.nan
         if saturated.any() and self.kernel.size > 1:
-            # A saturated pixel says only that Au is at least that bright.
-            reach = (2 * _HALO + 1, 2 * _HALO + 1, 1)[: raw.ndim]
-            unsure = scipy.ndimage.maximum_filter(saturated, reach) & ~np.isnan(image)
+            unsure = highlights.unsure(saturated) & ~np.isnan(image)
             floor = np.where(unsure, image, -np.inf)
             image[unsure] = np.nan
         black = levels.to_grey_levels(np.array(levels.black)).astype(np.float32)[:, None, None]
         return Observation(image, self.kernel, sigma, boundary, floor, (black, np.inf))
+
+    def noise(self, jpeg_steps: tuple[int, ...] | None) -> NoiseLevel:
+        windows = sample_windows(self.colour.shape, self.kernel.shape)
+        step = 0 if self.colour.dtype.kind == "f" else 1 / self.levels.unit
+        return estimate_noise(
+            [self.observe(index, 1, "open") for index in windows], step, jpeg_steps
+        )
 
 
 def restore_photo(
@@ -136,22 +136,15 @@ def restore_photo(
         restored, sigma = np.zeros(colour.shape, np.float32), options.sigma or 0.0
     else:
         photo = _Photo(colour, observed, levels, kernel)
-        if options.sigma is None:
-            samples = [
-                photo.observe(index, 1, "open")
-                for index in sample_windows(colour.shape, kernel.shape)
-            ]
-            step = 1 / levels.unit if colour.dtype.kind != "f" else 0
-            sigma = levels.unit * estimate_sigma(samples, step, jpeg_steps)
-        else:
-            sigma = options.sigma
+        noise = photo.noise(jpeg_steps)
+        sigma = noise.sigma * levels.unit if options.sigma is None else options.sigma
         working = min(sigma / levels.unit / options.strength, 1e3)
 
         def solve(index: tuple[Array, ...], boundary: str) -> Array:
-            observation = photo.observe(index, working, boundary)
-            return options.method.image(
-                observation, options.method.run(observation, options.settings)
+            seen = highlights.tame_lamps(
+                photo.observe(index, working, boundary), noise.kernel_is_rough
             )
+            return options.method.image(seen, options.method.run(seen, options.settings))
 
         restored = solve_in_tiles(
             colour.shape, kernel.shape, options.tile, options.boundary, solve, progress

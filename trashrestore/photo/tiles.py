@@ -56,7 +56,7 @@ def solve_in_tiles(
     solve: Callable[[tuple[Array, ...], str], Array],
     progress: Progress = None,
 ) -> Array:
-    """``solve(index, boundary)`` restores ``image[index]``. The result does not depend on threads."""
+    """``solve(index, boundary)`` restores ``image[index]``. Tiles are added in a fixed order."""
     wraps = boundary == "periodic"
     rows, columns = (spans(n, k, tile, wraps) for n, k in zip(shape, kernel_shape, strict=False))
     tiles = list(itertools.product(rows, columns))

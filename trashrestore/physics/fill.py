@@ -12,12 +12,12 @@ _SOLVED = 1e-4
 
 
 def _dot(first: Array, second: Array) -> Array:
-    return np.asarray((first * second).sum(axis=(1, 2), keepdims=True)) + np.float32(1e-30)
+    return np.asarray((first * second).sum(axis=(1, 2), keepdims=True) + np.float32(1e-30))
 
 
 def _interpolate(planes: Array, known: Array) -> Array:
     """Fill each hole from a half-size picture, itself filled in the same way."""
-    channels, height, width = planes.shape
+    height, width = planes.shape[1:]
     values = np.where(known, planes, np.float32(0))
     if known.all() or height * width == 1:
         return values

@@ -17,7 +17,8 @@ _LATEX = {
     "[": "{[}", "]": "{]}", "*": "{*}", "–": "--", "±": r"$\pm$", "√": r"$\surd$",
     "†": r"$^\dagger$", "‡": r"$^\ddagger$", "§": r"$^\S$", "σ": r"$\sigma$", "λ": r"$\lambda$",
     "ν": r"$\nu$", "ρ": r"$\rho$", "μ": r"$\mu$", "γ": r"$\gamma$", "τ": r"$\tau$",
-    "ß": r"\ss{}", "ø": r"\o{}", "Ø": r"\O{}", "æ": r"\ae{}", "œ": r"\oe{}", "ł": r"\l{}", "Ł": r"\L{}",
+    "ß": r"\ss{}", "ø": r"\o{}", "Ø": r"\O{}", "æ": r"\ae{}", "œ": r"\oe{}",
+    "ł": r"\l{}", "Ł": r"\L{}",
 } | {sign: f"\\{sign}" for sign in "&%$#_{}"}  # fmt: skip
 _ACCENTS = dict(
     zip(
@@ -34,7 +35,7 @@ def _latex_character(character: str) -> str:
         return _LATEX[character]
     if character.isascii():
         return character if character.isprintable() else " "
-    letter, *marks = unicodedata.normalize("NFD", character)
+    letter, *marks = list(unicodedata.normalize("NFD", character))
     if letter.isascii() and len(marks) == 1 and marks[0] in _ACCENTS:
         return f"\\{_ACCENTS[marks[0]]}{{{letter}}}"
     return f"{{[}}U+{ord(character):04X}{{]}}"  # pdflatex has no glyph for it
@@ -116,7 +117,8 @@ def html_table(grid: Grid) -> str:
     )
     notes = " ".join(map(html.escape, grid.notes))
     return (
-        f"<h3>{html.escape(grid.caption)}</h3><div class=scroll><table><thead><tr>{head}</tr></thead>"
+        f"<h3>{html.escape(grid.caption)}</h3><div class=scroll><table>"
+        f"<thead><tr>{head}</tr></thead>"
         f"<tbody>{lines}</tbody></table></div><p class=note>{notes}</p>"
     )
 

@@ -41,7 +41,8 @@ def _plot(problems: list[list[Row]], titles: dict[int, str]) -> str:
     )
     return (
         f'<img class=plot alt="PSNR against time" src="{_png(figures.render(figure, "png"))}">'
-        f"<p class=note>Means over the {len(shared)} observations that these methods have all solved. "
+        f"<p class=note>Means over the {len(shared)} observations that these "
+        "methods have all solved. "
         f"A tuned method's time is that of one solve; at most {_MOST_POINTS} methods are drawn.</p>"
     )
 

@@ -75,7 +75,8 @@ def build_paired(results: Results, baseline: str, metric: str) -> Grid:
     headings += [Heading(name, ("",)) for name in ("Wins", "Images", "Pairs")]
     notes = [
         "Differences are paired by observation and averaged within each image. The interval "
-        "(Student's t) and the wins count images, so more seeds or cases do not count as more images.",
+        "(Student's t) and the wins count images, so more seeds or cases do "
+        "not count as more images.",
         *marks_explained(rows),
     ]
     return Grid(

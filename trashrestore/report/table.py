@@ -126,7 +126,8 @@ def _notes(rows: list[Row], seeds: int) -> list[str]:
     )
     if failed or pending:
         notes.append(
-            f"Partial results: of {len(rows)} cells, {failed} failed and {pending} are missing ({GAP}). "
+            f"Partial results: of {len(rows)} cells, {failed} failed and "
+            f"{pending} are missing ({GAP}). "
             "A mean is given only where all its cells are there."
         )
     return notes
@@ -227,7 +228,8 @@ def _literature_notes(sources: set[str], rows: list[Row], metrics: tuple[str, ..
     if not sources:
         return ["No published figure is known for these images, cases and methods."]
     notes = [
-        f"Published: {'; '.join(literature.SOURCES[s] for s in sorted(sources))}. Difference: ours minus published."
+        f"Published: {'; '.join(literature.SOURCES[s] for s in sorted(sources))}. "
+        "Difference: ours minus published."
     ]
     if any(row["stand_in"] for row in rows):
         notes.append(

@@ -1,0 +1,147 @@
+"""``deblur`` on real captures, on synthetic crops, and on large pictures.
+
+python benchmarks/photos.py [captures] [crops] [colour] [large]
+"""
+
+import itertools
+import sys
+import tempfile
+from pathlib import Path
+
+from shared import RESTORE, process, show  # isort: skip
+
+import numpy as np
+import scipy.ndimage
+from skimage import restoration
+
+from trashrestore import deblur, degrade, kernel, psnr
+from trashrestore.io.datasets import SETS, CleanImage
+from trashrestore.io.downloads import fetch, sources
+from trashrestore.io.images import Picture, read_picture, to_bytes, write_picture
+from trashrestore.physics.observation import Observation
+from trashrestore.solvers.registry import BUILT_IN
+
+
+def aligned_psnr(truth, image):
+    """The best PSNR over whole shifts to ±6, then quarter pixels, without a 20-pixel border."""
+
+    def score(shift):
+        moved = scipy.ndimage.shift(np.asarray(image, float), shift, order=1, mode="nearest")
+        return psnr(truth[20:-20, 20:-20], moved[20:-20, 20:-20])
+
+    def whole(shift):
+        return psnr(truth[20:-20, 20:-20], np.roll(image, shift, (0, 1))[20:-20, 20:-20])
+
+    best = max(itertools.product(range(-6, 7), repeat=2), key=whole)
+    return max(
+        score(np.add(best, fine)) for fine in itertools.product(np.arange(-3, 4) / 4, repeat=2)
+    )
+
+
+def real_captures():
+    def read(name):
+        return read_picture(fetch(sources()[f"levin/{name}.png"])).pixels
+
+    for scene, shake in itertools.product((1, 2), range(1, 9)):
+        yield (
+            read(f"im{scene}"),
+            read(f"im{scene}_kernel{shake}_img"),
+            kernel(f"levin:{shake}")[::-1, ::-1],
+        )
+
+
+def padded_lucy(image, psf):
+    padded = np.pad(image / 255, 30, mode="edge")
+    return 255 * restoration.richardson_lucy(padded, psf, 30)[30:-30, 30:-30]
+
+
+def captures():
+    methods = {
+        "the blurred input": lambda image, psf: image,
+        "scikit-image unsupervised_wiener": lambda f, k: (
+            255 * restoration.unsupervised_wiener(f / 255, k, rng=0)[0]
+        ),
+        "scikit-image richardson_lucy, edge-padded, 30 iterations": padded_lucy,
+        "deblur, method proposed": lambda image, psf: deblur(image, psf, method="proposed"),
+        "deblur, method idd-bm3d": lambda image, psf: deblur(image, psf, method="idd-bm3d"),
+        "deblur, all defaults (hybrid)": deblur,
+    }
+    rows = []
+    for name, method in methods.items():
+        scores = [aligned_psnr(truth, method(image, psf)) for truth, image, psf in real_captures()]
+        rows.append([name, f"{np.mean(scores):.2f}", f"{min(scores):.2f}"])
+    show("Aligned PSNR on the 16 real captures", ["method", "mean", "worst"], rows)
+
+
+def crops():
+    """The periodic rival has the same truth and the same noise, but a blur that wraps."""
+    blurs, rows = ["I", "II", "III", "IV", *(f"levin:{index}" for index in range(1, 9))], []
+    for turn, sigma in enumerate((1, 2, 5, 10)):
+        losses = []
+        for index, name in enumerate(SETS["set12"]):
+            clean, psf = CleanImage(name).load()[:256, :256], kernel(blurs[(index + 3 * turn) % 12])
+            down, across = np.array(psf.shape) // 2
+            truth, inner = (
+                clean[down:-down, across:-across],
+                np.s_[max(psf.shape) : -max(psf.shape)],
+            )
+            blurred = degrade(clean, psf, sigma, boundary="open")
+            noise = blurred - degrade(clean, psf, 0, boundary="open")
+            known, estimated = deblur(blurred, psf, sigma=sigma), deblur(blurred, psf)
+            periodic = deblur(degrade(truth, psf, 0) + noise, psf, sigma=sigma, boundary="periodic")
+            inside = [psnr(truth[inner, inner], image[inner, inner]) for image in (periodic, known)]
+            losses.append([psnr(truth, known) - psnr(truth, estimated), inside[0] - inside[1]])
+        rows.append([sigma, *np.mean(losses, axis=0)])
+    rows.append(["mean", *np.mean(rows, axis=0)[1:]])
+    header = ["σ", "estimated σ, against the true one", "open borders, against periodic ones"]
+    show("dB lost on crops of Set12", header, [[a, f"{b:.2f}", f"{c:.2f}"] for a, b, c in rows])
+
+
+def colour():
+    rows = []
+    for method in (BUILT_IN["proposed"], BUILT_IN["hybrid"]):
+        gains = []
+        for name, (blur, sigma) in itertools.product(
+            SETS["set3c"], [("II", 2), ("IV", 4), ("levin:2", 2.55)]
+        ):
+            clean, psf = CleanImage(name).load(), kernel(blur)
+            blurred = degrade(clean, psf, sigma)
+            seen = [
+                Observation(image, psf, sigma) for image in (blurred, *np.moveaxis(blurred, 2, 0))
+            ]
+            joint, *alone = (method.image(each, method.run(each, {})) for each in seen)
+            gains.append(psnr(clean, joint) - psnr(clean, np.dstack(alone)))
+        rows.append([method.name, f"{np.mean(gains):.2f}", f"{min(gains):.2f}"])
+    show("dB gained on Set3C over channel by channel", ["method", "mean", "least"], rows)
+
+
+def large():
+    clean = CleanImage("astronaut").load()
+    scene = np.pad(clean[..., 1], ((0, 588), (0, 588)), mode="symmetric")
+    blurred, truth = degrade(scene, "IV", 2, boundary="open"), scene[4:-4, 7:-7]
+    scores = [f"{psnr(truth, deblur(blurred, 'IV', **tile)):.3f}" for tile in ({"tile": 0}, {})]
+    show("PSNR at 1100x1100", ["one piece", "tiles"], [scores])
+    rows, unit = (
+        [],
+        to_bytes(degrade(np.pad(clean, ((0, 512), (0, 512), (0, 0)), "symmetric"), "IV", 2)),
+    )
+    for height, width in [(820, 1220), (2580, 3880), (4000, 6000)]:
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder) / "in.bmp"
+            write_picture(path, Picture(np.tile(unit, (4, 6, 1))[:height, :width]))
+            seconds, peak, _ = process(
+                *RESTORE, "deblur", path, "--psf", "IV", "-o", f"{folder}/out.png"
+            )
+        size = height * width / 1e6
+        rows.append([f"{size:.0f}", f"{seconds:.0f}", f"{seconds / size:.1f}", f"{peak:,.0f}"])
+    show(
+        "restore deblur in colour, on all cores",
+        ["megapixels", "seconds", "s a megapixel", "peak MB"],
+        rows,
+    )
+
+
+if __name__ == "__main__":
+    parts = {"captures": captures, "crops": crops, "colour": colour, "large": large}
+    for part in sys.argv[1:] or parts:
+        parts[part]()
