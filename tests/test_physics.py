@@ -131,6 +131,9 @@ def test_text_kernels_as_people_save_them(tmp_path, text, encoding):
         ("1 -1\n", "sums to zero"),
         ("# none\n", "no numbers"),
         ("1,,2\n", "line 1"),
+        ("n/a,1,2\n3,4,5\n", "'n/a'"),
+        ("#DIV/0!,1,2\n3,4,5\n", "line 1"),
+        ("0,1,2\n1,1,1\n1,4,1\n1,1,1\n", "column numbers"),
     ],
 )
 def test_bad_text_kernels(tmp_path, text, cause):

@@ -90,7 +90,7 @@ def read_mat(path: Path) -> Array:
 def read_text_matrix(path: Path) -> Array:
     """Rows of numbers split by spaces, tabs, commas or semicolons, or a MATLAB or NumPy literal."""
     text = read_text(path, "kernel file", MAX_TEXT_BYTES)
-    text = re.sub(r"(?m)#.*|^\s*%.*|\Asep=.", "", text)
+    text = re.sub(r"(?m)#(?!N/A|[A-Z/0]+[!?]).*|^\s*%.*|\Asep=.", "", text)
     text = re.sub(r'"(-?\d+),(\d+)"', r"\1.\2", text)
     literal = "[" in text
     if literal:
@@ -102,20 +102,27 @@ def read_text_matrix(path: Path) -> Array:
     decimal_commas = not literal and any(
         re.search(r"\d,\d+(e.?\d+)?[; ]+-?\d|\d[; ]+-?\d+,\d", line, re.I) for line in lines
     )
-    rows: list[list[float]] = []
+    table = []
     for index, line in enumerate(lines, 1):
         if decimal_commas:
             line = re.sub(r"(?<=\d),(?=\d)", ".", line)
-        line = re.sub(r"[\"']", "", line).strip(" ,;|")
-        cells = re.split(r"\s*[,;|]\s*|\s+", line)
-        if not line or (not rows and line[0].isalpha() and not re.match(r"nan|inf", line, re.I)):
-            continue  # blank, a title or a header
-        where = f"{path}, line {index}"
-        rows.append([number(cell, f"{where}: each entry") for cell in cells])
-        if len(rows[-1]) != len(rows[0]):
-            raise InputError(
-                f"{where}: {len(rows[-1])} numbers, but the first row has {len(rows[0])}"
-            )
-    if not rows:
+        if line := re.sub(r"[\"']", "", line).strip(" ,;|"):
+            table.append((f"{path}, line {index}", re.split(r"\s*[,;|]\s*|\s+", line)))
+    while table and _is_heading(table[0][1], len(table[-1][1])):
+        del table[0]
+    if not table:
         raise InputError(f"kernel file {path} holds no numbers")
+    rows, width = [], len(table[0][1])
+    for where, cells in table:
+        rows.append([number(cell, f"{where}: each entry") for cell in cells])
+        if len(cells) != width:
+            raise InputError(f"{where}: {len(cells)} numbers, but the first row has {width}")
+    if len(rows) == width + 1 > 3 and rows[0] == list(range(width)):
+        raise InputError(f"{table[0][0]} looks like column numbers; save the kernel with no header")
     return np.array(rows)
+
+
+def _is_heading(cells: list[str], width: int) -> bool:
+    """A title or a header, as against a row of numbers with one damaged entry."""
+    numbers = sum(bool(re.match(r"[-+]?\.?\d", cell)) for cell in cells)
+    return cells[0][0].isalpha() and (numbers == 0 or numbers < width - 1)

@@ -159,6 +159,21 @@ def where_above(typing: Any, size: Any, limit: Any, value: Any) -> Any:
 
 
 @intrinsic
+def unless(typing: Any, flags: Any, at: Any, value: Any) -> Any:
+    """``value``, but zero in the lanes where the sixteen booleans from ``at`` are true."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        kind = ir.VectorType(ir.IntType(8), LANES)
+        start = builder.gep(context.make_array(flags)(context, builder, args[0]).data, [args[1]])
+        loaded = builder.load(builder.bitcast(start, kind.as_pointer()), align=1, typ=kind)
+        clear = builder.icmp_unsigned("==", loaded, ir.Constant(kind, None))
+        return builder.select(clear, args[2], ir.Constant(_FLOATS, None))
+
+    fits = flags.dtype == types.boolean and flags.layout == "C"
+    return (vector(flags, types.intp, vector), emit) if fits else None
+
+
+@intrinsic
 def total(typing: Any, value: Any) -> Any:
     """The sum of the lanes."""
 

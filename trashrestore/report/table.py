@@ -169,6 +169,8 @@ def build_table(
     titles = column_titles(results.frame, axes)
     columns = {titles[row["column"]]: row for row in sorted(rows, key=lambda row: row["column"])}
     notes = _notes(rows, 1 if "seed" in axes else len({row["seed"] for row in rows}))
+    if "image" not in axes and (stand_ins := {row["image"] for row in rows if row["stand_in"]}):
+        notes.append(f"The means include {', '.join(n + STAND_IN for n in sorted(stand_ins))}.")
 
     candidates = [
         r for r in (everything or results).frame.to_dict("records") if r["method"] == _REFERENCE

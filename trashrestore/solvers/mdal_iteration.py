@@ -29,6 +29,7 @@ from trashrestore.priors.framelet import (
 )
 from trashrestore.priors.nonlocal_mean import NonlocalMean
 from trashrestore.priors.search import MAX_WINDOW
+from trashrestore.priors.simd import LANES, load, splat, store, unless, where_above
 from trashrestore.solvers.data_step import DataStep, tikhonov
 from trashrestore.solvers.method import Result, Watch, parameter
 from trashrestore.solvers.stopping import CAPPED, StoppingRule, move_towards
@@ -68,23 +69,24 @@ def threshold_sweep(
 ) -> None:
     """Update α and b, and synthesise α - b. ``shares`` is (ν, μ, γ) over their sum."""
     plane, dilation, coarser, out, row = level
-    nu, mu, gamma = np.float32(shares[0]), np.float32(shares[1]), np.float32(shares[2])
+    nu, mu, gamma = shares
+    pitch, stride = alpha.shape[2], row.shape[1]
     for y in range(plane.shape[0]):
         analyse_row(plane, y, dilation, row)
         for band in range(BANDS):
-            least = np.float32(threshold if band else 0)
-            for x in range(alpha.shape[2]):
-                shifted = row[band, MARGIN + x] + b[y, band, x]
-                v = mu * shifted + gamma * alpha[y, band, x]
+            for x in range(0, pitch, LANES):
+                here, stored = band * stride + MARGIN + x, (y * BANDS + band) * pitch + x
+                shifted = load(row, here) + load(b, stored)
+                v = mu * shifted + gamma * load(alpha, stored)
                 if beta is not None:
-                    v += nu * beta[y, band, x]
-                keep = abs(v) >= least
+                    v += nu * load(beta, stored)
+                least = splat(threshold**2 if band else 0)
                 if support is not None:
-                    keep |= support[y, band, x]
-                kept = v if keep else np.float32(0)
-                alpha[y, band, x] = kept
-                b[y, band, x] = shifted - kept
-                row[band, MARGIN + x] = kept - (shifted - kept)
+                    least = unless(support, stored, least)
+                kept = where_above(v * v, least, v)
+                store(alpha, stored, kept)
+                store(b, stored, shifted - kept)
+                store(row, here, kept - (shifted - kept))
         synthesise_row(row, y, dilation, coarser, out)
 
 
