@@ -292,3 +292,20 @@ def test_a_cluster_with_no_shared_files_survives_losing_a_worker(restore, here):
             process.kill()
             process.communicate()
     assert figures("out") == figures("local")
+
+
+def test_helpers_of_one_name_stay_apart_and_distant_code_is_watched(restore):
+    for folder, offset in (("x", 2.55), ("y", 25.5)):
+        write(f"{folder}/late.py", f"OFFSET = {offset}")
+        write(
+            f"{folder}/m.py",
+            "import os, sys, trashrestore\nsys.path.append(os.path.abspath('lib'))\n"
+            f"import distant\n@trashrestore.method\ndef {folder}(f, k, s):\n"
+            "    import late\n    return f + late.OFFSET",
+        )
+    write("lib/distant.py", "")
+    path = spec("['x/m.py:x', 'y/m.py:y']", cases="{blur: none, sigma: 0}")
+    restore("bench", path, "--out", "out", "--jobs", 1).ok()
+    assert [float(row["psnr"]) for row in rows("out")] == pytest.approx([40, 20, 40, 20])
+    write("lib/distant.py", "edited = True")
+    assert "4 of 4" in restore("bench", path, "--out", "out", "--dry-run").ok().err

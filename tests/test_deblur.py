@@ -178,3 +178,25 @@ def test_tiles_match_one_piece_and_leave_no_seam(boundary):
     assert psnr(truth, tiled) == pytest.approx(psnr(truth, whole), abs=0.05)
     join = np.s_[:, truth.shape[1] // 2 - 8 : truth.shape[1] // 2 + 8]
     assert psnr(truth[join], tiled[join]) == pytest.approx(psnr(truth[join], whole[join]), abs=0.15)
+
+
+@pytest.mark.parametrize("flaw", ["hot pixel", "no data", "cut-out"])
+def test_pixels_that_are_no_measurement_do_no_harm(flaw):
+    truth, blurred = shot(camera(64, 64))
+    image = blurred.round().astype(np.uint16)
+    if flaw == "hot pixel":
+        image[8, 8] = 65535
+    elif flaw == "no data":
+        image = blurred.astype(np.float32)
+        image[:9] = np.finfo(np.float32).min
+    else:
+        image = np.dstack([image, np.full_like(image, 255)])
+        image[:, :16] = 0
+    restored = np.atleast_3d(deblur(image, BLUR))[24:, 24:, 0]
+    assert gain(truth[24:, 24:], blurred[24:, 24:], restored) > 6
+
+
+def test_integers_have_rounding_noise_and_twelve_bits_stay_twelve():
+    truth, blurred = shot(camera(64, 64), sigma=0)
+    assert gain(truth, blurred, deblur(blurred.round().astype(np.uint8), BLUR, sigma=0)) > 6
+    assert deblur((blurred * 4076 / blurred.max()).astype(np.uint16), BLUR).max() == 4095

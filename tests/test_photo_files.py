@@ -106,6 +106,8 @@ def test_files_that_are_refused(restore):
     for name in ("cmyk.jpg", "cmyk.tif"):
         Image.new("CMYK", (30, 30)).save(name)
     tifffile.imwrite("stack.tif", np.zeros((3, 30, 30), np.uint8), photometric="minisblack")
+    two = np.zeros((30, 30, 2), np.uint8)
+    tifffile.imwrite("stack.tiff", two, planarconfig="contig", extrasamples=["unspecified"])
     np.save("float.npy", camera())
     for name in ("cut.jpg", "cut.png", "cut.tif", "cut.bmp"):
         save(name, astronaut())

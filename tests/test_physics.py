@@ -131,6 +131,9 @@ def test_text_kernels_as_people_save_them(tmp_path, text, encoding):
         ("1 -1\n", "sums to zero"),
         ("# none\n", "no numbers"),
         ("1,,2\n", "line 1"),
+        ("1,,\n,1,\n,,1\n", "line 1"),
+        (",a,b\n0,1,2\n1,2,4\n", "index"),
+        ("nan nan\n1 2\n", "line 1"),
         ("n/a,1,2\n3,4,5\n", "'n/a'"),
         ("#DIV/0!,1,2\n3,4,5\n", "line 1"),
         ("0,1,2\n1,1,1\n1,4,1\n1,1,1\n", "column numbers"),
@@ -163,7 +166,7 @@ def test_a_pickle_is_never_loaded(tmp_path):
 def test_levin_kernels_are_the_captures_turned_round(data):
     for index in range(1, 9):
         assert_allclose(
-            kernel(f"levin:{index}")[::-1, ::-1],
+            kernel(kernel(f"levin:{index}")[::-1, ::-1]),
             kernel(data / f"levin/capture_psf{index}.npy"),
             atol=1e-7,
         )

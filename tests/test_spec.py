@@ -69,6 +69,7 @@ def test_spellings(clean, plain, typed):
         ("nu: 0.01", "λ: 2", ["line 7", "repeated"]),
         ("seeds: [matlab]", "name: again", ["line 9", "repeated"]),
         ("sigma: [3]", "sigma: 2,55", ["line 5", "decimal comma"]),
+        ("[3]", "[2,55]", ["line 5", "decimal comma"]),
         ("[0.001]", "[0,001]", ["line 7", "decimal comma"]),
         ("[0.001]", "[0,5, 1,5]", ["line 7", "decimal comma"]),
         ("0.01", "'0,01'", ["line 7", "decimal comma"]),

@@ -123,6 +123,16 @@ def _continues_blur(first: Any, second: Any) -> bool:
     return _touching(first, second) or first.value.lower().startswith("motion")
 
 
+def _looks_decimal(typed: str, length: int, spaced: bool) -> bool:
+    """[3,4] and [5,10] are lists; [0,5], [2,55], [1,05] and [0,5, 1,5] are decimal commas."""
+    if not re.fullmatch(r"[0-9]{1,9},[0-9]{1,9}", typed):
+        return False
+    whole, fraction = typed.split(",")
+    lopsided = whole == "0" or (len(fraction) > 1 and int(fraction) > 5 * int(whole))
+    padded = len(fraction) > 1 and fraction[0] == "0"
+    return spaced or padded or (length == 2 and lopsided and fraction[-1] != "0")
+
+
 class _Builder:
     def __init__(self, file: str) -> None:
         self.file, self.count = file, 0
@@ -130,7 +140,7 @@ class _Builder:
     def at(self, source: Any, value: Any = "", is_mapping: bool = False) -> Node:
         return Node(value, is_mapping, self.file, source.start_mark.line + 1)
 
-    def build(self, source: Any, depth: int = 0) -> Node:
+    def build(self, source: Any, depth: int = 0, key: str = "") -> Node:
         self.count += 1
         if self.count > MAX_NODES or depth > MAX_DEPTH:
             raise self.at(source).error(
@@ -142,10 +152,10 @@ class _Builder:
         if isinstance(source, yaml.ScalarNode):
             return self.at(source, "" if source.tag.endswith(":null") else source.value)
         if isinstance(source, yaml.SequenceNode):
-            return self.at(source, self._sequence(source.value, depth + 1))
+            return self.at(source, self._sequence(source.value, depth + 1, key))
         return self.at(source, self._mapping(source.value, depth + 1), is_mapping=True)
 
-    def _sequence(self, members: list[Any], depth: int) -> list[Node]:
+    def _sequence(self, members: list[Any], depth: int, key: str) -> list[Node]:
         nodes = [self.build(member, depth) for member in members[:1]]
         spaced = not all(_touching(*pair) for pair in pairwise(members))
         for before, member in pairwise(members):
@@ -153,8 +163,7 @@ class _Builder:
                 nodes[-1] = self.at(before, f"{before.value},{member.value}")
                 continue
             typed = f"{before.value},{member.value}" if _touching(before, member) else ""
-            # [3,4] is a list, but [0,5, 1,5] and [0,05] are how decimal commas look.
-            if re.fullmatch(r"\d+,\d+" if spaced else r"\d+,0\d+", typed):
+            if not fold(key).startswith("seed") and _looks_decimal(typed, len(members), spaced):
                 raise self.at(member).error(str(decimal_comma("a list", typed)))
             nodes.append(self.build(member, depth))
         return nodes
@@ -173,7 +182,7 @@ class _Builder:
                 typed = f"{pairs[-1][1].value},{key.value}"
                 raise self.at(key).error(str(decimal_comma(str(pairs[-1][0].value), typed)))
             else:
-                pairs.append((self.build(key, depth), self.build(value, depth)))
+                pairs.append((self.build(key, depth), self.build(value, depth, str(key.value))))
             before = value
         taken = {fold(key.text("a key")) for key, _ in pairs} if merged else set()
         for key, value in merged:
@@ -184,7 +193,9 @@ class _Builder:
 
 
 def read_document(path: Path, what: str) -> Node:
-    text = read_text(path, what, MAX_BYTES).replace("\xa0", " ").replace("\u202f", " ")
+    text = read_text(path, what, MAX_BYTES)
+    # No-break spaces come with pasted text; between two letters they may belong to a file's name.
+    text = re.sub(r"(?<!\w)[\xa0\u202f]|[\xa0\u202f](?!\w)", " ", text)
     text = _literal_backslashes(re.sub("[“”]", '"', text))
     loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
     try:

@@ -10,25 +10,27 @@ from trashrestore.bench import cell
 from trashrestore.errors import WorkError
 from trashrestore.physics.degrade import Case
 from trashrestore.physics.noise import Seed
+from trashrestore.solvers.imports import digest
 from trashrestore.solvers.method import Bundle, Method
-from trashrestore.solvers.plugins import digest
 from trashrestore.solvers.registry import revive
 
-_SCORING = ("physics/*.py", "metrics.py", "bench/cell.py", "bench/tuning.py", "solvers/custom.py")
-_SOLVING = ("solvers/*.py", "priors/*.py", "compiled.py")
+# A user's method may call any of ours, so all of this counts for it too.
+_COMPUTING = (
+    "physics/*.py", "priors/*.py", "solvers/*.py", "photo/*.py", "api.py", "compiled.py",
+    "metrics.py", "bench/cell.py", "bench/tuning.py",
+)  # fmt: skip
 
 
 @cache
-def _digest_of(patterns: tuple[str, ...]) -> str:
+def _our_code() -> str:
     package = Path(__file__).parent.parent
-    paths = {path for pattern in patterns for path in package.glob(pattern)}
+    paths = [path for pattern in _COMPUTING for path in package.glob(pattern)]
     return digest([(path.relative_to(package).as_posix(), path.read_bytes()) for path in paths])
 
 
 def code_version(method: Method) -> str:
     """A digest of all the code that a cell's figures depend on."""
-    parts = method.name + _digest_of(_SCORING) + (method.version or _digest_of(_SOLVING))
-    return hashlib.sha256(parts.encode()).hexdigest()[:16]
+    return hashlib.sha256((method.name + method.version + _our_code()).encode()).hexdigest()[:16]
 
 
 @dataclass(frozen=True)

@@ -101,6 +101,7 @@ def bench(
     from trashrestore.bench import executors, runner
     from trashrestore.bench.plan import Plan
     from trashrestore.bench.spec import find_spec, read_spec
+    from trashrestore.bench.store import MANIFEST
     from trashrestore.machine import cores
 
     if jobs and scheduler:
@@ -114,6 +115,10 @@ def bench(
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # a batch system's polite stop
     executor = executors.cluster(scheduler) if scheduler else executors.local(jobs or cores())
     with executor as execute, store.writing():
+        if (store.folder / MANIFEST).exists() and (
+            old := store.manifest()["spec"]["name"]
+        ) != plan.spec.name:
+            console.say(f"{store.folder} showed the spec {old}; its cells are kept for reuse.")
         cells = runner.remaining(plan, store)
         console.say(
             f"{len(plan.cells)} cells: {len(plan.cells) - len(cells)} reused, {len(cells)} to run."

@@ -23,9 +23,15 @@ def _expand(texts: list[str]) -> list[Path]:
     from trashrestore.io.datasets import image_files
     from trashrestore.io.files import locate
 
-    return list(
-        dict.fromkeys(path for text in texts for path in image_files(text) or [locate(text)])
-    )
+    paths = []
+    for text in texts:
+        try:
+            paths += image_files(text) or [locate(text)]
+        except InputError:
+            if len(texts) == 1:
+                raise
+            paths.append(locate(text))  # it fails in its turn, and the rest go on
+    return list(dict.fromkeys(paths))
 
 
 def _targets(photos: list[Path], out: str, many: bool, other_inputs: list[Path]) -> list[Path]:
@@ -126,7 +132,7 @@ def deblur(
     blur, kernel = parse_blur(psf)
     observed = read_picture(mask, "mask").pixels if mask else None
     inputs = _expand(photos)
-    many = len(inputs) > 1 or locate(photos[0]).is_dir()
+    many = inputs != [locate(photos[0])]
     targets = _targets(inputs, out, many, [locate(psf), *([mask] if mask else [])])
     console.announce_compilation()
     reports: list[dict[str, Any]] = []

@@ -65,7 +65,7 @@ def table(
       restore table runs/set12-levin --baseline idd-bm3d
     """
     from trashrestore import words
-    from trashrestore.bench.store import FIGURES, MANIFEST
+    from trashrestore.bench.store import FIGURES
     from trashrestore.io.files import check_output, write_file
     from trashrestore.report.formats import FORMATS
     from trashrestore.report.paired import build_paired
@@ -79,7 +79,9 @@ def table(
     if baseline and (by or vs_paper):
         raise InputError("--baseline cannot go with --by or --vs-paper; select cells with --where")
     if out:
-        check_output(out, inputs=[folder / MANIFEST, folder / "results.csv"])
+        check_output(
+            out, (".md", ".tex", ".csv", ".txt"), [folder / "results.csv", folder / "tuned.csv"]
+        )
     everything = Results.load(folder)
     results, metrics = everything.where(where or []), metrics or tuple(everything.spec["metrics"])
     if baseline:

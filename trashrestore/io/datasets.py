@@ -108,7 +108,7 @@ def on_byte_scale(pixels: Array, name: str) -> Array:
 
 def _named(path: Path, base: Path) -> CleanImage:
     shown = path.relative_to(base) if path.is_relative_to(base) else path
-    name = unicodedata.normalize("NFC", shown.as_posix())
+    name = unicodedata.normalize("NFC", shown.as_posix().encode(errors="backslashreplace").decode())
     return CleanImage(f"./{name}" if name in FILES | SKIMAGE else name, path)
 
 

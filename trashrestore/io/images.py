@@ -1,23 +1,24 @@
 """Image files, read and written at their own bit depth."""
 
-import io
 import logging
 import struct
 import warnings
 import zlib
 from dataclasses import dataclass
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 from PIL import Image, UnidentifiedImageError
 
 from trashrestore.aliases import Array
 from trashrestore.errors import InputError, one_line
-from trashrestore.io.files import require_file, write_file
+from trashrestore.io.files import atomic, require_file
 from trashrestore.io.matrices import check_pixels, read_npy
 
 SUFFIXES = (".png", ".tif", ".tiff", ".jpg", ".jpeg", ".bmp", ".npy")
 _ORIENTATION = 274
+_JPEG_SEGMENT = 65_000
 _PNG_HEADER = 33  # the signature and the IHDR chunk
 
 
@@ -29,6 +30,7 @@ class Picture:
     profile: bytes | None = None
     exif: bytes | None = None
     jpeg_steps: tuple[int, ...] | None = None  # the luminance quantisation table
+    premultiplied: bool = False
 
 
 def split_alpha(pixels: Array, name: object) -> tuple[Array, Array | None]:
@@ -78,7 +80,8 @@ def _read_tiff(path: Path) -> Picture:
         if kind not in ("MINISBLACK", "MINISWHITE", "RGB", "PALETTE"):
             kind = "CMYK" if kind == "SEPARATED" else kind
             raise InputError(f"{path} is a {kind} file; convert it to RGB or grey")
-        if kind != "RGB" and page.samplesperpixel > 2:
+        has_alpha = any(page.extrasamples)  # an extra sample of kind 0 is just another channel
+        if kind != "RGB" and page.samplesperpixel > 1 + has_alpha:
             raise InputError(f"{path} is a stack of {page.samplesperpixel} channels, not RGB")
         pixels = page.asarray()
         if page.axes.startswith("S"):
@@ -87,8 +90,14 @@ def _read_tiff(path: Path) -> Picture:
             colours = page.colormap.T >> (8 if page.colormap.max() > 255 else 0)
             pixels = colours.astype(np.uint8)[pixels]
         elif kind == "MINISWHITE":
+            if pixels.dtype.kind not in "bu" or has_alpha:
+                raise InputError(f"{path} stores white as zero; save it as an ordinary grey TIFF")
             pixels = ~pixels if pixels.dtype == bool else 2**page.bitspersample - 1 - pixels
-        return Picture(_upright(pixels, page.tags.valueof(_ORIENTATION, 1)), page.iccprofile)
+        return Picture(
+            _upright(pixels, page.tags.valueof(_ORIENTATION, 1)),
+            page.iccprofile,
+            premultiplied=tifffile.EXTRASAMPLE.ASSOCALPHA in page.extrasamples,
+        )
 
 
 def _read_with_pillow(path: Path, header: bytes) -> Picture:
@@ -110,6 +119,8 @@ def _read_with_pillow(path: Path, header: bytes) -> Picture:
             pixels = imagecodecs.png_decode(path.read_bytes())
         elif image.mode in ("P", "PA"):
             pixels = np.asarray(image.convert("RGBA" if image.has_transparency_data else "RGB"))
+        elif image.mode in ("L", "RGB") and image.has_transparency_data:
+            pixels = np.asarray(image.convert(image.mode + "A"))
         else:
             pixels = np.asarray(image.convert("L") if image.mode == "1" else image)
         exif = image.getexif()
@@ -171,37 +182,43 @@ def _encode_png16(picture: Picture) -> bytes:
 
 
 def write_picture(path: Path, picture: Picture) -> None:
-    pixels, suffix, buffer = picture.pixels, path.suffix.lower(), io.BytesIO()
-    check_format(path, pixels)
+    check_format(path, picture.pixels)
+    with atomic(path) as temporary, temporary.open("wb") as file:
+        _encode(picture, path.suffix.lower(), file)
+
+
+def _encode(picture: Picture, suffix: str, file: BinaryIO) -> None:
+    pixels = picture.pixels
     if suffix != ".npy" and pixels.shape[2:] == (1,):
         pixels = pixels[..., 0]
     if suffix == ".npy":
-        np.save(buffer, pixels)
+        np.save(file, pixels)
     elif suffix in (".tif", ".tiff"):
         import tifffile
 
-        colour, alpha = split_alpha(pixels, path)
+        colour, alpha = split_alpha(pixels, "the picture")
         tifffile.imwrite(
-            buffer,
+            file,
             pixels,
             photometric="rgb" if colour.ndim == 3 else "minisblack",
             planarconfig="contig" if pixels.ndim == 3 else None,
-            extrasamples=None if alpha is None else ["unassalpha"],
+            extrasamples=None
+            if alpha is None
+            else ["assocalpha" if picture.premultiplied else "unassalpha"],
             iccprofile=picture.profile,
             compression="zlib",
         )
     elif pixels.dtype == np.uint16:
-        buffer.write(_encode_png16(picture))
+        file.write(_encode_png16(picture))
     else:
         Image.fromarray(pixels).save(
-            buffer,
+            file,
             Image.registered_extensions()[suffix],
             icc_profile=picture.profile,
-            exif=picture.exif or b"",
+            exif=picture.exif if picture.exif and len(picture.exif) < _JPEG_SEGMENT else b"",
             quality=97,
             subsampling=0,
         )
-    write_file(path, buffer.getvalue())
 
 
 def to_bytes(image: Array) -> Array:

@@ -45,6 +45,7 @@ def mat_variables(path: Path) -> dict[str, Array]:
     """A .mat file's real matrices. The members of a cell array are named ``name{1}``, …"""
     import h5py
     import scipy.io
+    import scipy.sparse
 
     found: dict[str, Array] = {}
     try:
@@ -61,6 +62,10 @@ def mat_variables(path: Path) -> dict[str, Array]:
             for _, shape, _ in scipy.io.whosmat(path):
                 check_pixels(path, shape)
             for name, item in scipy.io.loadmat(path).items():
+                if name.startswith("__"):
+                    continue
+                if scipy.sparse.issparse(item):
+                    item = item.toarray()
                 found[name] = np.asarray(item)
                 if isinstance(item, np.ndarray) and item.dtype == object:
                     found |= {f"{name}{{{i}}}": cell for i, cell in enumerate(item.ravel(), 1)}
@@ -106,18 +111,26 @@ def read_text_matrix(path: Path) -> Array:
     for index, line in enumerate(lines, 1):
         if decimal_commas:
             line = re.sub(r"(?<=\d),(?=\d)", ".", line)
-        if line := re.sub(r"[\"']", "", line).strip(" ,;|"):
+        line = re.sub(r"[\"']", "", line).strip(" |")
+        if line.strip(" ,;"):
             table.append((f"{path}, line {index}", re.split(r"\s*[,;|]\s*|\s+", line)))
     while table and _is_heading(table[0][1], len(table[-1][1])):
-        del table[0]
+        where, cells = table.pop(0)
+        if table and not cells[0] and all(row[0] for _, row in table):
+            raise InputError(f"{where} heads an index column; save the kernel with no index")
+    for side in (0, -1):  # columns that are blank all the way down are a margin
+        while table and not any(cells[side] for _, cells in table):
+            table = [(where, cells[1:] if side == 0 else cells[:-1]) for where, cells in table]
     if not table:
         raise InputError(f"kernel file {path} holds no numbers")
     rows, width = [], len(table[0][1])
     for where, cells in table:
+        if len(cells) == width + 1 and not cells[-1]:
+            cells.pop()  # a separator at the end of the line
         rows.append([number(cell, f"{where}: each entry") for cell in cells])
         if len(cells) != width:
             raise InputError(f"{where}: {len(cells)} numbers, but the first row has {width}")
-    if len(rows) == width + 1 > 3 and rows[0] == list(range(width)):
+    if width > 2 and len(rows) in (2, width + 1) and rows[0] == list(range(width)):
         raise InputError(f"{table[0][0]} looks like column numbers; save the kernel with no header")
     return np.array(rows)
 
@@ -125,4 +138,9 @@ def read_text_matrix(path: Path) -> Array:
 def _is_heading(cells: list[str], width: int) -> bool:
     """A title or a header, as against a row of numbers with one damaged entry."""
     numbers = sum(bool(re.match(r"[-+]?\.?\d", cell)) for cell in cells)
-    return cells[0][0].isalpha() and (numbers == 0 or numbers < width - 1)
+    first = next(cell for cell in cells if cell)
+    return (
+        first[0].isalpha()
+        and first.lower() not in ("nan", "inf")
+        and (numbers == 0 or numbers < width - 1)
+    )

@@ -10,6 +10,13 @@ _TYPICAL_SPAN = 220.0  # of a blurred 8-bit photograph, without its extremes
 _SAMPLES = 1_000_000
 
 
+def usual_range(values: Array) -> tuple[np.float64, np.float64]:
+    low, high = np.percentile(
+        values[:: len(values) // _SAMPLES | 1].astype(np.float64), (0.5, 99.5)
+    )
+    return low, high
+
+
 @dataclass(frozen=True)
 class Levels:
     """Taken from the values alone, so that scaling the input scales the output."""
@@ -27,8 +34,7 @@ class Levels:
         for plane in planes:
             values = plane.ravel() if observed is None else plane[observed]
             bottom, top = float(values.min()), float(values.max())
-            sample = values[:: len(values) // _SAMPLES | 1].astype(np.float64)
-            low, high = np.percentile(sample, (0.5, 99.5))
+            low, high = usual_range(values)
             lows.append(low)
             spans.append(max(high - low, (top - bottom) / 16))  # the latter, for stars on black
             least, most = min(least, bottom), max(most, top)
@@ -57,9 +63,13 @@ class Levels:
 def _ceiling(pixels: Array, most: float, unit: float) -> float:
     """Clipping piles values up at the maximum: more of them than in the levels just below."""
     at_top = np.count_nonzero(pixels == most)
-    nearby = np.count_nonzero(pixels >= np.float64(most - 1.5 * unit)) - at_top
+    nearby = np.count_nonzero((pixels >= np.float64(most - 1.5 * unit)) & (pixels < most))
     if at_top < 8 or at_top <= nearby / 2:
         return np.inf
     # A drawing of a few flat tones piles up too, though nothing is clipped.
     sample = pixels.flat[:: pixels.size // _SAMPLES | 1]
-    return most if len(np.unique(np.rint(sample[np.isfinite(sample)] / unit))) > 24 else np.inf
+    return (
+        most
+        if len(np.unique(np.rint(sample[np.isfinite(sample)] / np.float64(unit)))) > 24
+        else np.inf
+    )

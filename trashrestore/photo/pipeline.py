@@ -13,6 +13,7 @@ from trashrestore.io.matrices import check_pixels
 from trashrestore.photo import highlights
 from trashrestore.photo.levels import Levels
 from trashrestore.photo.noise_level import NoiseLevel, estimate_noise, sample_windows
+from trashrestore.photo.observed import cut_out, observed_pixels
 from trashrestore.photo.tiles import Progress, solve_in_tiles
 from trashrestore.physics.kernels import check_fits
 from trashrestore.physics.observation import BOUNDARIES, Observation
@@ -20,6 +21,7 @@ from trashrestore.solvers.method import Method
 
 DEFAULT_METHOD = "hybrid"
 _LEAST_TILE = 64
+_TWELVE_BITS = 4095
 
 
 @dataclass(frozen=True)
@@ -59,25 +61,6 @@ class Options:
 class Restored:
     pixels: Array
     sigma: float  # in the picture's units, before ``strength`` divides it
-
-
-def _observed(colour: Array, mask: Array | None, name: str) -> Array | None:
-    """Which pixels count; None if all do."""
-    observed = np.ones(colour.shape[:2], bool)
-    if mask is not None:
-        values, alpha = split_alpha(np.asarray(mask), "the mask")
-        if values.shape[:2] != colour.shape[:2]:
-            sizes = ["x".join(map(str, each.shape[:2])) for each in (values, colour)]
-            raise InputError(f"the mask is {sizes[0]}, but {name} is {sizes[1]}")
-        values = np.nan_to_num(np.atleast_3d(values)).min(axis=2)
-        observed &= values > max(values.max(), 0) / 2
-        if alpha is not None and alpha.any():
-            observed &= alpha > alpha.max() / 2
-    if colour.dtype.kind == "f":
-        observed &= np.atleast_3d(np.isfinite(colour)).all(axis=2)
-    if not observed.any():
-        raise InputError(f"no pixel of {name} is observed: all are masked (black) or NaN")
-    return None if observed.all() else observed
 
 
 @dataclass(frozen=True)
@@ -125,12 +108,13 @@ def restore_photo(
         raise InputError(
             f"{name} is a masked array; pass its data, and the observed pixels as mask"
         )
+    pixels = np.asarray(pixels, float if pixels.dtype == np.longdouble else None)
     colour, alpha = split_alpha(pixels, name)
     if pixels.dtype == bool:
         raise InputError(f"{name} has only two levels; a blurred picture has grey ones")
     check_pixels(name, pixels.shape)
     check_fits(kernel, colour.shape, name)
-    observed = _observed(colour, mask, name)
+    observed = observed_pixels(colour, alpha, mask, kernel, name)
     levels = Levels.of(colour, observed)
     if levels.unit == 0:  # a constant picture is its own restoration
         restored, sigma = np.zeros(colour.shape, np.float32), options.sigma or 0.0
@@ -138,6 +122,8 @@ def restore_photo(
         photo = _Photo(colour, observed, levels, kernel)
         noise = photo.noise(jpeg_steps)
         sigma = noise.sigma * levels.unit if options.sigma is None else options.sigma
+        if pixels.dtype.kind != "f":
+            sigma = max(sigma, 12**-0.5)  # rounding alone adds this much
         working = min(sigma / levels.unit / options.strength, 1e3)
 
         def solve(index: tuple[Array, ...], boundary: str) -> Array:
@@ -150,8 +136,13 @@ def restore_photo(
             colour.shape, kernel.shape, options.tile, options.boundary, solve, progress
         )
     result = levels.from_grey_levels(restored, pixels.dtype)
-    if pixels.dtype.kind == "u" and levels.ceiling == white_level(colour):
-        np.minimum(result, int(levels.ceiling), out=result)  # 12 bits stay 12 bits
+    if pixels.dtype.kind == "u" and (white := white_level(colour)) in (
+        levels.ceiling,
+        _TWELVE_BITS,
+    ):
+        np.minimum(result, int(white), out=result)
+    if (blank := cut_out(colour, alpha)) is not None:
+        result[blank] = colour[blank]
     if alpha is not None:
         result = np.dstack([result, alpha])
     return Restored(result.reshape(pixels.shape), float(sigma))

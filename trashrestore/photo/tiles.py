@@ -14,7 +14,7 @@ from trashrestore.machine import cores
 
 TILE = 640
 _BLEND = 8  # pixels on each side of a join over which two tiles are mixed
-_WORK_PIXELS = 5_000_000  # tile pixels in hand at once, which bounds memory on many cores
+_WORK_PIXELS = 8_000_000  # tile values in hand at once, which keeps memory under 2 GB on many cores
 Progress = Callable[[int, int], None] | None
 
 
@@ -65,7 +65,7 @@ def solve_in_tiles(
     largest = max(len(down.indices) * len(across.indices) for down, across in tiles) * math.prod(
         shape[2:]
     )
-    threads = max(1, min(cores(), _WORK_PIXELS * max(cores() // 4, 1) // largest))
+    threads = max(1, min(cores(), _WORK_PIXELS // largest))
     out = np.zeros(shape, np.float32)
     running: deque[Future[Array]] = deque()
     waiting = iter(tiles)

@@ -165,8 +165,9 @@ def build_table(
 ) -> Grid:
     """``everything`` is the run before filtering, where gains on stand-ins find their reference."""
     axes = tuple(axis for axis in axes if axis not in ("method", "tuned"))  # they are columns
+    grids = [axis for axis in axes if axis not in (*PROBLEM_AXES, "case")]
     rows: list[Row] = results.frame.to_dict("records")
-    titles = column_titles(results.frame, axes)
+    titles = column_titles(results.frame, tuple(grids))
     columns = {titles[row["column"]]: row for row in sorted(rows, key=lambda row: row["column"])}
     notes = _notes(rows, 1 if "seed" in axes else len({row["seed"] for row in rows}))
     if "image" not in axes and (stand_ins := {row["image"] for row in rows if row["stand_in"]}):
@@ -203,7 +204,6 @@ def build_table(
     headings += [Heading(f"{literature.TITLES.get(m, m)}, published", metrics) for m in others]
 
     split = vs_paper and len({row["stand_in"] for row in rows}) > 1
-    grids = [axis for axis in axes if axis not in (*PROBLEM_AXES, "case")]
     lines = []
     for labels, members in _groups(rows, axes, split, grids):
         cells: dict[str, list[Row]] = defaultdict(list)

@@ -78,6 +78,8 @@ def _parameter(argument: inspect.Parameter) -> Parameter:
 
 
 def _checked(returned: object, shape: tuple[int, ...], name: str) -> Array:
+    if isinstance(returned, tuple):
+        raise WorkError(f"{name} returned a tuple; return the image alone")
     image = np.asarray(returned)
     if image.dtype.kind not in "buif":
         what = f"{image.dtype} values" if image.ndim else type(returned).__name__
@@ -124,7 +126,7 @@ def as_method(function: Any, name: str | None = None) -> Method:
         shape = blurred.shape
         try:
             returned = function(blurred, observation.kernel.copy(), observation.sigma, **params)
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             frames = traceback.extract_tb(error.__traceback__)[1:]
             place = f" ({Path(frames[0].filename).name}, line {frames[0].lineno})" if frames else ""
             raise WorkError(

@@ -1,5 +1,6 @@
 """What a method is: typed parameters, defaults from the observation, and a solver."""
 
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any
@@ -62,6 +63,8 @@ def _as_typed(name: str, value: object) -> Value:
     try:
         return words.number(text, name)
     except InputError:
+        if re.fullmatch(r"-?\d+,\d+", text):
+            raise
         return words.TRUTH.get(text.lower(), text)
 
 

@@ -1,8 +1,6 @@
 """Loading users' methods, with the code that they depend on, so that an edit is noticed."""
 
-import ast
 import atexit
-import hashlib
 import os
 import shutil
 import sys
@@ -12,74 +10,14 @@ from dataclasses import replace
 from functools import cache
 from importlib.metadata import EntryPoint
 from pathlib import Path
-from types import ModuleType
+from typing import Any
 
 from trashrestore.errors import InputError, one_line
 from trashrestore.io.files import locate, require_file
 from trashrestore.solvers.custom import MARK, as_method
-from trashrestore.solvers.method import Bundle, Method
+from trashrestore.solvers.imports import UserFile, digest, outside_sources
+from trashrestore.solvers.method import Bundle, Method, Result
 from trashrestore.words import choose
-
-
-def digest(files: list[tuple[str, bytes]]) -> str:
-    summed = hashlib.sha256()
-    for name, content in sorted(files):
-        summed.update(name.encode() + hashlib.sha256(content.replace(b"\r\n", b"\n")).digest())
-    return summed.hexdigest()
-
-
-def _local_sources(path: Path, root: Path, found: dict[str, bytes]) -> dict[str, bytes]:
-    """A file and, recursively, the modules under ``root`` that it imports."""
-    name = path.relative_to(root).as_posix()
-    if name in found:
-        return found
-    found[name] = path.read_bytes()
-    try:
-        tree = ast.parse(found[name])
-    except (SyntaxError, ValueError):
-        return found  # importing it will say what is wrong
-    for node in ast.walk(tree):
-        start, modules = root, []
-        if isinstance(node, ast.Import):
-            modules = [alias.name for alias in node.names]
-        elif isinstance(node, ast.ImportFrom):
-            start = path.parents[min(node.level, len(path.parents)) - 1] if node.level else root
-            modules = [f"{node.module or ''}.{alias.name}".strip(".") for alias in node.names]
-        for module in modules:
-            place = start
-            for part in module.split("."):
-                place = place / part
-                for file in (place.with_name(f"{part}.py"), place / "__init__.py"):
-                    if part != "trashrestore" and file.is_file() and file.is_relative_to(root):
-                        _local_sources(file, root, found)
-                if part == "trashrestore":
-                    break
-    return found
-
-
-def _execute(path: Path, sources: dict[str, bytes]) -> ModuleType:
-    """Run the file from its text: cached bytecode misses an edit within the same second."""
-    sys.dont_write_bytecode, writes_bytecode = True, sys.dont_write_bytecode
-    if str(path.parent) in sys.path:
-        sys.path.remove(str(path.parent))
-    sys.path.insert(0, str(path.parent))
-    for name in sources:  # another method's folder may have a helper of the same name
-        helper = name.removesuffix(".py").removesuffix("/__init__").replace("/", ".")
-        if name != path.name:
-            sys.modules.pop(helper, None)
-    module = ModuleType(f"trashrestore_user_{digest(list(sources.items()))[:12]}")
-    module.__file__ = str(path)
-    sys.modules[module.__name__] = module
-    try:
-        with redirect_stdout(sys.stderr):
-            exec(compile(sources[path.name], path, "exec", dont_inherit=True), module.__dict__)
-    except (Exception, SystemExit) as error:
-        raise InputError(
-            f"cannot import {path}: {type(error).__name__}: {one_line(error)}"
-        ) from error
-    finally:
-        sys.dont_write_bytecode = writes_bytecode
-    return module
 
 
 def from_file(text: str, base: Path) -> Method:
@@ -88,8 +26,9 @@ def from_file(text: str, base: Path) -> Method:
         raise InputError(f"name the function too, as in {text}:my_method")
     path = locate(file.strip(), base).absolute()
     require_file(path, "method file")
-    sources = _local_sources(path, path.parent, {})
-    module = _execute(path, sources)
+    user_file = UserFile(path)
+    module, sources = user_file.execute(), dict(user_file.sources)
+    outside = list(outside_sources(sources).items())
     marked = [key for key, value in vars(module).items() if hasattr(value, MARK)]
     name = (
         name.strip()
@@ -107,7 +46,12 @@ def from_file(text: str, base: Path) -> Method:
         sources[data] = (path.parent / data).read_bytes()
     files = list(sources.items())
     bundle = Bundle(str(path), path.name, name, tuple(files))
-    return replace(method, origin=bundle, version=f"{name}:{digest(files)}")
+
+    def solve(*arguments: Any) -> Result:
+        user_file.activate()
+        return method.solve(*arguments)
+
+    return replace(method, solve=solve, origin=bundle, version=f"{name}:{digest(files + outside)}")
 
 
 @cache

@@ -1,0 +1,118 @@
+"""Finding and running the code of a user's file, apart from every other user's file."""
+
+import ast
+import hashlib
+import importlib.machinery
+import site
+import sys
+import sysconfig
+from collections.abc import Iterator
+from contextlib import redirect_stdout
+from pathlib import Path
+from types import ModuleType
+from typing import ClassVar
+
+from trashrestore.errors import InputError, one_line
+
+
+def digest(files: list[tuple[str, bytes]]) -> str:
+    summed = hashlib.sha256()
+    for name, content in sorted(files):
+        summed.update(name.encode() + hashlib.sha256(content.replace(b"\r\n", b"\n")).digest())
+    return summed.hexdigest()
+
+
+def _imports(source: bytes) -> Iterator[tuple[int, list[str]]]:
+    """Each name that may be a module, with the number of dots before it."""
+    try:
+        tree = ast.parse(source)
+    except (SyntaxError, ValueError):
+        return  # importing it will say what is wrong
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            for alias in node.names:
+                parts = f"{getattr(node, 'module', '') or ''}.{alias.name}".strip(".").split(".")
+                if parts[0] != "trashrestore":
+                    yield getattr(node, "level", 0), parts
+
+
+def _follow(start: Path, parts: list[str], root: Path, found: dict[str, bytes]) -> None:
+    for part in parts:
+        start = start / part
+        for file in (start.with_name(f"{part}.py"), start / "__init__.py"):
+            if file.is_file() and file.is_relative_to(root):
+                local_sources(file, root, found)
+
+
+def local_sources(path: Path, root: Path, found: dict[str, bytes]) -> dict[str, bytes]:
+    """A file and, recursively, the modules under ``root`` that it imports."""
+    name = path.relative_to(root).as_posix()
+    if name not in found:
+        found[name] = path.read_bytes()
+        for dots, parts in _imports(found[name]):
+            _follow(
+                path.parents[min(dots, len(path.parents)) - 1] if dots else root, parts, root, found
+            )
+    return found
+
+
+def outside_sources(sources: dict[str, bytes]) -> dict[str, bytes]:
+    """Imported code that is neither among ``sources`` nor an installed library."""
+    installed = [*site.getsitepackages(), site.getusersitepackages(), sysconfig.get_path("stdlib")]
+    found: dict[str, bytes] = {}
+    for dots, parts in (each for source in sources.values() for each in _imports(source)):
+        if dots or {f"{parts[0]}.py", f"{parts[0]}/__init__.py"} & set(sources):
+            continue
+        spec = getattr(sys.modules.get(parts[0]), "__spec__", None)
+        spec = spec or importlib.machinery.PathFinder.find_spec(parts[0])
+        if spec and spec.origin and spec.origin.endswith(".py"):
+            root = Path(spec.origin).parents[spec.origin.endswith("__init__.py")]
+            if not any(root.is_relative_to(folder) for folder in installed):
+                _follow(root, parts, root, found)
+    return found
+
+
+class UserFile:
+    """Two users' folders may each have a ``helper.py``; only the active one's is importable."""
+
+    _active: ClassVar["UserFile | None"] = None
+
+    def __init__(self, path: Path) -> None:
+        self.path, self.sources = path, local_sources(path, path.parent, {})
+        self._packages = {
+            name.split("/")[0].removesuffix(".py") for name in self.sources if name != path.name
+        }
+        self._helpers: dict[str, ModuleType] = {}
+
+    def _take_helpers(self) -> dict[str, ModuleType]:
+        names = [name for name in sys.modules if name.partition(".")[0] in self._packages]
+        return {name: sys.modules.pop(name) for name in names}
+
+    def activate(self) -> None:
+        if UserFile._active is self:
+            return
+        if UserFile._active:
+            UserFile._active._helpers = UserFile._active._take_helpers()
+        self._take_helpers()
+        sys.modules.update(self._helpers)
+        folder = str(self.path.parent)
+        sys.path[:] = [folder, *(entry for entry in sys.path if entry != folder)]
+        UserFile._active = self
+
+    def execute(self) -> ModuleType:
+        """Run it from its text: cached bytecode misses an edit within the same second."""
+        self.activate()
+        module = ModuleType(f"trashrestore_user_{digest(list(self.sources.items()))[:12]}")
+        module.__file__ = str(self.path)
+        sys.modules[module.__name__] = module
+        sys.dont_write_bytecode, before = True, sys.dont_write_bytecode
+        try:
+            with redirect_stdout(sys.stderr):
+                code = compile(self.sources[self.path.name], self.path, "exec", dont_inherit=True)
+                exec(code, module.__dict__)
+        except (Exception, SystemExit) as error:
+            cause = f"{type(error).__name__}: {one_line(error)}"
+            raise InputError(f"cannot import {self.path}: {cause}") from error
+        finally:
+            sys.dont_write_bytecode = before
+        return module
