@@ -50,7 +50,7 @@ results: paper run-scenarios run-ablation run-hybrid run-set12-levin run-hybrid-
 	$(RESTORE) table runs/set12-levin --baseline idd-bm3d --out results/set12-levin-paired.md
 	$(RESTORE) table runs/hybrid-ablation --baseline 'Hybrid in full' --out results/hybrid-ablation.md
 
-tune: tune-table1 tune-table2 tune-ablation
+tune: tune-table1 tune-table2 tune-ablation tune-scenarios
 
 tune-%: install
 	$(RESTORE) bench $* --tune --out runs/$*-search

@@ -5,6 +5,7 @@ cases:
   - {blur: II, sigma: sqrt(2)}
   - {blur: IV, sigma: 3}
   - {blur: "levin:4", sigma: 7.65}
+  - {blur: "levin:5", sigma: 2.55}
 methods:
   - {method: hybrid, label: Hybrid in full}
   - {method: hybrid, label: No framelets, frame_share: 0}

@@ -8,4 +8,3 @@ cases:
   - {blur: IV, sigma: [3, 4]}
 methods: [proposed, bm3d-deb, idd-bm3d, hybrid]
 seeds: [matlab]
-metrics: [psnr, ssim, seconds]

@@ -1,4 +1,5 @@
-# The six standard scenarios of Danielyan, Katkovnik and Egiazarian (2012), with our defaults.
+# The six standard scenarios of Danielyan, Katkovnik and Egiazarian (2012).
+# The published IDD-BM3D has constants chosen for each scenario, so ours is tuned too.
 name: scenarios
 images: [cameraman, house]
 cases:
@@ -7,7 +8,11 @@ cases:
   - {blur: "binomial:5", sigma: 7}
   - {blur: "gaussian:25,1.6", sigma: 2}
   - {blur: "gaussian:25,0.4", sigma: 8}
-methods: [proposed, bm3d-deb, idd-bm3d, hybrid]
+methods:
+  - {method: [proposed, bm3d-deb], tune: false}
+  - {method: idd-bm3d, tune: true}
+  - {method: hybrid, tune: false}
 seeds: [matlab]
+tuned: tuned/scenarios.csv # what the searches found; 'make tune' searches again
 published: scenarios
 metrics: isnr

@@ -31,8 +31,13 @@ class Difficulty:
         return float(scale * self.sigma**sigma * self.resolved**resolved * self.energy**energy)
 
     @property
+    def mildness(self) -> float:
+        """1 for blurs like the paper's, rising to 10 for no blur at all."""
+        return max(self.energy / _PAPER_ENERGY, 1)
+
+    @property
     def penalty_scale(self) -> float:
         """What the paper's μ and γ are multiplied by: 1 over its range of noise and blur."""
         low, high = _PAPER_SIGMAS
         noise = min(self.sigma / low, 1) ** 2 * max(self.sigma / high, 1) ** 1.3
-        return float(noise * max(self.energy / _PAPER_ENERGY, 1) ** 0.8)
+        return float(noise * self.mildness**0.8)

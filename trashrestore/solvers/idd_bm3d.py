@@ -52,8 +52,8 @@ def solve(observation: Observation, params: Params, watch: Watch = None) -> Resu
 def defaults(observation: Observation) -> Settings:
     hard = Difficulty.of(observation)
     return {
-        "tau": hard.law(8.84, 0.12, 0.08),
-        "gamma": hard.law(17.1, 0.25, -0.47, -0.03),
+        "tau": hard.law(8.84, 0.12, 0.08) / hard.mildness**0.22,
+        "gamma": hard.law(17.1, 0.25, -0.47, -0.03) / hard.mildness**0.48,
         "iterations": 200,
         "step": 1,
         "window": 39,

@@ -74,7 +74,7 @@ def solve(observation: Observation, params: Params, watch: Watch = None) -> Resu
 def defaults(observation: Observation) -> Settings:
     hard = Difficulty.of(observation)
     return {
-        "mu": hard.law(27, 0.25) / max(10 * hard.energy, 1) ** 0.8,
+        "mu": hard.law(27, 0.25) / hard.mildness**0.8,
         "epsilon": hard.law(0.02, 1.4),
         "delta": 1.0,
         "h": hard.law(25, -0.15),
