@@ -9,7 +9,7 @@ cases:
 methods:
   - {method: hybrid, label: Hybrid in full}
   - {method: hybrid, label: No framelets, frame_share: 0}
-  - {method: hybrid, label: No groups, frame_share: 1}
+  - {method: hybrid, label: No 8x8 groups, wide_share: 0}
   - {method: hybrid, label: No regrouping, rounds: 1}
   - {method: hybrid, label: No momentum, momentum: 0}
   - {method: hybrid, label: No noise margin, noise_margin: 0}

@@ -200,3 +200,8 @@ def test_integers_have_rounding_noise_and_twelve_bits_stay_twelve():
     truth, blurred = shot(camera(64, 64), sigma=0)
     assert gain(truth, blurred, deblur(blurred.round().astype(np.uint8), BLUR, sigma=0)) > 6
     assert deblur((blurred * 4076 / blurred.max()).astype(np.uint16), BLUR).max() == 4095
+
+
+def test_an_empty_margin_round_the_kernel_changes_nothing():
+    blurred = shot(camera(40, 40))[1]
+    assert_allclose(deblur(blurred, np.pad(kernel(BLUR), 50)), deblur(blurred, BLUR), atol=0.1)

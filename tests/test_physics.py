@@ -12,7 +12,7 @@ import trashrestore
 from trashrestore import InputError, kernel, psnr, ssim
 from trashrestore.physics.blur import Blur
 from trashrestore.physics.degrade import Case
-from trashrestore.physics.kernels import parse_blur
+from trashrestore.physics.kernels import parse_blur, trim
 from trashrestore.physics.noise import matlab_stream, standard_noise
 
 
@@ -166,7 +166,7 @@ def test_a_pickle_is_never_loaded(tmp_path):
 def test_levin_kernels_are_the_captures_turned_round(data):
     for index in range(1, 9):
         assert_allclose(
-            kernel(kernel(f"levin:{index}")[::-1, ::-1]),
+            trim(kernel(f"levin:{index}")[::-1, ::-1]),
             kernel(data / f"levin/capture_psf{index}.npy"),
             atol=1e-7,
         )

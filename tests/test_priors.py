@@ -76,6 +76,7 @@ def test_the_nonlocal_mean_matches_its_twin(shape):
     [
         ("hard", Grouping(4, 8, 1, 7)),
         ("smooth", Grouping(4, 16, 2, 9)),
+        ("smooth", Grouping(8, 8, 4, 7, kaiser=2)),
         ("hard", Grouping(8, 16, 3, 11, limit=9000, sine=True)),
         ("wiener", Grouping(8, 16, 2, 5, limit=10000)),
     ],
@@ -107,7 +108,14 @@ def test_group_filters_match_their_twin(shape, rule, grouping):
             lambda c: c**4 / (c**4 + variance**2),
         )
     expected = twins.filter_groups(
-        u, guide, corners, grouping.basis, gain, variance, rule != "smooth"
+        u,
+        guide,
+        corners,
+        grouping.basis,
+        np.kaiser(block, grouping.kaiser),
+        gain,
+        variance,
+        rule != "smooth",
     )
     assert_allclose(ours, expected, atol=0.01)
 

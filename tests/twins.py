@@ -149,7 +149,7 @@ def haar(size):
     ) / np.sqrt(2)
 
 
-def filter_groups(u, pilot, corners, basis, gain_of, variance, weigh):
+def filter_groups(u, pilot, corners, basis, taper, gain_of, variance, weigh):
     """``corners`` lists each group's blocks; ``gain_of`` maps the pilot's spectrum to gains."""
     summed, mass, inside = np.zeros(u.shape), np.zeros(u.shape), np.arange(len(basis))
     for group in corners:
@@ -164,9 +164,11 @@ def filter_groups(u, pilot, corners, basis, gain_of, variance, weigh):
         np.add.at(
             summed,
             (rows, columns),
-            weight * basis.T @ np.tensordot(across.T, gain * spectrum, 1) @ basis,
+            weight
+            * np.outer(taper, taper)
+            * (basis.T @ np.tensordot(across.T, gain * spectrum, 1) @ basis),
         )
-        np.add.at(mass, (rows, columns), weight)
+        np.add.at(mass, (rows, columns), weight * np.outer(taper, taper))
     return summed / mass
 
 

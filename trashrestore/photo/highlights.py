@@ -17,7 +17,7 @@ from trashrestore.solvers import hybrid
 
 _HALO = 1  # pixels around a saturated one that blooming makes unreliable
 _CAUTION = 6  # σ of the first solve over the real one
-_FIRST_SOLVE: Settings = {"iterations": 60, "rounds": 2, "window": 15, "step": 2}
+_FIRST_SOLVE: Settings = {"iterations": 60, "rounds": 2, "window": 15, "step": 2, "wide_share": 0}
 _LAMP = 100  # grey levels past saturation
 
 

@@ -15,7 +15,7 @@ from trashrestore.photo.levels import Levels
 from trashrestore.photo.noise_level import NoiseLevel, estimate_noise, sample_windows
 from trashrestore.photo.observed import cut_out, observed_pixels
 from trashrestore.photo.tiles import Progress, solve_in_tiles
-from trashrestore.physics.kernels import check_fits
+from trashrestore.physics.kernels import check_fits, trim
 from trashrestore.physics.observation import BOUNDARIES, Observation
 from trashrestore.solvers.method import Method
 
@@ -113,6 +113,7 @@ def restore_photo(
     if pixels.dtype == bool:
         raise InputError(f"{name} has only two levels; a blurred picture has grey ones")
     check_pixels(name, pixels.shape)
+    kernel = trim(kernel)
     check_fits(kernel, colour.shape, name)
     observed = observed_pixels(colour, alpha, mask, kernel, name)
     levels = Levels.of(colour, observed)

@@ -99,7 +99,7 @@ def _family(family: str, values: list[float]) -> Array:
 
 
 def normalise(values: Array, name: object = "the kernel") -> Array:
-    """A unit-sum float64 kernel with no empty margin, whose centre stays at ``shape // 2``."""
+    """A two-dimensional float64 kernel that sums to one."""
     try:
         values = np.atleast_2d(values)
     except ValueError as error:
@@ -117,12 +117,17 @@ def normalise(values: Array, name: object = "the kernel") -> Array:
     kernel = kernel / np.abs(kernel).max()
     if kernel.sum() <= 1e-3 * np.abs(kernel).sum():
         raise InputError(f"{name} sums to zero or less, so it is not a blur")
+    return np.asarray(kernel / kernel.sum())
+
+
+def trim(kernel: Array) -> Array:
+    """The same blur without its empty margin: the centre stays at ``shape // 2``."""
     for axis in (0, 1):
         used, centre = np.flatnonzero(kernel.any(axis=1 - axis)), kernel.shape[axis] // 2
         reach = max(centre - used[0], used[-1] - centre)
         kept = range(centre - reach, min(centre + reach + 1, kernel.shape[axis]))
         kernel = kernel.take(kept, axis)
-    return np.asarray(kernel / kernel.sum())
+    return kernel
 
 
 def read_kernel(path: Path) -> Array:
@@ -133,7 +138,7 @@ def read_kernel(path: Path) -> Array:
         values = read_picture(path, "kernel file").pixels
     else:
         values = matrices.read_text_matrix(path)
-    return normalise(values, f"the kernel in {path}")
+    return trim(normalise(values, f"the kernel in {path}"))
 
 
 def parse_blur(text: str, base: Path = Path()) -> tuple[str, Array]:

@@ -5,15 +5,19 @@ From a Tikhonov estimate, as τ falls to its last value:
     w = σ² / (g τ^2.15)
     u = clip((AᵀA + w)⁻¹ (Aᵀf + wz))
     x = u + m (u - u_before)
-    τᵢ = √(τ² + c vᵢ) ((1 + kᵢ + lᵢ) / 3)^t
-    z = (1 - s) Ψ shrink(Φx, τᵢ) + s Wᵀ shrink(Wx, κ rms(τᵢ))
+    τᵢ = √(τ² + c vᵢ)
+    z = a weighted mean of Ψ shrink(Φx, τᵢ) over groups of 4x4 blocks, the same over groups of
+        8x8 blocks, and Wᵀ shrink(Wx, κ rms(τᵢ))
 
 with shrink(a, τ) = a⁵ / (a⁴ + τ⁴). vᵢ is the variance of the noise that the u-step lets into
-the DCT coefficient with frequencies (kᵢ, lᵢ), so thresholds always stay above that noise. The
-groups are matched again at the start of each round. The output is the last z.
+a block's DCT coefficient i, so thresholds always stay above that noise. For 4x4 blocks, τᵢ also
+rises with the coefficient's frequencies (k, l), by ((1 + k + l) / 3)^t.
+
+Groups are matched again in each round. The 8x8 ones, which carry textures, join for the second
+half of the rounds. The output is the last z.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -37,7 +41,7 @@ from trashrestore.solvers.difficulty import LEAST_SIGMA, Difficulty
 from trashrestore.solvers.method import Method, Result, Watch, parameter, parameters_of
 from trashrestore.solvers.stopping import SCHEDULED
 
-_BLOCK = 4
+_WIDE = Grouping(block=8, size=8, step=4, window=21, kaiser=2)
 _GAIN_POWER = 2.15
 _COARSE_STEP = 2  # between reference blocks, in all rounds but the last
 
@@ -48,7 +52,8 @@ class Params:
     tau_start: float = parameter("τ at the first iteration", low=1e-3, high=1e3)
     gain: float = parameter("g; a larger one trusts the data more", low=1e-6)
     momentum: float = parameter("m, the extrapolation", high=0.95)
-    frame_share: float = parameter("s, the framelet prior's share", high=1)
+    wide_share: float = parameter("the 8x8 groups' share of the groups' estimate", high=1)
+    frame_share: float = parameter("the framelets' share of z", high=1)
     frame_tau: float = parameter(
         "κ, the framelet threshold over the groups'; halved at each level", low=1e-3, high=1e3
     )
@@ -83,40 +88,58 @@ def thresholds(params: Params) -> list[float]:
     return [float(tau) for tau in params.tau * (params.tau_start / params.tau) ** left]
 
 
+class _GroupPrior:
+    """Groups that are matched on a guide, with the thresholds that suit their blocks."""
+
+    def __init__(self, guide: Array, grouping: Grouping, tilt: float) -> None:
+        self.groups = Groups(guide, grouping)
+        self._spread = NoiseSpread(guide.shape, grouping.basis)
+        self._tilt = ((1 + np.indices((grouping.block,) * 2).sum(axis=0)) / 3) ** tilt
+
+    def limits(self, tau: float, noise_power: Array) -> Array:
+        return np.asarray(np.sqrt(tau**2 + self._spread.variances(noise_power)) * self._tilt)
+
+    def shrink(self, x: Array, limits: Array) -> Array:
+        return np.stack([self.groups.shrink(plane, limits) for plane in x])
+
+
 def solve(observation: Observation, params: Params, watch: Watch = None) -> Result:
     data, colours = DataStep(observation), ColourSpace(observation.planes)
-    frame = Framelet(data.f.shape, params.levels)
-    grouping = Grouping(_BLOCK, params.size, params.step, params.window)
-    spread = NoiseSpread(data.blur.shape, grouping.basis)
+    frame, power = Framelet(data.f.shape, params.levels), data.blur.power
     variance = max(observation.sigma, LEAST_SIGMA) ** 2
-    tilt = ((1 + np.indices((_BLOCK, _BLOCK)).sum(axis=0)) / 3) ** params.tilt
 
-    def denoise(x: Array, groups: Groups, taus: Array) -> Array:
-        z = np.stack([groups.shrink(plane, taus) for plane in x])
+    def denoise(
+        x: Array, tau: float, noise: Array, fine: _GroupPrior, wide: _GroupPrior | None
+    ) -> Array:
+        limits = fine.limits(tau, noise)
+        z = fine.shrink(x, limits)
+        if wide:
+            z += params.wide_share * (wide.shrink(x, wide.limits(tau, noise)) - z)
         if params.frame_share:
-            tau = params.frame_tau * float(np.sqrt(np.mean(taus**2)))
-            framed = frame.sweep(x, lambda level, at: shrink_sweep(level, tau / 2 ** at[1]))
+            limit = params.frame_tau * float(np.sqrt(np.mean(limits**2)))
+            framed = frame.sweep(x, lambda level, at: shrink_sweep(level, limit / 2 ** at[1]))
             z += params.frame_share * (framed - z)
         return z
 
     u = z = tikhonov(observation, params.pilot)
     rounds = np.array_split(thresholds(params), min(params.rounds, params.iterations))
     stages = []
-    for taus in rounds:
-        step = params.step if taus is rounds[-1] else max(params.step, _COARSE_STEP)
-        groups = Groups(colours.guide(u), replace(grouping, step=step))
+    for index, taus in enumerate(rounds):
+        step = params.step if index == len(rounds) - 1 else max(params.step, _COARSE_STEP)
+        guide, widen = colours.guide(u), params.wide_share and index >= len(rounds) // 2
+        fine = _GroupPrior(guide, Grouping(4, params.size, step, params.window), params.tilt)
+        wide = _GroupPrior(guide, _WIDE, 0) if widen else None
         for tau in taus.tolist():
             weight = variance / (params.gain * tau**_GAIN_POWER)
             before, u = u, data.solve(z, weight)
             u.clip(*observation.bounds, out=u)
             x = u + params.momentum * (u - before)
-            noise = variance * spread.variances(data.blur.power / (data.blur.power + weight) ** 2)
-            limits = np.sqrt(tau**2 + params.noise_margin * noise) * tilt
-            z = colours.merge(denoise(colours.split(x), groups, limits))
+            noise = params.noise_margin * variance * power / (power + weight) ** 2
+            z = colours.merge(denoise(colours.split(x), tau, noise, fine, wide))
             if watch:
                 watch(z)
         stages.append(z.clip(*observation.bounds))
-        del groups  # so that two sets of buffers never coexist
+        del fine, wide  # so that two rounds' buffers never coexist
     return Result(stages[-1], params.iterations, SCHEDULED, tuple(stages))
 
 
@@ -127,8 +150,9 @@ def defaults(observation: Observation) -> Settings:
         "tau_start": 42.0,
         "gain": hard.law(1.11, 0.03, -0.22),
         "momentum": 0.65,
-        "noise_margin": 11.0,
+        "noise_margin": 12.3,
         "tilt": 0.3,
+        "wide_share": 0.25,
         "frame_share": 0.25,
         "frame_tau": 0.15,
         "levels": 2,
