@@ -137,7 +137,7 @@ def measure(name, side, value):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--sizes", type=int, nargs="+", default=[256, 1024, 4096])
-    parser.add_argument("--patience", type=float, default=100, help="skip longer solves (seconds)")
+    parser.add_argument("--patience", type=float, default=30, help="skip longer solves (seconds)")
     parser.add_argument("--plot", type=Path, default=Path("runs/quality-time.png"))
     parser.add_argument("--child", help=argparse.SUPPRESS)
     arguments = parser.parse_args()

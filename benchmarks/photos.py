@@ -1,6 +1,6 @@
 """``deblur`` on real captures, on synthetic crops, and on large pictures.
 
-python benchmarks/photos.py [captures] [crops] [colour] [large]
+python benchmarks/photos.py [captures] [crops] [colour] [tiles] [scaling] [memory]
 """
 
 import itertools
@@ -115,24 +115,30 @@ def colour():
     show("dB gained on Set3C over channel by channel", ["method", "mean", "least"], rows)
 
 
-def large():
-    clean = CleanImage("astronaut").load()
-    scene = np.pad(clean[..., 1], ((0, 588), (0, 588)), mode="symmetric")
+def deblur_colour(height, width, *options):
+    """Seconds and peak megabytes of the whole command."""
+    clean = np.pad(CleanImage("astronaut").load(), ((0, 512), (0, 512), (0, 0)), "symmetric")
+    blurred = to_bytes(degrade(clean, "IV", 2))
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "in.bmp"
+        write_picture(path, Picture(np.tile(blurred, (4, 6, 1))[:height, :width]))
+        return process(
+            *RESTORE, "deblur", path, "--psf", "IV", "-o", f"{folder}/out.png", *options
+        )[:2]
+
+
+def tiles():
+    scene = np.pad(CleanImage("astronaut").load()[..., 1], (0, 288), mode="symmetric")
     blurred, truth = degrade(scene, "IV", 2, boundary="open"), scene[4:-4, 7:-7]
     scores = [f"{psnr(truth, deblur(blurred, 'IV', **tile)):.3f}" for tile in ({"tile": 0}, {})]
-    show("PSNR at 1100x1100", ["one piece", "tiles"], [scores])
-    rows, unit = (
-        [],
-        to_bytes(degrade(np.pad(clean, ((0, 512), (0, 512), (0, 0)), "symmetric"), "IV", 2)),
-    )
-    for height, width in [(820, 1220), (2580, 3880), (4000, 6000)]:
-        with tempfile.TemporaryDirectory() as folder:
-            path = Path(folder) / "in.bmp"
-            write_picture(path, Picture(np.tile(unit, (4, 6, 1))[:height, :width]))
-            seconds, peak, _ = process(
-                *RESTORE, "deblur", path, "--psf", "IV", "-o", f"{folder}/out.png"
-            )
-        size = height * width / 1e6
+    show("PSNR at 792x786", ["one piece", "four tiles"], [scores])
+
+
+def scaling():
+    deblur_colour(64, 64)  # compiles
+    rows = []
+    for height, width in [(820, 1220), (2580, 3880)]:
+        (seconds, peak), size = deblur_colour(height, width), height * width / 1e6
         rows.append([f"{size:.0f}", f"{seconds:.0f}", f"{seconds / size:.1f}", f"{peak:,.0f}"])
     show(
         "restore deblur in colour, on all cores",
@@ -141,7 +147,13 @@ def large():
     )
 
 
+def memory():
+    """Two iterations allocate all that the default number does."""
+    peak = deblur_colour(4000, 6000, "--set", "iterations=2")[1]
+    show("restore deblur in colour", ["megapixels", "peak MB"], [["24", f"{peak:,.0f}"]])
+
+
 if __name__ == "__main__":
-    parts = {"captures": captures, "crops": crops, "colour": colour, "large": large}
+    parts = {f.__name__: f for f in (captures, crops, colour, tiles, scaling, memory)}
     for part in sys.argv[1:] or parts:
         parts[part]()

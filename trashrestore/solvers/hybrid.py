@@ -146,21 +146,21 @@ def solve(observation: Observation, params: Params, watch: Watch = None) -> Resu
 def defaults(observation: Observation) -> Settings:
     hard = Difficulty.of(observation)
     return {
-        "tau": hard.law(1.06, 0.25),
-        "tau_start": 42.0,
-        "gain": hard.law(1.11, 0.03, -0.22),
+        "tau": hard.law(2.1, 0.25),
+        "tau_start": 52.0,
+        "gain": hard.law(1.17, 0.03, -0.22),
         "momentum": 0.65,
         "noise_margin": 12.3,
-        "tilt": 0.3,
-        "wide_share": 0.25,
-        "frame_share": 0.25,
+        "tilt": 0.2,
+        "wide_share": 0.2,
+        "frame_share": 0.2,
         "frame_tau": 0.15,
         "levels": 2,
-        "iterations": 40,
-        "rounds": 4,
+        "iterations": 42,
+        "rounds": 6,
         "size": 16,
         "step": 1,
-        "window": 31,
+        "window": 35,
         "pilot": hard.law(2.5e-3, 2),
     }
 
