@@ -5,10 +5,12 @@ import os
 for _variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ[_variable] = "1"
 
+import re  # noqa: E402
 import statistics  # noqa: E402
 import subprocess  # noqa: E402
 import sys  # noqa: E402
 import time  # noqa: E402
+from pathlib import Path  # noqa: E402
 
 import numpy as np  # noqa: E402
 import scipy.fft  # noqa: E402
@@ -34,21 +36,27 @@ def fft_pair(side=256):
     )
 
 
+def _peak_so_far(process_id):
+    """Linux's own high-water mark in kB. ``ru_maxrss`` would include the parent's."""
+    try:
+        found = re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{process_id}/status").read_text())
+    except OSError:
+        return 0
+    return int(found[1]) if found else 0
+
+
 def process(*command, **options):
-    """A whole process's seconds and peak megabytes, and its output."""
-    start = time.perf_counter()
-    child = subprocess.Popen(
+    """A whole process's seconds, its peak megabytes (NaN except on Linux), and its short output."""
+    start, peak = time.perf_counter(), 0
+    with subprocess.Popen(
         command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True, **options
-    )
-    output = child.stdout.read()
-    _, status, usage = os.wait4(child.pid, 0)
-    if status:
-        raise SystemExit(f"failed: {' '.join(map(str, command))}")
-    return (
-        time.perf_counter() - start,
-        usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3),
-        output,
-    )
+    ) as child:
+        while child.poll() is None:
+            peak = max(peak, _peak_so_far(child.pid))
+            time.sleep(0.01)
+        if child.returncode:
+            raise SystemExit(f"failed: {' '.join(map(str, command))}")
+        return time.perf_counter() - start, peak / 1e3 or np.nan, child.stdout.read()
 
 
 def show(title, header, rows):
