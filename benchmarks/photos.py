@@ -115,10 +115,10 @@ def colour():
     show("dB gained on Set3C over channel by channel", ["method", "mean", "least"], rows)
 
 
-def deblur_colour(height, width, *options):
+def deblur_colour(height, width, *options, exposure=1.0):
     """Seconds and peak megabytes of the whole command."""
     clean = np.pad(CleanImage("astronaut").load(), ((0, 512), (0, 512), (0, 0)), "symmetric")
-    blurred = to_bytes(degrade(clean, "IV", 2))
+    blurred = to_bytes(degrade(clean * exposure, "IV", 2))
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "in.bmp"
         write_picture(path, Picture(np.tile(blurred, (4, 6, 1))[:height, :width]))
@@ -148,8 +148,8 @@ def scaling():
 
 
 def memory():
-    """Two iterations allocate all that the default number does."""
-    peak = deblur_colour(4000, 6000, "--set", "iterations=2")[1]
+    """Two iterations allocate all that the default number does. Nothing is clipped, for speed."""
+    peak = deblur_colour(4000, 6000, "--set", "iterations=2", exposure=0.9)[1]
     show("restore deblur in colour", ["megapixels", "peak MB"], [["24", f"{peak:,.0f}"]])
 
 
