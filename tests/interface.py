@@ -6,7 +6,7 @@ import json
 import typer
 
 import trashrestore
-from trashrestore.bench.schema import spec_schema
+from trashrestore.bench.spec.schema import spec_schema
 from trashrestore.cli.main import app
 from trashrestore.solvers.registry import BUILT_IN
 

@@ -10,7 +10,7 @@ import pytest
 import scipy.io
 from helpers import ROOT, camera, figures, rows, save, spec, start, start_dask, wait_until, write
 
-from trashrestore.bench import store
+from trashrestore.bench.store import folder as store
 
 METHODS = """
 import os, signal, time

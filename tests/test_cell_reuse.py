@@ -7,8 +7,8 @@ from pathlib import Path
 import pytest
 from helpers import COMMAND, ROOT, rows, spec, write
 
-from trashrestore.bench import named_files, plan
-from trashrestore.bench.spec import read_spec
+from trashrestore.bench.run import named_files, plan
+from trashrestore.bench.spec.reading import read_spec
 
 METHODS = """
 from pathlib import Path
@@ -113,5 +113,5 @@ def test_all_our_code_counts_but_what_only_shows_results(here):
         return len(listed.splitlines())
 
     subprocess.run([*COMMAND, "bench", spec(**EXACT), "--out", "out"], check=True)
-    edited = ["report/table.py", "io/images/png.py", "words.py", "bench/jobs.py"]
+    edited = ["report/results.py", "io/images/png.py", "words.py", "bench/run/jobs.py"]
     assert [would_run(name) for name in edited] == [0, 1, 1, 1]

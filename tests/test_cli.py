@@ -121,7 +121,7 @@ def test_the_wheel_works_away_from_the_checkout(tmp_path):
         for name in (
             "bundled/data/published/table1.csv",
             "bundled/configs/tuned/table1.csv",
-            "report/page.js",
+            "report/page/page.js",
         ):
             assert f"trashrestore/{name}" in wheel.namelist()
     command = [sys.executable, "-m", "trashrestore", "bench", "quick", "--dry-run"]

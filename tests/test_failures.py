@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 from helpers import rows, spec, start, start_dask, wait_until, write
 
-from trashrestore.bench import lock
+from trashrestore.bench.store import lock
 
 pytestmark = pytest.mark.usefixtures("here")
 METHODS = """\

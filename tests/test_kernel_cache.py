@@ -11,7 +11,7 @@ import pytest
 from helpers import ROOT, write
 
 from trashrestore import kernel_cache
-from trashrestore.bench import cell
+from trashrestore.bench.run import cell
 
 KERNELS = """
 from trashrestore.compiled import kernel
@@ -102,7 +102,7 @@ def test_code_from_another_file_counts_as_source(monkeypatch):
         return kernel_cache.source_digest(None)
 
     before = after_editing("cli/main.py")
-    assert after_editing("report/table.py") == before
+    assert after_editing("report/results.py") == before
     used = ["priors/simd.py", "priors/search.py", "priors/framelet.py", "compiled.py"]
     assert len({before, *map(after_editing, used)}) == 5
     kernel_cache._module.cache_clear()

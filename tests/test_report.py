@@ -12,7 +12,7 @@ import scipy.stats
 from helpers import ROOT, camera, rows, save, spec, write
 from PIL import Image
 
-from trashrestore.bench.store import Store
+from trashrestore.bench.store.folder import Store
 
 SAMPLE = ROOT / "tests/frozen/format-1"
 ODD_NAMES = ["a_b&c%", "x|y", "<b>", "=1+1", "[$x^2#{}~\\]", "é日本", "<!--<script>"]

@@ -7,12 +7,12 @@ import pytest
 from helpers import ROOT, observe, solve
 
 from trashrestore import psnr
-from trashrestore.bench import cell
-from trashrestore.bench.plan import Plan
-from trashrestore.bench.spec import find_spec, read_spec
+from trashrestore.bench.run import cell
+from trashrestore.bench.run.plan import Plan
+from trashrestore.bench.spec.reading import find_spec, read_spec
 from trashrestore.io.datasets import CleanImage
 from trashrestore.physics.observation import Observation
-from trashrestore.report.published import published
+from trashrestore.report.tables.published import published
 from trashrestore.solvers.registry import BUILT_IN
 
 CASES = [("I", 3), ("I", 4), ("II", 2**0.5), ("III", 0.3**0.5), ("IV", 3), ("IV", 4)]

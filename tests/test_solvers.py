@@ -7,7 +7,8 @@ from helpers import ASYMMETRIC, astronaut, camera, noise, observe, solve
 from numpy.testing import assert_allclose, assert_array_equal
 
 from trashrestore import InputError, psnr
-from trashrestore.bench import cell, tuning
+from trashrestore.bench import tuning
+from trashrestore.bench.run import cell
 from trashrestore.physics.degrade import Case
 from trashrestore.physics.observation import Observation
 from trashrestore.priors.framelet import Framelet

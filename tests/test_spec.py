@@ -6,9 +6,9 @@ import pytest
 import yaml
 from helpers import ROOT, camera, save, spec, write
 
-from trashrestore.bench.plan import Plan
-from trashrestore.bench.schema import spec_schema
-from trashrestore.bench.spec import bundled_specs, read_spec
+from trashrestore.bench.run.plan import Plan
+from trashrestore.bench.spec.reading import bundled_specs, read_spec
+from trashrestore.bench.spec.schema import spec_schema
 
 CLEAN = """\
 name: café

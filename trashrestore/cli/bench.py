@@ -13,8 +13,8 @@ from trashrestore.cli import console, options
 from trashrestore.errors import InputError, WorkError, warn
 
 if TYPE_CHECKING:
-    from trashrestore.bench.plan import Plan
-    from trashrestore.bench.store import Row, Store
+    from trashrestore.bench.run.plan import Plan
+    from trashrestore.bench.store.folder import Row, Store
 
 Out = Annotated[
     Path | None,
@@ -24,7 +24,7 @@ _FAILURES_SHOWN, _CELLS_SHOWN = 10, 3
 
 
 def _store(plan: "Plan", out: Path | None) -> "Store":
-    from trashrestore.bench.store import Store
+    from trashrestore.bench.store.folder import Store
 
     store = Store(
         out
@@ -35,7 +35,7 @@ def _store(plan: "Plan", out: Path | None) -> "Store":
 
 
 def _list_cells(plan: "Plan", store: "Store") -> None:
-    from trashrestore.bench.runner import remaining
+    from trashrestore.bench.run.runner import remaining
 
     cells = remaining(plan, store)
     for cell in cells:
@@ -58,7 +58,7 @@ def _list_cells(plan: "Plan", store: "Store") -> None:
 
 
 def _report_failures(rows: "list[Row]", tracebacks: bool) -> None:
-    from trashrestore.bench.cell import describe
+    from trashrestore.bench.run.cell import describe
 
     failed = [row for row in rows if row["status"] == "failed"]
     kinds = defaultdict(list)
@@ -121,10 +121,10 @@ def bench(
       restore bench table1 --out runs/retuned --tune
       restore bench my-spec.yaml --scheduler tcp://127.0.0.1:8786
     """
-    from trashrestore.bench import executors, runner
-    from trashrestore.bench.plan import Plan
-    from trashrestore.bench.spec import find_spec, read_spec
-    from trashrestore.bench.store import MANIFEST
+    from trashrestore.bench.run import executors, runner
+    from trashrestore.bench.run.plan import Plan
+    from trashrestore.bench.spec.reading import find_spec, read_spec
+    from trashrestore.bench.store.folder import MANIFEST
     from trashrestore.machine import cores
 
     if jobs and scheduler:
@@ -171,9 +171,9 @@ def export(
     Example:
       restore export table1 --out observations
     """
-    from trashrestore.bench import exchange
-    from trashrestore.bench.plan import Plan
-    from trashrestore.bench.spec import find_spec, read_spec
+    from trashrestore.bench.run import exchange
+    from trashrestore.bench.run.plan import Plan
+    from trashrestore.bench.spec.reading import find_spec, read_spec
 
     plan = Plan(read_spec(find_spec(spec)))
     with console.meter("Observations", len(plan.problems)) as meter:
@@ -210,9 +210,9 @@ def score(
     Example:
       restore score table1 my-results --name 'My method' --out runs/table1
     """
-    from trashrestore.bench import exchange
-    from trashrestore.bench.plan import Plan
-    from trashrestore.bench.spec import find_spec, read_spec
+    from trashrestore.bench.run import exchange
+    from trashrestore.bench.run.plan import Plan
+    from trashrestore.bench.spec.reading import find_spec, read_spec
     from trashrestore.scale import parse_range
 
     reading = exchange.Reading(variable, None if data_range is None else parse_range(data_range))

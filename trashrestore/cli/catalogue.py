@@ -115,6 +115,6 @@ def schema() -> None:
     Example:
       restore schema > spec.schema.json
     """
-    from trashrestore.bench.schema import spec_schema
+    from trashrestore.bench.spec.schema import spec_schema
 
     print(json.dumps(spec_schema(), indent=1))

@@ -62,15 +62,15 @@ def figure(
     from trashrestore.io.files import check_output, locate
     from trashrestore.io.kernel_files import KernelFile
     from trashrestore.physics.noise import parse_seed
-    from trashrestore.report import figures, studies
+    from trashrestore.report.figures import drawing, studies
     from trashrestore.solvers.registry import find_method
 
     kind = words.choose(kind, _METHODS, "kind of figure")
-    check_output(out, figures.SUFFIXES, [*map(locate, images), KernelFile.named_by(blur).path])
+    check_output(out, drawing.SUFFIXES, [*map(locate, images), KernelFile.named_by(blur).path])
     console.announce_compilation()
     if kind == "decay":
         found = [image for text in images for image in options.clean_images(text, data_range)]
-        figures.save(studies.decay(found), out)
+        drawing.save(studies.decay(found), out)
         return
     given = options.assignments(assignments)
     chosen = [
@@ -91,4 +91,4 @@ def figure(
         )
     else:
         drawn = studies.convergence(scene, chosen)
-    figures.save(drawn, out)
+    drawing.save(drawn, out)

@@ -73,12 +73,12 @@ def table(
       restore table runs/set12-levin --baseline idd-bm3d
     """
     from trashrestore import words
-    from trashrestore.bench.store import FIGURES
+    from trashrestore.bench.store.folder import FIGURES
     from trashrestore.io.files import check_output, write_file
-    from trashrestore.report.formats import FORMATS
-    from trashrestore.report.paired import build_paired
     from trashrestore.report.results import Results
-    from trashrestore.report.table import DEFAULT_AXES, build_table
+    from trashrestore.report.tables.formats import FORMATS
+    from trashrestore.report.tables.paired import build_paired
+    from trashrestore.report.tables.scores import DEFAULT_AXES, build_table
 
     form = form or _BY_SUFFIX.get(out.suffix.lower() if out else "", "markdown")
     render = FORMATS[words.choose(form, FORMATS, "format", {"md": "markdown", "tex": "latex"})]
@@ -126,9 +126,9 @@ def report(
       restore report runs/quick
       restore report runs/set12-levin --where image=set12/05 -o butterfly.html
     """
-    from trashrestore.bench.store import Store
+    from trashrestore.bench.store.folder import Store
     from trashrestore.io.files import check_output, write_file
-    from trashrestore.report.page import build_page
+    from trashrestore.report.page.building import build_page
     from trashrestore.report.results import Results
 
     results, out = Results.load(folder).where(where or []), out or folder / "report.html"

@@ -71,7 +71,8 @@ def run(
       restore run cameraman --blur II --sigma 'sqrt(2)' --method mdal --tune
       restore run photo.png --blur gaussian:2 --sigma 1 --set stages=2 --figure compare.pdf
     """
-    from trashrestore.bench import cell, tuning
+    from trashrestore.bench import tuning
+    from trashrestore.bench.run import cell
     from trashrestore.io.files import check_output, locate
     from trashrestore.io.images import SUFFIXES, check_format, write_picture
     from trashrestore.io.kernel_files import KernelFile
@@ -108,9 +109,9 @@ def run(
             write_picture(saved, _as_saved(saved, pixels))
     title = chosen.title + (", tuned on the clean image" if tune else "")
     if figure:
-        from trashrestore.report import figures, studies
+        from trashrestore.report.figures import drawing, studies
 
-        figures.save(
+        drawing.save(
             studies.side_by_side(studies.Scene(source, case, stream), [(title, outcome.image)]),
             figure,
         )

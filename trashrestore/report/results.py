@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from trashrestore import words
-from trashrestore.bench.store import Row, Store
+from trashrestore.bench.store.folder import Row, Store
 from trashrestore.errors import InputError
 
 PROBLEM_AXES = ("image", "blur", "sigma", "bsnr", "boundary", "missing", "seed")

@@ -7,10 +7,10 @@ from datetime import UTC, datetime
 from importlib.metadata import version
 from typing import Any
 
-from trashrestore.bench.executors import Execute
-from trashrestore.bench.jobs import Job, failure
-from trashrestore.bench.plan import Cell, Plan, array_hash
-from trashrestore.bench.store import Store
+from trashrestore.bench.run.executors import Execute
+from trashrestore.bench.run.jobs import Job, failure
+from trashrestore.bench.run.plan import Cell, Plan, array_hash
+from trashrestore.bench.store.folder import Store
 from trashrestore.io.files import write_file
 from trashrestore.machine import cores
 

@@ -7,10 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from trashrestore.bench.store import Row
+from trashrestore.bench.store.folder import Row
 from trashrestore.io.ranges import GUESSED
-from trashrestore.report import published as literature
-from trashrestore.report.grid import GAP, METRIC_NAMES, Entry, Figure, Grid, Heading, Line
 from trashrestore.report.results import (
     PROBLEM_AXES,
     STAND_IN,
@@ -20,6 +18,8 @@ from trashrestore.report.results import (
     axis_value,
     column_titles,
 )
+from trashrestore.report.tables import published as literature
+from trashrestore.report.tables.grid import GAP, METRIC_NAMES, Entry, Figure, Grid, Heading, Line
 from trashrestore.words import first_few
 
 DEFAULT_AXES = ("image", "case")

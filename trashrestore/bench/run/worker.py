@@ -15,7 +15,7 @@ import time
 from typing import TYPE_CHECKING, BinaryIO
 
 if TYPE_CHECKING:
-    from trashrestore.bench.jobs import Job, Reply
+    from trashrestore.bench.run.jobs import Job, Reply
 
 _ONE_THREAD = (
     "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS",
@@ -63,7 +63,7 @@ class Worker:
             return self._process
 
     def run(self, job: "Job") -> "Reply":
-        from trashrestore.bench.jobs import failure
+        from trashrestore.bench.run.jobs import failure
 
         process, timer, late = self._running(), None, threading.Event()
         assert process.stdin
@@ -120,7 +120,7 @@ def _follow_parent(parent: int) -> None:
 
 
 def _serve(requests: BinaryIO, replies: BinaryIO) -> None:
-    from trashrestore.bench.jobs import failure
+    from trashrestore.bench.run.jobs import failure
     from trashrestore.compiled import announce_first_compilation
     from trashrestore.errors import WorkError, one_line
 

@@ -6,8 +6,8 @@ from functools import cache
 from pathlib import Path
 
 from trashrestore.aliases import Array, Settings
-from trashrestore.bench import cell
-from trashrestore.bench.named_files import Contents, changed, named_contents
+from trashrestore.bench.run import cell
+from trashrestore.bench.run.named_files import Contents, changed, named_contents
 from trashrestore.errors import WorkError, full_traceback
 from trashrestore.physics.degrade import Case
 from trashrestore.physics.noise import Seed
@@ -22,7 +22,7 @@ _LONGEST_TRACEBACK = 20_000
 
 @cache
 def _our_code() -> str:
-    package = Path(__file__).parent.parent
+    package = Path(__file__).parents[2]
     paths = {path.relative_to(package): path for path in package.rglob("*.py")}
     return digest(
         [

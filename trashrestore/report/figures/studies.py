@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from trashrestore.aliases import Array, Settings
-from trashrestore.bench.cell import Outcome, clipped, degraded, describe, evaluate, score
+from trashrestore.bench.run.cell import Outcome, clipped, degraded, describe, evaluate, score
 from trashrestore.errors import InputError, working_on
 from trashrestore.io.datasets import CleanImage
 from trashrestore.metrics import psnr
@@ -17,7 +17,7 @@ from trashrestore.physics.degrade import Case
 from trashrestore.physics.noise import Seed
 from trashrestore.physics.observation import Observation
 from trashrestore.priors.framelet import Framelet
-from trashrestore.report import figures
+from trashrestore.report.figures import drawing
 from trashrestore.report.results import axis_value
 from trashrestore.scale import PEAK
 from trashrestore.solvers.method import Method
@@ -59,7 +59,7 @@ def side_by_side(scene: Scene, restored: Sequence[tuple[str, Array]]) -> Figure:
         (name + "\n{psnr:.2f} dB / {ssim:.4f}".format(**score(truth, observation, image)), image)
         for name, image in [("Degraded", degraded(observation)), *restored]
     ]
-    return figures.comparison([("Clean", truth), *panels], scene.title)
+    return drawing.comparison([("Clean", truth), *panels], scene.title)
 
 
 def decay(images: Sequence[CleanImage]) -> Figure:
@@ -75,7 +75,7 @@ def decay(images: Sequence[CleanImage]) -> Figure:
             np.maximum(sizes[(shares * len(sizes)).astype(int)], 1e-3),
         )
     title = "Sorted framelet coefficients; the first ninth are the low-pass band"
-    return figures.curves(series, "rank (%)", "magnitude", title, log_y=True)
+    return drawing.curves(series, "rank (%)", "magnitude", title, log_y=True)
 
 
 def sweep(scene: Scene, method: Method, settings: Settings, advance: Callable[[], None]) -> Figure:
@@ -95,7 +95,7 @@ def sweep(scene: Scene, method: Method, settings: Settings, advance: Callable[[]
         for name, values in scores.items():
             values[row, column] = record[name.lower()]
         advance()
-    return figures.heat_maps(
+    return drawing.heat_maps(
         lams, nus, scores, f"{method.title} on {scene.title}; the stars are tuned on the truth"
     )
 
@@ -125,7 +125,7 @@ def convergence(scene: Scene, methods: Sequence[tuple[Method, Settings]]) -> Fig
         return np.arange(1, len(scores) + 1), np.array(scores)
 
     series = {method.title: history(method, settings) for method, settings in methods}
-    figure = figures.curves(series, "iteration", "PSNR (dB)", scene.title)
+    figure = drawing.curves(series, "iteration", "PSNR (dB)", scene.title)
     worst = min(scores[-1] for _, scores in series.values())
     if np.isfinite(worst):
         figure.axes[0].set_ylim(bottom=worst - 3)  # the first iterates would flatten the rest

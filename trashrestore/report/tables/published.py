@@ -4,7 +4,7 @@ import csv
 import math
 from functools import cache
 
-from trashrestore.bench.store import Row
+from trashrestore.bench.store.folder import Row
 from trashrestore.io.files import bundled
 from trashrestore.words import number
 

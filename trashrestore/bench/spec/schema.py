@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from trashrestore.bench.spec import PUBLISHED
-from trashrestore.bench.store import FIGURES
+from trashrestore.bench.spec.reading import PUBLISHED
+from trashrestore.bench.store.folder import FIGURES
 from trashrestore.physics.kernels import FORMS, PAPER
 from trashrestore.physics.observation import BOUNDARIES
 from trashrestore.solvers.method import Method, Parameter

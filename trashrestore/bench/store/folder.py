@@ -8,8 +8,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from trashrestore.bench.lock import LEASE, LOCK, holding
-from trashrestore.bench.replay import tuned_text
+from trashrestore.bench.store.lock import LEASE, LOCK, holding
+from trashrestore.bench.store.replay import tuned_text
 from trashrestore.errors import InputError
 from trashrestore.io.files import PARTIAL, write_file
 from trashrestore.io.tabular import csv_text, json_text

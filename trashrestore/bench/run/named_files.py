@@ -11,7 +11,7 @@ from itertools import islice, product
 from pathlib import Path
 
 from trashrestore.aliases import Settings
-from trashrestore.bench.store import is_results_folder
+from trashrestore.bench.store.folder import is_results_folder
 from trashrestore.io.files import locate
 from trashrestore.solvers.imports import digest, local_sources
 from trashrestore.solvers.method import Method

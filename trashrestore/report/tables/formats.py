@@ -9,7 +9,7 @@ from collections.abc import Callable
 from tabulate import tabulate
 
 from trashrestore.io.tabular import csv_text
-from trashrestore.report.grid import METRIC_NAMES, Entry, Grid
+from trashrestore.report.tables.grid import METRIC_NAMES, Entry, Grid
 
 _LATEX = {
     "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}",

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from trashrestore.aliases import Array, Settings
-from trashrestore.bench.jobs import Job, code_version
-from trashrestore.bench.named_files import MAX_FILES, TOO_MANY, Contents, named_contents
-from trashrestore.bench.replay import read_tuned, tuned_key
-from trashrestore.bench.spec import Column, Spec
+from trashrestore.bench.run.jobs import Job, code_version
+from trashrestore.bench.run.named_files import MAX_FILES, TOO_MANY, Contents, named_contents
+from trashrestore.bench.spec.reading import Column, Spec
+from trashrestore.bench.store.replay import read_tuned, tuned_key
 from trashrestore.errors import InputError, warn
 from trashrestore.io.datasets import CleanImage
 from trashrestore.io.ranges import Range, warn_of_doubts

@@ -11,8 +11,8 @@ from typing import Any
 from trashrestore import words
 from trashrestore.aliases import Array, Settings
 from trashrestore.bench import tuning
-from trashrestore.bench.document import Node, read_document
-from trashrestore.bench.store import FIGURES
+from trashrestore.bench.spec.document import Node, read_document
+from trashrestore.bench.store.folder import FIGURES
 from trashrestore.errors import InputError, warn
 from trashrestore.io.datasets import CleanImage, find_images
 from trashrestore.io.files import bundled, locate, require_file

@@ -7,11 +7,11 @@ import numpy as np
 import scipy.special
 
 from trashrestore import words
-from trashrestore.bench.store import Row
+from trashrestore.bench.store.folder import Row
 from trashrestore.errors import InputError
-from trashrestore.report.grid import METRIC_NAMES, Entry, Figure, Grid, Heading, Line
 from trashrestore.report.results import MARKS, Results, column_titles
-from trashrestore.report.table import marks_explained
+from trashrestore.report.tables.grid import METRIC_NAMES, Entry, Figure, Grid, Heading, Line
+from trashrestore.report.tables.scores import marks_explained
 
 _LOWER_IS_BETTER = ("seconds", "iterations")
 

@@ -10,8 +10,8 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from trashrestore.bench.jobs import Job, Reply, failure
-from trashrestore.bench.worker import Worker
+from trashrestore.bench.run.jobs import Job, Reply, failure
+from trashrestore.bench.run.worker import Worker
 from trashrestore.errors import InputError, WorkError, missing_extra, one_line, warn
 
 Execute = Callable[[Iterable[Job]], Iterator[tuple[Job, Reply]]]

@@ -10,9 +10,9 @@ import numpy as np
 import scipy.io
 
 from trashrestore.aliases import Array
-from trashrestore.bench import cell, runner
-from trashrestore.bench.plan import Plan, Problem, array_hash, key_of
-from trashrestore.bench.store import MANIFEST, Store
+from trashrestore.bench.run import cell, runner
+from trashrestore.bench.run.plan import Plan, Problem, array_hash, key_of
+from trashrestore.bench.store.folder import MANIFEST, Store
 from trashrestore.errors import InputError, warn
 from trashrestore.io import matlab
 from trashrestore.io.files import write_file

@@ -9,11 +9,11 @@ from importlib.resources import files
 from string import Template
 from typing import Any
 
-from trashrestore.bench.store import Row, Store
-from trashrestore.report import figures
-from trashrestore.report.formats import html_table
+from trashrestore.bench.store.folder import Row, Store
+from trashrestore.report.figures import drawing
 from trashrestore.report.results import Results, axis_value, column_titles, show
-from trashrestore.report.table import build_table, marks_explained
+from trashrestore.report.tables.formats import html_table
+from trashrestore.report.tables.scores import build_table, marks_explained
 
 _MOST_POINTS = 40
 
@@ -36,11 +36,11 @@ def _plot(problems: list[list[Row]], titles: dict[int, str]) -> str:
     def mean(column: int, metric: str) -> float:
         return float(sum(rows[column][metric] for rows in shared) / len(shared))
 
-    figure = figures.quality_against_time(
+    figure = drawing.quality_against_time(
         {titles[c]: (mean(c, "seconds"), mean(c, "psnr")) for c in timed}
     )
     return (
-        f'<img class=plot alt="PSNR against time" src="{_png(figures.render(figure, "png"))}">'
+        f'<img class=plot alt="PSNR against time" src="{_png(drawing.render(figure, "png"))}">'
         f"<p class=note>Means over the {len(shared)} observations that these "
         "methods have all solved. "
         f"A tuned method's time is that of one solve; at most {_MOST_POINTS} methods are drawn.</p>"
@@ -98,7 +98,7 @@ def build_page(store: Store, results: Results, picture_bytes: int) -> str:
         tables.append(compared)
     manifest = store.manifest()
     cases = json.dumps(_cases(store, problems, titles, picture_bytes), separators=(",", ":"))
-    assets = files("trashrestore.report")
+    assets = files("trashrestore.report.page")
     return Template((assets / "page.html").read_text("utf-8")).substitute(
         title=html.escape(results.spec["name"]),
         tables="".join(map(html_table, tables)),

@@ -1,0 +1,1 @@
+"""Planning the cells of a spec, and solving them."""

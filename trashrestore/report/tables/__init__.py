@@ -1,0 +1,1 @@
+"""From results to a grid of figures, and from that to text."""
