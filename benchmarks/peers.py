@@ -168,10 +168,10 @@ def main():
             )
         header = ["method", "PSNR", "SSIM", "seconds", "FFT pairs", "peak MB"]
         show(f"{side}x{side}; † tuned against the clean image", header, rows)
-    from trashrestore.report.figures import drawing
+    from trashrestore.report.figures import plots, sheet
 
     label = "cost in FFT pairs († tuned against the clean image)"
-    drawing.save(drawing.quality_against_time(points, label), arguments.plot)
+    sheet.save(plots.quality_against_time(points, sheet.Sheet(), label), arguments.plot)
 
 
 if __name__ == "__main__":

@@ -11,7 +11,7 @@ from helpers import camera, write
 from PIL import Image
 
 from trashrestore.io import downloads
-from trashrestore.io.datasets import SKIMAGE, CleanImage, find_images
+from trashrestore.io.datasets import SKIMAGE, USUAL_FILES, CleanImage, find_images
 
 
 @pytest.fixture
@@ -62,7 +62,7 @@ def test_with_no_network_it_says_which_file_to_put_where(server, restore):
 def test_the_papers_images(data):
     shapes = {name: CleanImage(name).load().shape for name in ("boat", "zebra1", "zebra2")}
     assert shapes == {"boat": (256, 256), "zebra1": (167, 250), "zebra2": (321, 481)}
-    assert all(source.matches(data / name) for name, source in downloads.sources().items())
+    assert all(downloads.sources()[name].matches(data / name) for name in USUAL_FILES)
 
 
 def test_scikit_images_pictures_need_no_download():

@@ -109,7 +109,7 @@ def test_code_from_another_file_counts_as_source(monkeypatch):
 
 
 def test_a_file_that_ends_too_soon_is_not_ctrl_c(restore, monkeypatch):
-    def cut_short(*_):
+    def cut_short(*_, **__):
         raise EOFError("Ran out of input")
 
     monkeypatch.setattr(cell, "evaluate", cut_short)

@@ -82,9 +82,7 @@ def test_the_matlab_stream_follows_its_recurrence():
 
 def test_bsnr_sets_sigma():
     case = Case(*parse_blur("III"), bsnr=40)
-    assert case.observe(camera(), 0)[1].sigma == pytest.approx(
-        case.blurred(camera())[1].std() / 100
-    )
+    assert case.observe(camera(), 0)[1].sigma == pytest.approx(case.blurred(camera()).std() / 100)
 
 
 def test_scores_follow_their_definitions():

@@ -88,9 +88,7 @@ def test_defaults_lose_little_against_tuning(method):
         problem, column = plan.problems[each.problem], plan.spec.columns[each.column]
         if column.method.name == method and problem.image.name in INPUT_PSNR:
             tuned, plain = (
-                cell.evaluate(
-                    plan.load(problem.image), problem.case, "matlab", column.method, settings
-                )
+                cell.evaluate(plan.trial(problem), column.method, settings)
                 for settings in (each.replayed, {})
             )
             losses.append(tuned.record["psnr"] - plain.record["psnr"])

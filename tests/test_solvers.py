@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from trashrestore import InputError, psnr
 from trashrestore.bench import tuning
 from trashrestore.bench.run import cell
+from trashrestore.bench.run.trial import Trial
 from trashrestore.physics.degrade import Case
 from trashrestore.physics.observation import Observation
 from trashrestore.priors.framelet import Framelet
@@ -206,7 +207,9 @@ def test_only_the_oracle_is_handed_the_truth():
 
 def test_support_accuracy():
     case = Case("", ASYMMETRIC, 3.0)
-    oracle, detected = (cell.evaluate(camera(), case, 0, m, {}).record for m in (ORACLE, PROPOSED))
+    oracle, detected = (
+        cell.evaluate(Trial(camera(), case, 0), m, {}).record for m in (ORACLE, PROPOSED)
+    )
     assert oracle["precision"] == oracle["recall"] == 1
     assert detected["recall"] < 0.5 < 0.9 < detected["precision"]
 

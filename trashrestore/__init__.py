@@ -10,15 +10,22 @@ from trashrestore.errors import InputError, InputWarning
 
 if TYPE_CHECKING:
     from trashrestore.api import deblur, degrade, kernel
+    from trashrestore.api_bench import load_results, run_bench
     from trashrestore.metrics import psnr, ssim
+    from trashrestore.report.figures.stored import make_figure
+    from trashrestore.report.tables.making import make_table
     from trashrestore.solvers.custom import method
 
 __version__ = "0.1.0"
-__all__ = ["InputError", "InputWarning", "deblur", "degrade", "kernel", "method", "psnr", "ssim"]
+__all__ = [
+    "InputError", "InputWarning", "deblur", "degrade", "kernel", "load_results", "make_figure",
+    "make_table", "method", "psnr", "run_bench", "ssim",
+]  # fmt: skip
 
 _HOMES = {
     "deblur": "api", "degrade": "api", "kernel": "api", "psnr": "metrics", "ssim": "metrics",
-    "method": "solvers.custom",
+    "method": "solvers.custom", "run_bench": "api_bench", "load_results": "api_bench",
+    "make_table": "report.tables.making", "make_figure": "report.figures.stored",
 }  # fmt: skip
 
 

@@ -18,6 +18,23 @@ def parse_range(value: object) -> float:
     return words.bounded(value, "data_range", 1e-30, 1e30)
 
 
+def parse_sigma(value: object) -> float:
+    """In grey levels, from ``2.55``, ``1%`` or ``2.55/255``.
+
+    >>> [parse_sigma(text) for text in ("2.55", "1%", "2.55/255", "0.01/1")]
+    [2.55, 2.55, 2.55, 2.55]
+    """
+    text = words.tidy(str(value))
+    share, slash, whole = (f"{text[:-1]}/100" if text.endswith("%") else text).partition("/")
+    if not slash:
+        return words.bounded(text, "sigma", 0, PEAK)
+    white = words.bounded(whole, "the white that sigma is divided by", 1e-30, 1e30)
+    level = words.number(share, "sigma")
+    # Twelve digits make 0.3% the very number that 0.765 is.
+    level = level if white == PEAK else float(f"{level * PEAK / white:.12g}")
+    return words.bounded(level, "sigma", 0, PEAK)
+
+
 def white_of(pixels: Array) -> float:
     """The usual scale that is nearest to a picture's values: 0-1, 0-255 or 0-65535."""
     most = float(np.fmax.reduce(pixels, axis=None))

@@ -107,6 +107,10 @@ def suggestion(name: str, valid: list[str]) -> str:
     return "choose from " + ", ".join(valid[:16]) + (", …" if len(valid) > 16 else "")
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}" + "s" * (count != 1)
+
+
 def first_few(names: list[str], count: int = 5) -> str:
     return ", ".join(names[:count]) + (f" and {len(names) - count} more" if names[count:] else "")
 

@@ -35,12 +35,12 @@ def searched(
     return names
 
 
-def _scaled(method: Method, name: str, value: Value, factor: float) -> Value:
+def scaled(method: Method, name: str, value: Value, factor: float) -> Value:
     rule = method.parameters[name]
-    scaled = min(max(float(value or 0) * factor, rule.low), rule.high)
+    moved = min(max(float(value or 0) * factor, rule.low), rule.high)
     if rule.kind is int or (rule.kind is None and isinstance(value, int)):
-        return int(scaled) | 1 if rule.odd else round(scaled) or value
-    return float(f"{scaled:.3g}")
+        return int(moved) | 1 if rule.odd else round(moved) or value
+    return float(f"{moved:.3g}")
 
 
 def search(method: Method, start: Settings, score: Callable[[Settings], float]) -> Found:
@@ -49,8 +49,8 @@ def search(method: Method, start: Settings, score: Callable[[Settings], float]) 
     Each parameter moves by a factor while that helps; then pairs move together, since optima lie
     along ridges. When nothing helps, the factor shrinks.
     """
-    scaled = [name for name in start if name not in method.options]
-    budget = SOLVES_PER_PARAMETER * max(len(scaled), 1)
+    moving = [name for name in start if name not in method.options]
+    budget = SOLVES_PER_PARAMETER * max(len(moving), 1)
     budget += sum(len(method.options.get(name, ())) for name in start)
     best, scores = start, {tuple(start.items()): score(start)}
 
@@ -69,15 +69,15 @@ def search(method: Method, start: Settings, score: Callable[[Settings], float]) 
         before = best
         for sign in (1, -1):
             while improves(
-                {n: _scaled(method, n, best[n], factor ** (sign * d)) for n, d in direction.items()}
+                {n: scaled(method, n, best[n], factor ** (sign * d)) for n, d in direction.items()}
             ):
                 pass
             if best is not before:
                 return True
         return False
 
-    singles = [{name: 1} for name in scaled]
-    pairs = [{scaled[0]: 1, other: way} for other in scaled[1:] for way in (-1, 1)]
+    singles = [{name: 1} for name in moving]
+    pairs = [{moving[0]: 1, other: way} for other in moving[1:] for way in (-1, 1)]
     for factor in FACTORS:
         while sum(climbs(direction, factor) for direction in singles) or (
             factor < 2 and any(climbs(direction, factor) for direction in pairs)

@@ -10,11 +10,12 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from trashrestore.cli import console, options
-from trashrestore.errors import InputError, WorkError, warn
+from trashrestore.errors import InputError, WorkError
 
 if TYPE_CHECKING:
     from trashrestore.bench.run.plan import Plan
-    from trashrestore.bench.store.folder import Row, Store
+    from trashrestore.bench.store.folder import Store
+    from trashrestore.bench.store.rows import Row
 
 Out = Annotated[
     Path | None,
@@ -34,20 +35,23 @@ def _store(plan: "Plan", out: Path | None) -> "Store":
     return store
 
 
-def _list_cells(plan: "Plan", store: "Store") -> None:
+def _list_cells(plan: "Plan", store: "Store", full: bool) -> None:
+    from trashrestore.bench.cases import extras_as_typed, noise_as_typed
     from trashrestore.bench.run.runner import remaining
 
-    cells = remaining(plan, store)
+    cells = remaining(plan, store, full)
     for cell in cells:
-        problem, column = plan.problems[cell.problem], plan.spec.columns[cell.column]
-        case = problem.case
-        parts = [problem.image.name, case.blur, f"sigma={problem.sigma:.6g}", case.boundary]
-        parts += [f"missing={case.missing:g}"] if case.missing else []
-        parts += [
-            f"seed={problem.seed}",
-            column.method.name,
-            *(f"{k}={v}" for k, v in column.settings.items()),
+        problem, column = plan.problems[cell.problem].describe(), plan.spec.columns[cell.column]
+        noise = noise_as_typed(problem | {"bsnr": None})  # its σ is known by now
+        parts = [
+            problem["image"],
+            problem["blur"],
+            noise,
+            problem["boundary"],
+            *extras_as_typed(problem),
         ]
+        parts += [] if problem["captured"] else [f"seed={problem['seed']}"]
+        parts += [column.method.name, *(f"{k}={v}" for k, v in column.settings.items())]
         parts += (
             [("replay=" if cell.replayed else "tune=") + ",".join(column.tune)]
             if column.tune
@@ -111,6 +115,7 @@ def bench(
     dry_run: Annotated[
         bool, Option("--dry-run", help="List the cells that would run, and write nothing.")
     ] = False,
+    keep: options.Keep = "previews",
     traceback: options.Traceback = False,
 ) -> None:
     """Run a grid of images, cases and methods. The same command resumes it.
@@ -121,41 +126,25 @@ def bench(
       restore bench table1 --out runs/retuned --tune
       restore bench my-spec.yaml --scheduler tcp://127.0.0.1:8786
     """
-    from trashrestore.bench.run import executors, runner
+    from trashrestore.bench.run import executors
     from trashrestore.bench.run.plan import Plan
     from trashrestore.bench.spec.reading import find_spec, read_spec
-    from trashrestore.bench.store.folder import MANIFEST
+    from trashrestore.bench.store.pictures import keeps_full
+    from trashrestore.cli.running import run_plan
     from trashrestore.machine import cores
 
     if jobs and scheduler:
         raise InputError("--jobs is for local workers; with --scheduler, the cluster decides")
-    parsed = read_spec(find_spec(spec), tune=tune)
+    full, parsed = keeps_full(keep), read_spec(find_spec(spec), tune=tune)
     plan = Plan(replace(parsed, timeout=timeout or parsed.timeout))
     store = _store(plan, out)
     if dry_run:
-        _list_cells(plan, store)
+        _list_cells(plan, store, full)
         return
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # a batch system's polite stop
     executor = executors.cluster(scheduler) if scheduler else executors.local(jobs or cores())
-    with executor as execute, store.writing():
-        if (store.folder / MANIFEST).exists() and (
-            old := store.manifest()["spec"]["name"]
-        ) != plan.spec.name:
-            console.say(f"{store.folder} showed the spec {old}; its cells are kept for reuse.")
-        cells = runner.remaining(plan, store)
-        console.say(
-            f"{len(plan.cells)} cells: {len(plan.cells) - len(cells)} reused, {len(cells)} to run."
-        )
-        with console.meter("Cells", len(cells)) as meter:
-            runner.run(plan, store, cells, execute, meter.advance)
-        rows = store.summarise()
+    rows = run_plan(plan, store, executor, full)
     console.say(f"Results are in {store.folder}; see them with: restore table {store.folder}")
-    for row in rows:
-        for name in row["changed_files"]:
-            warn(
-                f"what {row['method']}'s {name} names changed during the run, or differs on a "
-                "worker; those cells will not be reused"
-            )
     _report_failures(rows, traceback)
 
 
@@ -203,6 +192,7 @@ def score(
             help="The value of white in the restored files.  [default: 255, or 65535 at 16 bits]",
         ),
     ] = None,
+    keep: options.Keep = "previews",
 ) -> None:
     """Score images that were restored elsewhere, and add them to a run's table.
 
@@ -213,10 +203,13 @@ def score(
     from trashrestore.bench.run import exchange
     from trashrestore.bench.run.plan import Plan
     from trashrestore.bench.spec.reading import find_spec, read_spec
+    from trashrestore.bench.store.pictures import keeps_full
     from trashrestore.scale import parse_range
 
     reading = exchange.Reading(variable, None if data_range is None else parse_range(data_range))
     plan = Plan(read_spec(find_spec(spec)))
     store = _store(plan, out)
-    scored, total = exchange.score_folder(plan, store, restored, name, tuned, reading)
+    scored, total = exchange.score_folder(
+        plan, store, restored, name, tuned, reading, keeps_full(keep)
+    )
     console.say(f"Scored {scored} of {total} observations into {store.folder}.")

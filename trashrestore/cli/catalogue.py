@@ -84,7 +84,10 @@ def data_list() -> None:
 def data_fetch(
     names: Annotated[
         list[str] | None,
-        Argument(metavar="[NAME]...", help="From 'restore data list'; all by default."),
+        Argument(
+            metavar="[NAME]...",
+            help="From 'restore data list'.  [default: what the bundled specs use]",
+        ),
     ] = None,
 ) -> None:
     """Download data into the cache, and verify it.
@@ -94,13 +97,11 @@ def data_fetch(
       restore data fetch cameraman boat set12
     """
     from trashrestore import words
-    from trashrestore.io.datasets import DOWNLOADS
+    from trashrestore.io.datasets import DOWNLOADS, USUAL_FILES
     from trashrestore.io.downloads import fetch, sources
 
-    chosen = [
-        words.choose(name.partition(":")[0], DOWNLOADS, "data set") for name in names or DOWNLOADS
-    ]
-    files = list(dict.fromkeys(file for name in chosen for file in DOWNLOADS[name]))
+    chosen = [words.choose(name.partition(":")[0], DOWNLOADS, "data set") for name in names or ()]
+    files = list(dict.fromkeys(file for name in chosen for file in DOWNLOADS[name])) or USUAL_FILES
     console.release_warnings()
     with console.meter("Files", len(files)) as meter:
         for file in files:

@@ -113,7 +113,9 @@ def deblur(
         str, Option(metavar="X", help="2 is sharper and noisier, 0.5 smoother.")
     ] = "1",
     method: options.MethodName = defaults.METHOD,
-    boundary: options.Boundary = defaults.BOUNDARY,
+    boundary: Annotated[
+        str, Option(metavar="open|periodic", help=options.BOUNDARY_HELP)
+    ] = defaults.BOUNDARY,
     mask: Annotated[
         Path | None,
         Option(

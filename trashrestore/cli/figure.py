@@ -1,5 +1,6 @@
 """``restore figure``."""
 
+import math
 from pathlib import Path
 from typing import Annotated
 
@@ -22,32 +23,68 @@ def figure(
         str, Argument(metavar="KIND", help="decay, sweep, stages, compare or convergence.")
     ],
     images: Annotated[
-        list[str], Argument(metavar="IMAGE...", help="A clean image; decay takes several.")
-    ],
+        list[str] | None,
+        Argument(
+            metavar="[IMAGE]...",
+            help="A clean image; decay takes several. With --from, one of the run's.",
+        ),
+    ] = None,
+    *,
     out: Annotated[Path, Option("--out", "-o", metavar="FILE", help="A .png, .pdf or .svg.")],
-    blur: options.Blur = "IV",
-    sigma: options.Sigma = "4",
+    folder: Annotated[
+        Path | None,
+        Option("--from", metavar="DIR", help="Draw from this run, in place of solving."),
+    ] = None,
+    where: options.Where = None,
+    blur: Annotated[str | None, Option(metavar="B", help=f"{options.BLURS}  [default: IV]")] = None,
+    sigma: Annotated[str | None, Option(metavar="S", help="The noise's std.  [default: 4]")] = None,
     methods: Annotated[
         list[str] | None,
         Option(
             "--method",
             "-m",
             metavar="M",
-            help="Repeatable for compare and convergence.  [default: the paper's]",
+            help="Repeatable for compare and convergence.  [default: the paper's, or the run's]",
         ),
     ] = None,
     assignments: options.Assignments = None,
-    seed: options.Seed = "matlab",
-    boundary: options.Boundary = "periodic",
-    missing: options.Missing = "0",
+    params: Annotated[
+        list[str] | None,
+        Option(
+            "--param",
+            metavar="NAME[=VALUES]",
+            help="A parameter to sweep; once or twice.  [default: the method's main ones]",
+        ),
+    ] = None,
+    zoom: Annotated[
+        str | None,
+        Option(
+            metavar="LEFT,TOP,WIDTH[,HEIGHT]",
+            help="The zoom's box, in pixels.  [default: the busiest]",
+        ),
+    ] = None,
+    width: Annotated[
+        str,
+        Option(
+            metavar="single|double|LENGTH", help="One or two journal columns, or such as 8.6cm."
+        ),
+    ] = "double",
+    title: Annotated[
+        str | None, Option(metavar="TEXT", help="The line under the figure; '' leaves it out.")
+    ] = None,
+    seed: Annotated[
+        str | None, Option(metavar="N|matlab", help="The noise stream.  [default: matlab]")
+    ] = None,
+    boundary: options.Boundary = None,
+    missing: options.Missing = None,
     data_range: options.DataRange = None,
     traceback: options.Traceback = False,
 ) -> None:
-    """Draw one of the paper's kinds of figure.
+    """Draw a figure for print, by solving or from a finished run.
 
     \b
     decay        sorted framelet coefficients
-    sweep        PSNR and SSIM over λ and ν
+    sweep        PSNR and SSIM over one or two parameters
     stages       a method's result after each stage
     compare      methods side by side, with zooms
     convergence  PSNR against iteration
@@ -57,38 +94,76 @@ def figure(
       restore figure decay camera coins moon -o decay.pdf
       restore figure sweep cameraman --blur I --sigma 3 -o sweep.png
       restore figure compare camera -m proposed -m idd-bm3d -o compare.png
+      restore figure sweep camera -m wiener --param balance=0.003,0.01,0.03 -o balance.pdf
+      restore figure compare --from runs/mine --zoom 120,80,64 --width single -o mine.pdf
     """
     from trashrestore import words
     from trashrestore.io.files import check_output, locate
     from trashrestore.io.kernel_files import KernelFile
+    from trashrestore.report.figures import panels, sheet, stored
+    from trashrestore.report.widths import inches
+
+    kind, images = words.choose(kind, _METHODS, "kind of figure"), images or []
+    check_output(
+        out, sheet.SUFFIXES, [*map(locate, images), KernelFile.named_by(blur or "IV").path]
+    )
+    if len(images) > 1 and kind != "decay":
+        raise InputError(f"{kind} takes one image")
+    case = {"blur": blur, "sigma": sigma, "boundary": boundary, "missing": missing}
+    if folder:
+        if data_range:
+            raise InputError("--data-range cannot go with --from: the run has its own")
+        # What would describe the experiment selects it instead.
+        flags = case | {"image": images[0] if images else None, "seed": seed}
+        conditions = [f"{key}={value}" for key, value in flags.items() if value is not None]
+        stored.make_figure(
+            kind, folder, out, where=[*conditions, *(assignments or ()), *(where or ())],
+            method=methods, param=params, zoom=zoom, width=width, title=title,
+        )  # fmt: skip
+        return
+    if where or not images:
+        raise InputError(
+            "--where needs --from" if where else "name a clean IMAGE, or a run with --from"
+        )
+    stored.check_options(kind, zoom, params)
+    page, box = sheet.Sheet(inches(width), title), panels.Box.parse(zoom) if zoom else None
+
+    from trashrestore.bench.run.cell import complete
+    from trashrestore.bench.run.trial import Trial
     from trashrestore.physics.noise import parse_seed
-    from trashrestore.report.figures import drawing, studies
+    from trashrestore.report.figures import studies
+    from trashrestore.report.figures.sweep_values import sweep_values
     from trashrestore.solvers.registry import find_method
 
-    kind = words.choose(kind, _METHODS, "kind of figure")
-    check_output(out, drawing.SUFFIXES, [*map(locate, images), KernelFile.named_by(blur).path])
     console.announce_compilation()
     if kind == "decay":
         found = [image for text in images for image in options.clean_images(text, data_range)]
-        drawing.save(studies.decay(found), out)
+        sheet.save(studies.decay(found, page), out)
         return
     given = options.assignments(assignments)
     chosen = [
         (method, method.parse(given)) for method in map(find_method, methods or _METHODS[kind])
     ]
-    if len(images) > 1 or (len(chosen) > 1 and kind in ("sweep", "stages")):
-        raise InputError(f"{kind} takes one {'image' if len(images) > 1 else 'method'}")
-    case = options.one_case(blur, sigma, None, boundary, missing)
-    scene = studies.Scene(options.one_image(images[0], data_range), case, parse_seed(seed))
+    if len(chosen) > 1 and kind in ("sweep", "stages"):
+        raise InputError(f"{kind} takes one method")
+    degrading = options.one_case(
+        blur or "IV", sigma=sigma or "4", boundary=boundary, missing=missing
+    )
+    image, stream = options.one_image(images[0], data_range), parse_seed(seed or "matlab")
+    scene = studies.Scene(image, Trial(image.read_aloud()[0], degrading, stream))
+    if box:
+        box.check_inside(scene.trial.truth.shape)
     if kind == "sweep":
-        with console.meter("Solves", studies.SWEEP_POINTS**2) as meter:
-            drawn = studies.sweep(scene, *chosen[0], meter.advance)
-    elif kind == "stages":
-        drawn = studies.stages(scene, *chosen[0])
-    elif kind == "compare":
-        drawn = studies.side_by_side(
-            scene, [(m.title, scene.solve(m, settings).image) for m, settings in chosen]
-        )
+        values = sweep_values(chosen[0][0], complete(scene.trial, *chosen[0]), params or [])
+        with console.meter("Solves", math.prod(map(len, values.values()))) as meter:
+            sheet.save(studies.sweep(scene, chosen[0], values, page, meter.advance), out)
+    elif kind == "convergence":
+        sheet.save(studies.convergence(scene, chosen, page), out)
     else:
-        drawn = studies.convergence(scene, chosen)
-    drawing.save(drawn, out)
+        restored = (
+            studies.stages(scene, *chosen[0])
+            if kind == "stages"
+            else [(m.title, scene.solve(m, settings).solved.image) for m, settings in chosen]
+        )
+        page = scene.titled(page, [method for method, _ in chosen])
+        panels.save_comparison(scene.beside(restored), page, box, out)

@@ -24,21 +24,23 @@ Blur = Annotated[str, Option("--blur", metavar="B", help=BLURS)]
 Sigma = Annotated[
     str | None,
     Option(
-        "--sigma", metavar="S", help="The noise's std on the 0-255 scale, such as 3 or 'sqrt(2)'."
+        "--sigma",
+        metavar="S",
+        help="The noise's std on the 0-255 scale, such as 3, 'sqrt(2)', 1% or 2.55/255.",
     ),
 ]
 Bsnr = Annotated[
     str | None, Option("--bsnr", metavar="DB", help="The noise as a BSNR, in place of --sigma.")
 ]
 Seed = Annotated[str, Option("--seed", metavar="N|matlab", help="The noise stream.")]
+BOUNDARY_HELP = "Whether the blur wraps around the borders."
 Boundary = Annotated[
-    str,
-    Option(
-        "--boundary", metavar="open|periodic", help="Whether the blur wraps around the borders."
-    ),
+    str | None,
+    Option("--boundary", metavar="open|periodic", help=f"{BOUNDARY_HELP}  [default: periodic]"),
 ]
 Missing = Annotated[
-    str, Option("--missing", metavar="SHARE", help="Lose this share of the pixels, at random.")
+    str | None,
+    Option("--missing", metavar="SHARE", help="Lose this share of the pixels, at random."),
 ]
 MethodName = Annotated[
     str,
@@ -64,6 +66,14 @@ DataRange = Annotated[
         metavar="WHITE",
         help="The value of white in a clean image of more than 8 bits, such as 4095 or 1.  "
         "[default: what the file says, or a guess]",
+    ),
+]
+Keep = Annotated[
+    str,
+    Option(
+        "--keep",
+        metavar="previews|full",
+        help="full also stores every result at full size, and its PSNR by iteration, for figures.",
     ),
 ]
 SpecName = Annotated[
@@ -110,17 +120,16 @@ def one_image(text: str, data_range: str | None) -> "CleanImage":
     return images[0]
 
 
-def one_case(blur: str, sigma: str | None, bsnr: str | None, boundary: str, missing: str) -> "Case":
-    from trashrestore.physics.degrade import CASE_AXES, Case
+def one_case(blur: str, assumed: str | None = None, **flags: str | None) -> "Case":
+    from trashrestore.bench.cases import CASE_AXES, NOISES, make_case
     from trashrestore.physics.kernels import parse_blur
     from trashrestore.scale import check_sigma
 
-    if (sigma is None) == (bsnr is None):
-        raise InputError("give the noise level with either --sigma or --bsnr")
-    given = {"sigma": sigma, "bsnr": bsnr, "boundary": boundary, "missing": missing}
-    case = Case(
-        *parse_blur(blur),
-        **{k: CASE_AXES[k](text) for k, text in given.items() if text is not None},
-    )
+    given = {key: CASE_AXES[key](text) for key, text in flags.items() if text is not None}
+    if sum(key in given for key in NOISES) != 1 and not given.get("camera"):
+        raise InputError("give the noise with one of --photons, --sigma or --bsnr")
+    if assumed is not None:
+        given["assumed"] = parse_blur(assumed)
+    case = make_case(parse_blur(blur), **given)
     check_sigma(case.sigma)
     return case

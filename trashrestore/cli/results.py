@@ -6,13 +6,8 @@ from typing import Annotated
 from typer import Option
 
 from trashrestore.cli import console, options
-from trashrestore.errors import InputError
 
 _BY_SUFFIX = {".md": "markdown", ".tex": "latex", ".csv": "csv", ".txt": "markdown"}
-
-
-def _listed(texts: list[str] | None) -> list[str]:
-    return [part.strip() for text in texts or [] for part in text.split(",")]
 
 
 def table(
@@ -37,8 +32,8 @@ def table(
         Option(
             "--metric",
             metavar="NAMES",
-            help="psnr, ssim, isnr, input_psnr, seconds, iterations, precision or recall.  "
-            "[default: the spec's, or psnr,ssim]",
+            help="psnr, ssim, isnr, input_psnr, seconds, iterations, precision, recall, "
+            "estimated_sigma or your own.  [default: the spec's, or psnr,ssim]",
         ),
     ] = None,
     where: options.Where = None,
@@ -47,8 +42,8 @@ def table(
         Option(
             "--by",
             metavar="AXES",
-            help="What the rows are: image, case, blur, sigma, seed, a parameter, … The rest "
-            "is averaged.  [default: image,case]",
+            help="What the rows are: dataset, image, case, blur, sigma, seed, a parameter, … The "
+            "rest is averaged.  [default: image,case]",
         ),
     ] = None,
     baseline: Annotated[
@@ -62,44 +57,55 @@ def table(
         Path | None,
         Option("--out", "-o", metavar="FILE", help="Write to a file, in place of stdout."),
     ] = None,
+    methods_as: Annotated[
+        str | None,
+        Option(
+            metavar="rows|columns",
+            help="Where methods go.  [default: columns; with --baseline, rows]",
+        ),
+    ] = None,
+    spread: Annotated[bool, Option(help="Show ± the standard deviation over seeds.")] = True,
+    caption: Annotated[
+        str | None, Option(metavar="TEXT", help="The caption, as plain text.")
+    ] = None,
+    label: Annotated[
+        str | None, Option(metavar="KEY", help="The LaTeX label, such as tab:main.")
+    ] = None,
+    style: Annotated[
+        str | None, Option(metavar="booktabs|plain", help="The LaTeX style.  [default: booktabs]")
+    ] = None,
+    width: Annotated[
+        str | None,
+        Option(
+            metavar="single|double", help="The columns that a LaTeX table spans.  [default: double]"
+        ),
+    ] = None,
 ) -> None:
     """Print a run's table, even while it is unfinished.
 
     \b
     Examples:
       restore table runs/table1 --vs-paper
-      restore table runs/table1 -o table1.tex
+      restore table runs/table1 -o table1.tex --caption 'Our results' --label tab:main
+      restore table runs/mine --by dataset --methods-as rows --no-spread
       restore table runs/set12-levin --by sigma --metric isnr --where blur=levin:1,levin:2
-      restore table runs/set12-levin --baseline idd-bm3d
+      restore table runs/set12-levin --baseline idd-bm3d --by sigma
     """
-    from trashrestore import words
-    from trashrestore.bench.store.folder import FIGURES
     from trashrestore.io.files import check_output, write_file
-    from trashrestore.report.results import Results
-    from trashrestore.report.tables.formats import FORMATS
-    from trashrestore.report.tables.paired import build_paired
-    from trashrestore.report.tables.scores import DEFAULT_AXES, build_table
+    from trashrestore.report.tables.making import make_table
 
-    form = form or _BY_SUFFIX.get(out.suffix.lower() if out else "", "markdown")
-    render = FORMATS[words.choose(form, FORMATS, "format", {"md": "markdown", "tex": "latex"})]
-    metrics = tuple(
-        words.choose(name, FIGURES, "metric", {"time": "seconds"}) for name in _listed(metric)
-    )
-    if baseline and (by or vs_paper):
-        raise InputError("--baseline cannot go with --by or --vs-paper; select cells with --where")
     if out:
         check_output(out, _BY_SUFFIX, [folder / "results.csv", folder / "tuned.csv"])
-    everything = Results.load(folder)
-    results, metrics = everything.where(where or []), metrics or tuple(everything.spec["metrics"])
-    if baseline:
-        grid = build_paired(results, baseline, metrics[0])
-    else:
-        axes = tuple(dict.fromkeys(map(results.axis, _listed(by)))) or DEFAULT_AXES
-        grid = build_table(results, metrics, axes, vs_paper, everything)
+    text = make_table(
+        folder, format=form or _BY_SUFFIX.get(out.suffix.lower() if out else "", "markdown"),
+        metric=metric, where=where, by=by, baseline=baseline, vs_paper=vs_paper,
+        methods_as=methods_as, spread=spread, caption=caption, label=label, style=style,
+        width=width,
+    )  # fmt: skip
     if out:
-        write_file(out, render(grid))
+        write_file(out, text)
     else:
-        print(render(grid), end="")
+        print(text, end="")
 
 
 def report(
@@ -126,12 +132,11 @@ def report(
       restore report runs/quick
       restore report runs/set12-levin --where image=set12/05 -o butterfly.html
     """
-    from trashrestore.bench.store.folder import Store
     from trashrestore.io.files import check_output, write_file
     from trashrestore.report.page.building import build_page
     from trashrestore.report.results import Results
 
     results, out = Results.load(folder).where(where or []), out or folder / "report.html"
     check_output(out, (".html", ".htm"))
-    write_file(out, build_page(Store(folder), results, int(max_megabytes * 2**20)))
+    write_file(out, build_page(results, int(max_megabytes * 2**20)))
     console.say(f"Wrote {out}.")

@@ -3,7 +3,7 @@
 import sys
 from contextlib import nullcontext, redirect_stdout
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
@@ -21,6 +21,30 @@ def _as_saved(path: Path, image: "Array") -> "Picture":
 
     exact = BY_SUFFIX[path.suffix.lower()] in (NPY, FITS)
     return Picture(image.astype(float) if exact else to_bytes(image))
+
+
+def _print(image: str, method: str, row: dict[str, Any], own: dict[str, float]) -> None:
+    from trashrestore.bench.cases import extras_as_typed
+    from trashrestore.report import notes
+    from trashrestore.solvers.stopping import DIRECT
+    from trashrestore.words import counted
+
+    noise = f"{row['photons']:g} photons" if row["photons"] else f"σ = {row['sigma']:.4g}"
+    extras = extras_as_typed(row)
+    extras += [f"σ estimated as {row['estimated_sigma']:.3g}"] if row["photons"] else []
+    print(f"{', '.join([image, 'blur ' + row['blur'], noise, *extras])}: {method}")
+    print(
+        f"PSNR {row['psnr']:.2f} dB (input {row['input_psnr']:.2f}, ISNR {row['isnr']:.2f}), "
+        f"SSIM {row['ssim']:.4f}" + "".join(f", {name} {value:.6g}" for name, value in own.items())
+    )
+    if row["iterations"] and row["stopped"] != DIRECT:
+        steps = counted(row["iterations"], "iteration")
+        print(f"{steps} in {row['seconds']:.2f} s; stopped: {row['stopped']}")
+    else:
+        print(f"Solved in {row['seconds']:.2f} s")
+    print(" ".join(f"{name}={value}" for name, value in row["params"].items()))
+    for note in notes.unusual_scoring(row):
+        print(note)
 
 
 def run(
@@ -42,15 +66,46 @@ def run(
     ] = False,
     seed: options.Seed = "matlab",
     bsnr: options.Bsnr = None,
-    boundary: options.Boundary = "periodic",
-    missing: options.Missing = "0",
+    boundary: options.Boundary = None,
+    missing: options.Missing = None,
+    quantise: Annotated[
+        bool, Option("--quantise", "--quantize", help="Round and clip the observation to 8 bits.")
+    ] = False,
+    photons: Annotated[
+        str | None,
+        Option(metavar="N", help="Poisson noise with N photons at white, in place of --sigma."),
+    ] = None,
+    camera: Annotated[
+        bool,
+        Option(
+            "--camera", help="With --photons: blur in light, then a Bayer sensor and 8-bit sRGB."
+        ),
+    ] = False,
+    jpeg: Annotated[str | None, Option(metavar="QUALITY", help="The camera saves a JPEG.")] = None,
+    assumed: Annotated[
+        str | None, Option(metavar="B", help="Tell the method this blur, in place of the true one.")
+    ] = None,
+    channel: Annotated[str, Option(metavar="rgb|y", help="y scores luma alone.")] = "rgb",
+    shave: Annotated[str, Option(metavar="PIXELS", help="Score without this border.")] = "0",
+    rounded: Annotated[
+        bool, Option("--round", help="Round the result to 8 bits to score it.")
+    ] = False,
+    align: Annotated[
+        str, Option(metavar="PIXELS", help="Score at the best shift up to this.")
+    ] = "0",
+    metrics: Annotated[
+        list[str] | None,
+        Option(
+            "--metric", metavar="FILE.py:F", help="Also score with F(clean, restored). Repeatable."
+        ),
+    ] = None,
     out: Annotated[
         Path | None,
         Option(
             "--out",
             "-o",
             metavar="FILE",
-            help="Save the result; .npy and FITS hold the floats that were scored.",
+            help="Save the result; .npy and FITS hold its floats.",
         ),
     ] = None,
     save_degraded: Annotated[
@@ -70,9 +125,14 @@ def run(
       restore run camera --blur IV --sigma 3 -o restored.png
       restore run cameraman --blur II --sigma 'sqrt(2)' --method mdal --tune
       restore run photo.png --blur gaussian:2 --sigma 1 --set stages=2 --figure compare.pdf
+      restore run astronaut --blur disk:4 --sigma 1% --channel y --shave 4 --round
+      restore run astronaut --blur IV --photons 4000 --camera --jpeg 92
     """
-    from trashrestore.bench import tuning
+    from trashrestore.bench import cases, tuning
+    from trashrestore.bench.own_metric import OwnMetric, measure_all
     from trashrestore.bench.run import cell
+    from trashrestore.bench.run.trial import Trial
+    from trashrestore.bench.scoring import SCORING_KEYS, Scoring
     from trashrestore.io.files import check_output, locate
     from trashrestore.io.images import SUFFIXES, check_format, write_picture
     from trashrestore.io.kernel_files import KernelFile
@@ -83,57 +143,61 @@ def run(
     chosen = find_method(method)
     settings = chosen.parse(options.assignments(assignments, lam=lam, nu=nu, rho=rho))
     search = tuning.require_some(chosen, tuning.searched(chosen, settings)) if tune else ()
-    case, stream = options.one_case(blur, sigma, bsnr, boundary, missing), parse_seed(seed)
+    case = options.one_case(
+        blur, assumed, sigma=sigma, bsnr=bsnr, photons=photons, boundary=boundary, missing=missing,
+        quantise="true" if quantise else None, camera="true" if camera else None, jpeg=jpeg,
+    )  # fmt: skip
+    cases.check_method(chosen, case)
+    typed = {"channel": channel, "shave": shave, "round": str(rounded), "align": align}
+    scoring = Scoring(**{key: SCORING_KEYS[key](text) for key, text in typed.items()})
+    stream, own = parse_seed(seed), [OwnMetric.of(text) for text in metrics or ()]
     source = options.one_image(image, data_range)
     outputs = [path for path in (out, save_degraded, figure) if path]
     if len({path.resolve() for path in outputs}) < len(outputs):
         raise InputError("two outputs have the same path")
     for path in outputs:
         suffixes = (".png", ".pdf", ".svg") if path is figure else SUFFIXES
-        check_output(path, suffixes, [locate(image), KernelFile.named_by(blur).path])
+        check_output(
+            path,
+            suffixes,
+            [locate(image), *(KernelFile.named_by(b).path for b in (blur, assumed or blur))],
+        )
     clean, scale = source.read_aloud()
     for path in filter(None, (out, save_degraded)):
         check_format(path, _as_saved(path, clean))
+    cases.check_kernels(case, clean, source.name)
+    trial = Trial(clean, case, stream, scoring)
+    for key in ("shave", "align"):
+        scoring.check_fits(key, trial.truth.shape, source.name)
+    about = cases.facts(case) | vars(scoring) | {
+        "image": source.name, "stand_in": source.stand_in, "dataset": source.dataset,
+        "method": chosen.name, "seed": stream, "tuned": tune,
+        "data_range": scale.white, "data_range_from": scale.source,
+    }  # fmt: skip
 
     console.announce_compilation()
     with (
-        working_on(cell.describe(vars(case) | {"image": source.name, "seed": stream}, settings)),
+        working_on(cell.describe(about, settings)),
         redirect_stdout(sys.stderr),
         console.meter("Solves tried") if tune else nullcontext() as meter,
     ):
         outcome = cell.evaluate(
-            clean, case, stream, chosen, settings, search, meter.advance if meter else None
+            trial, chosen, settings, search, tick=meter.advance if meter else None
         )
-    for saved, pixels in ((out, outcome.image), (save_degraded, outcome.observation.image)):
+        measured = measure_all(own, outcome.pair).get("metrics", {})
+    for saved, pixels in ((out, outcome.solved.image), (save_degraded, trial.seen.image)):
         if saved:
             write_picture(saved, _as_saved(saved, pixels))
     title = chosen.title + (", tuned on the clean image" if tune else "")
     if figure:
-        from trashrestore.report.figures import drawing, studies
+        from trashrestore.report.figures import panels, sheet, studies
 
-        drawing.save(
-            studies.side_by_side(studies.Scene(source, case, stream), [(title, outcome.image)]),
-            figure,
-        )
+        scene = studies.Scene(source, trial)
+        shown = scene.beside([(title, outcome.solved.image)])
+        panels.save_comparison(shown, scene.titled(sheet.Sheet(), [chosen]), None, figure)
 
-    record = outcome.record
+    about |= {"sigma": trial.sigma} if case.bsnr is not None else {}
     if as_json:
-        about = {
-            "image": source.name, "stand_in": source.stand_in, "blur": case.blur,
-            "sigma": outcome.observation.sigma, "boundary": case.boundary, "missing": case.missing,
-            "method": chosen.name, "seed": stream, "tuned": tune,
-            "data_range": scale.white, "data_range_from": scale.source,
-        }  # fmt: skip
-        print(json_text(about | record))
-        return
-    print(f"{source.title}, blur {case.blur}, σ = {outcome.observation.sigma:.4g}: {title}")
-    print(
-        f"PSNR {record['psnr']:.2f} dB (input {record['input_psnr']:.2f}, "
-        f"ISNR {record['isnr']:.2f}), "
-        f"SSIM {record['ssim']:.4f}"
-    )
-    print(
-        f"{record['iterations']} iterations in {record['seconds']:.2f} s; "
-        f"stopped: {record['stopped']}"
-    )
-    print(" ".join(f"{name}={value}" for name, value in record["params"].items()))
+        print(json_text(about | outcome.record | measured))
+    else:
+        _print(source.title, title, about | outcome.record, measured)

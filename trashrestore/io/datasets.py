@@ -2,9 +2,10 @@
 
 import glob
 import os
+import re
 import unicodedata
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from importlib import resources
 from pathlib import Path
 
@@ -31,24 +32,47 @@ SKIMAGE = {
     "page": "page.png", "retina": "retina.jpg", "rocket": "rocket.jpg", "text": "text.png",
     "shepp_logan_phantom": "phantom.png",
 }  # fmt: skip
-SETS = {
-    "set12": [f"set12/{index:02}" for index in range(1, 13)],
-    "set3c": [f"set3c/{name}" for name in ("butterfly", "leaves", "starfish")],
-}
+
+
+def _listed(folder: str) -> dict[str, str]:
+    """The pictures that sources.csv has in a folder, by name, with 2 before 10."""
+    files = [f for f in sources() if f.startswith(f"{folder}/") and f.endswith(READ_SUFFIXES)]
+    names = {file.rpartition(".")[0].removesuffix("_img"): file for file in files}
+    return dict(
+        sorted(names.items(), key=lambda item: re.sub(r"\d+", lambda n: n[0].zfill(9), item[0]))
+    )
+
+
+_LARGE_SETS = ("bsd68", "cbsd68", "kodak24", "mcmaster", "set5", "set14")
+# Specs may mean their own folder by these names, and did before we knew them.
+_FOLDERS_FIRST = (*_LARGE_SETS, "gb82")
+SETS = {name: list(_listed(name)) for name in ("set12", "set3c", *_FOLDERS_FIRST)}
 FILES = {
     "cameraman": "paper/cameraman.png",
     "boat": "paper/boat.bmp",
     "zebra1": "paper/set14_zebra.bmp",
     "zebra2": "paper/bsd_253027.jpg",
     "house": "set12/02.png",
-} | {name: f"{name}.png" for members in SETS.values() for name in members}
+} | {name: file for folder in (*SETS, "levin") for name, file in _listed(folder).items()}
 STAND_INS = ("zebra1", "zebra2")
+OTHER = "other"  # the data set of an image that was named alone
 # What ``restore data fetch`` takes, and the files behind each name.
 DOWNLOADS = {name: [file] for name, file in FILES.items() if "/" not in name} | {
     "levin": ["levin/Levin09.mat"],
-    "captures": [file for file in sources() if file.startswith("levin/im")],
-    **{name: [f for f in sources() if f.startswith(f"{name}/")] for name in (*SETS, "photos")},
+    "captures": list(_listed("levin").values()),
+    **{name: list(_listed(name).values()) for name in (*SETS, "photos")},
 }
+# What it takes unless told: all that the bundled specs and the tests use.
+USUAL_FILES = [
+    file
+    for file in sources()
+    if not file.startswith(("levin/im3", "levin/im4", *(f"{name}/" for name in _LARGE_SETS)))
+]
+
+
+def set_of(name: str) -> str:
+    """The data set that an image is in, if we know it by name."""
+    return name.partition("/")[0] if "/" in name and name in FILES else OTHER
 
 
 def _grey(pixels: Array) -> Image.Image:
@@ -69,6 +93,8 @@ class CleanImage:
     name: str
     path: Path | None = None
     data_range: float | None = None  # the value of white, if the user gave it
+    dataset: str = OTHER
+    pixels: Array | None = field(default=None, compare=False)  # if it was given as an array
 
     @property
     def stand_in(self) -> bool:
@@ -78,7 +104,9 @@ class CleanImage:
     def title(self) -> str:
         return f"{self.name} (stand-in)" if self.stand_in else self.name
 
-    def _picture(self) -> Picture:
+    def picture(self) -> Picture:
+        if self.pixels is not None:
+            return Picture(self.pixels)
         if self.path:
             return read_picture(self.path)
         if self.name in SKIMAGE:
@@ -87,7 +115,7 @@ class CleanImage:
         return Picture(_PREPARATION.get(self.name, np.asarray)(pixels))
 
     def read(self) -> tuple[Array, Range]:
-        return on_byte_scale(self._picture(), self.name, self.data_range)
+        return on_byte_scale(self.picture(), self.name, self.data_range)
 
     def load(self) -> Array:
         return self.read()[0]
@@ -99,10 +127,10 @@ class CleanImage:
         return image, found
 
 
-def _named(path: Path, base: Path) -> CleanImage:
+def _named(path: Path, base: Path, dataset: str = OTHER) -> CleanImage:
     shown = path.relative_to(base) if path.is_relative_to(base) else path
     name = unicodedata.normalize("NFC", shown.as_posix().encode(errors="backslashreplace").decode())
-    return CleanImage(f"./{name}" if name in FILES | SKIMAGE else name, path)
+    return CleanImage(f"./{name}" if name in FILES | SKIMAGE else name, path, dataset=dataset)
 
 
 def find_images(
@@ -118,14 +146,20 @@ def _find(text: str, base: Path) -> list[CleanImage]:
         return [_named(path, base)]
     known = {fold(name): name for name in names}
     name = known.get(fold(text.replace("\\", "/").replace(":", "/")))
-    if name:
-        return [CleanImage(member) for member in SETS.get(name, [name])]
+    if name and not (name in _FOLDERS_FIRST and _holds_images(path)):
+        return [CleanImage(member, dataset=set_of(member)) for member in SETS.get(name, [name])]
     files = image_files(text, base)
     if not files:
         if not path.suffix:
             choose(text, names, "image")
         require_file(path, "image")
-    return [_named(file, base) for file in files]
+    dataset = unicodedata.normalize("NFC", text.replace("\\", "/").rstrip("/"))
+    # The user's own copy of a set is not known to be that set.
+    return [_named(file, base, f"./{dataset}" if name else dataset) for file in files]
+
+
+def _holds_images(path: Path) -> bool:
+    return os.path.isdir(path) and any(n.lower().endswith(READ_SUFFIXES) for n in os.listdir(path))
 
 
 def image_files(text: str, base: Path = Path()) -> list[Path]:

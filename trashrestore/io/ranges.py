@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -21,7 +21,16 @@ class Range:
     source: str
 
 
-def _range_of(colour: Array, stated: int | None, given: float | None) -> Range:
+def plain_colour(picture: Picture, name: str) -> Picture:
+    """In the file's own units, without alpha. Grey that was saved as RGB becomes grey."""
+    picture = picture.in_own_units()
+    colour = split_alpha(picture.pixels, name)[0]
+    grey_as_rgb = colour.ndim == 3 and is_grey(colour)
+    return replace(picture, pixels=colour[..., 0] if grey_as_rgb else colour)
+
+
+def range_of(picture: Picture, given: float | None) -> Range:
+    colour, stated = picture.pixels, picture.white
     if colour.itemsize == 1 and colour.dtype.kind != "i":
         return Range(white_level(colour), TYPE)
     if given or stated:
@@ -33,13 +42,11 @@ def _range_of(colour: Array, stated: int | None, given: float | None) -> Range:
 
 
 def on_byte_scale(picture: Picture, name: str, given: float | None) -> tuple[Array, Range]:
-    """Floats from 0 to 255, without alpha. Grey that was saved as RGB becomes grey."""
-    picture = picture.in_own_units()
-    colour = split_alpha(picture.pixels, name)[0]
-    colour = colour[..., 0] if colour.ndim == 3 and is_grey(colour) else colour
+    picture = plain_colour(picture, name)
+    colour = picture.pixels
     if not np.isfinite(colour).all():
         raise InputError(f"the clean image {name} holds NaN or infinite values")
-    found = _range_of(colour, picture.white, given)
+    found = range_of(picture, given)
     image = colour.astype(np.float64) * (255 / found.white)
     if image.min() < -0.5 or image.max() > 255.5:
         raise InputError(

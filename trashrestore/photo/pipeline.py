@@ -1,6 +1,6 @@
 """From a real picture to observations that the solvers understand, and back."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cache, partial
 
@@ -17,7 +17,8 @@ from trashrestore.photo.noise_level import NoiseLevel, estimate_noise, sample_wi
 from trashrestore.photo.observed import cut_out, observed_pixels
 from trashrestore.photo.tiles import Progress, solve_in_tiles
 from trashrestore.physics.kernels import check_fits, trim
-from trashrestore.physics.observation import BOUNDARIES, Observation
+from trashrestore.physics.noise import ROUNDING
+from trashrestore.physics.observation import BOUNDARIES, Observation, Shot
 from trashrestore.scale import check_sigma, white_of
 from trashrestore.solvers.method import Method
 
@@ -33,6 +34,7 @@ class Options:
     boundary: str
     strength: float
     tile: int
+    threads: int | None = None  # for tiles; by default, one for each core
 
     @classmethod
     def checked(
@@ -59,9 +61,17 @@ class Options:
 
 
 @dataclass(frozen=True)
+class Solve:
+    params: Settings
+    iterations: int
+    stopped: str
+
+
+@dataclass(frozen=True)
 class Restored:
     pixels: Array
     sigma: float  # in the picture's units, before ``strength`` divides it
+    first_tile: Solve | None  # a constant picture is not solved
 
 
 @dataclass(frozen=True)
@@ -72,6 +82,17 @@ class _Photo:
     observed: Array | None
     levels: Levels
     kernel: Array
+    blank: Array | None
+
+    @classmethod
+    def of(
+        cls, colour: Array, alpha: Array | None, kernel: Array, mask: Array | None, name: str
+    ) -> "_Photo":
+        kernel = trim(kernel)
+        check_fits(kernel, colour.shape, name)
+        blank = cut_out(colour, alpha)
+        observed = observed_pixels(colour, blank, mask, kernel, name)
+        return cls(colour, observed, Levels.of(colour, observed), kernel, blank)
 
     def observe(self, index: tuple[Array, ...], sigma: float, boundary: str) -> Observation:
         raw, levels = self.colour[index], self.levels
@@ -94,6 +115,26 @@ class _Photo:
             [self.observe(index, 1, "open") for index in windows], step, jpeg_steps
         )
 
+    def to_pixels(self, restored: Array) -> Array:
+        """Grey levels back in the picture's units and type."""
+        colour = self.colour
+        result = self.levels.from_grey_levels(restored, colour.dtype)
+        if colour.dtype.kind == "u" and (white := white_level(colour)) in (
+            self.levels.ceiling,
+            _TWELVE_BITS,
+        ):
+            np.minimum(result, int(white), out=result)
+        if self.blank is not None:
+            result[self.blank] = colour[self.blank]
+        return result
+
+
+def estimate_sigma(shot: Shot) -> float:
+    """The σ that :func:`restore_photo` would find, in the picture's units."""
+    photo = _Photo.of(shot.pixels, None, shot.kernel, None, "the image")
+    unit = photo.levels.unit
+    return photo.noise(shot.jpeg_steps).sigma * unit if unit else 0.0
+
 
 def restore_photo(
     pixels: Array,
@@ -104,7 +145,9 @@ def restore_photo(
     name: str = "the image",
     jpeg_steps: tuple[int, ...] | None = None,
     progress: Progress = None,
+    watch: Callable[[Callable[[], Array]], None] | None = None,
 ) -> Restored:
+    """If the picture is one tile, ``watch`` gets a function for each iterate's pixels."""
     if isinstance(pixels, np.ma.MaskedArray):
         raise InputError(
             f"{name} is a masked array; pass its data, and the observed pixels as mask"
@@ -114,15 +157,12 @@ def restore_photo(
     if pixels.dtype == bool:
         raise InputError(f"{name} has only two levels; a blurred picture has grey ones")
     check_pixels(name, pixels.shape)
-    kernel = trim(kernel)
-    check_fits(kernel, colour.shape, name)
-    blank = cut_out(colour, alpha)
-    observed = observed_pixels(colour, blank, mask, kernel, name)
-    levels = Levels.of(colour, observed)
+    photo, method = _Photo.of(colour, alpha, kernel, mask, name), options.method
+    levels = photo.levels
+    solves: dict[tuple[int, ...], Solve] = {}  # by the corner of their tile
     if levels.unit == 0:  # a constant picture is its own restoration
         restored, sigma = np.zeros(colour.shape, np.float32), options.sigma or 0.0
     else:
-        photo = _Photo(colour, observed, levels, kernel)
         noise = cache(partial(photo.noise, jpeg_steps))  # with σ given, only lamps need it
         if options.sigma is None:
             sigma = noise().sigma * levels.unit
@@ -130,26 +170,36 @@ def restore_photo(
             sigma = options.sigma
             check_sigma(sigma, white_of(colour))
         if pixels.dtype.kind != "f":
-            sigma = max(sigma, 12**-0.5)  # rounding alone adds this much
+            sigma = max(sigma, ROUNDING)
         working = min(sigma / levels.unit / options.strength, 1e3)
 
         def solve(index: tuple[Array, ...], boundary: str) -> Array:
             seen = photo.observe(index, working, boundary)
             if seen.floor is not None:
                 seen = highlights.tame_lamps(seen, noise().kernel_is_rough)
-            return options.method.image(seen, options.method.run(seen, options.settings))
+
+            def show(planes: Array) -> None:
+                if watch and seen.image.shape == colour.shape and boundary == options.boundary:
+                    watch(lambda: photo.to_pixels(seen.to_image(planes)))
+
+            result = method.run(seen, options.settings, watch=show if watch else None)
+            solves[tuple(axis.flat[0] for axis in index)] = Solve(
+                method.complete(seen, options.settings), result.iterations, result.stopped
+            )
+            return method.image(seen, result)
 
         restored = solve_in_tiles(
-            colour.shape, kernel.shape, options.tile, options.boundary, solve, progress
+            colour.shape,
+            photo.kernel.shape,
+            options.tile,
+            options.boundary,
+            solve,
+            progress,
+            options.threads,
         )
-    result = levels.from_grey_levels(restored, pixels.dtype)
-    if pixels.dtype.kind == "u" and (white := white_level(colour)) in (
-        levels.ceiling,
-        _TWELVE_BITS,
-    ):
-        np.minimum(result, int(white), out=result)
-    if blank is not None:
-        result[blank] = colour[blank]
+    result = photo.to_pixels(restored)
     if alpha is not None:
         result = np.dstack([result, alpha])
-    return Restored(result.reshape(pixels.shape), float(sigma))
+    return Restored(
+        result.reshape(pixels.shape), float(sigma), solves[min(solves)] if solves else None
+    )

@@ -54,6 +54,7 @@ def solve_in_tiles(
     boundary: str,
     solve: Callable[[tuple[Array, ...], str], Array],
     progress: Progress = None,
+    most_threads: int | None = None,
 ) -> Array:
     """``solve(index, boundary)`` restores ``image[index]``. Tiles are added in a fixed order."""
     wraps = boundary == "periodic"
@@ -64,7 +65,7 @@ def solve_in_tiles(
     largest = max(len(down.indices) * len(across.indices) for down, across in tiles) * math.prod(
         shape[2:]
     )
-    threads = max(1, min(cores(), _WORK_PIXELS // largest))
+    threads = max(1, min(most_threads or cores(), _WORK_PIXELS // largest))
     out = np.zeros(shape, np.float32)
     running: deque[Future[Array]] = deque()
     waiting = iter(tiles)

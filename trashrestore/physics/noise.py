@@ -1,4 +1,4 @@
-"""Standard normal noise, from NumPy or from MATLAB's legacy ``randn('seed', 0)``."""
+"""White noise, from NumPy or from MATLAB's legacy ``randn('seed', 0)``; and photon noise."""
 
 import math
 
@@ -9,6 +9,7 @@ from trashrestore.errors import InputError
 from trashrestore.words import fold, whole
 
 Seed = int | str
+ROUNDING = 12**-0.5  # the σ that rounding to whole numbers adds
 _MODULUS, _MULTIPLIER, _START = 2**31 - 1, 16807, 1144108930
 
 
@@ -43,3 +44,15 @@ def standard_noise(shape: tuple[int, ...], seed: Seed) -> Array:
     if isinstance(seed, str):
         return matlab_stream(math.prod(shape)).reshape(shape, order="F")
     return np.random.default_rng(seed).standard_normal(shape)
+
+
+def generator(seed: Seed, purpose: int) -> np.random.Generator:
+    """Draws other than the white noise, apart from it and from each other. Not MATLAB's."""
+    stream = [2 * purpose - 1, seed] if isinstance(seed, int) else [2 * purpose, 0]
+    return np.random.default_rng(stream)
+
+
+def count_photons(light: Array, photons: float, draws: np.random.Generator) -> Array:
+    """Poisson counts, where a light of 1 brings ``photons`` on average."""
+    # Rounded, so that an FFT's last bits, which differ between machines, cannot shift the stream.
+    return np.asarray(draws.poisson(np.maximum(light * photons, 0).round(6)))

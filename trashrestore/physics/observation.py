@@ -9,9 +9,28 @@ import scipy.fft
 from trashrestore.aliases import Array
 from trashrestore.physics.blur import Blur, from_planes, to_planes
 from trashrestore.physics.fill import fill_unobserved
+from trashrestore.scale import PEAK
 
 BOUNDARIES = ("periodic", "open")
 _SEAM = 8  # extra canvas, in which opposite edges of an open picture meet
+
+
+@dataclass(frozen=True)
+class Shot:
+    """A picture as its user has it: a file's pixels and a kernel, but no σ."""
+
+    pixels: Array
+    kernel: Array
+    boundary: str
+    white: float = PEAK
+    jpeg_steps: tuple[int, ...] | None = None
+
+    def on_byte_scale(self, pixels: Array) -> Array:
+        return pixels.astype(np.float64) * (PEAK / self.white)
+
+    @property
+    def image(self) -> Array:
+        return self.on_byte_scale(self.pixels)
 
 
 @dataclass(frozen=True)

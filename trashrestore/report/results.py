@@ -1,151 +1,148 @@
-"""A results folder as a data frame, and the axes that tables select and group by."""
+"""A results folder as rows to select from, with the names of its metrics and columns."""
 
-import json
 import math
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
 from trashrestore import words
-from trashrestore.bench.store.folder import Row, Store
+from trashrestore.bench.store.folder import Store, own_metrics
+from trashrestore.bench.store.rows import Row
 from trashrestore.errors import InputError
+from trashrestore.report.axes import AXES, FIRST_AXES, Axis, show
 
-PROBLEM_AXES = ("image", "blur", "sigma", "bsnr", "boundary", "missing", "seed")
-TUNED, TUNED_ELSEWHERE, STAND_IN = "†", "‡", "§"
+TUNED, TUNED_ELSEWHERE = "†", "‡"
 MARKS = {"": "", "truth": TUNED, "other images": TUNED_ELSEWHERE}
+_AXIS_NAMES = {
+    "images": "image", "methods": "method", "seeds": "seed", "datasets": "dataset",
+    "set": "dataset",
+}  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Metric:
+    name: str
+    title: str
+    digits: int = 2
+    sign: int = 1  # -1 where lower is better
+    ranked: bool = False  # whether the best is marked
+
+
+METRICS = {
+    each.name: each
+    for each in (
+        Metric("psnr", "PSNR", ranked=True),
+        Metric("ssim", "SSIM", 4, ranked=True),
+        Metric("input_psnr", "input PSNR"),
+        Metric("isnr", "ISNR", ranked=True),
+        Metric("iterations", "iterations", 0, -1),
+        Metric("seconds", "seconds", 2, -1),
+        Metric("precision", "precision", 3),
+        Metric("recall", "recall", 3),
+        Metric("estimated_sigma", "estimated σ"),
+    )
+}
+
+
+def _own_metric(name: str, better: str, rows: list[Row]) -> Metric:
+    """It is shown to four digits of its largest value."""
+    largest = max((abs(row[name]) for row in rows if math.isfinite(row[name])), default=0) or 1
+    digits = min(max(3 - math.floor(math.log10(largest)), 0), 12)
+    return Metric(name, name, digits, 1 if better == "higher" else -1, ranked=True)
+
+
+def as_list(texts: str | Iterable[str] | None) -> list[str]:
+    return [texts] if isinstance(texts, str) else list(texts or ())
+
+
+def names_in(texts: str | Iterable[str] | None) -> list[str]:
+    """Each text may hold several, between commas."""
+    return [part.strip() for text in as_list(texts) for part in text.split(",")]
 
 
 @dataclass(frozen=True)
 class Results:
+    store: Store
     spec: dict[str, Any]
-    hashes: dict[str, str]  # of each image's content, by its name
-    frame: pd.DataFrame  # a row for each cell
+    hashes: dict[str, str]  # of each clean image's content, by the name that is listed
+    known_metrics: dict[str, Metric]
+    rows: list[Row]  # one for each cell
 
     @classmethod
     def load(cls, folder: Path) -> "Results":
         store = Store(folder)
-        manifest = store.manifest()
-        return cls(
-            manifest["spec"], manifest["image_sha256"], pd.DataFrame(store.rows(), dtype=object)
-        )
+        manifest, rows = store.manifest(), store.rows()
+        own = {name: _own_metric(name, way, rows) for name, way in own_metrics(manifest).items()}
+        return cls(store, manifest["spec"], manifest["image_sha256"], METRICS | own, rows)
 
-    @property
-    def parameters(self) -> list[str]:
-        """The parameters that the spec sets, which are axes too."""
-        return list({name: None for settings in self.frame["settings"] for name in settings})
+    def metrics(self, typed: Iterable[str] = ()) -> tuple[Metric, ...]:
+        """Those that are named, or else the spec's."""
+        known = self.known_metrics
+        names = [words.choose(name, known, "metric", {"time": "seconds"}) for name in typed]
+        return tuple(known[name] for name in names or self.spec["metrics"])
 
-    def axis(self, typed: str) -> str:
-        axes = [*PROBLEM_AXES, "case", "method", "tuned", *self.parameters]
-        return words.choose(
-            typed, axes, "axis", {"images": "image", "methods": "method", "seeds": "seed"}
-        )
+    def axis(self, typed: str) -> Axis:
+        parameters = {name: None for row in self.rows for name in row["settings"]}
+        name = words.choose(typed, [*AXES, *parameters], "axis", _AXIS_NAMES)
+        return Axis(name, name in parameters and name not in FIRST_AXES)
 
-    def where(self, conditions: list[str]) -> "Results":
+    def where(self, conditions: Iterable[str]) -> "Results":
         """Keep the cells that meet every ``axis=value[,value…]``.
 
         A condition on a parameter leaves alone the methods that do not set it.
         """
-        wanted: dict[str, list[str]] = {}
+        wanted: dict[Axis, list[str]] = defaultdict(list)
         for condition in conditions:
             typed, equals, values = condition.partition("=")
             if not equals:
                 raise InputError(f"write --where as AXIS=VALUE, not {condition!r}")
-            wanted.setdefault(self.axis(typed), []).append(values)
-        rows = everything = self.frame.to_dict("records")
+            wanted[self.axis(typed)].append(values)
+        rows = self.rows
         for axis, texts in wanted.items():
-            present = list(dict.fromkeys(name for row in everything for name in _names(row, axis)))
-            chosen = {name for text in texts for name in _matching(text, present, axis)}
-            rows = [row for row in rows if not _names(row, axis) or chosen & set(_names(row, axis))]
+            present = list(dict.fromkeys(name for row in self.rows for name in axis.spellings(row)))
+            chosen = {name for text in texts for name in axis.matching(text, present)}
+            rows = [r for r in rows if not (names := axis.spellings(r)) or chosen & set(names)]
         if not rows:
             raise InputError("no cell meets all the conditions of --where")
-        return Results(self.spec, self.hashes, pd.DataFrame(rows, dtype=object))
+        return replace(self, rows=rows)
 
+    def titles(self, in_rows: Iterable[Axis] = ()) -> dict[int, str]:
+        """A heading for each column of the spec, with the settings that the rows do not show.
 
-def show(value: object) -> str:
-    if isinstance(value, bool):
-        return json.dumps(value)
-    return f"{value:.10g}" if isinstance(value, float) else "" if value is None else str(value)
+        Columns share a heading only if they differ in nothing but a parameter of ``in_rows``.
+        """
+        by_index = {row["column"]: row for row in self.rows}
+        columns = [by_index[index] for index in sorted(by_index)]
+        hidden = {axis.name for axis in in_rows if axis.is_parameter}
+        titles: dict[int, str] = {}
+        owners: dict[str, object] = {}
+        for column in columns:
+            settings = {k: v for k, v in column["settings"].items() if k not in hidden}
+            namesakes = [c for c in columns if c["title"] == column["title"]]
+            shown = [
+                f"{key}={show(value)}"
+                for key, value in settings.items()
+                if not column["labelled"] or any(c["settings"].get(key) != value for c in namesakes)
+            ]
+            if column["tune"] and any(c["tune"] and c["tune"] != column["tune"] for c in namesakes):
+                shown.append("tuning " + "+".join(column["tune"]))
+            title = column["title"] + (f" ({', '.join(shown)})" if shown else "")
+            identity = (column["method"], column["version"], settings, column["tune"])
+            if owners.setdefault(title + MARKS[column["tuned_on"]], identity) != identity:
+                title += f" [{column['method']}, {column['column'] + 1}]"
+            titles[column["column"]] = title + MARKS[column["tuned_on"]]
+        return titles
 
-
-def blur_name(row: Row) -> str:
-    return f"Type {row['blur']}" if row["blur"] in ("I", "II", "III", "IV") else str(row["blur"])
-
-
-def noise_name(row: Row) -> str:
-    return (
-        f"σ = {words.show_sigma(row['sigma'])}"
-        if row["bsnr"] is None
-        else f"BSNR {row['bsnr']:g} dB"
-    )
-
-
-def axis_value(row: Row, axis: str) -> str:
-    """How a cell's place on an axis is shown; equal text means the same group."""
-    if axis == "image":
-        return str(row["image"]) + (STAND_IN if row["stand_in"] else "")
-    if axis == "blur":
-        return blur_name(row)
-    if axis == "sigma":
-        return noise_name(row)
-    if axis == "case":
-        extras = ["open"] if row["boundary"] == "open" else []
-        extras += [f"{100 * row['missing']:g}% missing"] if row["missing"] else []
-        return " / ".join([blur_name(row), noise_name(row), *extras])
-    return show(
-        row[axis] if axis in (*PROBLEM_AXES, "method", "tuned") else row["settings"].get(axis)
-    )
-
-
-def _names(row: Row, axis: str) -> list[str]:
-    """Every spelling by which a cell can be selected on an axis."""
-    if axis == "method":
-        return [row["method"], row["title"]]
-    if axis in PROBLEM_AXES:
-        return [show(row[axis]), axis_value(row, axis)]
-    return [axis_value(row, axis)] if axis in ("case", "tuned", *row["settings"]) else []
-
-
-def _as_number(text: str) -> float:
-    try:
-        return words.number(text, "")
-    except InputError:
-        return math.nan
-
-
-def _matching(text: str, present: list[str], axis: str) -> list[str]:
-    if text in present:  # motion:15,30 is one value
-        return [text]
-    found = []
-    for part in text.split(","):
-        equal = [p for p in present if math.isclose(_as_number(p), _as_number(part), rel_tol=1e-5)]
-        numerals = {"1": "I", "2": "II", "3": "III", "4": "IV"}
-        found += equal or [words.choose(part.strip(), present, axis, numerals)]
-    return found
-
-
-def column_titles(frame: pd.DataFrame, in_rows: tuple[str, ...] = ()) -> dict[int, str]:
-    """A heading for each column of the spec, with the settings that the rows do not show.
-
-    Columns share a heading only if they differ in nothing but a parameter of ``in_rows``.
-    """
-    columns = frame.drop_duplicates("column").sort_values("column").to_dict("records")
-    titles: dict[int, str] = {}
-    owners: dict[str, object] = {}
-    for column in columns:
-        settings = {k: v for k, v in column["settings"].items() if k not in in_rows}
-        namesakes = [c for c in columns if c["title"] == column["title"]]
-        shown = [
-            f"{key}={show(value)}"
-            for key, value in settings.items()
-            if not column["labelled"] or any(c["settings"].get(key) != value for c in namesakes)
-        ]
-        if column["tune"] and any(c["tune"] and c["tune"] != column["tune"] for c in namesakes):
-            shown.append("tuning " + "+".join(column["tune"]))
-        title = column["title"] + (f" ({', '.join(shown)})" if shown else "")
-        identity = (column["method"], column["version"], settings, column["tune"])
-        if owners.setdefault(title + MARKS[column["tuned_on"]], identity) != identity:
-            title += f" [{column['method']}, {column['column'] + 1}]"
-        titles[column["column"]] = title + MARKS[column["tuned_on"]]
-    return titles
+    def columns_named(self, typed: str, titles: dict[int, str], what: str) -> list[str]:
+        """The headings that a heading, a label or a method's name stands for."""
+        if typed in titles.values():
+            return [typed]
+        names: dict[str, dict[str, None]] = defaultdict(dict)
+        for row in {row["column"]: row for row in self.rows}.values():
+            title = titles[row["column"]]
+            for name in (row["method"], title, title.removesuffix(MARKS[row["tuned_on"]])):
+                names[name][title] = None
+        function = typed if typed in names else typed.rpartition(".py:")[2]
+        return list(names[words.choose(function, names, what)])

@@ -1,14 +1,16 @@
 """The decorator that turns a user's function into a method."""
 
+import functools
 import inspect
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar, overload
 
 import numpy as np
 
 from trashrestore.aliases import Array, Settings
-from trashrestore.errors import InputError, WorkError
+from trashrestore.errors import InputError, WorkError, warn
 from trashrestore.physics.blur import from_planes, to_planes
 from trashrestore.physics.observation import Observation
 from trashrestore.scale import PEAK, parse_range
@@ -49,7 +51,8 @@ def method(
     """Mark ``function(blurred, kernel, sigma, **parameters) -> image`` as a deblurring method.
 
     ``blurred`` is a periodic float64 image. Further arguments need defaults
-    and become parameters; one named ``mask`` is given the observed pixels instead.
+    and become parameters; one named ``mask`` is given the observed pixels instead, and one named
+    ``callback`` a function to call with each iterate.
 
     Args:
         name: What tables call it; by default, the function's name.
@@ -99,24 +102,76 @@ def _checked(returned: object, shape: tuple[int, ...], name: str) -> Array:
     return image
 
 
-def as_method(function: Any, name: str | None = None) -> Method:
-    declared: Declaration | None = getattr(function, MARK, None)
+def _cores(function: Any) -> Iterator[Any]:
+    """A callable, then what it stands for: a partial's function, a network's ``forward``."""
+    yield function
+    if isinstance(function, functools.partial):
+        yield from _cores(function.func)
+    elif not inspect.isroutine(function):
+        yield getattr(function, "forward", function.__call__)
+
+
+def name_of(function: Any) -> str:
+    named = function.func if isinstance(function, functools.partial) else function
+    return str(getattr(named, "__name__", type(named).__name__)).strip("<>")
+
+
+def declaration(function: Any) -> Declaration | None:
+    return next((getattr(each, MARK) for each in _cores(function) if hasattr(each, MARK)), None)
+
+
+def declared_files(function: Any) -> tuple[str, ...]:
+    return (declaration(function) or Declaration()).files
+
+
+def _further_arguments(function: Any, title: str) -> list[inspect.Parameter]:
+    for each in _cores(function):
+        given = inspect.signature(each).parameters.values()
+        arguments = [a for a in given if a.kind not in (a.VAR_KEYWORD, a.VAR_POSITIONAL)]
+        if len(arguments) >= 3:
+            return arguments[3:]
+        if not any(a.kind == a.VAR_POSITIONAL for a in given):
+            raise InputError(
+                f"{title} must take (blurred, kernel, sigma) as its first three arguments"
+            )
+    return []
+
+
+class _Iterates:
+    """The ``callback`` of a user's method. It takes the iterate wherever a library puts it."""
+
+    def __init__(self, shape: tuple[int, ...], unit: float, watch: Watch) -> None:
+        self.shape, self.unit, self.watch, self.count = shape, unit, watch, 0
+
+    def __call__(self, *given: object, **named: object) -> None:
+        self.count += 1
+        if not self.watch:
+            return
+        for value in (*given, *named.values()):
+            if math.prod(getattr(value, "shape", ())) == math.prod(self.shape):
+                self.watch(to_planes(np.asarray(value, float).reshape(self.shape) * self.unit))
+                return
+        warn("callback was given no array of the image's size, so there are no iterates")
+
+
+def as_method(function: Any, name: str | None = None, *, plain: bool = False) -> Method:
+    """``plain`` needs no decorator, and leaves alone a default such as ``model=net``."""
+    declared = declaration(function) or (Declaration() if plain else None)
     if declared is None:
         raise InputError(
             f"{getattr(function, '__name__', name)} lacks the decorator @trashrestore.method"
         )
-    title: str = name or declared.name or function.__name__
-    given = inspect.signature(function).parameters.values()
-    arguments = [a for a in given if a.kind not in (a.VAR_KEYWORD, a.VAR_POSITIONAL)]
-    if len(arguments) < 3:
-        raise InputError(f"{title} must take (blurred, kernel, sigma) as its first three arguments")
-    wants_mask = any(a.name == "mask" for a in arguments[3:])
-    extras = [a for a in arguments[3:] if a.name != "mask"]
-    for argument in extras:
-        if not isinstance(argument.default, int | float | str | None):
-            raise InputError(
-                f"{title}: {argument.name} needs a number, text, bool or None as its default"
-            )
+    title: str = name or declared.name or name_of(function)
+    extras, ours = [], set()
+    for a in _further_arguments(function, title):
+        if a.name == "mask" or (
+            a.name == "callback" and (a.default is None or a.default is a.empty)
+        ):
+            ours.add(a.name)
+        elif isinstance(a.default, int | float | str | None):
+            extras.append(a)
+        elif not plain or a.default is a.empty:
+            raise InputError(f"{title}: {a.name} needs a number, text, bool or None as its default")
     defaults: Settings = {a.name: a.default for a in extras}
     positive = [key for key, value in defaults.items() if isinstance(value, float) and value > 0]
     for key in declared.tune:
@@ -130,12 +185,15 @@ def as_method(function: Any, name: str | None = None) -> Method:
     def solve(observation: Observation, params: dict[str, Any], watch: Watch) -> Result:
         # Copies, so that a function that edits its arguments cannot touch another's observation.
         blurred = from_planes(observation.planes).astype(np.float64, order="C") / unit
-        if wants_mask:
+        if "mask" in ours:
             missing = observation.unobserved
             params["mask"] = (
                 np.ones(blurred.shape, bool) if missing is None else from_planes(~missing)
             )
         shape, sigma = blurred.shape, observation.sigma / unit
+        iterates = _Iterates(shape, unit, watch)
+        if "callback" in ours:
+            params["callback"] = iterates
         try:
             returned = function(blurred, observation.kernel.copy(), sigma, **params)
         except (Exception, SystemExit) as error:
@@ -143,7 +201,7 @@ def as_method(function: Any, name: str | None = None) -> Method:
             raise WorkError(f"{title} raised {cause}") from error
         image = _checked(returned, shape, title)
         planes = to_planes(image if unit == 1 else image.astype(np.float64) * unit)
-        return Result(planes, 0, "returned")
+        return Result(planes, iterates.count, "returned")
 
     return Method(
         title,

@@ -25,7 +25,7 @@ def digest(files: list[tuple[str, bytes]]) -> str:
     return summed.hexdigest()
 
 
-def _is_installed(path: Path) -> bool:
+def is_installed(path: Path) -> bool:
     folders = [*site.getsitepackages(), site.getusersitepackages(), sysconfig.get_path("stdlib")]
     return any(path.is_relative_to(folder) for folder in folders)
 
@@ -36,7 +36,7 @@ def users_failure(error: BaseException, module: str) -> str:
     for frame, line in traceback.walk_tb(error.__traceback__):
         package = str(frame.f_globals.get("__name__")).partition(".")[0]
         file = frame.f_globals.get("__file__")
-        beside = file and package != "trashrestore" and not _is_installed(Path(file))
+        beside = file and package != "trashrestore" and not is_installed(Path(file))
         if beside or package == module.partition(".")[0]:
             place = f" ({Path(frame.f_code.co_filename).name}, line {line})"
     return f"{type(error).__name__}: {one_line(error)[:500]}{place}"
@@ -86,7 +86,7 @@ def outside_sources(sources: dict[str, bytes]) -> dict[str, bytes]:
         spec = spec or importlib.machinery.PathFinder.find_spec(parts[0])
         if spec and spec.origin and spec.origin.endswith(".py"):
             root = Path(spec.origin).parents[spec.origin.endswith("__init__.py")]
-            if not _is_installed(root):
+            if not is_installed(root):
                 _follow(root, parts, root, found)
     return found
 

@@ -118,6 +118,7 @@ class Method:
     options: Mapping[str, tuple[Value, ...]] = field(default_factory=dict)  # searched one by one
     oracle: bool = False
     origin: Bundle | None = None  # None for a method that is found by its name
+    live: bool = False  # an object of this process, which runs nowhere else
     version: str = ""  # a digest of a user's code; empty for ours
     data_range: float | None = None  # white, on the scale that a user's method declares
     home: Path | None = None  # the folder of a user's code

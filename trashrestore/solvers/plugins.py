@@ -5,8 +5,9 @@ import os
 import shutil
 import sys
 import tempfile
+from collections.abc import Callable
 from contextlib import redirect_stdout
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cache
 from importlib.metadata import EntryPoint
 from pathlib import Path
@@ -14,44 +15,57 @@ from typing import Any
 
 from trashrestore.errors import InputError
 from trashrestore.io.files import locate, require_file
-from trashrestore.solvers.custom import MARK, as_method
+from trashrestore.solvers.custom import MARK, as_method, declared_files
 from trashrestore.solvers.imports import UserFile, digest, outside_sources, users_failure
 from trashrestore.solvers.method import Bundle, Method, Result
 from trashrestore.words import choose
 
 
-def from_file(text: str, base: Path) -> Method:
+@dataclass(frozen=True)
+class Loaded:
+    """What ``file.py:name`` names."""
+
+    file: UserFile
+    name: str
+    function: Any
+
+    def version(self, sources: dict[str, bytes]) -> str:
+        outside = outside_sources(self.file.sources)
+        return f"{self.name}:{digest([*sources.items(), *outside.items()])}"
+
+
+def load(text: str, base: Path, what: str, suitable: Callable[[Any], bool]) -> Loaded:
     file, _, name = text.rpartition(":")
     if text.lower().endswith(".py"):
-        raise InputError(f"name the function too, as in {text}:my_method")
+        raise InputError(f"name the function too, as in {text}:my_{what}")
     path = locate(file.strip(), base).absolute()
-    require_file(path, "method file")
+    require_file(path, f"{what} file")
     user_file = UserFile(path)
-    module, sources = user_file.execute(), dict(user_file.sources)
-    outside = list(outside_sources(sources).items())
-    marked = [key for key, value in vars(module).items() if hasattr(value, MARK)]
-    name = (
-        name.strip()
-        if hasattr(module, name.strip())
-        else choose(name, marked, f"function in {path.name}")
-    )
-    function = getattr(module, name)
-    method = as_method(function)
-    for data in getattr(function, MARK).files:
+    module, name = user_file.execute(), name.strip()
+    if not hasattr(module, name):
+        candidates = [key for key, value in vars(module).items() if suitable(value)]
+        name = choose(name, candidates, f"function in {path.name}")
+    return Loaded(user_file, name, getattr(module, name))
+
+
+def from_file(text: str, base: Path) -> Method:
+    loaded = load(text, base, "method", lambda value: hasattr(value, MARK))
+    path, name, sources = loaded.file.path, loaded.name, dict(loaded.file.sources)
+    method = as_method(loaded.function)
+    for data in declared_files(loaded.function):
         require_file(path.parent / data, f"{name}'s file")
         if not Path(os.path.normpath(path.parent / data)).is_relative_to(
             os.path.normpath(path.parent)
         ):
             raise InputError(f"{name}'s file {data} must be in or under {path.parent}")
         sources[data] = (path.parent / data).read_bytes()
-    files = list(sources.items())
-    bundle = Bundle(str(path), path.name, name, tuple(files))
+    bundle = Bundle(str(path), path.name, name, tuple(sources.items()))
 
     def solve(*arguments: Any) -> Result:
-        user_file.activate()
+        loaded.file.activate()
         return method.solve(*arguments)
 
-    version = f"{name}:{digest(files + outside)}"
+    version = loaded.version(sources)
     return replace(method, solve=solve, origin=bundle, version=version, home=path.parent)
 
 
@@ -83,7 +97,7 @@ def from_entry_point(point: EntryPoint) -> Method:
     else:
         paths = [Path(str(top.__file__))]
     home = Path(str(sys.modules[function.__module__].__file__)).parent
-    paths += [home / name for name in getattr(function, MARK).files]
+    paths += [home / name for name in declared_files(function)]
     code = digest([(path.name, path.read_bytes()) for path in paths])
     version = f"{point.value}:{point.dist.version if point.dist else ''}:{code}"
     return replace(method, version=version, home=home)

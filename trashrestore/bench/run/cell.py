@@ -1,50 +1,44 @@
-"""The unit of work: degrade an image, restore it and score it."""
+"""The unit of work: restore an observation, and score the result."""
 
-import io
 import math
 import time
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from PIL import Image
 
 from trashrestore.aliases import Array, Settings
-from trashrestore.bench import tuning
-from trashrestore.io.images import to_bytes
-from trashrestore.metrics import psnr, ssim
-from trashrestore.physics.degrade import Case
-from trashrestore.physics.noise import Seed
-from trashrestore.physics.observation import Observation
+from trashrestore.bench import cases, tuning
+from trashrestore.bench.run.trial import Record, Trial
+from trashrestore.photo import defaults
+from trashrestore.photo.pipeline import Options, Solve, restore_photo
+from trashrestore.physics.observation import Observation, Shot
 from trashrestore.scale import PEAK
-from trashrestore.solvers.method import Method, Result
+from trashrestore.solvers.classic import WIENER
+from trashrestore.solvers.method import Method
 from trashrestore.solvers.proposed import support_accuracy
+from trashrestore.solvers.stopping import DIRECT
 
-Record = dict[str, Any]
-PREVIEW_SIDE = 512
+# Told of each iterate by a function that gives its image, so that making it can go untimed.
+Watcher = Callable[[Callable[[], Array]], None] | None
 _warm: set[str] = set()
 
 
 @dataclass(frozen=True)
-class Outcome:
-    truth: Array
-    observation: Observation
+class Solved:
     image: Array
-    result: Result
-    record: Record = field(default_factory=dict)
+    solve: Solve
+    estimated_sigma: float | None = None
+    stages: tuple[Array, ...] = ()
+    support: Array | None = None
 
 
-def warm_up(method: Method, dimensions: int, settings: Settings) -> None:
-    """Solve a tiny problem once, so that loading compiled code is no part of any cell's time."""
-    kernels_needed = {key: value for key, value in settings.items() if not isinstance(value, float)}
-    variant = repr((method.name, dimensions, kernels_needed, settings.get("nu") == 0))
-    if method.version or variant in _warm:
-        return
-    tiny = np.random.default_rng(0).uniform(0, 255, (16, 16, 3)[:dimensions])
-    brief = {key: 4 for key in ("max_iter", "iterations") if key in method.parameters}
-    method.run(Observation(tiny, np.ones((3, 3)) / 9, 3.0, "open"), settings | brief, tiny)
-    _warm.add(variant)
+@dataclass(frozen=True)
+class Outcome:
+    solved: Solved
+    record: Record
+    pair: tuple[Array, Array]  # the truth and the result, as they were scored
 
 
 def clipped(image: Array) -> Array:
@@ -52,97 +46,137 @@ def clipped(image: Array) -> Array:
     return np.clip(image if image.dtype.kind == "f" else image.astype(float), 0, PEAK)
 
 
+def _through_front_end(shot: Shot, method: Method, settings: Settings, watch: Watcher) -> Solved:
+    """What ``restore deblur`` gives, on one thread as every cell is."""
+
+    def as_image(pixels: Array) -> Array:
+        return clipped(shot.on_byte_scale(pixels))
+
+    restored = restore_photo(
+        shot.pixels,
+        shot.kernel,
+        Options(method, settings, None, shot.boundary, 1.0, defaults.TILE, threads=1),
+        jpeg_steps=shot.jpeg_steps,
+        watch=(lambda pixels: watch(lambda: as_image(pixels()))) if watch else None,
+    )
+    unsolved = Observation(np.zeros(shot.kernel.shape), shot.kernel, 1.0)
+    solve = restored.first_tile or Solve(method.complete(unsolved, settings), 0, DIRECT)
+    return Solved(as_image(restored.pixels), solve, restored.sigma * PEAK / shot.white)
+
+
+def restore(
+    trial: Trial, method: Method, settings: Settings, watch: Watcher = None
+) -> tuple[Solved, float]:
+    """The result, and the seconds that it took."""
+    seen = replace(trial.seen)  # with nothing cached, so that every solve pays for its canvas
+    start = time.perf_counter()
+    if isinstance(seen, Shot):
+        return _through_front_end(seen, method, settings, watch), time.perf_counter() - start
+
+    def as_image(planes: Array) -> Array:
+        return clipped(seen.to_image(planes))
+
+    show = (lambda planes: watch(lambda: as_image(planes))) if watch else None
+    result = method.run(seen, settings, trial.truth, show)
+    seconds = time.perf_counter() - start
+    solve = Solve(method.complete(seen, settings), result.iterations, result.stopped)
+    image, stages = clipped(method.image(seen, result)), tuple(map(as_image, result.stages))
+    return Solved(image, solve, None, stages, result.support), seconds
+
+
+def warm_up(trial: Trial, method: Method, settings: Settings) -> None:
+    """Solve a tiny problem once, so that loading compiled code is no part of any cell's time."""
+    dimensions = trial.clean.ndim
+    tiny = np.random.default_rng(0).uniform(0, 255, (32, 32, 3)[:dimensions])
+    box = np.ones((3, 3)) / 9
+    if not trial.case.sigma_is_known and (variant := f"front end {dimensions}") not in _warm:
+        _through_front_end(Shot(tiny.clip(max=240), box, "open"), WIENER, {}, None)
+        _warm.add(variant)
+    kernels_needed = {key: value for key, value in settings.items() if not isinstance(value, float)}
+    variant = repr((method.name, dimensions, kernels_needed, settings.get("nu") == 0))
+    if method.version or variant in _warm:
+        return
+    tiny = tiny[:16, :16]
+    brief = {key: 4 for key in ("max_iter", "iterations") if key in method.parameters}
+    method.run(Observation(tiny, box, 3.0, "open"), settings | brief, tiny)
+    _warm.add(variant)
+
+
+def complete(trial: Trial, method: Method, settings: Settings) -> Settings:
+    """Every parameter's value. Only a solve shows what the front end makes of a picture."""
+    if isinstance(trial.seen, Shot):
+        return restore(trial, method, settings)[0].solve.params
+    return method.complete(trial.seen, settings)
+
+
 def tune(
+    trials: list[Trial],
     method: Method,
     settings: Settings,
     names: tuple[str, ...],
-    examples: list[tuple[Array, Observation]],
     tick: Callable[[], None] | None = None,
 ) -> tuning.Found:
-    """The one setting of ``names`` with the best mean PSNR over (truth, observation) pairs."""
+    """The one setting of ``names`` with the best mean PSNR, as the trials are scored."""
 
-    def mean_psnr(trial: Settings) -> float:
+    def mean_psnr(tried: Settings) -> float:
         if tick:
             tick()
         try:
-            images = [method.image(o, method.run(o, settings | trial, t)) for t, o in examples]
+            images = [restore(trial, method, settings | tried)[0].image for trial in trials]
         except Exception:
-            if trial == start:
+            if tried == start:
                 raise
             return -math.inf  # the search strayed where the method does not work
-        return float(
-            np.mean(
-                [
-                    psnr(t, clipped(image), data_range=PEAK)
-                    for (t, _), image in zip(examples, images, strict=True)
-                ]
-            )
-        )
+        return float(np.mean([t.psnr(image) for t, image in zip(trials, images, strict=True)]))
 
-    defaults = method.complete(examples[0][1], settings)
-    start = {name: defaults[name] for name in names}
+    usual = complete(trials[0], method, settings)
+    start = {name: usual[name] for name in names}
     return tuning.search(method, start, mean_psnr)
 
 
-def degraded(observation: Observation) -> Array:
-    """The observation as it is scored and shown, with its missing pixels black."""
-    return np.nan_to_num(observation.image)
+class _History:
+    """The PSNR of each iterate, and the time that went into finding it."""
 
+    def __init__(self, trial: Trial) -> None:
+        self.trial, self.seconds = trial, 0.0
+        self.scores: list[float] = []
 
-def score(truth: Array, observation: Observation, image: Array) -> Record:
-    before, after = (psnr(truth, each, data_range=PEAK) for each in (degraded(observation), image))
-    similarity = ssim(truth, image, data_range=PEAK)
-    return {"psnr": after, "ssim": similarity, "input_psnr": before, "isnr": after - before}
+    def add(self, iterate: Callable[[], Array]) -> None:
+        start = time.perf_counter()
+        with np.errstate(invalid="ignore"):  # an iterate may hold NaN
+            self.scores.append(self.trial.psnr(iterate()))
+        self.seconds += time.perf_counter() - start
 
 
 def evaluate(
-    clean: Array,
-    case: Case,
-    seed: Seed,
+    trial: Trial,
     method: Method,
     settings: Settings,
     search: tuple[str, ...] = (),
+    *,
     tick: Callable[[], None] | None = None,
+    with_history: bool = False,
 ) -> Outcome:
-    truth, observation = case.observe(clean, seed)
-    warm_up(method, clean.ndim, settings)
-    solves = 1
+    warm_up(trial, method, settings)
+    solves, history = 1, _History(trial)
     if search:
-        found = tune(method, settings, search, [case.observe(clean, seed)], tick)
+        found = tune([trial], method, settings, search, tick)
         settings, solves = settings | found.settings, found.solves + 1
-    start = time.perf_counter()
-    result = method.run(observation, settings, truth)
-    seconds = time.perf_counter() - start
-    image = clipped(method.image(observation, result))
-    params = method.complete(observation, settings)
-    record = score(truth, observation, image) | {
-        "params": params,
-        "iterations": result.iterations,
-        "stopped": result.stopped,
-        "seconds": seconds,
-        "solves": solves,
-    }
-    if result.support is not None:
-        record |= support_accuracy(result.support, observation, truth)
-    return Outcome(truth, observation, image, result, record)
+    solved, seconds = restore(trial, method, settings, history.add if with_history else None)
+    record, pair = trial.score(solved.image)
+    record |= vars(solved.solve) | {"seconds": seconds - history.seconds, "solves": solves}
+    if solved.estimated_sigma is not None:
+        record["estimated_sigma"] = solved.estimated_sigma
+    if solved.support is not None and isinstance(trial.seen, Observation):
+        record |= support_accuracy(solved.support, trial.seen, trial.truth)
+    if with_history:
+        record["history"] = history.scores
+    return Outcome(solved, record, pair)
 
 
 def describe(problem: Mapping[str, Any], settings: Settings) -> str:
-    """A cell in a message. ``problem`` has an image, a seed and the fields of a case."""
-    noise = (
-        f"sigma={problem['sigma']:.6g}" if problem["bsnr"] is None else f"bsnr={problem['bsnr']:g}"
-    )
-    parts = [problem["image"], f"blur={problem['blur']}", noise]
-    parts += ["boundary=open"] * (problem["boundary"] == "open")
-    parts += [f"missing={problem['missing']:g}"] * bool(problem["missing"])
-    parts += [f"seed={problem['seed']}", *(f"{key}={value}" for key, value in settings.items())]
-    return ", ".join(parts)
-
-
-def preview(image: Array) -> bytes:
-    """The central 512x512 pixels at most, as an 8-bit PNG for the report."""
-    top, left = (max(side - PREVIEW_SIDE, 0) // 2 for side in image.shape[:2])
-    buffer = io.BytesIO()
-    crop = to_bytes(image[top : top + PREVIEW_SIDE, left : left + PREVIEW_SIDE])
-    Image.fromarray(crop).save(buffer, "PNG", compress_level=1)
-    return buffer.getvalue()
+    """A cell in a message. ``problem`` has an image, a seed and the facts of a case."""
+    parts = [problem["image"], f"blur={problem['blur']}", cases.noise_as_typed(problem)]
+    parts += ["boundary=open"] * (problem["boundary"] == "open") + cases.extras_as_typed(problem)
+    parts += [] if problem["captured"] else [f"seed={problem['seed']}"]
+    return ", ".join([*parts, *(f"{key}={value}" for key, value in settings.items())])

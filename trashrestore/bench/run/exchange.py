@@ -10,9 +10,14 @@ import numpy as np
 import scipy.io
 
 from trashrestore.aliases import Array
+from trashrestore.bench.cases import facts, noise_as_typed
+from trashrestore.bench.own_metric import measure_all
 from trashrestore.bench.run import cell, runner
-from trashrestore.bench.run.plan import Plan, Problem, array_hash, key_of
+from trashrestore.bench.run.plan import Plan
+from trashrestore.bench.run.problems import Problem, array_hash, key_of
+from trashrestore.bench.run.trial import Trial
 from trashrestore.bench.store.folder import MANIFEST, Store
+from trashrestore.bench.store.rows import PAPERS_CASE
 from trashrestore.errors import InputError, warn
 from trashrestore.io import matlab
 from trashrestore.io.files import write_file
@@ -25,7 +30,6 @@ from trashrestore.io.images import (
     write_picture,
 )
 from trashrestore.io.tabular import csv_text
-from trashrestore.physics.observation import Observation
 from trashrestore.scale import PEAK, other_scale
 
 INDEX = "index.csv"
@@ -35,14 +39,11 @@ _EXPORTED = ("blurred", "kernel", "sigma")
 
 def problem_id(problem: Problem) -> str:
     """A readable file name that changes whenever the observation does."""
-    parts = (
-        Path(problem.image.name).stem,
-        Path(problem.case.blur).name,
-        f"{problem.sigma:.3g}",
-        problem.seed,
-    )
-    slug = "_".join(re.sub(r"[^A-Za-z0-9]+", "-", str(part)).strip("-")[:30] for part in parts)
-    return f"{slug}_{problem.key[:10]}"
+    noise = noise_as_typed(facts(problem.case)) if problem.sigma is None else f"{problem.sigma:.3g}"
+    parts = [Path(problem.named.name).stem, Path(problem.case.blur).name, noise]
+    parts += [] if problem.capture else [str(problem.seed)]
+    slug = "_".join(re.sub(r"[^A-Za-z0-9]+", "-", part).strip("-")[:30] for part in parts)
+    return f"{slug}_{problem.observation_key[:10]}"
 
 
 def export(plan: Plan, folder: Path, advance: Callable[[], None]) -> None:
@@ -52,17 +53,19 @@ def export(plan: Plan, folder: Path, advance: Callable[[], None]) -> None:
     if folder.exists() and not ours and (folder.is_file() or any(folder.iterdir())):
         raise InputError(f"{folder} holds other files and is left alone; choose another --out")
     described = [problem.describe() | {"id": problem_id(problem)} for problem in plan.problems]
-    write_file(index, csv_text(_HEADER, ([row[key] for key in _HEADER] for row in described)))
+    header = [
+        *_HEADER,
+        *(k for k, usual in PAPERS_CASE.items() if any(row[k] != usual for row in described)),
+    ]
+    write_file(index, csv_text(header, ([row[key] for key in header] for row in described)))
     for problem in plan.problems:
-        seen, name = (
-            problem.case.observe(plan.load(problem.image), problem.seed)[1],
-            problem_id(problem),
-        )
+        trial, name = plan.trial(problem), problem_id(problem)
+        seen = trial.seen
         write_picture(folder / f"{name}.npy", Picture(seen.image))
         write_picture(folder / f"{name}.kernel.npy", Picture(seen.kernel))
         buffer = io.BytesIO()
         scipy.io.savemat(
-            buffer, {"blurred": seen.image, "kernel": seen.kernel, "sigma": seen.sigma}
+            buffer, {"blurred": seen.image, "kernel": seen.kernel, "sigma": trial.sigma}
         )
         write_file(folder / f"{name}.mat", buffer.getvalue())
         advance()
@@ -96,10 +99,11 @@ def _from_matlab(path: Path, blurred: Array, variable: str | None) -> Array:
     )
 
 
-def _read_restored(path: Path, observation: Observation, reading: Reading) -> Array:
-    shape = observation.image.shape
+def _read_restored(path: Path, trial: Trial, reading: Reading) -> Array:
+    blurred, sigma = trial.seen.image, trial.sigma
+    shape = blurred.shape
     if path.suffix.lower() == ".mat":
-        picture = Picture(_from_matlab(path, observation.image, reading.variable))
+        picture = Picture(_from_matlab(path, blurred, reading.variable))
     else:
         picture = read_picture(path).in_own_units()
     pixels = split_alpha(picture.pixels, path)[0]
@@ -111,20 +115,20 @@ def _read_restored(path: Path, observation: Observation, reading: Reading) -> Ar
         raise InputError(f"{path} holds NaN or infinite values")
     white = reading.data_range or picture.white or (65535 if pixels.dtype == np.uint16 else PEAK)
     image = pixels.astype(np.float64) * PEAK / white
-    if scale := other_scale(image, observation.image, observation.sigma):
+    if scale := other_scale(image, blurred, sigma):
         raise InputError(
             f"{path} runs from {pixels.min():.3g} to {pixels.max():.3g}, which is on {scale} than "
             f"0-{white:g}; give its white with --data-range, such as 1 for the 0-1 scale"
         )
-    means = float(image.mean()), float(np.nanmean(observation.image))
-    if max(means) > max(2 * min(means), observation.sigma):
+    means = float(image.mean()), float(np.nanmean(blurred))
+    if max(means) > max(2 * min(means), sigma):
         both = f"a mean of {means[0]:.3g} and its observation {means[1]:.3g}"
         warn(f"{path} has {both}; check --data-range")
     return cell.clipped(image)
 
 
 def score_folder(
-    plan: Plan, store: Store, folder: Path, name: str, tuned: bool, reading: Reading
+    plan: Plan, store: Store, folder: Path, name: str, tuned: bool, reading: Reading, full: bool
 ) -> tuple[int, int]:
     """Add the column ``name``; returns how many observations had a file, and how many there are."""
     if not folder.is_dir():
@@ -149,12 +153,12 @@ def score_folder(
     for problem, paths in found:  # all are checked before anything is stored
         if len(paths) > 1:
             raise InputError(f"both {paths[0]} and {paths[1].name} are there; keep one")
-        truth, observation = problem.case.observe(plan.load(problem.image), problem.seed)
-        image = _read_restored(paths[0], observation, reading)
-        record = {"status": "ok", "stopped": "imported"} | cell.score(truth, observation, image)
-        scored.append(
-            (problem.key, key_of(problem.key, array_hash(image)), record, cell.preview(image))
-        )
+        trial = plan.trial(problem)
+        image = _read_restored(paths[0], trial, reading)
+        record, pair = trial.score(image)
+        record |= {"status": "ok", "stopped": "imported"} | measure_all(plan.spec.own_metrics, pair)
+        pictures = trial.pictures(image, not store.has_inputs(problem.key, full), full)
+        scored.append((problem.key, key_of(problem.key, array_hash(image)), record, pictures))
     column = {
         "method": name, "title": name, "labelled": True, "settings": {}, "tune": [],
         "tuned_on": "truth" if tuned else "", "oracle": False, "version": "imported",
@@ -166,11 +170,10 @@ def score_folder(
             problem for problem, *_ in scored
         }:
             raise InputError(
-                f"{store.folder} holds results for other observations than this spec's"
+                f"{store.folder} holds results of other observations or scoring than this spec's"
             )
-        for _, key, record, picture in scored:
-            write_file(store.picture(key, "restored"), picture)
-            store.save_record(key, record)
+        for problem_key, key, record, pictures in scored:
+            store.save_cell(key, problem_key, record, pictures)
         store.save_import(key_of(name), column, {problem: key for problem, key, *_ in scored})
         store.summarise()
     return len(found), len(plan.problems)

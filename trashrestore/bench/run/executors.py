@@ -10,7 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from trashrestore.bench.run.jobs import Job, Reply, failure
+from trashrestore.bench.run.jobs import Job, Reply, failure, failure_from
 from trashrestore.bench.run.worker import Worker
 from trashrestore.errors import InputError, WorkError, missing_extra, one_line, warn
 
@@ -39,6 +39,15 @@ def _stream(
             continue
         out -= 1
         yield pair
+
+
+def in_this_process(jobs: Iterable[Job]) -> Iterator[tuple[Job, Reply]]:
+    for job in jobs:
+        try:
+            reply = job.run(job.prepare())
+        except Exception as error:
+            reply = failure_from(error)
+        yield job, reply
 
 
 @contextmanager

@@ -8,9 +8,9 @@ from pathlib import Path
 from trashrestore.aliases import Array, Settings
 from trashrestore.bench.run import cell
 from trashrestore.bench.run.named_files import Contents, changed, named_contents
-from trashrestore.errors import WorkError, full_traceback
-from trashrestore.physics.degrade import Case
-from trashrestore.physics.noise import Seed
+from trashrestore.bench.run.trial import Record, Trial
+from trashrestore.bench.store.pictures import Pictures
+from trashrestore.errors import WorkError, full_traceback, one_line
 from trashrestore.solvers.imports import digest
 from trashrestore.solvers.method import Bundle, Method
 from trashrestore.solvers.registry import revive
@@ -40,8 +40,9 @@ def code_version(method: Method) -> str:
 
 @dataclass(frozen=True)
 class Reply:
-    record: cell.Record
-    previews: dict[str, bytes] = field(default_factory=dict)  # restored, clean, degraded
+    record: Record
+    pictures: Pictures = field(default_factory=dict)
+    pair: tuple[Array, Array] | None = None  # what was scored, for the user's metrics
 
 
 def failure(reason: str, error: BaseException | None = None) -> Reply:
@@ -49,30 +50,36 @@ def failure(reason: str, error: BaseException | None = None) -> Reply:
     return Reply({"status": "failed", "error": reason} | trace)
 
 
+def failure_from(error: BaseException) -> Reply:
+    if isinstance(error, WorkError):
+        return failure(one_line(error), error)
+    return failure(f"{type(error).__name__}: {one_line(error)[:500]}", error)
+
+
 @dataclass(frozen=True)
 class Job:
     """Solve one image; or, if ``training``, find the best parameters for several together."""
 
     key: str
-    origin: str | Bundle
+    origin: str | Bundle | Method  # a live method is its own, and its jobs stay in this process
     version: str
-    images: list[Array]
-    case: Case
-    seed: Seed
+    trials: list[Trial]
     settings: Settings
     search: tuple[str, ...] = ()
     training: bool = False
-    with_inputs: bool = False  # return previews of the clean and degraded images too
+    with_inputs: bool = False  # return pictures of the clean and degraded images too
+    with_pair: bool = False
+    full: bool = False  # return whole pictures, and the PSNR of each iterate
     timeout: float | None = None
     files: Contents = field(default_factory=dict)  # what the key says that parameters name
     spec_folder: Path = Path()
 
     def prepare(self) -> Method:
         """Load the method. The time limit does not count this."""
-        method = revive(self.origin)
+        method = self.origin if isinstance(self.origin, Method) else revive(self.origin)
         if code_version(method) != self.version:
             raise WorkError(f"this worker has another version of trashrestore or of {method.name}")
-        cell.warm_up(method, self.images[0].ndim, self.settings)
+        cell.warm_up(self.trials[0], method, self.settings)
         self._changed_files(method)  # reads them
         return method
 
@@ -89,14 +96,12 @@ class Job:
 
     def _solve(self, method: Method) -> Reply:
         if self.training:
-            examples = [self.case.observe(image, self.seed) for image in self.images]
-            found = cell.tune(method, self.settings, self.search, examples)
+            found = cell.tune(self.trials, method, self.settings, self.search)
             return Reply({"status": "ok", "params": found.settings, "solves": found.solves})
-        outcome = cell.evaluate(
-            self.images[0], self.case, self.seed, method, self.settings, self.search
+        trial = self.trials[0]
+        outcome = cell.evaluate(trial, method, self.settings, self.search, with_history=self.full)
+        return Reply(
+            {"status": "ok"} | outcome.record,
+            trial.pictures(outcome.solved.image, self.with_inputs, self.full),
+            outcome.pair if self.with_pair else None,
         )
-        shown = {"restored": outcome.image}
-        if self.with_inputs:
-            shown |= {"clean": outcome.truth, "degraded": cell.degraded(outcome.observation)}
-        previews = {name: cell.preview(image) for name, image in shown.items()}
-        return Reply({"status": "ok"} | outcome.record, previews)

@@ -120,9 +120,8 @@ def _follow_parent(parent: int) -> None:
 
 
 def _serve(requests: BinaryIO, replies: BinaryIO) -> None:
-    from trashrestore.bench.run.jobs import failure
+    from trashrestore.bench.run.jobs import failure_from
     from trashrestore.compiled import announce_first_compilation
-    from trashrestore.errors import WorkError, one_line
 
     announce_first_compilation()
 
@@ -137,10 +136,8 @@ def _serve(requests: BinaryIO, replies: BinaryIO) -> None:
                 method = job.prepare()
                 send(_STARTED)
                 reply = job.run(method)
-            except WorkError as error:
-                reply = failure(one_line(error), error)
             except BaseException as error:  # a method may call sys.exit
-                reply = failure(f"{type(error).__name__}: {one_line(error)[:500]}", error)
+                reply = failure_from(error)
             sys.stdout.flush()
             send(reply)
 

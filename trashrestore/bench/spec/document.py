@@ -33,12 +33,13 @@ class LocatedError(InputError):
 class Node:
     value: "str | list[Node] | list[tuple[Node, Node]]"
     is_mapping: bool
-    file: str
-    line: int
+    source: str  # the file; empty for a spec in Python
+    position: str  # such as "line 3"
+    live: Any = None  # a function or an array, in a spec in Python
 
     @property
     def place(self) -> str:
-        return f"{self.file}, line {self.line}"
+        return f"{self.source}, {self.position}" if self.source else self.position
 
     def error(self, message: str) -> LocatedError:
         return LocatedError(f"{self.place}: {message}")
@@ -54,6 +55,8 @@ class Node:
             raise self.error(str(error)) from error
 
     def text(self, what: str) -> str:
+        if self.live is not None:
+            raise self.error(f"{what} cannot be a {type(self.live).__name__}")
         if not isinstance(self.value, str):
             raise self.error(
                 f"{what} must be one value, not a {'mapping' if self.is_mapping else 'list'}"
@@ -68,7 +71,7 @@ class Node:
 
     def items(self, what: str) -> "list[Node]":
         """A list's members; anything else stands for a list of one."""
-        if self.value in ("", []):
+        if self.value in ("", []) and self.live is None:
             raise self.error(f"{what} is empty")
         if isinstance(self.value, str) or self.is_mapping:
             return [self]
@@ -93,7 +96,7 @@ class Node:
                 name = choose(key.text("a key"), names, f"{what} key", aliases)
             if name in found:
                 raise key.error(
-                    f"the key {name!r} is repeated; it is first on line {found[name].line}"
+                    f"the key {name!r} is repeated; it is first on {found[name].position}"
                 )
             found[name] = value
         return found
@@ -129,9 +132,12 @@ def _continues_blur(first: Any, second: Any) -> bool:
 
 def _looks_decimal(typed: str, length: int, spaced: bool) -> bool:
     """[3,4] and [5,10] are lists; [0,5], [2,55], [1,05] and [0,5, 1,5] are decimal commas."""
-    if not re.fullmatch(r"[0-9]{1,9},[0-9]{1,9}", typed):
+    parts = re.fullmatch(r"([0-9]{1,9}),([0-9]{1,9})( ?%|/[0-9]+)?", typed)
+    if not parts:
         return False
-    whole, fraction = typed.split(",")
+    whole, fraction, unit = parts.groups()
+    if unit:  # a list would give each member its unit
+        return True
     lopsided = whole == "0" or (len(fraction) > 1 and int(fraction) > 5 * int(whole))
     padded = len(fraction) > 1 and fraction[0] == "0"
     return spaced or padded or (length == 2 and lopsided and fraction[-1] != "0")
@@ -142,7 +148,7 @@ class _Builder:
         self.file, self.count = file, 0
 
     def at(self, source: Any, value: Any = "", is_mapping: bool = False) -> Node:
-        return Node(value, is_mapping, self.file, source.start_mark.line + 1)
+        return Node(value, is_mapping, self.file, f"line {source.start_mark.line + 1}")
 
     def build(self, source: Any, depth: int = 0, key: str = "") -> Node:
         self.count += 1

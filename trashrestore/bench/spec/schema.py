@@ -2,8 +2,11 @@
 
 from typing import Any
 
+from trashrestore.bench.cases import NOISES
+from trashrestore.bench.own_metric import DIRECTIONS
+from trashrestore.bench.scoring import CHANNELS, MOST_ALIGN
 from trashrestore.bench.spec.reading import PUBLISHED
-from trashrestore.bench.store.folder import FIGURES
+from trashrestore.bench.store.rows import FIGURES
 from trashrestore.physics.kernels import FORMS, PAPER
 from trashrestore.physics.observation import BOUNDARIES
 from trashrestore.solvers.method import Method, Parameter
@@ -14,6 +17,9 @@ _TEXT = {"type": "string", "minLength": 1}
 # YAML 1.1 reads 1e-3 as text.
 _NUMBER_AS_TEXT = {"type": "string", "pattern": r"^(sqrt|√)?\(?[0-9.]+([eE][+-]?[0-9]+)?\)?$"}
 _NUMBER = {"anyOf": [{"type": "number", "minimum": 0}, _NUMBER_AS_TEXT]}
+_SHARE = {"type": "string", "pattern": r"^[0-9.]+ ?(%|/ ?[0-9.]+)$"}
+_TRUTH = {"type": "boolean"}
+_BLUR = {"type": ["string", "integer"]}
 
 
 def _axis(item: Schema, about: str) -> Schema:
@@ -46,6 +52,46 @@ def _rules(method: Method) -> Schema:
     }
 
 
+def _case() -> Schema:
+    blurs = ", ".join([*PAPER, *FORMS.values()])
+    quality = {"anyOf": [{"type": "integer", "minimum": 1, "maximum": 100}, {"const": "none"}]}
+    properties = {
+        "blur": _axis(_BLUR, f"{blurs}, none, or a kernel file."),
+        "sigma": _axis({"anyOf": [_NUMBER, _SHARE]}, "The noise's std: 2.55, 1% or 2.55/255."),
+        "bsnr": _axis({"type": "number"}, "The blurred signal-to-noise ratio in dB."),
+        "boundary": _axis({"enum": list(BOUNDARIES)}, "Whether the blur wraps around."),
+        "missing": _axis(_NUMBER, "The share of pixels lost at random."),
+        "quantise": _axis(_TRUTH, "Round and clip the observation to 8 bits."),
+        "photons": _axis(_NUMBER, "Poisson noise, with this many photons at white."),
+        "camera": _axis(_TRUTH, "Blur in light, then a Bayer sensor and 8-bit sRGB."),
+        "jpeg": _axis(quality, "The quality at which the camera saves."),
+        "assumed": _axis(_BLUR, "The kernel that methods are told, if not the true one."),
+    }
+    return _object(properties, ["blur"]) | {
+        "oneOf": [{"required": [key]} for key in NOISES],
+        "dependencies": {"jpeg": ["camera"]},
+    }
+
+
+def _scoring() -> Schema:
+    pixels = {"type": "integer", "minimum": 0}
+    properties = {
+        "channel": {"enum": list(CHANNELS), "description": "y scores luma alone."},
+        "shave": pixels | {"description": "Pixels left out on each side."},
+        "round": _TRUTH | {"description": "Round results to 8 bits."},
+        "align": pixels | {"maximum": MOST_ALIGN, "description": "Take the best shift up to this."},
+    }
+    return _object(properties, [])
+
+
+def _metrics() -> Schema:
+    function = {"type": "string", "pattern": r"\.py:"}
+    own = {"metric": function, "better": {"enum": list(DIRECTIONS)}, "label": _TEXT}
+    kinds = [{"enum": list(FIGURES)}, function, _object(own, ["metric"])]
+    listed = _axis({"anyOf": kinds}, "What tables show; file.py:function is your own.")
+    return listed | {"anyOf": [*kinds, listed["anyOf"][1]]}
+
+
 def spec_schema() -> Schema:
     name = {"anyOf": [{"enum": list(BUILT_IN)}, _TEXT]}
     method = {
@@ -58,23 +104,16 @@ def spec_schema() -> Schema:
         },
         "allOf": [_rules(each) for each in BUILT_IN.values()],
     }
-    blurs = ", ".join([*PAPER, *FORMS.values()])
-    case = _object(
-        {
-            "blur": _axis({"type": ["string", "integer"]}, f"{blurs}, none, or a kernel file."),
-            "sigma": _axis(_NUMBER, "The noise's standard deviation, on the 0-255 scale."),
-            "bsnr": _axis({"type": "number"}, "The blurred signal-to-noise ratio in dB."),
-            "boundary": _axis({"enum": list(BOUNDARIES)}, "Whether the blur wraps around."),
-            "missing": _axis(_NUMBER, "The share of pixels lost at random."),
-        },
-        ["blur"],
-    ) | {"oneOf": [{"required": ["sigma"]}, {"required": ["bsnr"]}]}
+    files = _axis(_TEXT, "Files, folders or globs; several clean images are matched by name.")
+    capture = _object({"blurred": files, "clean": files, "psf": _BLUR}, ["blurred", "clean", "psf"])
     seed = {"anyOf": [{"const": "matlab"}, {"type": "integer", "minimum": 0}]}
     properties = {
         "name": _TEXT,
         "description": _TEXT,
         "images": _axis(_TEXT, "Names, files, folders or globs, relative to the spec."),
-        "cases": _axis(case, "Ways to degrade each image."),
+        "cases": _axis(_case(), "Ways to degrade each image."),
+        "captures": _axis({"anyOf": [_TEXT, capture]}, "Photographed blur: levin, or your files."),
+        "scoring": _scoring(),
         "methods": _axis({"anyOf": [name, method]}, "The columns of the table."),
         "seeds": _axis(seed, "Noise streams. A number is one seed, not a count."),
         "tune": {
@@ -86,9 +125,11 @@ def spec_schema() -> Schema:
         "data_range": _NUMBER | {"description": "White, in the images of more than 8 bits."},
         "timeout": _NUMBER | {"description": "Seconds that a cell may take."},
         "published": {"enum": list(PUBLISHED), "description": "What --vs-paper compares with."},
-        "metrics": _axis({"enum": list(FIGURES)}, "What tables show unless told otherwise."),
+        "metrics": _metrics(),
     }
     return {
         "$schema": "http://json-schema.org/draft-07/schema#",
         "title": "A trashrestore spec",
-    } | _object(properties, ["images", "cases", "methods"])
+        "anyOf": [{"required": ["images"]}, {"required": ["captures"]}],
+        "dependencies": {"images": ["cases"], "cases": ["images"]},
+    } | _object(properties, ["methods"])

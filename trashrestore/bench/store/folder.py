@@ -9,21 +9,16 @@ from pathlib import Path
 from typing import Any
 
 from trashrestore.bench.store.lock import LEASE, LOCK, holding
+from trashrestore.bench.store.pictures import Pictures
 from trashrestore.bench.store.replay import tuned_text
+from trashrestore.bench.store.rows import Row, join, tabulated
 from trashrestore.errors import InputError
 from trashrestore.io.files import PARTIAL, write_file
 from trashrestore.io.tabular import csv_text, json_text
 
-FORMAT, FORMAT_VERSION = "trashrestore-results", 1
+FORMAT, FORMAT_VERSION = "trashrestore-results", 2
 MANIFEST = "provenance.json"
-FIGURES = ("psnr", "ssim", "input_psnr", "isnr", "iterations", "seconds", "precision", "recall")
-CSV_COLUMNS = (
-    "image", "blur", "sigma", "method", "seed", "params", "tuned", *FIGURES, "stopped", "status",
-    "error", "title", "tuned_on", "stand_in", "bsnr", "boundary", "missing", "key",
-    "data_range", "data_range_from",
-)  # fmt: skip
 _LITTER = {LOCK, LEASE, ".DS_Store", "Thumbs.db", "desktop.ini"}
-Row = dict[str, Any]
 
 
 def _read_json(path: Path) -> dict[str, Any] | None:
@@ -39,6 +34,11 @@ def is_results_folder(folder: Path) -> bool:
     return os.path.exists(folder / LOCK) and os.path.exists(folder / MANIFEST)
 
 
+def own_metrics(manifest: dict[str, Any]) -> dict[str, str]:
+    """Each metric of the user's own, with the direction that is better."""
+    return {name: each["better"] for name, each in manifest["spec"].get("own_metrics", {}).items()}
+
+
 class Store:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
@@ -52,17 +52,26 @@ class Store:
         record = _read_json(self._path("cells", key, ".json"))
         return record if record and record.get("status") in ("ok", "failed") else None
 
-    def finished(self, key: str) -> bool:
-        """Whether the cell can be reused."""
+    def finished(self, key: str, full: bool = False) -> bool:
+        """Whether the cell can be reused; ``full``, by a run that keeps whole results."""
         record = self.record(key) or {}
-        return record.get("status") == "ok" and not record.get("changed_files")
+        whole = not full or self.picture(key, "restored", full).exists()
+        return record.get("status") == "ok" and not record.get("changed_files") and whole
 
     def save_record(self, key: str, record: Row) -> None:
         write_file(self._path("cells", key, ".json"), json_text(record))
 
-    def picture(self, key: str, name: str) -> Path:
+    def picture(self, key: str, name: str, full: bool = False) -> Path:
         """``restored`` under a cell's key; ``clean`` and ``degraded`` under its problem's."""
-        return self._path("pictures", key, f"-{name}.png")
+        return self._path("full" if full else "pictures", key, f"-{name}.png")
+
+    def has_inputs(self, problem: str, full: bool) -> bool:
+        return all(self.picture(problem, "degraded", size).exists() for size in {False, full})
+
+    def save_cell(self, key: str, problem: str, record: Row, pictures: Pictures) -> None:
+        for (name, full), content in pictures.items():
+            write_file(self.picture(key if name == "restored" else problem, name, full), content)
+        self.save_record(key, record)  # last: a record says that the cell is whole
 
     def manifest(self) -> dict[str, Any]:
         content = _read_json(self.folder / MANIFEST)
@@ -73,10 +82,10 @@ class Store:
                 else "does not exist"
             )
             raise InputError(f"{self.folder} {state}")
-        if content.get("format_version") != FORMAT_VERSION:
+        if content.get("format_version") not in range(1, FORMAT_VERSION + 1):
             raise InputError(
                 f"{self.folder} has format version {content.get('format_version')}, and this "
-                f"release reads version {FORMAT_VERSION}; upgrade trashrestore"
+                f"release reads up to version {FORMAT_VERSION}; upgrade trashrestore"
             )
         return content
 
@@ -121,38 +130,22 @@ class Store:
                 known = imported["cells"]
                 cells += [(p, len(columns), known.get(p["key"], "none")) for p in problems]
                 columns.append(imported["column"])
-            return [self._row(problem, columns[c], c, key) for problem, c, key in cells]
+            own = list(own_metrics(manifest))
+            return [
+                join(problem, columns[c], self.record(key) or {"status": "pending"}, own)
+                | {"key": key, "column": c}
+                for problem, c, key in cells
+            ]
         except InputError:
             raise
         except (KeyError, IndexError, TypeError, ValueError) as error:
             raise InputError(f"the results in {self.folder} are damaged ({error!r})") from error
 
-    def _row(self, problem: Row, column: Row, index: int, key: str) -> Row:
-        record = self.record(key) or {"status": "pending"}
-        blank = {"params": column["settings"], "stopped": "", "error": "", "changed_files": []}
-        figures = {
-            name: float("nan" if record.get(name) is None else record[name]) for name in FIGURES
-        }
-        identity = {
-            "problem": problem["key"],
-            "key": key,
-            "column": index,
-            "tuned": bool(column["tuned_on"]),
-        }
-        unrecorded = {"data_range": None, "data_range_from": ""}  # by the first release
-        return unrecorded | problem | column | blank | record | figures | identity
-
     def summarise(self) -> list[Row]:
         """Write results.csv and tuned.csv from the cells."""
         rows = self.rows()
-
-        def shown(row: Row, name: str) -> object:
-            if name == "iterations" and row[name] == row[name]:
-                return int(row[name])
-            return json.dumps(row[name]) if name == "params" else row[name]
-
-        lines = ([shown(row, name) for name in CSV_COLUMNS] for row in rows)
-        write_file(self.folder / "results.csv", csv_text(CSV_COLUMNS, lines))
+        lines = tabulated(rows, list(own_metrics(self.manifest())))
+        write_file(self.folder / "results.csv", csv_text(*lines))
         if tuned := [
             row
             for row in rows

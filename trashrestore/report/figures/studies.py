@@ -1,68 +1,63 @@
-"""The experiments behind each kind of figure in the paper."""
+"""Figures from experiments that are run for them."""
 
-from collections.abc import Callable, Sequence
+import itertools
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from trashrestore.aliases import Array, Settings
-from trashrestore.bench.run.cell import Outcome, clipped, degraded, describe, evaluate, score
-from trashrestore.errors import InputError, working_on
+from trashrestore.aliases import Array, Settings, Value
+from trashrestore.bench.cases import facts
+from trashrestore.bench.run.cell import Outcome, describe, evaluate
+from trashrestore.bench.run.trial import Trial
+from trashrestore.errors import working_on
 from trashrestore.io.datasets import CleanImage
-from trashrestore.metrics import psnr
 from trashrestore.physics.blur import to_planes
-from trashrestore.physics.degrade import Case
-from trashrestore.physics.noise import Seed
-from trashrestore.physics.observation import Observation
 from trashrestore.priors.framelet import Framelet
-from trashrestore.report.figures import drawing
-from trashrestore.report.results import axis_value
-from trashrestore.scale import PEAK
+from trashrestore.report import notes
+from trashrestore.report.axes import case_name
+from trashrestore.report.figures import panels, plots
+from trashrestore.report.figures.sheet import Sheet
+from trashrestore.report.results import METRICS
 from trashrestore.solvers.method import Method
 
-SWEEP_POINTS = 9
+Chosen = tuple[Method, Settings]
 
 
 @dataclass(frozen=True)
 class Scene:
-    """One image, degraded in one way."""
+    """A trial, with the image that it is of."""
 
     image: CleanImage
-    case: Case
-    seed: Seed
+    trial: Trial
 
     @cached_property
-    def clean(self) -> Array:
-        return self.image.read_aloud()[0]
+    def _facts(self) -> dict[str, object]:
+        return facts(self.trial.case) | {"image": self.image.name, "seed": self.trial.seed}
 
-    @cached_property
-    def observed(self) -> tuple[Array, Observation]:
-        return self.case.observe(self.clean, self.seed)
-
-    @property
-    def title(self) -> str:
-        return f"{self.image.title}, {axis_value(vars(self.case), 'case')}"
+    def titled(self, sheet: Sheet, methods: Sequence[Method], start: str = "") -> Sheet:
+        said = notes.unusual_scoring(vars(self.trial.scoring))
+        said += [notes.ORACLE] * any(method.oracle for method in methods)
+        said += ["The picture is a stand-in."] * (self.image.stand_in and sheet.title is not None)
+        return sheet.about(f"{start}{self.image.title}, {case_name(self._facts)}", *said)
 
     def cell(self, settings: Settings) -> str:
-        return describe(vars(self.case) | {"image": self.image.name, "seed": self.seed}, settings)
+        return describe(self._facts, settings)
 
-    def solve(self, method: Method, settings: Settings) -> Outcome:
+    def solve(self, method: Method, settings: Settings, with_history: bool = False) -> Outcome:
         with working_on(self.cell(settings)):
-            return evaluate(self.clean, self.case, self.seed, method, settings)
+            return evaluate(self.trial, method, settings, with_history=with_history)
+
+    def beside(self, restored: Sequence[tuple[str, Array]]) -> list[tuple[str, Array]]:
+        """The panels of a comparison."""
+        trial, shown = self.trial, [("Degraded", self.trial.degraded), *restored]
+        scored = [(panels.caption(name, trial.score(image)[0]), image) for name, image in shown]
+        return [("Clean", trial.truth), *scored]
 
 
-def side_by_side(scene: Scene, restored: Sequence[tuple[str, Array]]) -> Figure:
-    truth, observation = scene.observed
-    panels = [
-        (name + "\n{psnr:.2f} dB / {ssim:.4f}".format(**score(truth, observation, image)), image)
-        for name, image in [("Degraded", degraded(observation)), *restored]
-    ]
-    return drawing.comparison([("Clean", truth), *panels], scene.title)
-
-
-def decay(images: Sequence[CleanImage]) -> Figure:
+def decay(images: Sequence[CleanImage], sheet: Sheet) -> Figure:
     series = {}
     for image in images:
         planes = np.ascontiguousarray(to_planes(image.read_aloud()[0]), np.float32)
@@ -75,58 +70,35 @@ def decay(images: Sequence[CleanImage]) -> Figure:
             np.maximum(sizes[(shares * len(sizes)).astype(int)], 1e-3),
         )
     title = "Sorted framelet coefficients; the first ninth are the low-pass band"
-    return drawing.curves(series, "rank (%)", "magnitude", title, log_y=True)
+    return plots.decay(series, sheet.about(title))
 
 
-def sweep(scene: Scene, method: Method, settings: Settings, advance: Callable[[], None]) -> Figure:
-    if not {"lam", "nu"} <= set(method.parameters):
-        raise InputError(f"{method.name} has no λ and ν to sweep; try nonlocal-mdal")
-    centre = method.complete(scene.observed[1], settings)
-    lams, nus = (
-        [
-            float(centre[name] or 0) * factor
-            for factor in np.geomspace(1 / reach, reach, SWEEP_POINTS).tolist()
-        ]
-        for name, reach in (("lam", 4), ("nu", 8))
-    )
-    scores = {name: np.empty((SWEEP_POINTS, SWEEP_POINTS)) for name in ("PSNR", "SSIM")}
-    for row, column in np.ndindex(SWEEP_POINTS, SWEEP_POINTS):
-        record = scene.solve(method, settings | {"lam": lams[column], "nu": nus[row]}).record
-        for name, values in scores.items():
-            values[row, column] = record[name.lower()]
+def sweep(
+    scene: Scene,
+    chosen: Chosen,
+    values: Mapping[str, list[Value]],
+    sheet: Sheet,
+    advance: Callable[[], None],
+) -> Figure:
+    method, settings = chosen
+    records = []
+    for point in itertools.product(*values.values()):
+        records.append(scene.solve(method, settings | dict(zip(values, point, strict=True))).record)
         advance()
-    return drawing.heat_maps(
-        lams, nus, scores, f"{method.title} on {scene.title}; the stars are tuned on the truth"
-    )
+    shape = [len(each) for each in values.values()]
+    scores = {METRICS[n]: np.reshape([r[n] for r in records], shape) for n in ("psnr", "ssim")}
+    return plots.sweep(values, scores, scene.titled(sheet, [method], f"{method.title} on "))
 
 
-def stages(scene: Scene, method: Method, settings: Settings) -> Figure:
-    outcome = scene.solve(method, settings)
-    images = map(outcome.observation.to_image, outcome.result.stages or [outcome.result.planes])
-    return side_by_side(
-        scene, [(f"{method.title}, stage {n}", clipped(image)) for n, image in enumerate(images, 1)]
-    )
+def stages(scene: Scene, method: Method, settings: Settings) -> list[tuple[str, Array]]:
+    solved = scene.solve(method, settings).solved
+    images = enumerate(solved.stages or [solved.image], 1)
+    return [(f"{method.title}, stage {number}", image) for number, image in images]
 
 
-def convergence(scene: Scene, methods: Sequence[tuple[Method, Settings]]) -> Figure:
-    truth, observation = scene.observed
-
-    def history(method: Method, settings: Settings) -> tuple[Array, Array]:
-        scores: list[float] = []
-
-        def watch(planes: Array) -> None:
-            scores.append(psnr(truth, clipped(observation.to_image(planes)), data_range=PEAK))
-
-        with working_on(scene.cell(settings)):
-            result = method.run(observation, settings, truth, watch)
-            method.image(observation, result)  # fails where a cell would
-        if not scores:
-            watch(result.planes)
-        return np.arange(1, len(scores) + 1), np.array(scores)
-
-    series = {method.title: history(method, settings) for method, settings in methods}
-    figure = drawing.curves(series, "iteration", "PSNR (dB)", scene.title)
-    worst = min(scores[-1] for _, scores in series.values())
-    if np.isfinite(worst):
-        figure.axes[0].set_ylim(bottom=worst - 3)  # the first iterates would flatten the rest
-    return figure
+def convergence(scene: Scene, methods: Sequence[Chosen], sheet: Sheet) -> Figure:
+    records = {
+        m.title: scene.solve(m, settings, with_history=True).record for m, settings in methods
+    }
+    runs = {title: (record["history"], record["psnr"]) for title, record in records.items()}
+    return plots.convergence(runs, scene.titled(sheet, [method for method, _ in methods]))

@@ -5,15 +5,20 @@ import html
 import json
 import math
 from collections import defaultdict
+from dataclasses import replace
 from importlib.resources import files
 from string import Template
 from typing import Any
 
-from trashrestore.bench.store.folder import Row, Store
-from trashrestore.report.figures import drawing
-from trashrestore.report.results import Results, axis_value, column_titles, show
+from trashrestore.bench.store.rows import Row
+from trashrestore.report.axes import CASE, Axis, observation_name, show
+from trashrestore.report.figures import plots, sheet
+from trashrestore.report.notes import marks_explained
+from trashrestore.report.results import METRICS, Metric, Results
 from trashrestore.report.tables.formats import html_table
-from trashrestore.report.tables.scores import build_table, marks_explained
+from trashrestore.report.tables.literature import Literature
+from trashrestore.report.tables.scores import build_table
+from trashrestore.words import counted
 
 _MOST_POINTS = 40
 
@@ -36,40 +41,52 @@ def _plot(problems: list[list[Row]], titles: dict[int, str]) -> str:
     def mean(column: int, metric: str) -> float:
         return float(sum(rows[column][metric] for rows in shared) / len(shared))
 
-    figure = drawing.quality_against_time(
-        {titles[c]: (mean(c, "seconds"), mean(c, "psnr")) for c in timed}
+    points = {titles[c]: (mean(c, "seconds"), mean(c, "psnr")) for c in timed}
+    narrow, wide = (
+        _png(sheet.render(plots.quality_against_time(points, sheet.Sheet(width)), "png"))
+        for width in (2.7, 6)  # inches, at which the type is readable on a phone and on a desk
     )
     return (
-        f'<img class=plot alt="PSNR against time" src="{_png(drawing.render(figure, "png"))}">'
-        f"<p class=note>Means over the {len(shared)} observations that these "
+        f'<picture><source media="(max-width: 600px)" srcset="{narrow}">'
+        f'<img class=plot alt="PSNR against time" src="{wide}"></picture>'
+        f"<p class=note>Means over the {counted(len(shared), 'observation')} that these "
         "methods have all solved. "
         f"A tuned method's time is that of one solve; at most {_MOST_POINTS} methods are drawn.</p>"
     )
 
 
-def _caption(row: Row) -> str:
+def _steps_taken(iterations: float, stopped: str) -> str:
+    """How a solve went. A user's function that reports no iterates has nothing to say."""
+    if stopped in ("not iterative", "imported"):
+        return stopped
+    reason = "" if stopped == "returned" else f" ({stopped})"
+    return counted(int(iterations), "iteration") + reason if iterations > 0 else ""
+
+
+def _caption(row: Row, own: list[Metric]) -> str:
     if row["status"] != "ok":
         return f"failed: {row['error']}" if row["status"] == "failed" else "not run yet"
-    timing = f", {row['seconds']:.2f} s" if math.isfinite(row["seconds"]) else ""
-    steps = f", {row['iterations']:.0f} iterations" if row["iterations"] > 0 else ""
-    return f"{row['psnr']:.2f} dB / {row['ssim']:.4f}{timing}{steps} ({row['stopped']})"
+    parts = [f"{row['psnr']:.2f} dB / {row['ssim']:.4f}"]
+    parts += [f"{each.title} {row[each.name]:.{each.digits}f}" for each in own]
+    parts += [f"{row['seconds']:.2f} s"] if math.isfinite(row["seconds"]) else []
+    return ", ".join(filter(None, [*parts, _steps_taken(row["iterations"], row["stopped"])]))
 
 
 def _cases(
-    store: Store, problems: list[list[Row]], titles: dict[int, str], budget: int
+    results: Results, problems: list[list[Row]], titles: dict[int, str], budget: int
 ) -> list[dict[str, Any]]:
     """Every case has its figures and parameters. Pictures go to an even spread of them."""
     cases: list[dict[str, Any]] = []
-    wanted = []
+    wanted, store = [], results.store
+    own = [each for name, each in results.known_metrics.items() if name not in METRICS]
     for rows in problems:
         first = rows[0]
         before = next((f"{row['input_psnr']:.2f} dB" for row in rows if row["status"] == "ok"), "")
         panels = [["Clean", "", ""], ["Degraded", before, ""]]
         for row in rows:
             params = ", ".join(f"{name}={show(value)}" for name, value in row["params"].items())
-            panels.append([titles[row["column"]], _caption(row), params])
-        name = f"{axis_value(first, 'image')} · {axis_value(first, 'case')} · seed {first['seed']}"
-        cases.append({"name": name, "panels": panels})
+            panels.append([titles[row["column"]], _caption(row, own), params])
+        cases.append({"name": observation_name(first), "panels": panels})
         paths = [store.picture(first["problem"], kind) for kind in ("clean", "degraded")]
         wanted.append(paths + [store.picture(row["key"], "restored") for row in rows])
     golden = (math.sqrt(5) - 1) / 2
@@ -83,25 +100,40 @@ def _cases(
     return cases
 
 
-def build_page(store: Store, results: Results, picture_bytes: int) -> str:
-    titles, metrics = column_titles(results.frame), tuple(results.spec["metrics"])
-    rows: list[Row] = results.frame.to_dict("records")
-    grouped: dict[tuple[str, str, str], list[Row]] = defaultdict(list)
-    for row in rows:
-        grouped[row["image"], axis_value(row, "case"), row["problem"]].append(row)
-    problems = list(grouped.values())
-    tables = [build_table(results, metrics)]
+def _tables(results: Results) -> str:
+    """Each has its own heading. What is true of all is said once, above them."""
+    rows, metrics, grids = results.rows, results.metrics(), {}
+    if len({row["dataset"] for row in rows}) > 1:
+        grids["By data set"] = build_table(results, metrics, (Axis("dataset"),))
     if len({row["image"] for row in rows}) > 1:
-        tables.insert(0, build_table(results, metrics, ("case",)))
-    compared = build_table(results, metrics, vs_paper=True)
-    if len(compared.headings) > len(tables[-1].headings):
-        tables.append(compared)
-    manifest = store.manifest()
-    cases = json.dumps(_cases(store, problems, titles, picture_bytes), separators=(",", ":"))
+        grids["By case, over all images"] = build_table(results, metrics, (CASE,))
+    whole = grids["By image and case"] = build_table(results, metrics)
+    if (paper := Literature(results, results)).sources:
+        grids["Beside the published figures"] = build_table(results, metrics, paper=paper)
+    shared = whole.all_notes()
+    tables = (
+        html_table(
+            replace(
+                grid, caption=heading, ranking="", notes=[n for n in grid.notes if n not in shared]
+            )
+        )
+        for heading, grid in grids.items()
+    )
+    opening = " ".join([f"Figures are {'/'.join(metric.title for metric in metrics)}.", *shared])
+    return f"<p class=note>{html.escape(opening)}</p>{''.join(tables)}"
+
+
+def build_page(results: Results, picture_bytes: int) -> str:
+    rows, titles = results.rows, results.titles()
+    grouped: dict[tuple[str, str], list[Row]] = defaultdict(list)
+    for row in rows:
+        grouped[observation_name(row), row["problem"]].append(row)
+    problems, manifest = list(grouped.values()), results.store.manifest()
+    cases = json.dumps(_cases(results, problems, titles, picture_bytes), separators=(",", ":"))
     assets = files("trashrestore.report.page")
     return Template((assets / "page.html").read_text("utf-8")).substitute(
         title=html.escape(results.spec["name"]),
-        tables="".join(map(html_table, tables)),
+        tables=_tables(results),
         plot=_plot(problems, titles),
         marks=html.escape(" ".join(marks_explained(rows))),
         provenance=html.escape(

@@ -1,32 +1,35 @@
-"""A table before it has a format: text and figures, some of them bold."""
+"""A table before it has a format: text and figures, some of them ranked."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+
+from trashrestore.report.results import Metric
 
 GAP = "–"
-DIGITS = {"ssim": 4, "iterations": 0, "precision": 3, "recall": 3}
-METRIC_NAMES = {
-    "psnr": "PSNR", "ssim": "SSIM", "isnr": "ISNR", "input_psnr": "input PSNR",
-    "seconds": "seconds", "iterations": "iterations", "precision": "precision", "recall": "recall",
-}  # fmt: skip
+BEST, SECOND = 1, 2
+
+
+def mean(values: list[float]) -> float:
+    """Infinite and undefined values pass through it without a warning."""
+    return sum(values) / len(values)
 
 
 @dataclass
 class Figure:
-    metric: str
+    metric: Metric
     value: float
     spread: float = math.nan  # the standard deviation over seeds
-    bold: bool = False
+    rank: int = 0
     signed: bool = False
 
     @property
     def rounded(self) -> float:
-        return round(self.value, DIGITS.get(self.metric, 2)) + 0.0
+        return round(self.value, self.metric.digits) + 0.0
 
     def __str__(self) -> str:
         if math.isnan(self.value):
             return GAP
-        digits = DIGITS.get(self.metric, 2)
+        digits = self.metric.digits
         text = f"{self.rounded:{'+' if self.signed else ''}.{digits}f}"
         return text if math.isnan(self.spread) else f"{text} ± {self.spread:.{digits}f}"
 
@@ -42,15 +45,20 @@ class Entry:
 
 @dataclass(frozen=True)
 class Heading:
-    title: str
-    metrics: tuple[str, ...]
-    ranked: bool = False  # whether its figures compete for bold
+    levels: tuple[str, ...]  # from the widest group down
+    metrics: tuple[Metric, ...]
+    ranked: bool = False  # whether its figures compete
+
+    @property
+    def title(self) -> str:
+        return ", ".join(filter(None, self.levels))
 
 
 @dataclass(frozen=True)
 class Line:
     labels: list[str]
     entries: list[Entry]
+    is_mean: bool = False
 
 
 @dataclass(frozen=True)
@@ -60,3 +68,27 @@ class Grid:
     headings: list[Heading]
     lines: list[Line]
     notes: list[str]
+    unusual_protocol: str = ""  # for CSV, which has no notes
+    ranking: str = ""  # among which figures the best is marked; {} is "row" or "column"
+    is_turned: bool = False
+
+    def all_notes(self, with_second: bool = False) -> list[str]:
+        if not self.ranking:
+            return self.notes
+        among = self.ranking.format("column" if self.is_turned else "row")
+        return [f"Bold: the best {among}." + " Underlined: the second." * with_second, *self.notes]
+
+    def turned(self, corner: str) -> "Grid":
+        """With its lines as columns."""
+        alike = len({heading.metrics for heading in self.headings}) == 1
+        metrics = self.headings[0].metrics if alike else (Metric("", ""),)
+        return replace(
+            self,
+            axes=[corner],
+            headings=[Heading(tuple(line.labels) or ("Mean",), metrics) for line in self.lines],
+            lines=[
+                Line([heading.title], [line.entries[index] for line in self.lines])
+                for index, heading in enumerate(self.headings)
+            ],
+            is_turned=True,
+        )

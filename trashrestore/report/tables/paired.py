@@ -6,14 +6,15 @@ from collections import defaultdict
 import numpy as np
 import scipy.special
 
-from trashrestore import words
-from trashrestore.bench.store.folder import Row
+from trashrestore.bench.store.rows import Row
 from trashrestore.errors import InputError
-from trashrestore.report.results import MARKS, Results, column_titles
-from trashrestore.report.tables.grid import METRIC_NAMES, Entry, Figure, Grid, Heading, Line
-from trashrestore.report.tables.scores import marks_explained
+from trashrestore.report.axes import Axis
+from trashrestore.report.notes import marks_explained
+from trashrestore.report.results import Metric, Results
+from trashrestore.report.tables.grid import Entry, Figure, Grid, Heading, Line
+from trashrestore.report.tables.scores import directions, groups, protocol_notes
 
-_LOWER_IS_BETTER = ("seconds", "iterations")
+_COUNT = Metric("", "", digits=0)
 
 
 def interval(differences: list[float]) -> tuple[float, float]:
@@ -25,60 +26,63 @@ def interval(differences: list[float]) -> tuple[float, float]:
     return float(np.mean(differences) - reach), float(np.mean(differences) + reach)
 
 
-def _baseline(typed: str, rows: list[Row], titles: dict[int, str]) -> str:
-    headings = list(dict.fromkeys(titles.values()))
-    if typed in headings:
-        return typed
-    names: dict[str, set[str]] = defaultdict(set)
-    for row in {row["column"]: row for row in rows}.values():
-        title = titles[row["column"]]
-        for name in (row["method"], title, title.removesuffix(MARKS[row["tuned_on"]])):
-            names[name].add(title)
-    meant = names[words.choose(typed, names, "baseline")]
-    if len(meant) > 1:
-        raise InputError(f"the baseline {typed!r} could be any of: {'; '.join(sorted(meant))}")
-    return meant.pop()
+def _entries(images: list[list[float]], metric: Metric) -> list[Entry]:
+    """From the differences on each image."""
+    means = [float(np.mean(values)) for values in images]
+    figures = [float(np.mean(means)) if means else math.nan, *interval(means)]
+    counts = [sum(metric.sign * mean > 0 for mean in means), len(means), sum(map(len, images))]
+    return [Entry([Figure(metric, value, signed=True)]) for value in figures] + [
+        Entry([Figure(_COUNT, count)]) for count in counts
+    ]
 
 
-def build_paired(results: Results, baseline: str, metric: str) -> Grid:
+def build_paired(results: Results, baseline: str, metric: Metric, axes: tuple[Axis, ...]) -> Grid:
     """The image is the independent unit: its cases and seeds are averaged first.
 
-    One picture under two names counts once.
+    One picture under two names counts once, and so do the captures of one scene.
     """
-    rows: list[Row] = results.frame.to_dict("records")
-    titles = column_titles(results.frame)
-    chosen = _baseline(baseline, rows, titles)
-    usable = [row for row in rows if row["status"] == "ok" and math.isfinite(row[metric])]
-    base = {row["problem"]: row[metric] for row in usable if titles[row["column"]] == chosen}
-    gaps: dict[str, dict[str, list[float]]] = {
-        t: defaultdict(list) for t in titles.values() if t != chosen
-    }
-    for row in usable:
-        if titles[row["column"]] != chosen and row["problem"] in base:
-            gaps[titles[row["column"]]][results.hashes[row["image"]]].append(
-                row[metric] - base[row["problem"]]
-            )
-    lines, better = [], -1 if metric in _LOWER_IS_BETTER else 1
-    for title, images in gaps.items():
-        means = [float(np.mean(values)) for values in images.values()]
-        figures = [float(np.mean(means)) if means else math.nan, *interval(means)]
-        counts = [
-            sum(better * mean > 0 for mean in means),
-            len(means),
-            sum(map(len, images.values())),
-        ]
-        entries = [Entry([Figure(metric, value, signed=True)]) for value in figures]
-        lines.append(
-            Line([title], entries + [Entry([Figure("iterations", count)]) for count in counts])
+    titles = results.titles(axes)
+    chosen, *also = results.columns_named(baseline, titles, "baseline")
+    if also:
+        raise InputError(
+            f"the baseline {baseline!r} could be any of: {'; '.join(sorted([chosen, *also]))}"
         )
-    headings = [Heading(name, (metric,)) for name in ("Difference", "95% from", "95% to")]
-    headings += [Heading(name, ("",)) for name in ("Wins", "Images", "Pairs")]
+
+    def usable(row: Row) -> bool:
+        return row["status"] == "ok" and math.isfinite(row[metric.name])
+
+    bases: dict[str, list[Row]] = defaultdict(list)
+    for row in results.rows:
+        if titles[row["column"]] == chosen:
+            bases[row["problem"]].append(row)
+
+    def difference(row: Row) -> float | None:
+        """From the baseline with the same values of the rows' parameters, as far as it has them."""
+        for base in bases[row["problem"]]:
+            if all(a.value(base) in ("", a.value(row)) for a in axes if a.is_parameter):
+                both = usable(row) and usable(base)
+                return float(row[metric.name] - base[metric.name]) if both else None
+        return None
+
+    lines, rivals = [], [row for row in results.rows if titles[row["column"]] != chosen]
+    for labels, members, is_mean in groups(rivals, axes):
+        gaps: dict[str, dict[str, list[float]]] = {}
+        for row in sorted(members, key=lambda row: row["column"]):
+            images = gaps.setdefault(titles[row["column"]], defaultdict(list))
+            if (gap := difference(row)) is not None:
+                images[results.hashes[row["image"]]].append(gap)
+        for title, images in gaps.items():
+            lines.append(Line([*labels, title], _entries(list(images.values()), metric), is_mean))
+    headings = [Heading((name,), (metric,)) for name in ("Difference", "95% from", "95% to")]
+    headings += [Heading((name,), (_COUNT,)) for name in ("Wins", "Images", "Pairs")]
+    stated, unusual = protocol_notes(results.rows, axes)
     notes = [
         "Differences are paired by observation and averaged within each image. The interval "
         "(Student's t) and the wins count images, so more seeds or cases do "
         "not count as more images.",
-        *marks_explained(rows),
+        *directions((metric,)),
+        *marks_explained(results.rows),
+        *stated,
     ]
-    return Grid(
-        f"{METRIC_NAMES[metric]} minus that of {chosen}", ["Method"], headings, lines, notes
-    )
+    corner = [*(axis.heading for axis in axes), "Method"]
+    return Grid(f"{metric.title} minus that of {chosen}", corner, headings, lines, notes, unusual)

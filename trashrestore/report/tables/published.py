@@ -4,7 +4,7 @@ import csv
 import math
 from functools import cache
 
-from trashrestore.bench.store.folder import Row
+from trashrestore.bench.store.rows import Row, departures
 from trashrestore.io.files import bundled
 from trashrestore.words import number
 
@@ -68,7 +68,7 @@ def _table(name: str) -> dict[Place, Figures]:
 
 def published(row: Row, only: str | None) -> dict[str, tuple[str, dict[str, float]]]:
     """For a cell's image and case: each method's source and figures. Table 1 comes first."""
-    if row["boundary"] != "periodic" or row["missing"]:
+    if row["boundary"] != "periodic" or row["missing"] or departures(row):
         return {}
     place = _place(row["image"], row["blur"], row["sigma"], row["bsnr"])
     found: dict[str, tuple[str, dict[str, float]]] = {}

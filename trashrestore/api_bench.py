@@ -1,0 +1,70 @@
+"""The library's functions for running a benchmark and reading its results."""
+
+import os
+import tempfile
+from collections.abc import Mapping
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from trashrestore import words
+from trashrestore.bench.store.folder import Store, own_metrics
+from trashrestore.bench.store.pictures import keeps_full
+from trashrestore.bench.store.rows import tabulated
+from trashrestore.errors import InputError, warn
+from trashrestore.machine import cores
+
+_MAY_BE_EMPTY = ("sigma", "bsnr", "photons", "jpeg", "data_range")
+
+
+def load_results(folder: str | os.PathLike[str]) -> pd.DataFrame:
+    """A row for each cell of a results folder, finished or not, with the columns of results.csv."""
+    store = Store(Path(folder).expanduser())
+    header, lines = tabulated(store.rows(), list(own_metrics(store.manifest())))
+    seeds = pd.Series([line[header.index("seed")] for line in lines], dtype=object)
+    frame = pd.DataFrame(lines, columns=header).astype(dict.fromkeys(_MAY_BE_EMPTY, float))
+    return frame.assign(seed=seeds)  # whole numbers stay so beside a capture's None
+
+
+def run_bench(
+    spec: str | os.PathLike[str] | Mapping[str, Any],
+    out: str | os.PathLike[str] | None = None,
+    jobs: int | None = None,
+    *,
+    keep: str = "previews",
+) -> pd.DataFrame:
+    """Run a grid as ``restore bench`` does, and return what :func:`load_results` would.
+
+    Args:
+        spec: A YAML file, a bundled spec's name, or a dict with the same keys. In a dict, a method
+            or a metric may be any callable, and an image or a kernel an array.
+        out: The results folder, whose cells are reused. Without it nothing is stored.
+        jobs: The number of workers; by default, one for each core. Callables run in this process.
+        keep: ``"full"`` also stores whole results and their iterates' PSNR, for figures.
+
+    Raises:
+        InputError: For a bad spec, before anything is solved. A cell that fails raises nothing:
+            it gets a warning, and its ``status`` and ``error`` say why.
+
+    >>> spec = {"images": "coins", "cases": {"blur": "IV", "sigma": "1%"}}
+    >>> frame = run_bench(spec | {"methods": [lambda blurred, kernel, sigma: blurred]})
+    >>> frame[["image", "sigma", "status"]].values.tolist()
+    [['coins', 2.55, 'ok']]
+    """
+    from trashrestore.bench.run import executors
+    from trashrestore.bench.run.plan import Plan
+    from trashrestore.bench.spec.reading import find_spec, read_spec
+    from trashrestore.cli.running import run_plan
+
+    if not isinstance(spec, str | os.PathLike | Mapping):
+        raise InputError(f"a spec is a path or a dict, not a {type(spec).__name__}")
+    full, count = keeps_full(keep), cores() if jobs is None else words.whole(jobs, "jobs", 1, 1024)
+    plan = Plan(read_spec(spec if isinstance(spec, Mapping) else find_spec(os.fspath(spec))))
+    with tempfile.TemporaryDirectory() if out is None else nullcontext(os.fspath(out)) as folder:
+        rows = run_plan(plan, Store(Path(folder).expanduser()), executors.local(count), full)
+        frame = load_results(folder)
+    if failed := [row for row in rows if row["status"] == "failed"]:
+        warn(f"{len(failed)} of {len(rows)} cells failed, the first because {failed[0]['error']}")
+    return frame

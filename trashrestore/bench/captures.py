@@ -1,0 +1,60 @@
+"""Photographs with real blur, each with a sharp picture of the same scene."""
+
+import itertools
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from trashrestore.aliases import Array
+from trashrestore.errors import InputError, warn
+from trashrestore.io.datasets import CleanImage
+from trashrestore.io.ranges import GUESSED, Range, plain_colour, range_of
+from trashrestore.physics.observation import Shot
+from trashrestore.words import choose
+
+LEVIN = "levin"
+_SCENES, _SHAKES = range(1, 5), range(1, 9)
+
+
+@dataclass(frozen=True)
+class Capture:
+    blurred: CleanImage
+    clean: CleanImage
+    psf: str
+    kernel: Array
+
+    @property
+    def is_levins(self) -> bool:
+        return self.blurred.path is None and self.blurred.dataset == LEVIN
+
+    def shot(self, clean_range: Range) -> tuple[Shot, Range]:
+        picture = plain_colour(self.blurred.picture(), self.blurred.name)
+        found = range_of(picture, self.blurred.data_range)
+        if found.source == GUESSED and picture.pixels.dtype == self.clean.picture().pixels.dtype:
+            found = replace(clean_range, source=GUESSED)  # blur lowers the peaks that a guess uses
+        return Shot(picture.pixels, self.kernel, "open", found.white, picture.jpeg_steps), found
+
+    def check(self, shot: Shot, clean: Array) -> None:
+        names = self.blurred.name, self.clean.name
+        if shot.pixels.shape != clean.shape:
+            sizes = ["x".join(map(str, each.shape)) for each in (shot.pixels, clean)]
+            raise InputError(f"{names[0]} is {sizes[0]}, but {names[1]} is {sizes[1]}")
+        if shot.pixels.dtype == bool or np.isinf(shot.pixels).any() or np.isnan(shot.pixels).all():
+            raise InputError(f"{names[0]} has only two levels, infinite values, or nothing but NaN")
+        means = float(np.nanmean(shot.image)), float(clean.mean())
+        if max(means) > 1.25 * min(means) + 1:
+            warn(
+                f"{names[0]} has a mean of {means[0]:.3g} and {names[1]} {means[1]:.3g}, on 0-255; "
+                "scores do not allow for exposure"
+            )
+
+
+def levin_members(text: str) -> list[tuple[CleanImage, CleanImage, int]]:
+    """(blurred, clean, kernel's number) for all of Levin's captures, one scene's, or one."""
+    members: dict[str, list[tuple[CleanImage, CleanImage, int]]] = {}
+    for scene, shake in itertools.product(_SCENES, _SHAKES):
+        clean, shot = f"{LEVIN}/im{scene}", f"{LEVIN}/im{scene}_kernel{shake}"
+        member = CleanImage(shot, dataset=LEVIN), CleanImage(clean), shake
+        for name in (LEVIN, clean, shot):
+            members.setdefault(name, []).append(member)
+    return members[choose(text.replace("\\", "/"), members, "set of captures")]

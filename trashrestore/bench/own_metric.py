@@ -1,0 +1,73 @@
+"""A metric of the user's own. It runs in the process that read the spec, never in a worker."""
+
+import inspect
+import sys
+from collections.abc import Callable
+from contextlib import redirect_stdout
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from trashrestore.aliases import Array
+from trashrestore.bench.store.rows import RESERVED
+from trashrestore.errors import InputError, WorkError
+from trashrestore.solvers import plugins
+from trashrestore.solvers.custom import name_of
+from trashrestore.solvers.imports import UserFile, users_failure
+from trashrestore.solvers.live import fingerprint
+from trashrestore.words import fold
+
+DIRECTIONS = ("higher", "lower")
+
+
+@dataclass(frozen=True)
+class OwnMetric:
+    name: str
+    function: Callable[[Array, Array], Any]
+    version: str
+    file: UserFile | None = None
+    better: str = "higher"
+
+    @classmethod
+    def of(cls, given: Any, base: Path = Path(), label: str = "") -> "OwnMetric":
+        """From ``file.py:function``, or from a function."""
+        if isinstance(given, str):
+            loaded = plugins.load(given, base, "metric", inspect.isfunction)
+            metric = cls(
+                loaded.name, loaded.function, loaded.version(loaded.file.sources), loaded.file
+            )
+        else:
+            metric = cls(name_of(given), given, fingerprint(given))
+        metric = replace(metric, name=label or metric.name)
+        if fold(metric.name) in map(fold, RESERVED):
+            raise InputError(
+                f"results have their own {metric.name!r}; rename the metric, or give it a label"
+            )
+        try:
+            inspect.signature(metric.function).bind(None, None)
+        except TypeError:
+            raise InputError(f"{metric.name} must be a function of (clean, restored)") from None
+        except ValueError:
+            pass  # a compiled function may not tell its arguments
+        return metric
+
+    def measure(self, truth: Array, image: Array) -> float:
+        if self.file:
+            self.file.activate()
+        try:
+            with redirect_stdout(sys.stderr):
+                value = self.function(truth.copy(), image.copy())
+                value = value.item() if np.prod(getattr(value, "shape", 0)) == 1 else value
+        except (Exception, SystemExit) as error:
+            cause = users_failure(error, getattr(self.function, "__module__", None) or "")
+            raise WorkError(f"the metric {self.name} raised {cause}") from error
+        if not isinstance(value, int | float):
+            raise WorkError(f"the metric {self.name} returned {type(value).__name__}, not a number")
+        return float(value)
+
+
+def measure_all(metrics: list[OwnMetric], pair: tuple[Array, Array]) -> dict[str, Any]:
+    """The part of a cell's record that they add."""
+    return {"metrics": {each.name: each.measure(*pair) for each in metrics}} if metrics else {}

@@ -1,0 +1,168 @@
+"""The observations of a spec. Listing them reads every image, so a bad one is found at once."""
+
+import hashlib
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from trashrestore.aliases import Array
+from trashrestore.bench.captures import Capture
+from trashrestore.bench.cases import MisfitError, check_kernels, facts
+from trashrestore.bench.run.trial import Trial
+from trashrestore.bench.scoring import LEVIN_SCORING, Scoring
+from trashrestore.bench.spec.observations import Entry
+from trashrestore.bench.spec.reading import Spec
+from trashrestore.bench.store.rows import PAPERS_CASE
+from trashrestore.errors import InputError
+from trashrestore.io.datasets import CleanImage
+from trashrestore.io.ranges import Range, warn_of_doubts
+from trashrestore.physics.degrade import Case
+from trashrestore.physics.noise import Seed
+
+
+def array_hash(array: Array) -> str:
+    content = np.ascontiguousarray(array, "<f8").tobytes()
+    return hashlib.sha256(repr(array.shape).encode() + content).hexdigest()
+
+
+def key_of(*parts: object) -> str:
+    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:24]
+
+
+def _kernel_hash(kernel: Array) -> str:
+    return array_hash(kernel.round(12) + 0.0)  # its last bits may differ between machines
+
+
+def _case_key(case: Case) -> str:
+    """The paper's kind of case keeps the key that exported files are named after."""
+    further = {
+        key: value for key, value in facts(case).items() if value != PAPERS_CASE.get(key, value)
+    }
+    if case.assumed:
+        further["assumed"] = _kernel_hash(case.told)
+    parts = _kernel_hash(case.kernel), case.sigma, case.bsnr, case.boundary, case.missing
+    return key_of(*parts, *[further] * bool(further))
+
+
+@dataclass(frozen=True)
+class Problem:
+    """One observation, which every method sees, and the way in which it is scored."""
+
+    key: str
+    observation_key: str
+    case_key: str
+    image: CleanImage  # the clean one
+    case: Case
+    seed: Seed
+    sigma: float | None  # None where methods are not told it
+    range: Range
+    scoring: Scoring
+    shape: tuple[int, ...]
+    capture: Capture | None = None
+
+    @property
+    def named(self) -> CleanImage:
+        """The picture that it is listed under."""
+        return self.capture.blurred if self.capture else self.image
+
+    def describe(self) -> dict[str, Any]:
+        return (
+            facts(self.case)
+            | vars(self.scoring)
+            | {
+                "key": self.key,
+                "image": self.named.name,
+                "dataset": self.named.dataset,
+                "stand_in": self.image.stand_in,
+                "shape": self.shape,
+                "sigma": self.sigma,
+                "seed": None if self.capture else self.seed,
+                "data_range": self.range.white,
+                "data_range_from": self.range.source,
+            }
+        )
+
+
+class Problems:
+    def __init__(self, spec: Spec) -> None:
+        self.spec, self.scoring = spec, Scoring(**spec.scoring)
+        self._read = lru_cache(maxsize=max(4, len(spec.tune_on)))(CleanImage.read)
+        self._ranges: dict[str, Range] = {}
+        self.hashes: dict[str, str] = {}  # of the clean image, by the name that is listed
+        self._case_keys = [_case_key(entry.case) for entry in spec.cases]
+        for image in spec.tune_on:
+            self._clean(image, image.name, spec.cases, self.scoring)
+        self.training_set = {self.hashes[image.name]: image.name for image in spec.tune_on}
+        self.all = [problem for image in spec.images for problem in self._simulated(image)]
+        self.all += [
+            self._captured(entry, entry.capture) for entry in spec.captures if entry.capture
+        ]
+        warn_of_doubts(self._ranges, spec.data_range)
+
+    def trial(self, problem: Problem, image: CleanImage | None = None) -> Trial:
+        """Of the problem itself; or of its case on another image, with the first seed."""
+        if image:
+            return Trial(self._read(image)[0], problem.case, self.spec.seeds[0], problem.scoring)
+        clean, clean_range = self._read(problem.image)
+        shot = problem.capture.shot(clean_range)[0] if problem.capture else None
+        return Trial(clean, problem.case, problem.seed, problem.scoring, shot)
+
+    def _clean(self, image: CleanImage, name: str, entries: list[Entry], scoring: Scoring) -> Array:
+        """The image, once all that is to be done with it is known to fit."""
+        clean, self._ranges[image.name] = self._read(image)
+        if self.hashes.setdefault(name, content := array_hash(clean)) != content:
+            raise entries[0].nodes["blur"].error(f"{name} is listed with two clean images")
+        for entry in entries:
+            try:
+                check_kernels(entry.case, clean, name)
+            except MisfitError as error:
+                raise entry.nodes[error.key].error(str(error)) from None
+            for key in ("shave", "align"):
+                with self.spec.scoring_nodes.get(key, entry.nodes["blur"]).blame():
+                    scoring.check_fits(key, entry.case.in_view(clean).shape, name)
+        return clean
+
+    def _key(self, observation: str, scoring: Scoring) -> str:
+        own = {metric.name: metric.version for metric in self.spec.own_metrics}
+        return (
+            key_of(observation, vars(scoring), own) if own or scoring != Scoring() else observation
+        )
+
+    def _simulated(self, image: CleanImage) -> Iterator[Problem]:
+        clean = self._clean(image, image.name, self.spec.cases, self.scoring)
+        content, scale = self.hashes[image.name], self._ranges[image.name]
+        if content in self.training_set:
+            twin = self.training_set[content]
+            raise InputError(
+                f"tune_on must hold other images, but its {twin} is the reported {image.name}"
+            )
+        for entry, case_key in zip(self.spec.cases, self._case_keys, strict=True):
+            case, shape = entry.case, entry.case.in_view(clean).shape
+            sigma = (
+                facts(case)["sigma"] if case.bsnr is None else case.noise_level(case.blurred(clean))
+            )
+            for seed in self.spec.seeds:
+                seen = key_of(content, case_key, seed)
+                key = self._key(seen, self.scoring)
+                yield Problem(
+                    key, seen, case_key, image, case, seed, sigma, scale, self.scoring, shape
+                )
+
+    def _captured(self, entry: Entry, capture: Capture) -> Problem:
+        scoring = replace(LEVIN_SCORING, **self.spec.scoring) if capture.is_levins else self.scoring
+        name, case_key = capture.blurred.name, _case_key(entry.case)
+        with entry.nodes["blur"].blame():
+            clean = self._clean(capture.clean, name, [entry], scoring)
+            scale = self._ranges[capture.clean.name]
+            shot, self._ranges[name] = capture.shot(scale)
+            capture.check(shot, clean)
+        content = array_hash(shot.pixels), shot.pixels.dtype.name, shot.white, shot.jpeg_steps
+        seen = key_of(self.hashes[name], case_key, content)
+        return Problem(
+            self._key(seen, scoring), seen, case_key, capture.clean, entry.case, "matlab", None,
+            scale, scoring, clean.shape, capture,
+        )  # fmt: skip

@@ -1,0 +1,103 @@
+"""How a result is compared with the truth: rounded, as luma, shaved and aligned, in that order."""
+
+import itertools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.fft
+
+from trashrestore import words
+from trashrestore.aliases import Array
+from trashrestore.errors import InputError
+from trashrestore.io.images import to_bytes
+from trashrestore.metrics import psnr
+from trashrestore.scale import PEAK
+
+CHANNELS = ("rgb", "y")
+MOST_ALIGN = 100
+_CHANNEL_NAMES = {"all": "rgb", "luma": "y", "luminance": "y"}
+# How each field is read from a flag or a spec.
+SCORING_KEYS: dict[str, Callable[[str], Any]] = {
+    "channel": lambda text: words.choose(text, CHANNELS, "channel", _CHANNEL_NAMES),
+    "shave": lambda text: words.whole(text, "shave", 0, 10**6),
+    "round": lambda text: words.boolean(text, "round"),
+    "align": lambda text: words.whole(text, "align", 0, MOST_ALIGN),
+}
+_LUMA = np.array([65.481, 128.553, 24.966]) / 255
+
+
+def luma(image: Array) -> Array:
+    """Y of MATLAB's ``rgb2ycbcr``, from 16 to 235. A grey image stays as it is."""
+    return image if image.ndim == 2 else np.asarray(16 + image @ _LUMA)
+
+
+def _best_whole_shift(truth: Array, surround: Array) -> tuple[int, ...]:
+    """The corner of the window in ``surround`` that is nearest to the truth."""
+    truth, surround = np.atleast_3d(truth), np.atleast_3d(surround)
+    shape = [scipy.fft.next_fast_len(side, real=True) for side in surround.shape[:2]]
+
+    def correlation(image: Array, window: Array) -> Array:
+        first, second = (scipy.fft.rfft2(each, shape, axes=(0, 1)) for each in (image, window))
+        return np.asarray(scipy.fft.irfft2((first * second.conj()).sum(axis=2), shape))
+
+    errors = correlation(surround**2, np.ones(truth.shape)) - 2 * correlation(surround, truth)
+    reach = len(surround) - len(truth) + 1
+    return divmod(int(errors[:reach, :reach].argmin()), reach)
+
+
+def _window(surround: Array, corner: tuple[float, ...], shape: tuple[int, ...]) -> Array:
+    """Interpolated bilinearly, if the corner is between pixels."""
+    for start, side in zip(corner, shape, strict=False):
+        whole, part = math.floor(start), start % 1
+        low = surround[whole : whole + side]
+        mixed = low + part * (surround[whole + 1 : whole + side + 1] - low) if part else low
+        surround = mixed.swapaxes(0, 1)
+    return surround
+
+
+def aligned(truth: Array, surround: Array) -> Array:
+    """The best window by whole pixels, and then by quarters up to three from that."""
+    reach = len(surround) - len(truth)
+    nearby = (
+        [start + step / 4 for step in range(-3, 4) if 0 <= start + step / 4 <= reach]
+        for start in _best_whole_shift(truth, surround)
+    )
+    windows = (_window(surround, corner, truth.shape) for corner in itertools.product(*nearby))
+    return min(windows, key=lambda window: float(np.square(window - truth).sum()))
+
+
+@dataclass(frozen=True)
+class Scoring:
+    channel: str = "rgb"
+    shave: int = 0  # pixels on each side
+    round: bool = False
+    align: int = 0  # the largest shift, in pixels
+
+    def check_fits(self, key: str, shape: tuple[int, ...], name: str) -> None:
+        """``key`` is shave or align."""
+        if 2 * getattr(self, key) >= min(shape[:2]):
+            raise InputError(
+                f"{key} is {getattr(self, key)}, but must be under half of each side of "
+                f"{name} as it is observed ({shape[0]}x{shape[1]})"
+            )
+
+    def pair(self, truth: Array, image: Array) -> tuple[Array, Array]:
+        """The two arrays that every metric sees."""
+        image = (to_bytes(image) if self.round else image).astype(np.float64)
+        if self.channel == "y":
+            truth, image = luma(truth), luma(image)
+        if self.align:  # a shift draws on the shaved border, and past that repeats the edge
+            image = np.pad(image, [(self.align,) * 2] * 2 + [(0, 0)] * (image.ndim - 2), "edge")
+        inside = (slice(self.shave, -self.shave or None),) * 2
+        truth, image = truth[inside], image[inside]
+        return truth, aligned(truth, image) if self.align else image
+
+    def psnr(self, truth: Array, image: Array) -> float:
+        return psnr(*self.pair(truth, image), data_range=PEAK)
+
+
+# Levin's captures are offset from their sharp pictures by up to five pixels.
+LEVIN_SCORING = Scoring(shave=20, align=6)

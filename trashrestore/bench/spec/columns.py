@@ -1,0 +1,89 @@
+"""The methods of a spec, as the columns of its table."""
+
+from collections import Counter
+from dataclasses import dataclass, replace
+from functools import cache, partial
+from pathlib import Path
+
+from trashrestore import words
+from trashrestore.aliases import Settings
+from trashrestore.bench import tuning
+from trashrestore.bench.spec.axes import grid
+from trashrestore.bench.spec.document import Node
+from trashrestore.solvers.live import from_callable
+from trashrestore.solvers.method import Method
+from trashrestore.solvers.registry import find_method
+
+METHOD_KEYS = ("method", "label", "tune")
+
+
+@dataclass(frozen=True)
+class Column:
+    """A method with one setting of its parameters."""
+
+    method: Method
+    settings: Settings
+    tune: tuple[str, ...]  # the parameters to search
+    label: str
+    node: Node
+
+
+class _Methods:
+    """Each is loaded once, however often the spec names it."""
+
+    def __init__(self, base: Path) -> None:
+        self._named = cache(partial(find_method, base=base))
+        self._live: dict[int, Method] = {}
+        self._names: Counter[str] = Counter()
+
+    def read(self, node: Node) -> Method:
+        if not callable(node.live):
+            return node.read("a method", self._named)
+        if id(node.live) not in self._live:
+            with node.blame():
+                method = from_callable(node.live)
+            self._names[method.name] += 1  # closures from one factory share a name
+            if (count := self._names[method.name]) > 1:
+                name = f"{method.name}-{count}"
+                method = replace(method, name=name, title=name)
+            self._live[id(node.live)] = method
+        return self._live[id(node.live)]
+
+
+def _tune(node: Node | None, method: Method, fixed: Settings, by_default: bool) -> tuple[str, ...]:
+    if node is None:
+        return tuning.searched(method, fixed) if by_default else ()
+    asked = node.read_each("tune", str)
+    with node.blame():
+        if len(asked) == 1 and words.fold(asked[0]) in words.TRUTH:
+            if not words.boolean(asked[0], "tune"):
+                return ()
+            return tuning.require_some(method, tuning.searched(method, fixed))
+        return tuning.searched(method, fixed, asked)
+
+
+def read_columns(node: Node, base: Path, tune_all: bool) -> list[Column]:
+    columns: dict[str, Column] = {}
+    read_method = _Methods(base).read
+    for item in node.items("methods"):
+        pairs = item.pairs("a method") if item.is_mapping else []
+        names = [value for key, value in pairs if words.fold(key.text("a key")) == "method"]
+        if pairs and not names:
+            nearest = [
+                k for k, _ in pairs if "mean" in words.suggestion(k.text("a key"), ["method"])
+            ]
+            hint = f"; {nearest[0].value!r} may be misspelt" if nearest else ""
+            raise item.error(f"write a method as {{method: NAME, parameter: value}}{hint}")
+        for method in map(read_method, (names[0] if names else item).items("a method")):
+            given = item.fields(method.name, [*method.parameters, *METHOD_KEYS]) if pairs else {}
+            label = given["label"].text("label") if "label" in given else ""
+            axes = {
+                name: given[name].read_each(name, partial(rule.parse, name))
+                for name, rule in method.parameters.items()
+                if name in given and name not in METHOD_KEYS
+            }
+            for settings in grid(item, axes, len(columns)):
+                tune = _tune(given.get("tune"), method, settings, tune_all)
+                identity = repr((method.name, method.version, settings, tune, label))
+                columns[identity] = Column(method, settings, tune, label, item)
+    return list(columns.values())

@@ -1,0 +1,139 @@
+"""What a spec's methods are run on: images with cases and seeds, and captures."""
+
+import hashlib
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cache, partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from trashrestore.aliases import Array
+from trashrestore.bench.captures import Capture, levin_members
+from trashrestore.bench.cases import CASE_AXES, MisfitError, facts, make_case
+from trashrestore.bench.spec.axes import grid
+from trashrestore.bench.spec.document import Node
+from trashrestore.errors import warn
+from trashrestore.io.datasets import OTHER, CleanImage, find_images
+from trashrestore.physics.degrade import Case
+from trashrestore.physics.kernels import from_array, parse_blur, single
+from trashrestore.physics.noise import Seed, parse_seed
+from trashrestore.scale import check_sigma
+
+CASE_KEYS = ("blur", *CASE_AXES, "assumed")
+CAPTURE_KEYS = ("blurred", "clean", "psf")
+_CASE_NAMES = {"psf": "blur", "kernel": "blur", "quantize": "quantise"}
+_CAPTURE_NAMES = {"blur": "psf", "kernel": "psf", "sharp": "clean", "truth": "clean"}
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A case or a capture, with where each of its keys was typed."""
+
+    case: Case
+    nodes: Mapping[str, Node]
+    capture: Capture | None = None
+
+
+def _array_name(kind: str, array: Array) -> str:
+    return f"{kind}-{hashlib.sha256(repr(array.shape).encode() + array.tobytes()).hexdigest()[:8]}"
+
+
+class Reader:
+    def __init__(self, base: Path, data_range: float | None) -> None:
+        self.data_range = data_range
+        self._find = cache(partial(find_images, base=base, data_range=data_range))
+        self._parse_blur = cache(partial(parse_blur, base=base))
+
+    def _images(self, node: Node) -> list[CleanImage]:
+        if isinstance(node.live, np.ndarray):
+            name = _array_name("array", node.live)
+            return [CleanImage(name, data_range=self.data_range, pixels=node.live)]
+        return node.read("an image", self._find)
+
+    def _blur(self, node: Node, what: str) -> tuple[str, Array]:
+        if not isinstance(node.live, np.ndarray):
+            return node.read(what, self._parse_blur)
+        with node.blame():
+            return _array_name("kernel", node.live), single(from_array(node.live), None)
+
+    def images(self, node: Node) -> list[CleanImage]:
+        """An image that is named twice stays in the first data set that has it."""
+        found: dict[str, CleanImage] = {}
+        for image in (each for item in node.items("an image") for each in self._images(item)):
+            if image.name not in found or found[image.name].dataset == OTHER:
+                found[image.name] = image
+        return list(found.values())
+
+    def cases(self, node: Node) -> list[Entry]:
+        entries: dict[str, Entry] = {}
+        for item in node.items("cases"):
+            given = item.fields("case", CASE_KEYS, _CASE_NAMES)
+            if "blur" not in given:
+                raise item.error("a case needs a blur")
+            axes: dict[str, list[Any]] = {
+                key: [self._blur(each, key) for each in given[key].items(key)]
+                for key in ("blur", "assumed")
+                if key in given
+            }
+            axes |= {
+                k: given[k].read_each(k, parse) for k, parse in CASE_AXES.items() if k in given
+            }
+            for sigma in axes.get("sigma", ()):
+                check_sigma(sigma, where=f"{given['sigma'].place}: ")
+            for values in grid(item, axes, len(entries)):
+                try:
+                    case = make_case(**values)
+                except MisfitError as error:
+                    raise given[error.key].error(str(error)) from None
+                entries[repr(facts(case))] = Entry(case, given)
+        return list(entries.values())
+
+    def _levins(self, node: Node) -> list[Capture]:
+        captures = []
+        for blurred, clean, shake in node.read("a capture", levin_members):
+            with node.blame():
+                name, kernel = self._parse_blur(f"levin:{shake}")
+            # The kernels are published turned by 180°.
+            captures.append(Capture(blurred, clean, name, kernel[::-1, ::-1].copy()))
+        return captures
+
+    def _own(self, node: Node) -> list[Capture]:
+        given = node.fields("capture", CAPTURE_KEYS, _CAPTURE_NAMES)
+        if lacking := [key for key in CAPTURE_KEYS if key not in given]:
+            raise node.error(f"a capture needs blurred, clean and psf; it has no {lacking[0]}")
+        shots, cleans = self.images(given["blurred"]), self.images(given["clean"])
+        psf, captures = self._blur(given["psf"], "psf"), []
+        for shot in shots:
+            stem = Path(shot.name).stem
+            mates = [c for c in cleans if len(cleans) == 1 or Path(c.name).stem == stem]
+            if len(mates) != 1:
+                raise given["clean"].error(
+                    f"several clean images are matched by name, and {len(mates)} are named {stem}"
+                )
+            dataset = "captures" if shot.dataset == OTHER else shot.dataset
+            captures.append(Capture(replace(shot, dataset=dataset), mates[0], *psf))
+        return captures
+
+    def captures(self, node: Node) -> list[Entry]:
+        entries: dict[tuple[str, ...], Entry] = {}
+        for item in node.items("captures"):
+            for each in self._own(item) if item.is_mapping else self._levins(item):
+                case = Case(each.psf, each.kernel, boundary="open", captured=True)
+                entries[each.blurred.name, each.clean.name, each.psf] = Entry(
+                    case, {"blur": item}, each
+                )
+        return list(entries.values())
+
+
+def read_seeds(node: Node) -> list[Seed]:
+    seeds = node.read_each("seeds", parse_seed)
+    if isinstance(node.value, str) and isinstance(seeds[0], int) and seeds[0] > 1:
+        count = seeds[0]
+        several = ", ".join(map(str, range(count))) if count <= 5 else f"0, 1, …, {count - 1}"
+        warn(
+            f"{node.place}: 'seeds: {count}' means one seed, number {count}; "
+            f"for {count} seeds write [{several}], and for that one [{count}]"
+        )
+    return list(dict.fromkeys(seeds))

@@ -1,0 +1,33 @@
+"""The pictures that a results folder keeps, as 8-bit PNG."""
+
+import io
+from collections.abc import Mapping
+
+from PIL import Image
+
+from trashrestore import words
+from trashrestore.aliases import Array
+from trashrestore.io.images import to_bytes
+
+PREVIEW_SIDE = 512
+Pictures = dict[tuple[str, bool], bytes]  # by name, and by whether it is at full size
+
+
+def keeps_full(keep: str) -> bool:
+    return words.choose(keep, ("previews", "full"), "choice for keep") == "full"
+
+
+def _png(image: Array) -> bytes:
+    buffer = io.BytesIO()
+    Image.fromarray(to_bytes(image)).save(buffer, "PNG", compress_level=1)
+    return buffer.getvalue()
+
+
+def _centre(image: Array) -> Array:
+    top, left = (max(side - PREVIEW_SIDE, 0) // 2 for side in image.shape[:2])
+    return image[top : top + PREVIEW_SIDE, left : left + PREVIEW_SIDE]
+
+
+def encode(images: Mapping[str, Array], full: bool) -> Pictures:
+    previews = {(name, False): _png(_centre(image)) for name, image in images.items()}
+    return previews | {(name, True): _png(image) for name, image in images.items() if full}

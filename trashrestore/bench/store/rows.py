@@ -1,0 +1,64 @@
+"""A cell joined with its problem and its column; and that row as results.csv has it."""
+
+import json
+import math
+from typing import Any
+
+from trashrestore.io.datasets import set_of
+
+Row = dict[str, Any]
+FIGURES = ("psnr", "ssim", "input_psnr", "isnr", "iterations", "seconds", "precision", "recall")
+# What a problem is unless it says otherwise. Format 1 knew no other.
+PAPERS_CASE = {
+    "quantise": False, "photons": None, "camera": False, "jpeg": None, "assumed": "",
+    "captured": False,
+}  # fmt: skip
+PAPERS_SCORING = {"channel": "rgb", "shave": 0, "round": False, "align": 0}
+PAPERS_PROTOCOL: Row = PAPERS_CASE | PAPERS_SCORING
+CSV_COLUMNS = (
+    "image", "blur", "sigma", "method", "seed", "params", "tuned", *FIGURES, "stopped", "status",
+    "error", "title", "tuned_on", "stand_in", "bsnr", "boundary", "missing", "key",
+    "data_range", "data_range_from", "dataset", *PAPERS_PROTOCOL, "estimated_sigma",
+)  # fmt: skip
+# The names that a user's metric cannot have, since it is a field of the row.
+RESERVED = (
+    *CSV_COLUMNS, "problem", "column", "shape", "settings", "labelled", "tune", "oracle",
+    "version", "files", "changed_files", "traceback", "solves", "history", "metrics", "time",
+)  # fmt: skip
+
+
+def departures(row: Row) -> Row:
+    """The fields in which a problem's protocol is not the paper's."""
+    return {key: row[key] for key, usual in PAPERS_PROTOCOL.items() if row[key] != usual}
+
+
+def _number(value: Any) -> float:
+    return math.nan if value is None else float(value)
+
+
+def join(problem: Row, column: Row, record: Row, own_metrics: list[str]) -> Row:
+    unrecorded = PAPERS_PROTOCOL | {
+        "data_range": None, "data_range_from": "", "dataset": set_of(problem["image"]),
+        "shape": None,
+    }  # fmt: skip
+    blank = {"params": column["settings"], "stopped": "", "error": "", "changed_files": []}
+    figures = {name: _number(record.get(name)) for name in (*FIGURES, "estimated_sigma")}
+    figures |= {name: _number(record.get("metrics", {}).get(name)) for name in own_metrics}
+    derived = {
+        "problem": problem["key"],
+        "tuned": bool(column["tuned_on"]),
+        "history": list(map(_number, record["history"])) if "history" in record else None,
+    }
+    return unrecorded | problem | column | blank | record | figures | derived
+
+
+def tabulated(rows: list[Row], own_metrics: list[str]) -> tuple[list[str], list[list[object]]]:
+    """The header and the lines of results.csv."""
+
+    def shown(row: Row, name: str) -> object:
+        if name == "iterations" and not math.isnan(row[name]):
+            return int(row[name])
+        return json.dumps(row[name]) if name == "params" else row[name]
+
+    header = [*CSV_COLUMNS, *own_metrics]
+    return header, [[shown(row, name) for name in header] for row in rows]

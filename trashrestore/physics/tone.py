@@ -1,0 +1,20 @@
+"""Tone curves: between light and the values that a file stores, both from 0 to 1."""
+
+import numpy as np
+
+from trashrestore.aliases import Array
+
+# sRGB (IEC 61966-2-1) is a straight toe, then a power.
+_TOE_LIGHT, _TOE_STORED, _TOE_SLOPE = 0.0031308, 0.04045, 12.92
+_OFFSET, _POWER = 0.055, 2.4
+
+
+def decode_srgb(stored: Array) -> Array:
+    """Light. The toe goes on below black, and the power above white."""
+    curved = ((np.maximum(stored, _TOE_STORED) + _OFFSET) / (1 + _OFFSET)) ** _POWER
+    return np.where(stored <= _TOE_STORED, stored / _TOE_SLOPE, curved)
+
+
+def encode_srgb(light: Array) -> Array:
+    curved = (1 + _OFFSET) * np.maximum(light, _TOE_LIGHT) ** (1 / _POWER) - _OFFSET
+    return np.where(light <= _TOE_LIGHT, light * _TOE_SLOPE, curved)

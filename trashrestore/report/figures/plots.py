@@ -1,0 +1,172 @@
+"""Plots: each function takes finished numbers and returns a Matplotlib figure."""
+
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib import ticker
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+
+from trashrestore.aliases import Array, Value
+from trashrestore.report.axes import show
+from trashrestore.report.figures.sheet import LINE, Sheet, plain, styled, wrapped
+from trashrestore.report.results import Metric
+
+_MARKERS = "osD^vP*X<>"
+_DASHES = ("-", "--", "-.", (0, (5, 1, 1, 1, 1, 1)))  # lines stay apart in grey print
+_SYMBOLS = {"lam": "λ", "nu": "ν", "rho": "ρ", "mu": "μ", "gamma": "γ", "tau": "τ"}
+_LEGEND_COLUMN = 1.65  # inches
+_BEST = "The star is the best against the clean image, and so is tuned."
+
+
+def _with_legend(sheet: Sheet, names: Sequence[str]) -> tuple[Axes, Any]:
+    """Axes, and a function that sets their lines' names under them, where they hide nothing."""
+    columns = min(int(sheet.width // _LEGEND_COLUMN), len(names))
+    labels = [wrapped(name[:100], sheet.width / columns - 0.5) for name in names]
+    legend = math.ceil(len(names) / columns) * (max(map(len, labels)) + 0.4) * LINE + 0.05
+    plot = min(0.68 * sheet.width, 3.2)
+    axes, under = sheet.for_plots(plot + legend).subplots(2, height_ratios=[plot - 0.5, legend])
+    axes.grid(alpha=0.3)
+    under.set_axis_off()
+
+    def name(marks: list[Any]) -> None:
+        texts = ["\n".join(label) for label in labels]
+        style = {"frameon": False, "borderaxespad": 0, "borderpad": 0, "columnspacing": 1}
+        under.legend(marks, texts, loc="upper center", ncols=columns, **style).set_in_layout(False)
+
+    return axes, name
+
+
+def _tick_plainly(axis: Axis, most: int) -> None:
+    """A few round numbers on a logarithmic axis. Matplotlib's own crowd a short one."""
+    low, high = axis.get_view_interval()
+    powers = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
+    ticks = [t for t in ticker.MaxNLocator(most - 1).tick_values(low, high) if low <= t <= high]
+    for steps in ((1, 2, 5), (1, 3), (1,)) if high > 6 * low else ():
+        ticks = [
+            t for power in powers for step in steps if low <= (t := step * 10.0**power) <= high
+        ]
+        if len(ticks) <= most:
+            break
+    ticks = ticks[:: math.ceil(len(ticks) / most) or 1]
+    axis.set_ticks(ticks, [f"{tick:g}" for tick in ticks])
+    axis.set_minor_locator(ticker.NullLocator())
+
+
+@styled
+def decay(series: Mapping[str, tuple[Array, Array]], sheet: Sheet) -> Figure:
+    axes, name = _with_legend(sheet, list(series))
+    styles = zip(series.values(), itertools.cycle(_DASHES))
+    name([axes.plot(x, y, linestyle=dashes)[0] for (x, y), dashes in styles])
+    axes.set(xlabel="rank (%)", ylabel="magnitude", yscale="log")
+    return _figure(axes)
+
+
+def _figure(axes: Axes) -> Figure:
+    assert isinstance(axes.figure, Figure)
+    return axes.figure
+
+
+@styled
+def convergence(runs: Mapping[str, tuple[Sequence[float], float]], sheet: Sheet) -> Figure:
+    """Each method's PSNR by iteration, and that of its result. One with no iterates is a level."""
+    names = [name if scores else f"{name} (result)" for name, (scores, _) in runs.items()]
+    axes, name = _with_legend(sheet, names)
+    marks = []
+    for index, (scores, final) in enumerate(runs.values()):
+        style: Any = {"color": f"C{index}", "linestyle": _DASHES[index % len(_DASHES)]}
+        if scores:
+            steps = np.arange(1, len(scores) + 1)
+            marks += axes.plot(steps, scores, marker="o" * (len(scores) < 5), **style)
+        else:
+            marks.append(axes.axhline(final, **style | {"linestyle": ":"}))
+    name(marks)
+    axes.set(xlabel="iteration", ylabel="PSNR (dB)")
+    axes.xaxis.set_major_locator(ticker.MaxNLocator("auto", integer=True))
+    finals = [final for _, final in runs.values() if math.isfinite(final)]
+    if finals:  # the first iterates would flatten the rest
+        peak = max([*finals, *(s for scores, _ in runs.values() for s in scores if s < math.inf)])
+        axes.set_ylim(max(axes.get_ylim()[0], min(finals) - 3), peak + 0.2)
+    return _figure(axes)
+
+
+def in_order(values: list[Any]) -> list[Value]:
+    """Each once; numbers rising, and anything else as it came."""
+    numbers = all(isinstance(value, int | float) for value in values)
+    return sorted(set(values)) if numbers else list(dict.fromkeys(values))
+
+
+def _short(value: Value) -> str:
+    return f"{value:.3g}" if isinstance(value, float) else plain(show(value))
+
+
+def _one_parameter(axes: Axes, values: list[Any], scores: Array, best: int) -> None:
+    numbers = all(isinstance(v, int | float) and not isinstance(v, bool) for v in values)
+    places = values if numbers else list(range(len(values)))
+    axes.plot(places, scores, marker="o", linestyle="-" if numbers else "")
+    axes.plot(places[best], scores[best], "r*", markersize=9)
+    axes.grid(alpha=0.3)
+    if not numbers:
+        axes.set_xticks(places, map(_short, values))
+    elif 0 < 6 * min(values) < max(values):
+        axes.set_xscale("log")
+        _tick_plainly(axes.xaxis, 5)
+    else:
+        whole = all(isinstance(value, int) for value in values)
+        axes.xaxis.set_major_locator(ticker.MaxNLocator(4, integer=whole))
+
+
+def _two_parameters(
+    axes: Axes, across: list[Value], up: list[Value], scores: Array, best: int
+) -> None:
+    _figure(axes).colorbar(
+        axes.imshow(scores.T, origin="lower", aspect="auto", interpolation="none")
+    )
+    axes.plot(*np.unravel_index(best, scores.shape), "r*", markersize=9)
+    for axis, values in ((axes.xaxis, across), (axes.yaxis, up)):
+        step = math.ceil(len(values) / 10)
+        axis.set_ticks(range(0, len(values), step), map(_short, values[::step]))
+    axes.tick_params("x", labelrotation=90)
+
+
+@styled
+def sweep(
+    values: Mapping[str, list[Value]], scores: Mapping[Metric, Array], sheet: Sheet
+) -> Figure:
+    """Each array of scores has an axis for each of the one or two parameters."""
+    columns = min(max(int(sheet.width // 3), 1), len(scores))
+    bands = math.ceil(len(scores) / columns)
+    sheet = sheet.about("", *sheet.notes, _BEST)
+    figure = sheet.for_plots(bands * (1.3 + 0.55 * len(values)))
+    names, axes_values = [plain(_SYMBOLS.get(name, name)) for name in values], list(values.values())
+    for index, (metric, table) in enumerate(scores.items(), 1):
+        axes = figure.add_subplot(bands, columns, index)
+        best = int(np.nan_to_num(metric.sign * table, nan=-np.inf).argmax())
+        if len(values) == 1:
+            _one_parameter(axes, axes_values[0], table, best)
+        else:
+            _two_parameters(axes, axes_values[0], axes_values[1], table, best)
+        title = plain(metric.title)
+        axes.set(xlabel=names[0], ylabel=[*names, title][1])
+        axes.set_title(f"{title}, best {table.flat[best]:.{metric.digits}f}")
+    return figure
+
+
+@styled
+def quality_against_time(
+    points: Mapping[str, tuple[float, float]], sheet: Sheet, x_label: str = "mean seconds"
+) -> Figure:
+    """``points`` maps a method to (time, PSNR)."""
+    axes, name = _with_legend(sheet, list(points))
+    marks = []
+    for index, (time, quality) in enumerate(points.values()):
+        marker = _MARKERS[(index + index // 10) % len(_MARKERS)]
+        marks.append(axes.scatter(max(time, 1e-6), quality, s=30, marker=marker))
+    name(marks)
+    axes.set(xscale="log", xlabel=x_label, ylabel="mean PSNR (dB)")
+    _tick_plainly(axes.xaxis, round(1.4 * sheet.width))
+    return _figure(axes)

@@ -1,0 +1,173 @@
+"""Figures from a finished run: its methods, settings and scores, with nothing solved again."""
+
+import itertools
+import math
+import os
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from trashrestore import words
+from trashrestore.aliases import Array
+from trashrestore.bench.store.pictures import PREVIEW_SIDE
+from trashrestore.bench.store.rows import Row
+from trashrestore.errors import InputError, warn
+from trashrestore.io.files import check_output
+from trashrestore.io.images import read_picture
+from trashrestore.report import notes
+from trashrestore.report.axes import case_name, image_name, observation_name
+from trashrestore.report.figures import panels, plots
+from trashrestore.report.figures.sheet import SUFFIXES, Sheet, save
+from trashrestore.report.results import MARKS, Results, as_list
+from trashrestore.report.widths import inches
+
+KINDS = ("compare", "convergence", "sweep")
+_KEEP = "run the same bench again with --keep full"
+Texts = str | Iterable[str] | None
+
+
+def _one_observation(results: Results, methods: list[str]) -> dict[str, Row]:
+    """The finished cells of the first observation, by their titles."""
+    first, count = results.rows[0], len({observation_name(row) for row in results.rows})
+    titles = results.titles()
+    rows = {
+        titles[row["column"]]: row
+        for row in results.rows
+        if observation_name(row) == observation_name(first)
+    }
+    wanted = [
+        title for typed in methods for title in results.columns_named(typed, titles, "method")
+    ]
+    finished = {t: rows[t] for t in wanted or rows if rows[t]["status"] == "ok"}
+    if not finished:
+        raise InputError(f"no chosen method has a result for {observation_name(first)}")
+    if count > 1:
+        warn(f"drew {observation_name(first)}, the first of {count}; IMAGE and --where choose")
+    if absent := [title for title in wanted or rows if title not in finished]:
+        warn(f"left out {words.first_few(absent)}, with no result for {observation_name(first)}")
+    return finished
+
+
+def _titled(sheet: Sheet, rows: list[Row]) -> Sheet:
+    marks = notes.marks_explained(rows) + notes.unusual_scoring(rows[0])
+    return sheet.about(f"{image_name(rows[0])}, {case_name(rows[0])}", *marks)
+
+
+def _picture(results: Results, row: Row, name: str) -> Array:
+    key = row["key"] if name == "restored" else row["problem"]
+    full, preview = (results.store.picture(key, name, size) for size in (True, False))
+    if full.exists():
+        return read_picture(full).pixels
+    if not preview.exists() or max((row["shape"] or [0])[:2]) > PREVIEW_SIDE:
+        raise InputError(f"{row['image']} was not kept at full size for {row['title']}; {_KEEP}")
+    pixels = read_picture(preview).pixels
+    if not row["shape"] and PREVIEW_SIDE in pixels.shape:  # format 1 recorded no size
+        warn(f"this run kept the central {PREVIEW_SIDE}x{PREVIEW_SIDE} pixels at most")
+    return pixels
+
+
+def _panels(results: Results, cells: dict[str, Row]) -> list[tuple[str, Array]]:
+    first = next(iter(cells.values()))
+    shown = [
+        (panels.caption(t, row), _picture(results, row, "restored")) for t, row in cells.items()
+    ]
+    before = f"Degraded\n{first['input_psnr']:.2f} dB", _picture(results, first, "degraded")
+    return [("Clean", _picture(results, first, "clean")), before, *shown]
+
+
+def _convergence(cells: dict[str, Row], sheet: Sheet) -> Figure:
+    for title, row in cells.items():
+        if row["history"] is None and row["stopped"] != "imported":
+            raise InputError(f"the iterates of {title} were not kept; {_KEEP}")
+    runs = {title: (row["history"] or [], row["psnr"]) for title, row in cells.items()}
+    return plots.convergence(runs, sheet)
+
+
+def _varied(rows: list[Row]) -> list[str]:
+    names = {name: None for row in rows for name in row["settings"]}
+    return [n for n in names if len({r["settings"][n] for r in rows if n in r["settings"]}) > 1]
+
+
+def _sweep(results: Results, methods: list[str], params: list[str], sheet: Sheet) -> Figure:
+    """Means over all the selected observations."""
+    titles, by_method = results.titles(), defaultdict(list)
+    wanted = {t for typed in methods for t in results.columns_named(typed, titles, "method")}
+    for row in results.rows:
+        if not wanted or titles[row["column"]] in wanted:
+            by_method[row["title"] + MARKS[row["tuned_on"]]].append(row)
+    grids = {title: rows for title, rows in by_method.items() if _varied(rows)}
+    if len(grids) != 1:
+        cause = (
+            f"{words.first_few(list(grids))} all have; choose with --method"
+            if grids
+            else "none has"
+        )
+        raise InputError(f"a sweep needs one method with a list of values in the spec, and {cause}")
+    ((title, rows),) = grids.items()
+    varied = _varied(rows)
+    names = [words.choose(typed, varied, "varied parameter") for typed in params] or varied
+    if len(names) > 2 or sorted(names) != sorted(varied):
+        raise InputError(
+            f"{title} varies {', '.join(varied)}; a sweep shows two at most, and the rest must be "
+            "fixed with --where"
+        )
+    points: dict[tuple[object, ...], list[Row]] = defaultdict(list)
+    for row in (row for row in rows if set(names) <= set(row["settings"])):
+        points[tuple(row["settings"][name] for name in names)].append(row)
+    if not points or any(len({row["column"] for row in each}) > 1 for each in points.values()):
+        raise InputError(f"the columns of {title} are not one grid; give each grid its own label")
+    values = {n: plots.in_order([p[0]["settings"][n] for p in points.values()]) for n in names}
+    members = [points.get(point, []) for point in itertools.product(*values.values())]
+    scores = {
+        metric: np.reshape(
+            [sum(row[metric.name] for row in each) / (len(each) or math.nan) for each in members],
+            [len(each) for each in values.values()],
+        )
+        for metric in results.metrics()
+    }
+    count = len({row["problem"] for row in rows})
+    about = f"the mean of {count} observations" if count > 1 else observation_name(rows[0])
+    said = notes.marks_explained(rows) + notes.unusual_scoring(rows[0])
+    return plots.sweep(values, scores, sheet.about(f"{title}: {about}", *said))
+
+
+def make_figure(
+    kind: str,
+    folder: str | os.PathLike[str],
+    out: str | os.PathLike[str],
+    *,
+    where: Texts = None,
+    method: Texts = None,
+    param: Texts = None,
+    zoom: str | Sequence[int] | None = None,
+    width: str | int = "double",
+    title: str | None = None,
+) -> None:
+    """Draw ``compare``, ``convergence`` or ``sweep`` from a results folder, as a PDF, PNG or SVG.
+
+    Each keyword is that option of ``restore figure --from``.
+    """
+    kind, path = words.choose(kind, KINDS, "kind of figure from a run"), Path(out).expanduser()
+    check_output(path, SUFFIXES)
+    sheet, box = Sheet(inches(width), title), None if zoom is None else panels.Box.parse(zoom)
+    check_options(kind, zoom, param)
+    results = Results.load(Path(folder).expanduser()).where(as_list(where))
+    if kind == "sweep":
+        save(_sweep(results, as_list(method), as_list(param), sheet), path)
+        return
+    cells = _one_observation(results, as_list(method))
+    sheet = _titled(sheet, list(cells.values()))
+    if kind == "compare":
+        panels.save_comparison(_panels(results, cells), sheet, box, path)
+    else:
+        save(_convergence(cells, sheet), path)
+
+
+def check_options(kind: str, zoom: object, param: object) -> None:
+    if zoom is not None and kind not in ("compare", "stages"):
+        raise InputError(f"--zoom is for compare and stages, not {kind}")
+    if param and kind != "sweep":
+        raise InputError(f"--param is for sweep, not {kind}")

@@ -1,0 +1,174 @@
+"""A grid as a LaTeX float that needs no package. With graphicx, a wide one is scaled to fit."""
+
+import itertools
+import re
+import unicodedata
+from collections.abc import Callable
+
+from trashrestore.errors import InputError
+from trashrestore.report.results import Metric
+from trashrestore.report.tables.formats import cells
+from trashrestore.report.tables.grid import BEST, SECOND, Entry, Figure, Grid, Line
+
+_LATEX = {
+    "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}",
+    "<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", '"': "''", "`": r"\`{}",
+    "[": "{[}", "]": "{]}", "*": "{*}", "–": "--", "±": r"$\pm$", "√": r"$\surd$",
+    "†": r"$^\dagger$", "‡": r"$^\ddagger$", "§": r"$^\S$", "σ": r"$\sigma$", "λ": r"$\lambda$",
+    "ν": r"$\nu$", "ρ": r"$\rho$", "μ": r"$\mu$", "γ": r"$\gamma$", "τ": r"$\tau$",
+    "ß": r"\ss{}", "ø": r"\o{}", "Ø": r"\O{}", "æ": r"\ae{}", "œ": r"\oe{}",
+    "—": "---", "’": "'", "‘": "{`}", "“": "``", "”": "''", "×": r"$\times$", "−": "$-$",
+    "°": r"$^\circ$", "↑": r"$\uparrow$", "↓": r"$\downarrow$", "\xa0": "~",
+    "ł": r"\l{}", "Ł": r"\L{}",
+} | {sign: f"\\{sign}" for sign in "&%$#_{}"}  # fmt: skip
+_ACCENTS = dict(
+    zip(
+        "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327",
+        "`'^~=u.\"rHvc",
+        strict=True,
+    )
+)
+_ROWS = 40  # a float cannot break across pages, so a longer table is set in parts
+_STAND_IN_RULES = (
+    r"\ifdefined\toprule\else % without \usepackage{booktabs}",
+    r"\def\toprule{\noalign{\hrule\vskip2pt}}\let\midrule\toprule\let\bottomrule\toprule",
+    r"\def\cmidrule(#1){\cline}\def\addlinespace{\noalign{\vskip4pt}}\fi",
+)
+_FIT = (
+    r"\leavevmode\ifdim\wd0>\linewidth\ifdefined\resizebox"
+    r"\resizebox{\linewidth}{!}{\box0}\fi\fi\box0"
+)
+Part = Callable[[Grid, slice, str, str], list[str]]
+
+
+def _latex_character(character: str) -> str:
+    if character in _LATEX:
+        return _LATEX[character]
+    if character.isascii():
+        return character if character.isprintable() else " "
+    letter, *marks = list(unicodedata.normalize("NFD", character))
+    if letter.isascii() and len(marks) == 1 and marks[0] in _ACCENTS:
+        return f"\\{_ACCENTS[marks[0]]}{{{letter}}}"
+    return f"{{[}}U+{ord(character):04X}{{]}}"  # pdflatex has no glyph for it
+
+
+def escape_latex(text: str) -> str:
+    escaped = "".join(
+        map(_latex_character, re.sub("-(?=-)", "-\ue000", unicodedata.normalize("NFC", text)))
+    )
+    return escaped.replace("{[}U+E000{]}", "{}")  # "--" would be set as a dash
+
+
+def _row(parts: list[str]) -> str:
+    return " & ".join(parts) + r" \\"
+
+
+def _boxed(layout: str, body: list[str]) -> list[str]:
+    return [r"\setbox0=\hbox{%", rf"\begin{{tabular}}{{{layout}}}", *body, r"\end{tabular}}", _FIT]
+
+
+def _plain(grid: Grid, part: slice, caption: str, label: str) -> list[str]:
+    """The paper's style: ruled, with the metrics of a method in one cell."""
+    header, body = cells(grid, escape_latex, r"\textbf{{{}}}")
+    out, previous = [r"\hline", _row(header)], None
+    for texts in body[part]:
+        repeated = len(grid.axes) > 1 and texts[0] == previous
+        out += [] if repeated or (previous and len(grid.axes) < 2) else [r"\hline"]
+        out.append(_row(["" if repeated else texts[0], *texts[1:]]))
+        previous = texts[0]
+    layout = "|" + "l|" * len(grid.axes) + "c|" * len(grid.headings)
+    caption = " ".join([caption, *map(escape_latex, grid.all_notes())])
+    return [*_boxed(layout, [*out, r"\hline"]), rf"\caption{{{caption}}}{label}"]
+
+
+def _metric_title(metric: Metric) -> str:
+    return metric.title + (("↑" if metric.sign > 0 else "↓") if metric.ranked else "")
+
+
+def _header(grid: Grid) -> list[str]:
+    """A line for each level of the headings, and one for the metrics if there are several."""
+    several = any(len(heading.metrics) > 1 for heading in grid.headings)
+    paths = [
+        (*heading.levels, *[_metric_title(metric)] * several)
+        for heading in grid.headings
+        for metric in heading.metrics
+    ]
+    out = []
+    for level in range(1, len(paths[0])):
+        spans, rules, start = [""] * len(grid.axes), "", len(grid.axes) + 1
+        for path, members in itertools.groupby(path[:level] for path in paths):
+            count = len(list(members))
+            spans.append(rf"\multicolumn{{{count}}}{{c}}{{{escape_latex(path[-1])}}}")
+            rules += rf"\cmidrule(lr){{{start}-{start + count - 1}}}" * bool(path[-1])
+            start += count
+        out += [_row(spans), rules]
+    return [*out, _row([escape_latex(text) for text in (*grid.axes, *(p[-1] for p in paths))])]
+
+
+def _figure(figure: Figure) -> str:
+    value, plus_minus, spread = str(figure).replace("-", "−").partition(" ± ")
+    marked = {BEST: r"\textbf{{{}}}", SECOND: r"\underline{{{}}}"}.get(figure.rank, "{}")
+    return marked.format(escape_latex(value)) + (
+        rf"{{\scriptsize\,$\pm$\,{spread}}}" * bool(plus_minus)
+    )
+
+
+def _figures(entry: Entry, count: int) -> list[str]:
+    return [entry.prefix + _figure(f) for f in entry.figures] or [escape_latex(entry.word)] * count
+
+
+def _body(grid: Grid, lines: list[Line]) -> list[str]:
+    out, grouped = (
+        [],
+        len(grid.axes) > 1 and len({line.labels[0] for line in lines}) < len(lines) - 1,
+    )
+    for before, line in zip([None, *lines], lines, strict=False):
+        labels = list(map(escape_latex, line.labels))
+        if before and line.is_mean and not before.is_mean:
+            out.append(r"\midrule")
+        elif before and grouped and line.labels[0] == before.labels[0]:
+            labels[0] = ""
+        elif before and grouped:
+            out.append(r"\addlinespace")
+        pairs = zip(line.entries, grid.headings, strict=True)
+        out.append(_row([*labels, *(t for e, h in pairs for t in _figures(e, len(h.metrics)))]))
+    return out
+
+
+def _booktabs(grid: Grid, part: slice, caption: str, label: str) -> list[str]:
+    layout = "l" * len(grid.axes) + "c" * sum(len(heading.metrics) for heading in grid.headings)
+    body = [
+        r"\toprule",
+        *_header(grid),
+        r"\midrule",
+        *_body(grid, grid.lines[part]),
+        r"\bottomrule",
+    ]
+    notes = escape_latex(" ".join(grid.all_notes(with_second=True)))
+    return [
+        *_STAND_IN_RULES,
+        rf"\caption{{{caption}}}{label}",
+        r"\smallskip",
+        *_boxed(layout, body),
+        rf"\par\smallskip\parbox{{\linewidth}}{{\footnotesize {notes}}}",
+    ]
+
+
+STYLES: dict[str, Part] = {"booktabs": _booktabs, "plain": _plain}
+
+
+def latex(grid: Grid, style: str, label: str, spans_columns: bool) -> str:
+    if not re.fullmatch(r"[A-Za-z0-9:._/+-]*", label):
+        raise InputError(f"a label may hold letters, digits and : . _ / + - only, not {label!r}")
+    out, kind = [], "table*" if spans_columns else "table"
+    for start in range(0, max(len(grid.lines), 1), _ROWS):
+        caption = grid.caption.rstrip(".") + ", continued" if start else grid.caption
+        caption = escape_latex(caption + "." * (caption[-1:] not in ".?!"))
+        mark = rf"\label{{{label}}}" if label and not start else ""
+        out += [r"\clearpage"] if start and start % (8 * _ROWS) == 0 else []
+        out += [rf"\begin{{{kind}}}", r"\centering\small"]
+        out += [
+            *STYLES[style](grid, slice(start, start + _ROWS), caption, mark),
+            rf"\end{{{kind}}}",
+        ]
+    return "\n".join(out) + "\n"

@@ -1,0 +1,58 @@
+"""Users' functions that exist only as objects of this process, as in a notebook."""
+
+import hashlib
+import inspect
+import sys
+import uuid
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+from types import ModuleType, SimpleNamespace
+from typing import Any
+
+from trashrestore.io.files import require_file
+from trashrestore.solvers.custom import as_method, declared_files
+from trashrestore.solvers.imports import digest, is_installed
+from trashrestore.solvers.method import Method
+
+
+def _users_modules() -> list[ModuleType]:
+    def is_theirs(name: str, module: object) -> bool:
+        file = vars(module).get("__file__") if isinstance(module, ModuleType) else None
+        ours = name.partition(".")[0] == "trashrestore"
+        named = file and vars(module).get("__name__") == name
+        return bool(named) and not ours and not is_installed(Path(str(file)))
+
+    return [module for name, module in list(sys.modules.items()) if is_theirs(name, module)]
+
+
+def fingerprint(function: Any) -> str:
+    """A digest of its code and of every value that it can reach: closure, globals, attributes.
+
+    The pickle is only hashed, never loaded. What cannot be pickled matches nothing ever again.
+    """
+    import cloudpickle
+
+    summed, registered = hashlib.sha256(), cloudpickle.list_registry_pickle_by_value()
+    with ExitStack() as undo:
+        # An imported function would otherwise be pickled as no more than its name.
+        for module in _users_modules():
+            if module.__name__ not in registered:
+                cloudpickle.register_pickle_by_value(module)
+                undo.callback(cloudpickle.unregister_pickle_by_value, module)
+        try:
+            cloudpickle.dump(function, SimpleNamespace(write=summed.update), protocol=4)
+        except Exception:
+            return uuid.uuid4().hex
+    return summed.hexdigest()
+
+
+def from_callable(function: Any) -> Method:
+    method = as_method(function, plain=True)
+    source = Path(getattr(inspect.getmodule(function), "__file__", None) or "")
+    home = source.parent if source.is_file() else Path()
+    files = [home / name for name in declared_files(function)]
+    for path in files:
+        require_file(path, f"{method.name}'s file")
+    data = digest([(path.name, path.read_bytes()) for path in files])
+    return replace(method, live=True, version=f"{fingerprint(function)}:{data}", home=home)
