@@ -5,7 +5,7 @@ RESTORE := $(BIN)/restore
 PEERS := .venv-peers
 LOWEST := .venv-lowest
 
-.PHONY: install demo test test-lowest lint paper results tune benchmark
+.PHONY: install demo test test-lowest lint paper results protocols tune benchmark
 
 install: $(VENV)/.installed
 
@@ -47,12 +47,12 @@ run-%: install
 paper: run-table1 run-table2
 	for name in table1 table2; do \
 	  $(RESTORE) table runs/$$name --out results/$$name.md && \
-	  $(RESTORE) table runs/$$name --out results/$$name.tex && \
+	  $(RESTORE) table runs/$$name --style plain --out results/$$name.tex && \
 	  $(RESTORE) table runs/$$name --vs-paper --out results/$$name-vs-paper.md || exit 1; \
 	done
 	@cat results/table1.md results/table2.md
 
-results: paper run-scenarios run-ablation run-hybrid run-set12-levin run-hybrid-ablation
+results: paper run-scenarios run-ablation run-hybrid run-set12-levin run-hybrid-ablation protocols
 	$(RESTORE) table runs/scenarios --vs-paper --out results/scenarios.md
 	$(RESTORE) table runs/ablation --out results/ablation.md
 	$(RESTORE) table runs/hybrid --by case --out results/hybrid.md
@@ -60,6 +60,14 @@ results: paper run-scenarios run-ablation run-hybrid run-set12-levin run-hybrid-
 	$(RESTORE) table runs/set12-levin --by case --out results/set12-levin.md
 	$(RESTORE) table runs/set12-levin --baseline idd-bm3d --out results/set12-levin-paired.md
 	$(RESTORE) table runs/hybrid-ablation --baseline 'Hybrid in full' --out results/hybrid-ablation.md
+
+protocols: run-camera run-captures run-wrong-kernel
+	$(RESTORE) table runs/camera --by case --out results/camera.md
+	$(RESTORE) table runs/captures --by dataset --methods-as rows --out results/captures.md
+	$(RESTORE) table runs/wrong-kernel --by case --out results/wrong-kernel.md
+	for name in camera wrong-kernel; do \
+	  $(RESTORE) table runs/$$name --baseline proposed --by case --out results/$$name-paired.md || exit 1; \
+	done
 
 tune: tune-table1 tune-table2 tune-ablation tune-scenarios
 

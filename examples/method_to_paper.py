@@ -57,7 +57,7 @@ table = trashrestore.make_table(
     out, format="latex", by="blur", methods_as="rows", caption="Deblurring.", label="tab:main"
 )
 (out / "table.tex").write_text(table, encoding="utf-8")
-where = ["image=chelsea", "blur=motion:15,30"]
+where = {"image": "chelsea", "blur": "motion:15,30"}
 trashrestore.make_figure("compare", out, out / "compare.pdf", where=where, zoom=(120, 75, 112, 80))
 trashrestore.make_figure("convergence", out, out / "iterations.pdf", where=where, width="single")
 print(f"Wrote table.tex, compare.pdf and iterations.pdf in {out}")

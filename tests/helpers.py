@@ -1,4 +1,5 @@
 import csv
+import io
 import json
 import signal
 import struct
@@ -82,6 +83,11 @@ def spec(methods="wiener", images="[a.png, b.png]", cases="{blur: 'uniform:3', s
 def rows(folder):
     with open(Path(folder) / "results.csv", encoding="utf-8", newline="") as file:
         return list(csv.DictReader(file))
+
+
+def table(restore, *arguments):
+    printed = restore("table", *arguments, "--format", "csv").ok().out
+    return list(csv.DictReader(io.StringIO(printed)))
 
 
 def figures(folder):

@@ -1,5 +1,6 @@
 import hashlib
 import threading
+from collections import Counter
 from dataclasses import replace
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
@@ -7,11 +8,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import camera, write
+from helpers import ASYMMETRIC, astronaut, camera, rows, save, spec, write
 from PIL import Image
 
+from trashrestore.bench.spec import observations
 from trashrestore.io import downloads
-from trashrestore.io.datasets import SKIMAGE, USUAL_FILES, CleanImage, find_images
+from trashrestore.io.datasets import DOWNLOADS, SKIMAGE, USUAL_FILES, CleanImage, find_images
 
 
 @pytest.fixture
@@ -57,6 +59,46 @@ def test_with_no_network_it_says_which_file_to_put_where(server, restore):
     restore("run", "cameraman", "--blur", "I", "--sigma", 3).refused(
         "/a.png", "cache/paper/cameraman.png"
     )
+
+
+def serve_stand_ins(server, monkeypatch, files):
+    """Each listed file becomes a small picture of its own format, at a loopback address."""
+    for index, file in enumerate(files):
+        scene = 40 * int(file[8]) if file.startswith("levin/") else index
+        grey = file.startswith(("bsd68/", "levin/"))
+        save(f"served/{file}", camera(48, 52, scene) if grey else np.roll(astronaut(32), index, 0))
+        address = f"http://127.0.0.1:{server.server_port}/served/{file}"
+        digest = hashlib.sha256(Path("served", file).read_bytes()).hexdigest()
+        source = replace(downloads.sources()[file], url=address, sha256=digest)
+        monkeypatch.setitem(downloads.sources(), file, source)
+
+
+def test_the_standard_sets_are_fetched_whole(server, restore, monkeypatch):
+    sizes = {"bsd68": 68, "cbsd68": 68, "kodak24": 24, "mcmaster": 18, "set5": 5, "set14": 14}
+    sizes |= {"gb82": 14}
+    serve_stand_ins(server, monkeypatch, [file for name in sizes for file in DOWNLOADS[name]])
+    assert len(restore("data", "fetch", "Kodak24").ok().out.splitlines()) == 24
+    restore("bench", spec(images=str(list(sizes))), "--out", "out").ok()
+    assert Counter(row["dataset"] for row in rows("out")) == sizes
+    assert [image.name for image in find_images("McMaster")][8:10] == ["mcmaster/9", "mcmaster/10"]
+    text = restore("table", "out", "--by", "dataset").ok().out
+    assert all(f"| {name} " in text for name in sizes)
+    assert "set14 (14); gb82 (a subset: 14 of 25)" in text
+
+
+def test_levin_is_all_32_captures_or_none(server, restore, monkeypatch):
+    serve_stand_ins(server, monkeypatch, DOWNLOADS["captures"])
+    monkeypatch.setattr(observations, "parse_blur", lambda text, base: (text, ASYMMETRIC))
+    write("spec.yaml", "captures: levin\nmethods: wiener")
+    last = Path("served/levin/im4_kernel8_img.png").rename("away.png")
+    restore("bench", "spec.yaml", "--dry-run").refused("im4_kernel8_img.png", "levin/im1")
+    last.rename("served/levin/im4_kernel8_img.png")
+    assert len(restore("bench", "spec.yaml", "--dry-run").ok().out.splitlines()) == 32
+
+
+def test_a_folder_named_like_a_newer_set_stays_the_users(here):
+    save("bsd68/mine.png", camera(20, 20))
+    assert [(i.name, i.dataset) for i in find_images("bsd68")] == [("bsd68/mine.png", "./bsd68")]
 
 
 def test_the_papers_images(data):

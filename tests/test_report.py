@@ -1,27 +1,20 @@
-import csv
 import io
 import json
 import re
 import shutil
-import subprocess
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 import scipy.stats
-from helpers import ROOT, camera, rows, save, spec, write
-from PIL import Image
+from helpers import ROOT, camera, rows, save, spec, table, write
 
-from trashrestore.bench.store.folder import Store
+from trashrestore import load_results
+from trashrestore.bench.store.folder import FORMAT_VERSION, Store
 
 SAMPLE = ROOT / "tests/frozen/format-1"
 ODD_NAMES = ["a_b&c%", "x|y", "<b>", "=1+1", "[$x^2#{}~\\]", "é日本", "<!--<script>"]
-
-
-def table(restore, *arguments):
-    return list(
-        csv.DictReader(io.StringIO(restore("table", *arguments, "--format", "csv").ok().out))
-    )
 
 
 @pytest.fixture
@@ -107,19 +100,14 @@ def test_names_stay_text(odd, restore):
     assert not re.search(r'(src|href)="(?!data:|#)', page)
 
 
-@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
-@pytest.mark.parametrize("preamble", ["", r"\usepackage{graphicx}"])
-def test_latex_compiles(odd, restore, preamble):
-    tables = [restore("table", folder, "-f", "latex").ok().out for folder in ("out", SAMPLE)]
-    tables += [path.read_text() for path in (ROOT / "results").glob("*.tex")]
-    write(
-        "t.tex",
-        rf"\documentclass{{article}}{preamble}\begin{{document}}{''.join(tables)}\end{{document}}",
-    )
-    done = subprocess.run(
-        ["pdflatex", "-halt-on-error", "t.tex"], capture_output=True, stdin=subprocess.DEVNULL
-    )
-    assert done.returncode == 0, done.stdout[-1500:]
+def test_the_page_has_distinct_headings_and_counts_no_iterations_of_a_filter(grid, restore):
+    restore("report", "out").ok()
+    page = Path("out/report.html").read_text("utf-8")
+    headings = re.findall(r"<h\d[^>]*>(.*?)</h\d>", page)
+    assert len(set(headings)) == len(headings) == 6
+    assert page.count("Scoring: ") == page.count("<table>") == 2
+    assert "not iterative" in page
+    assert " 1 iteration" not in page
 
 
 def test_the_page_keeps_to_its_budget_but_lists_every_case(grid, restore):
@@ -156,23 +144,26 @@ def test_vs_paper_lists_the_scenarios_methods(here, data, restore):
     )
 
 
-def test_the_frozen_sample_of_format_1_opens_whole(restore, tmp_path):
-    frozen = rows(SAMPLE)
-    opened = Store(SAMPLE).rows()
-    assert {row["status"] for row in frozen} == {"ok", "failed"}
-    for before, now in zip(frozen, opened, strict=True):
-        for name in ("image", "blur", "method", "seed", "status", "error", "tuned"):
-            assert before[name] == str(now[name])
-        assert json.loads(before["params"]) == now["params"]
-        for name in ("psnr", "ssim", "seconds"):
-            assert float(before[name] or "nan") == pytest.approx(now[name], nan_ok=True)
-    assert "Elsewhere" in restore("table", SAMPLE).ok().out
-    restore("report", SAMPLE, "-o", tmp_path / "page.html").ok()
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+def test_the_frozen_sample_of_each_format_opens_whole(restore, tmp_path, version):
+    sample = ROOT / f"tests/frozen/format-{version}"
+    assert Store(sample).manifest()["format_version"] == version
+    frozen = pd.read_csv(sample / "results.csv")
+    assert set(frozen["status"]) >= {"ok", "failed"}
+    opened = pd.read_csv(io.StringIO(load_results(sample).to_csv(index=False)))
+    pd.testing.assert_frame_equal(opened[frozen.columns], frozen)
+    assert "Elsewhere" in restore("table", sample).ok().out
+    restore("report", sample, "-o", tmp_path / "page.html").ok()
     assert (tmp_path / "page.html").read_text("utf-8").count("data:image/png") > 8
+    for kind in ("compare", "convergence")[:version]:
+        restore("figure", kind, "--from", sample, "-o", tmp_path / "figure.png").ok()
 
 
-@pytest.mark.parametrize("kind", ["decay", "sweep", "stages", "compare", "convergence"])
-def test_each_kind_of_figure_is_drawn(here, restore, kind):
-    restore("figure", kind, "a.png", "--blur", "I", "-o", "figure.png").ok()
-    with Image.open("figure.png") as drawn:
-        assert np.asarray(drawn.convert("L")).std() > 10
+def test_the_papers_cases_keep_the_keys_that_format_1_gave_them(here, restore):
+    """Exported files are named after them, and a folder's imported columns hang on them."""
+    shutil.copytree(SAMPLE, "out")
+    shutil.copy(next(SAMPLE.glob("pictures/be/*-clean.png")), "camera-crop.png")
+    grid = spec(images="camera-crop.png", cases="{blur: I, sigma: sqrt(2)}")
+    restore("bench", grid, "--out", "out").ok()
+    before = next(row for row in rows(SAMPLE) if row["method"] == "Elsewhere")
+    assert (rows("out")[1]["method"], rows("out")[1]["psnr"]) == ("Elsewhere", before["psnr"])

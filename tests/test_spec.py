@@ -1,4 +1,5 @@
 import json
+import re
 from pathlib import Path
 
 import jsonschema
@@ -133,5 +134,7 @@ def test_the_published_schema_is_current_and_accepts_our_specs():
     assert schema == spec_schema(), "run: restore schema > docs/spec.schema.json"
     for path in [*bundled_specs().values(), ROOT / "examples/own-method.yaml"]:
         jsonschema.validate(yaml.safe_load(path.read_text(encoding="utf-8")), schema)
+    example = re.search(r"```yaml(.*?)```", (ROOT / "docs/protocols.md").read_text("utf-8"), re.S)
+    jsonschema.validate(yaml.safe_load(example[1]), schema)
     with pytest.raises(jsonschema.ValidationError):
         jsonschema.validate(yaml.safe_load(CLEAN.replace("nu:", "mew:")), schema)

@@ -7,7 +7,8 @@ import numpy as np
 
 from trashrestore.aliases import Array
 from trashrestore.errors import InputError, warn
-from trashrestore.io.datasets import CleanImage
+from trashrestore.io.datasets import FILES, CleanImage
+from trashrestore.io.downloads import fetch, sources
 from trashrestore.io.ranges import GUESSED, Range, plain_colour, range_of
 from trashrestore.physics.observation import Shot
 from trashrestore.words import choose
@@ -26,6 +27,16 @@ class Capture:
     @property
     def is_levins(self) -> bool:
         return self.blurred.path is None and self.blurred.dataset == LEVIN
+
+    def fetch(self) -> None:
+        """A mean over fewer captures than were named would pass for the whole set's."""
+        try:
+            for image in (self.clean, self.blurred) if self.is_levins else ():
+                fetch(sources()[FILES[image.name]])
+        except InputError as error:
+            raise InputError(
+                f"{error}; or name the scenes that you have, as in {LEVIN}/im1"
+            ) from error
 
     def shot(self, clean_range: Range) -> tuple[Shot, Range]:
         picture = plain_colour(self.blurred.picture(), self.blurred.name)

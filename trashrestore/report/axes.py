@@ -40,7 +40,7 @@ def image_name(row: Row) -> str:
     return str(row["image"]) + (STAND_IN if row["stand_in"] else "")
 
 
-def _blur_name(blur: str) -> str:
+def blur_name(blur: str) -> str:
     return f"Type {blur}" if blur in _NUMERALS.values() else blur
 
 
@@ -54,15 +54,20 @@ def noise_name(row: Row) -> str:
     return f"σ = {words.show_sigma(row['sigma'])}"
 
 
-def case_name(row: Row) -> str:
-    parts = [_blur_name(row["blur"]), noise_name(row)]
+def conditions(row: Row) -> str:
+    """A case, apart from its blur."""
+    parts = [noise_name(row)]
     if row["camera"]:
         parts.append(f"camera, JPEG {row['jpeg']}" if row["jpeg"] else "camera")
     elif not row["captured"]:
         parts += ["open"] * (row["boundary"] == "open") + ["8-bit"] * row["quantise"]
     parts += [f"{100 * row['missing']:g}% missing"] if row["missing"] else []
-    parts += [f"told {_blur_name(row['assumed'])}"] if row["assumed"] else []
+    parts += [f"told {blur_name(row['assumed'])}"] if row["assumed"] else []
     return " / ".join(parts)
+
+
+def case_name(row: Row) -> str:
+    return f"{blur_name(row['blur'])} / {conditions(row)}"
 
 
 def observation_name(row: Row) -> str:
@@ -84,7 +89,7 @@ class Axis:
         if self.is_parameter:
             return show(row["settings"].get(self.name))
         if self.name in ("blur", "assumed"):
-            return _blur_name(row[self.name]) or "the true kernel"
+            return blur_name(row[self.name]) or "the true kernel"
         named = {"image": image_name, "sigma": noise_name, "case": case_name}.get(self.name)
         return named(row) if named else show(row[self.name]) or "none"
 

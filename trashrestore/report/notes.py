@@ -5,7 +5,7 @@ from collections import defaultdict
 from trashrestore.bench.store.rows import PAPERS_SCORING, Row
 from trashrestore.io.datasets import OTHER, SETS
 from trashrestore.io.ranges import GUESSED
-from trashrestore.report.axes import STAND_IN, case_name
+from trashrestore.report.axes import STAND_IN, blur_name, conditions
 from trashrestore.report.results import TUNED, TUNED_ELSEWHERE
 from trashrestore.words import counted, first_few
 
@@ -35,7 +35,7 @@ def _observations(rows: list[Row]) -> list[str]:
         said.append("photographs with real blur")
     kernel = "the kernel"
     if any(row["assumed"] for row in rows):
-        kernel = 'the kernel (a wrong one where a case says "told")'
+        kernel = "the kernel (or the wrong one that a case names)"
     front_end = "go through deblur's front end, which estimates σ and keeps the picture's bit depth"
     if len(told) == len(rows):
         given = f"{kernel} and σ"
@@ -91,13 +91,27 @@ def _data_sets(rows: list[Row], images_shown: bool) -> list[str]:
     return [f"Images: {'; '.join(said)}."] if said else []
 
 
+def _cases(rows: list[Row]) -> list[str]:
+    blurs: dict[str, dict[str, None]] = defaultdict(dict)
+    for row in rows:
+        blurs[conditions(row)][blur_name(row["blur"])] = None
+    rests: dict[str, list[str]] = defaultdict(list)
+    for rest, names in blurs.items():
+        rests[first_few(list(names), _CASES_NAMED)].append(rest)
+    cases = [f"{names} ({' or '.join(rest)})" for names, rest in rests.items()]
+    return [f"Cases: {first_few(cases, _CASES_NAMED)}."]
+
+
 def protocol(rows: list[Row], images_shown: bool, cases_shown: bool) -> list[str]:
     """What the table's own rows do not show is named here."""
     rows = list({(row["problem"], row["image"], row["blur"]): row for row in rows}.values())
-    cases = list(dict.fromkeys(map(case_name, rows)))
-    more = f"; and {len(cases) - _CASES_NAMED} more" if cases[_CASES_NAMED:] else ""
-    listed = [] if cases_shown else [f"Cases: {'; '.join(cases[:_CASES_NAMED])}{more}."]
-    return [*_data_sets(rows, images_shown), *listed, *_observations(rows), *_scoring(rows)]
+    cases = [] if cases_shown else _cases(rows)
+    return [*_data_sets(rows, images_shown), *cases, *_observations(rows), *_scoring(rows)]
+
+
+def scene_title(subject: str, row: Row) -> str:
+    """The line under a figure."""
+    return ". ".join([subject, *unusual_scoring(row)])
 
 
 def marks_explained(rows: list[Row]) -> list[str]:

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -15,6 +15,8 @@ from trashrestore.report.axes import AXES, FIRST_AXES, Axis, show
 
 TUNED, TUNED_ELSEWHERE = "†", "‡"
 MARKS = {"": "", "truth": TUNED, "other images": TUNED_ELSEWHERE}
+Texts = str | Iterable[str] | None
+Conditions = Texts | Mapping[str, Any]
 _AXIS_NAMES = {
     "images": "image", "methods": "method", "seeds": "seed", "datasets": "dataset",
     "set": "dataset",
@@ -53,11 +55,11 @@ def _own_metric(name: str, better: str, rows: list[Row]) -> Metric:
     return Metric(name, name, digits, 1 if better == "higher" else -1, ranked=True)
 
 
-def as_list(texts: str | Iterable[str] | None) -> list[str]:
+def as_list(texts: Texts) -> list[str]:
     return [texts] if isinstance(texts, str) else list(texts or ())
 
 
-def names_in(texts: str | Iterable[str] | None) -> list[str]:
+def names_in(texts: Texts) -> list[str]:
     """Each text may hold several, between commas."""
     return [part.strip() for text in as_list(texts) for part in text.split(",")]
 
@@ -88,13 +90,16 @@ class Results:
         name = words.choose(typed, [*AXES, *parameters], "axis", _AXIS_NAMES)
         return Axis(name, name in parameters and name not in FIRST_AXES)
 
-    def where(self, conditions: Iterable[str]) -> "Results":
+    def where(self, conditions: Conditions) -> "Results":
         """Keep the cells that meet every ``axis=value[,value…]``.
 
         A condition on a parameter leaves alone the methods that do not set it.
         """
+        if isinstance(conditions, Mapping):
+            lists = {k: v if isinstance(v, list | tuple) else [v] for k, v in conditions.items()}
+            conditions = [f"{key}={show(value)}" for key in lists for value in lists[key]]
         wanted: dict[Axis, list[str]] = defaultdict(list)
-        for condition in conditions:
+        for condition in as_list(conditions):
             typed, equals, values = condition.partition("=")
             if not equals:
                 raise InputError(f"write --where as AXIS=VALUE, not {condition!r}")

@@ -1,5 +1,6 @@
 """Users' functions that exist only as objects of this process, as in a notebook."""
 
+import functools
 import hashlib
 import inspect
 import sys
@@ -10,10 +11,21 @@ from pathlib import Path
 from types import ModuleType, SimpleNamespace
 from typing import Any
 
+import cloudpickle
+
 from trashrestore.io.files import require_file
 from trashrestore.solvers.custom import as_method, declared_files
 from trashrestore.solvers.imports import digest, is_installed
 from trashrestore.solvers.method import Method
+
+_CACHED: Any = type(functools.cache(print))
+
+
+class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+    def reducer_override(self, value: Any) -> Any:
+        if isinstance(value, _CACHED):  # it would be pickled as its name
+            return tuple, ([value.__wrapped__],)
+        return super().reducer_override(value)
 
 
 def _users_modules() -> list[ModuleType]:
@@ -31,8 +43,6 @@ def fingerprint(function: Any) -> str:
 
     The pickle is only hashed, never loaded. What cannot be pickled matches nothing ever again.
     """
-    import cloudpickle
-
     summed, registered = hashlib.sha256(), cloudpickle.list_registry_pickle_by_value()
     with ExitStack() as undo:
         # An imported function would otherwise be pickled as no more than its name.
@@ -41,7 +51,7 @@ def fingerprint(function: Any) -> str:
                 cloudpickle.register_pickle_by_value(module)
                 undo.callback(cloudpickle.unregister_pickle_by_value, module)
         try:
-            cloudpickle.dump(function, SimpleNamespace(write=summed.update), protocol=4)
+            _Pickler(SimpleNamespace(write=summed.update), protocol=4).dump(function)
         except Exception:
             return uuid.uuid4().hex
     return summed.hexdigest()

@@ -156,6 +156,7 @@ class Problems:
         scoring = replace(LEVIN_SCORING, **self.spec.scoring) if capture.is_levins else self.scoring
         name, case_key = capture.blurred.name, _case_key(entry.case)
         with entry.nodes["blur"].blame():
+            capture.fetch()
             clean = self._clean(capture.clean, name, [entry], scoring)
             scale = self._ranges[capture.clean.name]
             shot, self._ranges[name] = capture.shot(scale)

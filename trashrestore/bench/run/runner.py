@@ -99,6 +99,7 @@ def _solve(
     _train(plan, store, cells, execute)
     for job, reply in execute(jobs()):
         measured = _measured(plan, reply)
+        store.picture(job.key, "restored", full=True).unlink(missing_ok=True)  # of an earlier try
         store.save_cell(job.key, problems[job.key], measured.record, measured.pictures)
         advance()
 

@@ -13,21 +13,22 @@ from matplotlib.figure import Figure
 
 from trashrestore.aliases import Array, Value
 from trashrestore.report.axes import show
-from trashrestore.report.figures.sheet import LINE, Sheet, plain, styled, wrapped
+from trashrestore.report.figures.sheet import LETTER, LINE, Sheet, plain, styled, wrapped
 from trashrestore.report.results import Metric
 
 _MARKERS = "osD^vP*X<>"
 _DASHES = ("-", "--", "-.", (0, (5, 1, 1, 1, 1, 1)))  # lines stay apart in grey print
 _SYMBOLS = {"lam": "λ", "nu": "ν", "rho": "ρ", "mu": "μ", "gamma": "γ", "tau": "τ"}
-_LEGEND_COLUMN = 1.65  # inches
+_KEY = 0.35  # inches beside a name in a legend
 _BEST = "The star is the best against the clean image, and so is tuned."
 
 
 def _with_legend(sheet: Sheet, names: Sequence[str]) -> tuple[Axes, Any]:
     """Axes, and a function that sets their lines' names under them, where they hide nothing."""
-    columns = min(int(sheet.width // _LEGEND_COLUMN), len(names))
-    labels = [wrapped(name[:100], sheet.width / columns - 0.5) for name in names]
-    legend = math.ceil(len(names) / columns) * (max(map(len, labels)) + 0.4) * LINE + 0.05
+    room = sheet.width - 0.5  # beside the y axis
+    columns = max(int(room // (_KEY + LETTER * min(max(map(len, names)), 30))), 1)
+    labels = [wrapped(name[:100], room / min(columns, len(names)) - _KEY) for name in names]
+    legend = math.ceil(len(names) / columns) * (max(map(len, labels)) + 0.15) * LINE
     plot = min(0.68 * sheet.width, 3.2)
     axes, under = sheet.for_plots(plot + legend).subplots(2, height_ratios=[plot - 0.5, legend])
     axes.grid(alpha=0.3)

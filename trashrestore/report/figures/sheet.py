@@ -17,7 +17,7 @@ SUFFIXES = (".png", ".pdf", ".svg")
 DPI = 300
 SMALL = 7  # points
 LINE = 1.35 * SMALL / 72  # inches
-_LETTER = 0.58 * SMALL / 72
+LETTER = 0.58 * SMALL / 72
 _STYLE: Any = {
     "pdf.fonttype": 42,  # journals refuse the default, Type 3
     "font.size": 8, "axes.titlesize": 8, "legend.fontsize": SMALL, "xtick.labelsize": SMALL,
@@ -34,7 +34,7 @@ def plain(text: str) -> str:
 
 
 def wrapped(text: str, inches: float) -> list[str]:
-    letters = max(int(inches / _LETTER), 8)
+    letters = max(int(inches / LETTER), 8)
     return [plain(line) for part in text.split("\n") for line in textwrap.wrap(part, letters)]
 
 

@@ -4,7 +4,7 @@ import itertools
 import math
 import os
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -21,12 +21,11 @@ from trashrestore.report import notes
 from trashrestore.report.axes import case_name, image_name, observation_name
 from trashrestore.report.figures import panels, plots
 from trashrestore.report.figures.sheet import SUFFIXES, Sheet, save
-from trashrestore.report.results import MARKS, Results, as_list
+from trashrestore.report.results import MARKS, Conditions, Results, Texts, as_list
 from trashrestore.report.widths import inches
 
 KINDS = ("compare", "convergence", "sweep")
 _KEEP = "run the same bench again with --keep full"
-Texts = str | Iterable[str] | None
 
 
 def _one_observation(results: Results, methods: list[str]) -> dict[str, Row]:
@@ -52,8 +51,8 @@ def _one_observation(results: Results, methods: list[str]) -> dict[str, Row]:
 
 
 def _titled(sheet: Sheet, rows: list[Row]) -> Sheet:
-    marks = notes.marks_explained(rows) + notes.unusual_scoring(rows[0])
-    return sheet.about(f"{image_name(rows[0])}, {case_name(rows[0])}", *marks)
+    title = notes.scene_title(f"{image_name(rows[0])}, {case_name(rows[0])}", rows[0])
+    return sheet.about(title, *notes.marks_explained(rows))
 
 
 def _picture(results: Results, row: Row, name: str) -> Array:
@@ -130,8 +129,8 @@ def _sweep(results: Results, methods: list[str], params: list[str], sheet: Sheet
     }
     count = len({row["problem"] for row in rows})
     about = f"the mean of {count} observations" if count > 1 else observation_name(rows[0])
-    said = notes.marks_explained(rows) + notes.unusual_scoring(rows[0])
-    return plots.sweep(values, scores, sheet.about(f"{title}: {about}", *said))
+    line = notes.scene_title(f"{title}: {about}", rows[0])
+    return plots.sweep(values, scores, sheet.about(line, *notes.marks_explained(rows)))
 
 
 def make_figure(
@@ -139,7 +138,7 @@ def make_figure(
     folder: str | os.PathLike[str],
     out: str | os.PathLike[str],
     *,
-    where: Texts = None,
+    where: Conditions = None,
     method: Texts = None,
     param: Texts = None,
     zoom: str | Sequence[int] | None = None,
@@ -154,7 +153,7 @@ def make_figure(
     check_output(path, SUFFIXES)
     sheet, box = Sheet(inches(width), title), None if zoom is None else panels.Box.parse(zoom)
     check_options(kind, zoom, param)
-    results = Results.load(Path(folder).expanduser()).where(as_list(where))
+    results = Results.load(Path(folder).expanduser()).where(where)
     if kind == "sweep":
         save(_sweep(results, as_list(method), as_list(param), sheet), path)
         return

@@ -38,10 +38,10 @@ class Scene:
         return facts(self.trial.case) | {"image": self.image.name, "seed": self.trial.seed}
 
     def titled(self, sheet: Sheet, methods: Sequence[Method], start: str = "") -> Sheet:
-        said = notes.unusual_scoring(vars(self.trial.scoring))
-        said += [notes.ORACLE] * any(method.oracle for method in methods)
+        title = f"{start}{self.image.title}, {case_name(self._facts)}"
+        said = [notes.ORACLE] * any(method.oracle for method in methods)
         said += ["The picture is a stand-in."] * (self.image.stand_in and sheet.title is not None)
-        return sheet.about(f"{start}{self.image.title}, {case_name(self._facts)}", *said)
+        return sheet.about(notes.scene_title(title, vars(self.trial.scoring)), *said)
 
     def cell(self, settings: Settings) -> str:
         return describe(self._facts, settings)

@@ -17,6 +17,7 @@ from trashrestore.report.notes import marks_explained
 from trashrestore.report.results import METRICS, Metric, Results
 from trashrestore.report.tables.formats import html_table
 from trashrestore.report.tables.literature import Literature
+from trashrestore.report.tables.published import published
 from trashrestore.report.tables.scores import build_table
 from trashrestore.words import counted
 
@@ -68,7 +69,7 @@ def _caption(row: Row, own: list[Metric]) -> str:
         return f"failed: {row['error']}" if row["status"] == "failed" else "not run yet"
     parts = [f"{row['psnr']:.2f} dB / {row['ssim']:.4f}"]
     parts += [f"{each.title} {row[each.name]:.{each.digits}f}" for each in own]
-    parts += [f"{row['seconds']:.2f} s"] if math.isfinite(row["seconds"]) else []
+    parts += [f"{row['seconds']:.3g} s"] if math.isfinite(row["seconds"]) else []
     return ", ".join(filter(None, [*parts, _steps_taken(row["iterations"], row["stopped"])]))
 
 
@@ -101,26 +102,19 @@ def _cases(
 
 
 def _tables(results: Results) -> str:
-    """Each has its own heading. What is true of all is said once, above them."""
     rows, metrics, grids = results.rows, results.metrics(), {}
     if len({row["dataset"] for row in rows}) > 1:
         grids["By data set"] = build_table(results, metrics, (Axis("dataset"),))
     if len({row["image"] for row in rows}) > 1:
         grids["By case, over all images"] = build_table(results, metrics, (CASE,))
-    whole = grids["By image and case"] = build_table(results, metrics)
-    if (paper := Literature(results, results)).sources:
-        grids["Beside the published figures"] = build_table(results, metrics, paper=paper)
-    shared = whole.all_notes()
-    tables = (
-        html_table(
-            replace(
-                grid, caption=heading, ranking="", notes=[n for n in grid.notes if n not in shared]
-            )
-        )
-        for heading, grid in grids.items()
+    grids["By image and case"] = build_table(results, metrics)
+    known = replace(
+        results, rows=[row for row in rows if published(row, results.spec["published"])]
     )
-    opening = " ".join([f"Figures are {'/'.join(metric.title for metric in metrics)}.", *shared])
-    return f"<p class=note>{html.escape(opening)}</p>{''.join(tables)}"
+    if (paper := Literature(known, results)).sources:
+        grids["Beside the published figures"] = build_table(known, metrics, paper=paper)
+    names = "/".join(metric.title for metric in metrics)
+    return "".join(html_table(replace(g, caption=f"{what}: {names}")) for what, g in grids.items())
 
 
 def build_page(results: Results, picture_bytes: int) -> str:

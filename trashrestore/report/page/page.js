@@ -92,7 +92,11 @@ async function show() {
       views.push({ image, whole, zoom: add(pair, "canvas") });
       if (index && clean) paintErrors(add(pair, "canvas"), image, clean);
     }
-    add(figure, "small", parameters);
+    if (parameters) {
+      const details = add(figure, "details");
+      add(details, "summary", "Parameters");
+      add(details, "small", parameters);
+    }
   });
   drawZooms();
 }

@@ -16,15 +16,17 @@ def escape_markdown(text: str) -> str:
     return html.escape(text, quote=False)
 
 
-def _entry(entry: Entry, escape: Callable[[str], str], bold: str) -> str:
+def _entry(entry: Entry, escape: Callable[[str], str], bold: str, slash: str) -> str:
     parts = [(bold if f.rank == BEST else "{}").format(escape(str(f))) for f in entry.figures]
-    return entry.prefix + "/".join(parts) if parts else escape(entry.word)
+    return entry.prefix + slash.join(parts) if parts else escape(entry.word)
 
 
-def cells(grid: Grid, escape: Callable[[str], str], bold: str) -> tuple[list[str], list[list[str]]]:
+def cells(
+    grid: Grid, escape: Callable[[str], str], bold: str, slash: str = "/"
+) -> tuple[list[str], list[list[str]]]:
     header = [escape(text) for text in (*grid.axes, *(heading.title for heading in grid.headings))]
     body = [
-        [*map(escape, line.labels), *(_entry(entry, escape, bold) for entry in line.entries)]
+        [*map(escape, line.labels), *(_entry(entry, escape, bold, slash) for entry in line.entries)]
         for line in grid.lines
     ]
     return header, body
@@ -38,7 +40,7 @@ def markdown(grid: Grid) -> str:
 
 
 def html_table(grid: Grid) -> str:
-    header, body = cells(grid, html.escape, "<b>{}</b>")
+    header, body = cells(grid, html.escape, "<b>{}</b>", "/<wbr>")
     head = "".join(f"<th>{cell}</th>" for cell in header)
     opening = ["<td class=label>"] * len(grid.axes) + ["<td>"] * len(grid.headings)
     lines = "".join(

@@ -1,13 +1,12 @@
 """``restore table`` as a function."""
 
 import os
-from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
 from trashrestore import words
 from trashrestore.errors import InputError
-from trashrestore.report.results import Results, as_list, names_in
+from trashrestore.report.results import Conditions, Results, Texts, names_in
 from trashrestore.report.tables.formats import comma_separated, markdown
 from trashrestore.report.tables.latex import STYLES, latex
 from trashrestore.report.tables.literature import Literature
@@ -15,15 +14,13 @@ from trashrestore.report.tables.paired import build_paired
 from trashrestore.report.tables.scores import DEFAULT_AXES, build_table
 from trashrestore.report.widths import WIDTH_NAMES, WIDTHS
 
-Texts = str | Iterable[str] | None
-
 
 def make_table(
     folder: str | os.PathLike[str],
     *,
     format: str = "markdown",
     metric: Texts = None,
-    where: Texts = None,
+    where: Conditions = None,
     by: Texts = None,
     baseline: str | None = None,
     vs_paper: bool = False,
@@ -44,7 +41,7 @@ def make_table(
     if baseline and vs_paper:
         raise InputError("--baseline cannot go with --vs-paper")
     everything = Results.load(Path(folder).expanduser())
-    results, metrics = everything.where(as_list(where)), everything.metrics(names_in(metric))
+    results, metrics = everything.where(where), everything.metrics(names_in(metric))
     named = dict.fromkeys(map(results.axis, names_in(by)))
     axes = tuple(axis for axis in named if axis.name not in ("method", "tuned"))  # never averaged
     if baseline:
