@@ -64,9 +64,11 @@ def test_with_no_network_it_says_which_file_to_put_where(server, restore):
 def serve_stand_ins(server, monkeypatch, files):
     """Each listed file becomes a small picture of its own format, at a loopback address."""
     for index, file in enumerate(files):
-        scene = 40 * int(file[8]) if file.startswith("levin/") else index
         grey = file.startswith(("bsd68/", "levin/"))
-        save(f"served/{file}", camera(48, 52, scene) if grey else np.roll(astronaut(32), index, 0))
+        save(
+            f"served/{file}",
+            np.roll(camera(48, 52) if grey else astronaut(32), divmod(index, 32), (0, 1)),
+        )
         address = f"http://127.0.0.1:{server.server_port}/served/{file}"
         digest = hashlib.sha256(Path("served", file).read_bytes()).hexdigest()
         source = replace(downloads.sources()[file], url=address, sha256=digest)

@@ -37,7 +37,7 @@ def text_of(figure):
 
 
 def enlargement(page, axes, pixels, top=0):
-    """The whole factor by which the page shows ``pixels`` in ``axes``; from row ``top``, exactly."""
+    """The whole factor by which ``axes`` shows ``pixels``; from row ``top``, exactly."""
     left, bottom, wide, high = np.rint(axes.get_window_extent().bounds).astype(int)
     shown = page[len(page) - bottom - high : len(page) - bottom, left : left + wide]
     factor = wide // pixels.shape[1]
