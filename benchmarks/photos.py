@@ -11,43 +11,21 @@ from pathlib import Path
 from shared import RESTORE, process, show  # isort: skip
 
 import numpy as np
-import scipy.ndimage
 from skimage import restoration
 
 from trashrestore import deblur, degrade, kernel, psnr
+from trashrestore.bench.scoring import LEVIN_SCORING
+from trashrestore.bench.spec.reading import find_spec, read_spec
 from trashrestore.io.datasets import SETS, CleanImage
-from trashrestore.io.downloads import fetch, sources
-from trashrestore.io.images import Picture, read_picture, to_bytes, write_picture
+from trashrestore.io.images import Picture, to_bytes, write_picture
 from trashrestore.physics.observation import Observation
 from trashrestore.solvers.registry import BUILT_IN
 
 
-def aligned_psnr(truth, image):
-    """The best PSNR over whole shifts to ±6, then quarter pixels, without a 20-pixel border."""
-
-    def score(shift):
-        moved = scipy.ndimage.shift(np.asarray(image, float), shift, order=1, mode="nearest")
-        return psnr(truth[20:-20, 20:-20], moved[20:-20, 20:-20])
-
-    def whole(shift):
-        return psnr(truth[20:-20, 20:-20], np.roll(image, shift, (0, 1))[20:-20, 20:-20])
-
-    best = max(itertools.product(range(-6, 7), repeat=2), key=whole)
-    return max(
-        score(np.add(best, fine)) for fine in itertools.product(np.arange(-3, 4) / 4, repeat=2)
-    )
-
-
 def real_captures():
-    def read(name):
-        return read_picture(fetch(sources()[f"levin/{name}.png"])).pixels
-
-    for scene, shake in itertools.product((1, 2), range(1, 9)):
-        yield (
-            read(f"im{scene}"),
-            read(f"im{scene}_kernel{shake}_img"),
-            kernel(f"levin:{shake}")[::-1, ::-1],
-        )
+    for entry in read_spec(find_spec("captures")).captures:
+        capture = entry.capture
+        yield capture.clean.load(), capture.blurred.picture().pixels, capture.kernel
 
 
 def padded_lucy(image, psf):
@@ -62,13 +40,13 @@ def captures():
             255 * restoration.unsupervised_wiener(f / 255, k, rng=0)[0]
         ),
         "scikit-image richardson_lucy, edge-padded, 30 iterations": padded_lucy,
-        "deblur, method proposed": lambda image, psf: deblur(image, psf, method="proposed"),
-        "deblur, method idd-bm3d": lambda image, psf: deblur(image, psf, method="idd-bm3d"),
         "deblur, all defaults (hybrid)": deblur,
     }
     rows = []
     for name, method in methods.items():
-        scores = [aligned_psnr(truth, method(image, psf)) for truth, image, psf in real_captures()]
+        scores = [
+            LEVIN_SCORING.psnr(truth, method(image, psf)) for truth, image, psf in real_captures()
+        ]
         rows.append([name, f"{np.mean(scores):.2f}", f"{min(scores):.2f}"])
     show("Aligned PSNR on the 16 real captures", ["method", "mean", "worst"], rows)
 

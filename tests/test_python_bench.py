@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import ROOT, camera, spec, write
+from helpers import ROOT, astronaut, camera, spec, write
 
 import trashrestore
 from trashrestore import InputError, InputWarning, load_results, run_bench
@@ -187,6 +187,15 @@ def test_iterates_are_counted_and_the_last_scores_as_the_result(case):
         history = pd.read_json(f"out/cells/{key[:2]}/{key}.json", typ="series")["history"]
         assert len(history) == count
         assert history[0] < history[-1] == pytest.approx(psnr, abs=1e-4)
+
+
+def test_iterates_with_their_channels_first_are_not_scrambled():
+    def planar(blurred, kernel, sigma, callback):
+        callback(np.moveaxis(blurred, 2, 0)[None])
+        return blurred
+
+    with pytest.warns(InputWarning, match="no array of the shape"):
+        run_bench(BASE | {"images": astronaut(20).astype(np.uint8), "methods": planar}, keep="full")
 
 
 def test_the_example_goes_from_a_method_to_a_table_and_figures():

@@ -3,6 +3,8 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
+import numpy as np
+
 from trashrestore import words
 from trashrestore.aliases import Array
 from trashrestore.errors import InputError
@@ -59,7 +61,7 @@ def make_case(blur: tuple[str, Array], **given: Any) -> Case:
             raise MisfitError(key, message)
     if camera:
         given |= {"boundary": "open", "quantise": True}
-    if "assumed" in given and given["assumed"][0] == blur[0]:
+    if "assumed" in given and np.array_equal(given["assumed"][1], blur[1]):
         del given["assumed"]
     return Case(*blur, **given)
 

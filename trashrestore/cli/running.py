@@ -24,7 +24,7 @@ def run_plan(
             f"{len(plan.cells)} cells: {len(plan.cells) - len(cells)} reused, {len(cells)} to run."
         )
         with console.meter("Cells", len(cells)) as meter:
-            rows = runner.run(plan, store, cells, execute, full, meter.advance)
+            rows = runner.Run(plan, store, full, meter.advance).compute(cells, execute)
     for row in rows:
         for name in row["changed_files"]:
             warn(

@@ -90,10 +90,15 @@ def _parameter(argument: inspect.Parameter) -> Parameter:
     return Parameter("", kind, low=-1e300, high=1e300)
 
 
+def _as_array(value: Any) -> Array:
+    """A PyTorch tensor may be on a GPU, or track gradients."""
+    return np.asarray(value.detach().cpu() if hasattr(value, "detach") else value)
+
+
 def _checked(returned: object, shape: tuple[int, ...], name: str) -> Array:
     if isinstance(returned, tuple):
         raise WorkError(f"{name} returned a tuple; return the image alone")
-    image = np.asarray(returned)
+    image = _as_array(returned)
     if image.dtype.kind not in "buif":
         what = f"{image.dtype} values" if image.ndim else type(returned).__name__
         raise WorkError(f"{name} returned {what}, not a real image")
@@ -148,10 +153,11 @@ class _Iterates:
         if not self.watch:
             return
         for value in (*given, *named.values()):
-            if math.prod(getattr(value, "shape", ())) == math.prod(self.shape):
-                self.watch(to_planes(np.asarray(value, float).reshape(self.shape) * self.unit))
+            sides = [side for side in getattr(value, "shape", ()) if side > 1]
+            if sides in ([side for side in self.shape if side > 1], [math.prod(self.shape)]):
+                self.watch(to_planes(_as_array(value).reshape(self.shape) * self.unit))
                 return
-        warn("callback was given no array of the image's size, so there are no iterates")
+        warn(f"callback was given no array of the shape {self.shape}, so there are no iterates")
 
 
 def as_method(function: Any, name: str | None = None, *, plain: bool = False) -> Method:

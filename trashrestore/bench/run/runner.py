@@ -3,6 +3,7 @@
 import contextlib
 import platform
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from datetime import UTC, datetime
 from importlib.metadata import version
 from typing import Any
@@ -61,67 +62,55 @@ def remaining(plan: Plan, store: Store, full: bool) -> list[Cell]:
     return [cell for key, cell in cells.items() if not store.finished(key, full)]
 
 
-def _train(plan: Plan, store: Store, cells: list[Cell], execute: Execute) -> None:
-    keys = dict.fromkeys(cell.training for cell in cells if cell.training)
-    for job, reply in execute(plan.training_job(key) for key in keys if not store.finished(key)):
-        store.save_record(job.key, reply.record)
+@dataclass(frozen=True)
+class Run:
+    """Computes cells, and stores each as it ends. The caller holds the store."""
 
+    plan: Plan
+    store: Store
+    full: bool
+    advance: Callable[[], None]
 
-def _measured(plan: Plan, reply: Reply) -> Reply:
-    if reply.pair:
-        try:
-            reply.record.update(measure_all(plan.spec.own_metrics, reply.pair))
-        except WorkError as error:
-            return failure_from(error)
-    return reply
+    def _train(self, cells: list[Cell], execute: Execute) -> None:
+        keys = dict.fromkeys(cell.training for cell in cells if cell.training)
+        jobs = (self.plan.training_job(key) for key in keys if not self.store.finished(key))
+        for job, reply in execute(jobs):
+            self.store.save_record(job.key, reply.record)
 
+    def _save(self, cell: Cell, reply: Reply) -> None:
+        if reply.pair:
+            try:
+                reply.record.update(measure_all(self.plan.spec.own_metrics, reply.pair))
+            except WorkError as error:
+                reply = failure_from(error)
+        self.store.picture(cell.key, "restored", full=True).unlink(missing_ok=True)  # a past try's
+        problem = self.plan.problems[cell.problem].key
+        self.store.save_cell(cell.key, problem, reply.record, reply.pictures)
+        self.advance()
 
-def _solve(
-    plan: Plan,
-    store: Store,
-    cells: list[Cell],
-    execute: Execute,
-    full: bool,
-    advance: Callable[[], None],
-) -> None:
-    problems = {cell.key: plan.problems[cell.problem].key for cell in cells}
-
-    def jobs() -> Iterator[Job]:
+    def _jobs(self, cells: list[Cell]) -> Iterator[Job]:
         for cell in cells:
-            trained = (store.record(cell.training) if cell.training else None) or {}
-            if "error" not in trained:
-                shown = store.has_inputs(problems[cell.key], full)
-                yield plan.job(cell, trained.get("params"), with_inputs=not shown, full=full)
+            trained = (self.store.record(cell.training) if cell.training else None) or {}
+            if "error" in trained:
+                self._save(cell, failure(f"tuning failed: {trained['error']}"))
             else:
-                store.save_record(cell.key, failure(f"tuning failed: {trained['error']}").record)
-                advance()
+                shown = self.store.has_inputs(self.plan.problems[cell.problem].key, self.full)
+                yield self.plan.job(cell, trained.get("params"), not shown, self.full)
 
-    _train(plan, store, cells, execute)
-    for job, reply in execute(jobs()):
-        measured = _measured(plan, reply)
-        store.picture(job.key, "restored", full=True).unlink(missing_ok=True)  # of an earlier try
-        store.save_cell(job.key, problems[job.key], measured.record, measured.pictures)
-        advance()
-
-
-def run(
-    plan: Plan,
-    store: Store,
-    cells: list[Cell],
-    execute: Execute,
-    full: bool,
-    advance: Callable[[], None],
-) -> list[Row]:
-    """Compute ``cells``, storing each as it ends; return all rows. The caller holds the store."""
-    store.save_manifest(provenance(plan))
-    try:
-        (store.folder / "results.csv").unlink(missing_ok=True)  # after a kill it would be stale
-        # One after the other, so that neither is timed while the other takes its cores.
-        for live, executor in ((False, execute), (True, in_this_process)):
-            part = [c for c in cells if plan.spec.columns[c.column].method.live == live]
-            _solve(plan, store, part, executor, full, advance)
-    except BaseException:
-        with contextlib.suppress(OSError):
-            store.summarise()
-        raise
-    return store.summarise()
+    def compute(self, cells: list[Cell], on_workers: Execute) -> list[Row]:
+        """Returns all the folder's rows."""
+        plan, store, by_key = self.plan, self.store, {cell.key: cell for cell in cells}
+        store.save_manifest(provenance(plan))
+        try:
+            (store.folder / "results.csv").unlink(missing_ok=True)  # after a kill it would be stale
+            # One after the other, so that neither is timed while the other takes its cores.
+            for live, execute in ((False, on_workers), (True, in_this_process)):
+                part = [c for c in cells if plan.spec.columns[c.column].method.live == live]
+                self._train(part, execute)
+                for job, reply in execute(self._jobs(part)):
+                    self._save(by_key[job.key], reply)
+        except BaseException:
+            with contextlib.suppress(OSError):
+                store.summarise()
+            raise
+        return store.summarise()
