@@ -63,7 +63,7 @@ def test_a_wrong_kernel_is_told_but_never_used_to_blur(given):
 
 def test_cases_that_differ_have_their_own_cells_and_rows(here, restore):
     cases = """
-  - {blur: I, sigma: 2, quantise: [no, yes], assumed: [I, motion:9,20]}
+  - {blur: I, sigma: 2, quantise: [no, yes], assumed: [null, I, motion:10,20, motion:9,20]}
   - {blur: I, photons: [200, 4000]}
   - {blur: I, photons: 200, camera: true, jpeg: [none, 60, 92]}"""
     restore("bench", spec(images="a.png", cases=cases), "--out", "out").ok()
@@ -121,7 +121,7 @@ def test_tuning_through_the_front_end_is_never_worse(here, restore):
         ("photons: 0", ["line 4", "photons"]),
         ("sigma: 2\n  assumed: uniform:41", ["line 5", "41x41", "larger"]),
         ("sigma: 101%", ["line 4", "sigma"]),
-        ("sigma: 1/0", ["line 4", "white"]),
+        ("sigma: 1/2", ["line 4", "no other fraction"]),
         ("sigma: [0,5%]", ["line 4", "decimal comma"]),
         ("sigma: 2,55/255", ["line 4", "decimal comma"]),
     ],
@@ -182,6 +182,11 @@ def test_a_capture_gives_what_deblur_gives(shot, restore):
     restore("export", "spec.yaml", "--out", "seen").ok()
     exported = scipy.io.loadmat(next(Path("seen").glob("*.mat")))
     assert exported["sigma"].item() == pytest.approx(float(rows("out")[0]["estimated_sigma"]))
+    Path("theirs").mkdir()
+    np.save(f"theirs/{next(Path('seen').glob('*.mat')).stem}.npy", exported["blurred"])
+    restore("score", "spec.yaml", "theirs", "--name", "Theirs", "--out", "out").ok()
+    assert float(rows("out")[1]["isnr"]) == 0
+    assert "Made elsewhere, without it: Theirs." in restore("table", "out").ok().out
 
 
 def test_a_deep_capture_shares_the_range_of_its_sharp_picture(here, restore):
@@ -192,6 +197,9 @@ def test_a_deep_capture_shares_the_range_of_its_sharp_picture(here, restore):
     assert "guessed a range" in restore("bench", captures(entry), "--out", "out").ok().err
     expected = psnr(*map(tifffile.imread, ("clean.tif", "blurred.tif")), data_range=4095)
     assert float(rows("out")[0]["input_psnr"]) == pytest.approx(expected)
+    save("clean.png", scene * 255 / 65535)
+    restore("bench", captures(entry.replace("clean.tif", "clean.png")), "--out", "out").ok()
+    assert "guessed range for blurred.tif" in restore("table", "out").ok().out
 
 
 def test_captures_beside_seeded_cases_count_once_in_a_mean(shot, restore):

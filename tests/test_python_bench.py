@@ -106,18 +106,17 @@ def test_so_it_is_for_cells_of_a_notebook_and_for_imported_code(monkeypatch):
     notebook = {"__name__": "__main__"}
     cells = [
         "import functools, notebook_helper\nfrom notebook_helper import offset\ngain = 1\n"
-        "@functools.cache\ndef more(): return 0\n"
-        "def mine(f, k, s): return f - gain * offset() - more()",
+        "def mine(f, k, s): return f - gain * offset()",
         "gain = 2",
         "notebook_helper.OFFSET = 2",
-        "@functools.cache\ndef more(): return 1",
-        "def mine(f, k, s): return f - gain * offset() + more()",
+        "@functools.cache\ndef model(): return [1]\ndef mine(f, k, s): return f - model()[0]",
+        "model()[0] = 3",
     ]
     found = []
     for cell in cells:
         exec(cell, notebook)
         found += errors([notebook["mine"]], "out")
-    assert found == [1, 2, 4, 5, 3]
+    assert found == [1, 2, 4, 1, 3]
 
 
 def test_what_cannot_be_pickled_runs_but_is_never_reused():
@@ -146,11 +145,12 @@ def test_a_failure_is_a_row_and_a_warning_but_ctrl_c_stops():
         return solve
 
     with pytest.warns(InputWarning, match="1 of 2 cells failed.*no weights"):
-        frame = run_bench(BASE | {"methods": [raising(OSError("no weights")), Model(1)]})
+        frame = run_bench(BASE | {"methods": [raising(OSError("no weights")), Model(1)]}, "out")
     assert frame["status"].tolist() == ["failed", "ok"]
+    assert "1 failed" in trashrestore.make_table("out", baseline="Model")
     with pytest.raises(KeyboardInterrupt):
-        run_bench(BASE | {"methods": [Model(1), raising(KeyboardInterrupt())]}, "out")
-    assert load_results("out")["status"].tolist() == ["ok", "pending"]
+        run_bench(BASE | {"methods": [Model(1), raising(KeyboardInterrupt())]}, "cut")
+    assert load_results("cut")["status"].tolist() == ["ok", "pending"]
     with pytest.warns(InputWarning, match="timeout"):
         errors([Model(1)], timeout=5)
 

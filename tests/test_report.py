@@ -152,7 +152,9 @@ def test_the_frozen_sample_of_each_format_opens_whole(restore, tmp_path, version
     assert set(frozen["status"]) >= {"ok", "failed"}
     opened = pd.read_csv(io.StringIO(load_results(sample).to_csv(index=False)))
     pd.testing.assert_frame_equal(opened[frozen.columns], frozen)
-    assert "Elsewhere" in restore("table", sample).ok().out
+    text = restore("table", sample).ok().out
+    assert "Elsewhere" in text
+    assert ("did not clip the results of Elsewhere" in text) == (version == 1)
     restore("report", sample, "-o", tmp_path / "page.html").ok()
     assert (tmp_path / "page.html").read_text("utf-8").count("data:image/png") > 8
     for kind in ("compare", "convergence")[:version]:

@@ -114,7 +114,7 @@ def test_scoring_is_stated_and_never_mixed_with_another(here, restore):
     assert rows("out")[0]["params"] != plain["params"]  # tuned again, for this score
     for form, flags in itertools.product(("markdown", "latex", "csv"), ([], ["--by", "blur"])):
         text = restore("table", "out", "-f", form, *flags).ok().out
-        assert all(part in text for part in ("luma", "14-pixel", "8 bits", "up to 1 pixel."))
+        assert all(part in text for part in ("luma", "of 14 pixels", "8 bits", "up to 1 pixel."))
     Path("out/tuned.csv").replace("found.csv")
     assert restore("bench", "spec.yaml", "--dry-run").ok().out.count("replay=balance") == 2
 
@@ -194,3 +194,4 @@ def test_results_made_elsewhere_are_scored_by_the_specs_protocol(here, restore):
     assert [float(rows("out")[1][key]) for key in ("psnr", "mae")] == pytest.approx([40, 2.55])
     restore("bench", spec(images="a.png"), "--out", "out").ok()
     assert rows("out")[1]["status"] == "pending"
+    assert "run restore score again" in restore("table", "out").ok().out

@@ -1,12 +1,13 @@
 """Noticing numbers that are on another scale than 0-255."""
 
 import math
+import re
 
 import numpy as np
 
 from trashrestore import words
 from trashrestore.aliases import Array
-from trashrestore.errors import warn
+from trashrestore.errors import InputError, warn
 
 PEAK = 255.0
 # Published noise levels are 0.3 or more on the 0-255 scale, and 0.2 or less on 0-1.
@@ -21,18 +22,17 @@ def parse_range(value: object) -> float:
 def parse_sigma(value: object) -> float:
     """In grey levels, from ``2.55``, ``1%`` or ``2.55/255``.
 
-    >>> [parse_sigma(text) for text in ("2.55", "1%", "2.55/255", "0.01/1")]
-    [2.55, 2.55, 2.55, 2.55]
+    >>> [parse_sigma(text) for text in ("2.55", "1%", "2.55/255")]
+    [2.55, 2.55, 2.55]
     """
-    text = words.tidy(str(value))
-    share, slash, whole = (f"{text[:-1]}/100" if text.endswith("%") else text).partition("/")
-    if not slash:
-        return words.bounded(text, "sigma", 0, PEAK)
-    white = words.bounded(whole, "the white that sigma is divided by", 1e-30, 1e30)
-    level = words.number(share, "sigma")
-    # Twelve digits make 0.3% the very number that 0.765 is.
-    level = level if white == PEAK else float(f"{level * PEAK / white:.12g}")
-    return words.bounded(level, "sigma", 0, PEAK)
+    text = re.sub(r"\s*/\s*255(\.0*)?$", "", words.tidy(str(value)))
+    if "/" in text:
+        raise InputError(
+            f"sigma may be a share of white, as in 2.55/255 or 1%, but no other fraction: {text[:40]!r}"
+        )
+    if text.endswith("%"):  # twelve digits make 0.3% the very number that 0.765 is
+        text = f"{words.number(text[:-1], 'sigma') * PEAK / 100:.12g}"
+    return words.bounded(text, "sigma", 0, PEAK)
 
 
 def white_of(pixels: Array) -> float:

@@ -61,7 +61,7 @@ def make_case(blur: tuple[str, Array], **given: Any) -> Case:
             raise MisfitError(key, message)
     if camera:
         given |= {"boundary": "open", "quantise": True}
-    if "assumed" in given and np.array_equal(given["assumed"][1], blur[1]):
+    if given.get("assumed") and np.array_equal(given["assumed"][1], blur[1]):
         del given["assumed"]
     return Case(*blur, **given)
 

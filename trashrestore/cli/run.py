@@ -43,7 +43,7 @@ def _print(image: str, method: str, row: dict[str, Any], own: dict[str, float]) 
     else:
         print(f"Solved in {row['seconds']:.2f} s")
     print(" ".join(f"{name}={value}" for name, value in row["params"].items()))
-    for note in notes.unusual_scoring(row):
+    for note in notes.unusual_scoring([row]):
         print(note)
 
 

@@ -1,6 +1,7 @@
 """What must be said under a table or a figure: the protocol, and the meaning of marks."""
 
 from collections import defaultdict
+from collections.abc import Iterable
 
 from trashrestore.bench.store.rows import PAPERS_SCORING, Row
 from trashrestore.io.datasets import OTHER, SETS
@@ -14,20 +15,16 @@ _CASES_NAMED = 8
 ORACLE = "The oracle is told the clean image's support."
 
 
-def _either(rows: list[Row], key: str, wording: dict[object, str]) -> str:
-    return " or ".join(
-        text for value, text in wording.items() if any(r[key] == value for r in rows)
-    )
-
-
 def _observations(rows: list[Row]) -> list[str]:
     told = [row for row in rows if row["sigma"] is not None]
     counted_light = [row for row in rows if row["photons"] and not row["camera"]]
     said = []
     for members, noise in ((told, "white Gaussian noise"), (counted_light, "Poisson noise")):
         if members:
-            borders = _either(members, "boundary", {"periodic": "periodic", "open": "open"})
-            stored = _either(members, "quantise", {False: "not rounded", True: "rounded to 8 bits"})
+            borders = " or ".join(sorted({row["boundary"] for row in members}, reverse=True))
+            stored = "rounded to 8 bits" if any(r["quantise"] for r in members) else "not rounded"
+            if len({row["quantise"] for row in members}) > 1:
+                stored += " where a case says so"
             said.append(f"{borders} blur with {noise}, {stored}")
     if any(row["camera"] for row in rows):
         said.append("a simulated camera (blur in light, photon and read noise, demosaicing, sRGB)")
@@ -39,42 +36,55 @@ def _observations(rows: list[Row]) -> list[str]:
     front_end = "go through deblur's front end, which estimates σ and keeps the picture's bit depth"
     if len(told) == len(rows):
         given = f"{kernel} and σ"
+    elif told:
+        given = f"{kernel} and, with Gaussian noise, σ; otherwise they {front_end}"
     else:
-        given = (
-            f"{kernel} and, with Gaussian noise, σ; otherwise they {front_end}"
-            if told
-            else f"{kernel} and {front_end}"
-        )
+        given = f"{kernel} and {front_end}"
     return [f"Observations: {'; '.join(said)}. Methods are given {given}."]
 
 
-def scoring_in_words(row: Row) -> str:
-    parts = ["rounded to 8 bits" if row["round"] else "clipped to 0–255"]
-    parts.append(
-        "on luma (grey images as they are)" if row["channel"] == "y" else "on all channels"
-    )
-    parts.append(
-        f"without a {row['shave']}-pixel border" if row["shave"] else "with no border left out"
-    )
+def _scoring_in_words(row: Row) -> str:
+    parts = [
+        "rounded to 8 bits" if row["round"] else "clipped to 0–255",
+        "on luma (grey images as they are)" if row["channel"] == "y" else "on all channels",
+        f"without a border of {counted(row['shave'], 'pixel')}"
+        if row["shave"]
+        else "with no border left out",
+    ]
     if row["align"]:
         parts.append(f"at the best shift up to {counted(row['align'], 'pixel')}")
     return ", ".join(parts)
 
 
-def unusual_scoring(row: Row) -> list[str]:
-    usual = all(row[key] == value for key, value in PAPERS_SCORING.items())
-    return [] if usual else [f"Scoring: {scoring_in_words(row)}."]
-
-
 def _scoring(rows: list[Row]) -> list[str]:
     """Only Levin's captures may be scored in another way than the rest."""
-    sets = defaultdict(set)
-    for row in rows:
-        sets[scoring_in_words(row)].add(row["dataset"])
-    scopes = {
-        how: f" of {first_few(sorted(names))}" * (len(sets) > 1) for how, names in sets.items()
-    }
-    return [f"Scoring{scope}: {how}." for how, scope in scopes.items()]
+    ways = {_scoring_in_words(row): row["captured"] and row["dataset"] == "levin" for row in rows}
+    scopes = {True: " of Levin's captures", False: " of the rest"} if len(ways) > 1 else {}
+    return [
+        f"Scoring{scopes.get(ways[how], '')}: {how}."
+        for how in sorted(ways, key=lambda how: not ways[how])
+    ]
+
+
+def unusual_scoring(rows: list[Row]) -> list[str]:
+    usual = all(row[key] == value for row in rows for key, value in PAPERS_SCORING.items())
+    return [] if usual else _scoring(rows)
+
+
+def _titles(rows: Iterable[Row]) -> str:
+    return first_few(list(dict.fromkeys(row["title"] for row in rows)))
+
+
+def incomplete(rows: list[Row], consequence: str) -> list[str]:
+    notes = []
+    failed, pending = (sum(row["status"] == s for row in rows) for s in ("failed", "pending"))
+    if failed or pending:
+        counts = f"of {len(rows)} cells, {failed} failed and {pending} are missing"
+        notes.append(f"Partial results: {counts}{consequence}")
+    scored = {row["column"] for row in rows if row["status"] == "ok"}
+    if lost := _titles(r for r in rows if r["version"] == "imported" and r["column"] not in scored):
+        notes.append(f"{lost} has no scores by these cases and metrics; run restore score again.")
+    return notes
 
 
 def _data_sets(rows: list[Row], images_shown: bool) -> list[str]:
@@ -104,14 +114,17 @@ def _cases(rows: list[Row]) -> list[str]:
 
 def protocol(rows: list[Row], images_shown: bool, cases_shown: bool) -> list[str]:
     """What the table's own rows do not show is named here."""
-    rows = list({(row["problem"], row["image"], row["blur"]): row for row in rows}.values())
-    cases = [] if cases_shown else _cases(rows)
-    return [*_data_sets(rows, images_shown), *cases, *_observations(rows), *_scoring(rows)]
+    seen = list({(row["problem"], row["image"], row["blur"]): row for row in rows}.values())
+    notes = _data_sets(seen, images_shown) + ([] if cases_shown else _cases(seen))
+    notes += _observations(seen)
+    if imported := _titles(r for r in rows if r["version"] == "imported" and r["sigma"] is None):
+        notes.append(f"Made elsewhere, without it: {imported}.")
+    return notes + _scoring(seen)
 
 
-def scene_title(subject: str, row: Row) -> str:
+def scene_title(subject: str, rows: list[Row]) -> str:
     """The line under a figure."""
-    return ". ".join([subject, *unusual_scoring(row)])
+    return " ".join([f"{subject}.", *unusual_scoring(rows)])
 
 
 def marks_explained(rows: list[Row]) -> list[str]:
@@ -123,10 +136,12 @@ def marks_explained(rows: list[Row]) -> list[str]:
         f"{STAND_IN} A stand-in, not the paper's own picture.": any(r["stand_in"] for r in rows),
         ORACLE: any(r["oracle"] for r in rows),
     }
-    guessed = {r["image"]: r["data_range"] for r in rows if r["data_range_from"] == GUESSED}
-    ranges = first_few([f"{name} (0 to {white:g})" for name, white in guessed.items()])
-    notes[f"Scores rest on a guessed range for {ranges}."] = bool(guessed)
-    notes["A file that a parameter names changed during the run."] = any(
-        r["changed_files"] for r in rows
-    )
-    return [note for note, applies in notes.items() if applies]
+    said = [note for note, applies in notes.items() if applies]
+    if guessed := {r["image"]: r["data_range"] for r in rows if r["data_range_from"] == GUESSED}:
+        ranges = first_few([f"{name} (0 to {white:g})" for name, white in guessed.items()])
+        said.append(f"Scores rest on a guessed range for {ranges}.")
+    if any(row["changed_files"] for row in rows):
+        said.append("A file that a parameter names changed during the run.")
+    if old := _titles(row for row in rows if row["status"] == "ok" and not row["clipped"]):
+        said.append(f"The first release did not clip the results of {old}; make them again.")
+    return said

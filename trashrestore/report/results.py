@@ -55,8 +55,26 @@ def _own_metric(name: str, better: str, rows: list[Row]) -> Metric:
     return Metric(name, name, digits, 1 if better == "higher" else -1, ranked=True)
 
 
+def mean(values: list[float]) -> float:
+    """Infinite and undefined values pass through it without a warning."""
+    return sum(values) / len(values)
+
+
+def means_by_seed(rows: list[Row], metric: Metric) -> list[float]:
+    """A capture has no seed, and is counted under each, so that it weighs as one image and case."""
+    by_seed: dict[Any, list[float]] = defaultdict(list)
+    for row in rows:
+        by_seed[row["seed"]].append(row[metric.name])
+    captures = by_seed.pop(None, [])
+    return [mean(values + captures) for values in by_seed.values()] or [mean(captures)]
+
+
 def as_list(texts: Texts) -> list[str]:
-    return [texts] if isinstance(texts, str) else list(texts or ())
+    return (
+        list(map(str, texts))
+        if isinstance(texts, Iterable) and not isinstance(texts, str)
+        else [str(texts)] * (texts is not None)
+    )
 
 
 def names_in(texts: Texts) -> list[str]:
@@ -142,6 +160,7 @@ class Results:
 
     def columns_named(self, typed: str, titles: dict[int, str], what: str) -> list[str]:
         """The headings that a heading, a label or a method's name stands for."""
+        typed = str(typed)
         if typed in titles.values():
             return [typed]
         names: dict[str, dict[str, None]] = defaultdict(dict)

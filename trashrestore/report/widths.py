@@ -3,6 +3,7 @@
 import re
 
 from trashrestore import words
+from trashrestore.errors import InputError
 
 WIDTHS = {"single": 3.5, "double": 7.16}  # inches: one and two columns of an IEEE journal
 WIDTH_NAMES = {"1": "single", "one": "single", "2": "double", "two": "double"}
@@ -17,4 +18,8 @@ def inches(typed: object) -> float:
     if length := re.fullmatch(r"([\d.,]+)\s*(in|cm|mm|pt)", words.tidy(str(typed)).lower()):
         size = words.number(length[1], "the width") / _PER_INCH[length[2]]
         return words.bounded(size, "the width in inches", 2, 30)
-    return WIDTHS[words.choose(typed, [*WIDTHS], "width (or a length such as 8.6cm)", WIDTH_NAMES)]
+    if (name := words.fold(str(typed))) not in (*WIDTHS, *WIDTH_NAMES):
+        raise InputError(
+            f"a width is single, double, or a length with its unit, such as 8.6cm; not {typed!r}"
+        )
+    return WIDTHS[WIDTH_NAMES.get(name, name)]

@@ -22,9 +22,11 @@ _CACHED: Any = type(functools.cache(print))
 
 
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+    theirs: set[str]
+
     def reducer_override(self, value: Any) -> Any:
-        if isinstance(value, _CACHED):  # it would be pickled as its name
-            return tuple, ([value.__wrapped__],)
+        if isinstance(value, _CACHED) and value.__module__ in self.theirs:
+            raise TypeError("it would be pickled as its name, without its code or what it holds")
         return super().reducer_override(value)
 
 
@@ -44,14 +46,16 @@ def fingerprint(function: Any) -> str:
     The pickle is only hashed, never loaded. What cannot be pickled matches nothing ever again.
     """
     summed, registered = hashlib.sha256(), cloudpickle.list_registry_pickle_by_value()
+    modules, pickler = _users_modules(), _Pickler(SimpleNamespace(write=summed.update), protocol=4)
+    pickler.theirs = {"__main__", *(module.__name__ for module in modules)}
     with ExitStack() as undo:
         # An imported function would otherwise be pickled as no more than its name.
-        for module in _users_modules():
+        for module in modules:
             if module.__name__ not in registered:
                 cloudpickle.register_pickle_by_value(module)
                 undo.callback(cloudpickle.unregister_pickle_by_value, module)
         try:
-            _Pickler(SimpleNamespace(write=summed.update), protocol=4).dump(function)
+            pickler.dump(function)
         except Exception:
             return uuid.uuid4().hex
     return summed.hexdigest()

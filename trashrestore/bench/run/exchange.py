@@ -162,6 +162,7 @@ def score_folder(
     column = {
         "method": name, "title": name, "labelled": True, "settings": {}, "tune": [],
         "tuned_on": "truth" if tuned else "", "oracle": False, "version": "imported",
+        "files": {},
     }  # fmt: skip
     with store.writing():
         if not (store.folder / MANIFEST).exists():

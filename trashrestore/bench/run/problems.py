@@ -19,7 +19,7 @@ from trashrestore.bench.spec.reading import Spec
 from trashrestore.bench.store.rows import PAPERS_CASE
 from trashrestore.errors import InputError
 from trashrestore.io.datasets import CleanImage
-from trashrestore.io.ranges import Range, warn_of_doubts
+from trashrestore.io.ranges import GUESSED, Range, warn_of_doubts
 from trashrestore.physics.degrade import Case
 from trashrestore.physics.noise import Seed
 
@@ -159,11 +159,12 @@ class Problems:
             capture.fetch()
             clean = self._clean(capture.clean, name, [entry], scoring)
             scale = self._ranges[capture.clean.name]
-            shot, self._ranges[name] = capture.shot(scale)
+            shot, own = capture.shot(scale)
             capture.check(shot, clean)
+        self._ranges[name] = own
         content = array_hash(shot.pixels), shot.pixels.dtype.name, shot.white, shot.jpeg_steps
         seen = key_of(self.hashes[name], case_key, content)
         return Problem(
             self._key(seen, scoring), seen, case_key, capture.clean, entry.case, "matlab", None,
-            scale, scoring, clean.shape, capture,
+            own if own.source == GUESSED else scale, scoring, clean.shape, capture,
         )  # fmt: skip

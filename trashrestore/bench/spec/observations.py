@@ -66,20 +66,21 @@ class Reader:
                 found[image.name] = image
         return list(found.values())
 
+    def _axis(self, node: Node, key: str) -> list[Any]:
+        def read(item: Node) -> Any:
+            if key in ("assumed", "jpeg") and item.value == "" and item.live is None:
+                return None  # null in a list is the case without it
+            return item.read(key, CASE_AXES[key]) if key in CASE_AXES else self._blur(item, key)
+
+        return list(map(read, node.items(key)))
+
     def cases(self, node: Node) -> list[Entry]:
         entries: dict[str, Entry] = {}
         for item in node.items("cases"):
             given = item.fields("case", CASE_KEYS, _CASE_NAMES)
             if "blur" not in given:
                 raise item.error("a case needs a blur")
-            axes: dict[str, list[Any]] = {
-                key: [self._blur(each, key) for each in given[key].items(key)]
-                for key in ("blur", "assumed")
-                if key in given
-            }
-            axes |= {
-                k: given[k].read_each(k, parse) for k, parse in CASE_AXES.items() if k in given
-            }
+            axes = {key: self._axis(given[key], key) for key in CASE_KEYS if key in given}
             for sigma in axes.get("sigma", ()):
                 check_sigma(sigma, where=f"{given['sigma'].place}: ")
             for values in grid(item, axes, len(entries)):

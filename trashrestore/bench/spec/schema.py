@@ -17,7 +17,7 @@ _TEXT = {"type": "string", "minLength": 1}
 # YAML 1.1 reads 1e-3 as text.
 _NUMBER_AS_TEXT = {"type": "string", "pattern": r"^(sqrt|√)?\(?[0-9.]+([eE][+-]?[0-9]+)?\)?$"}
 _NUMBER = {"anyOf": [{"type": "number", "minimum": 0}, _NUMBER_AS_TEXT]}
-_SHARE = {"type": "string", "pattern": r"^[0-9.]+ ?(%|/ ?[0-9.]+)$"}
+_SHARE = {"type": "string", "pattern": r"^[0-9.]+ ?(%|/ ?255)$"}
 _TRUTH = {"type": "boolean"}
 _BLUR = {"type": ["string", "integer"]}
 

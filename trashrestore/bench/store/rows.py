@@ -24,6 +24,7 @@ CSV_COLUMNS = (
 RESERVED = (
     *CSV_COLUMNS, "problem", "column", "shape", "settings", "labelled", "tune", "oracle",
     "version", "files", "changed_files", "traceback", "solves", "history", "metrics", "time",
+    "clipped",
 )  # fmt: skip
 
 
@@ -44,9 +45,12 @@ def join(problem: Row, column: Row, record: Row, own_metrics: list[str]) -> Row:
     blank = {"params": column["settings"], "stopped": "", "error": "", "changed_files": []}
     figures = {name: _number(record.get(name)) for name in (*FIGURES, "estimated_sigma")}
     figures |= {name: _number(record.get("metrics", {}).get(name)) for name in own_metrics}
+    users = record.get("stopped") in ("returned", "imported")
     derived = {
         "problem": problem["key"],
         "tuned": bool(column["tuned_on"]),
+        # The first release, which recorded no files, left clipping to the method.
+        "clipped": "files" in column or not (users or column["method"] == "split-bregman"),
         "history": list(map(_number, record["history"])) if "history" in record else None,
     }
     return unrecorded | problem | column | blank | record | figures | derived

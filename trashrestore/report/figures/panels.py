@@ -8,6 +8,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import scipy.ndimage
@@ -20,6 +21,7 @@ from trashrestore.aliases import Array
 from trashrestore.errors import InputError, warn
 from trashrestore.io.images import to_bytes
 from trashrestore.report.figures.sheet import DPI, LINE, SMALL, Sheet, save, styled, wrapped
+from trashrestore.report.results import names_in
 
 _NARROWEST = 1.1  # inches, which a panel's scores need
 _GAP = 0.02  # of a panel's width
@@ -34,8 +36,8 @@ class Box:
     height: int
 
     @classmethod
-    def parse(cls, typed: str | Sequence[int]) -> "Box":
-        parts = typed.split(",") if isinstance(typed, str) else list(typed)
+    def parse(cls, typed: str | Sequence[Any]) -> "Box":
+        parts = names_in(typed)
         if len(parts) not in (3, 4):
             raise InputError("write the zoom as LEFT,TOP,SIZE or LEFT,TOP,WIDTH,HEIGHT, in pixels")
         corner = [words.whole(part, "the zoom's corner", 0, 1e6) for part in parts[:2]]

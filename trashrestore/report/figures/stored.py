@@ -21,7 +21,15 @@ from trashrestore.report import notes
 from trashrestore.report.axes import case_name, image_name, observation_name
 from trashrestore.report.figures import panels, plots
 from trashrestore.report.figures.sheet import SUFFIXES, Sheet, save
-from trashrestore.report.results import MARKS, Conditions, Results, Texts, as_list
+from trashrestore.report.results import (
+    MARKS,
+    Conditions,
+    Results,
+    Texts,
+    as_list,
+    mean,
+    means_by_seed,
+)
 from trashrestore.report.widths import inches
 
 KINDS = ("compare", "convergence", "sweep")
@@ -51,7 +59,7 @@ def _one_observation(results: Results, methods: list[str]) -> dict[str, Row]:
 
 
 def _titled(sheet: Sheet, rows: list[Row]) -> Sheet:
-    title = notes.scene_title(f"{image_name(rows[0])}, {case_name(rows[0])}", rows[0])
+    title = notes.scene_title(f"{image_name(rows[0])}, {case_name(rows[0])}", rows)
     return sheet.about(title, *notes.marks_explained(rows))
 
 
@@ -122,15 +130,16 @@ def _sweep(results: Results, methods: list[str], params: list[str], sheet: Sheet
     members = [points.get(point, []) for point in itertools.product(*values.values())]
     scores = {
         metric: np.reshape(
-            [sum(row[metric.name] for row in each) / (len(each) or math.nan) for each in members],
+            [mean(means_by_seed(each, metric)) if each else math.nan for each in members],
             [len(each) for each in values.values()],
         )
         for metric in results.metrics()
     }
     count = len({row["problem"] for row in rows})
     about = f"the mean of {count} observations" if count > 1 else observation_name(rows[0])
-    line = notes.scene_title(f"{title}: {about}", rows[0])
-    return plots.sweep(values, scores, sheet.about(line, *notes.marks_explained(rows)))
+    line = notes.scene_title(f"{title}: {about}", rows)
+    gaps = notes.incomplete(rows, "; a point that lacks any is left out.")
+    return plots.sweep(values, scores, sheet.about(line, *notes.marks_explained(rows), *gaps))
 
 
 def make_figure(

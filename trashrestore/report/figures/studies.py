@@ -41,7 +41,9 @@ class Scene:
         title = f"{start}{self.image.title}, {case_name(self._facts)}"
         said = [notes.ORACLE] * any(method.oracle for method in methods)
         said += ["The picture is a stand-in."] * (self.image.stand_in and sheet.title is not None)
-        return sheet.about(notes.scene_title(title, vars(self.trial.scoring)), *said)
+        return sheet.about(
+            notes.scene_title(title, [self._facts | vars(self.trial.scoring)]), *said
+        )
 
     def cell(self, settings: Settings) -> str:
         return describe(self._facts, settings)

@@ -39,8 +39,12 @@ def markdown(grid: Grid) -> str:
     return f"**{escape_markdown(grid.caption)}**\n\n{table}\n\n{notes}\n"
 
 
+def _escape_html(text: str) -> str:
+    return html.escape(text).replace(" ± ", "&nbsp;±&nbsp;")
+
+
 def html_table(grid: Grid) -> str:
-    header, body = cells(grid, html.escape, "<b>{}</b>", "/<wbr>")
+    header, body = cells(grid, _escape_html, "<b>{}</b>", "/<wbr>")
     head = "".join(f"<th>{cell}</th>" for cell in header)
     opening = ["<td class=label>"] * len(grid.axes) + ["<td>"] * len(grid.headings)
     lines = "".join(

@@ -9,11 +9,6 @@ GAP = "–"
 BEST, SECOND = 1, 2
 
 
-def mean(values: list[float]) -> float:
-    """Infinite and undefined values pass through it without a warning."""
-    return sum(values) / len(values)
-
-
 @dataclass
 class Figure:
     metric: Metric

@@ -3,8 +3,8 @@
 import math
 
 from trashrestore.bench.store.rows import Row, departures
-from trashrestore.report.results import Metric, Results
-from trashrestore.report.tables.grid import Entry, Figure, Heading, mean
+from trashrestore.report.results import Metric, Results, mean
+from trashrestore.report.tables.grid import Entry, Figure, Heading
 from trashrestore.report.tables.published import SOURCES, TITLES, published
 
 _REFERENCE = "split-bregman"

@@ -9,7 +9,7 @@ import scipy.special
 from trashrestore.bench.store.rows import Row
 from trashrestore.errors import InputError
 from trashrestore.report.axes import Axis
-from trashrestore.report.notes import marks_explained
+from trashrestore.report.notes import incomplete, marks_explained
 from trashrestore.report.results import Metric, Results
 from trashrestore.report.tables.grid import Entry, Figure, Grid, Heading, Line
 from trashrestore.report.tables.scores import directions, groups, protocol_notes
@@ -82,6 +82,9 @@ def build_paired(results: Results, baseline: str, metric: Metric, axes: tuple[Ax
         "not count as more images.",
         *directions((metric,)),
         *marks_explained(results.rows),
+        *incomplete(
+            results.rows, "; their pairs are left out, so rows may cover different images."
+        ),
         *stated,
     ]
     corner = [*(axis.heading for axis in axes), "Method"]

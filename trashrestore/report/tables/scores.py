@@ -2,14 +2,13 @@
 
 import math
 from collections import defaultdict
-from typing import Any
 
 import numpy as np
 
 from trashrestore.bench.store.rows import Row, departures
 from trashrestore.report.axes import CASE, IMAGE, STAND_IN, Axis
-from trashrestore.report.notes import marks_explained, protocol
-from trashrestore.report.results import METRICS, Metric, Results
+from trashrestore.report.notes import incomplete, marks_explained, protocol
+from trashrestore.report.results import METRICS, Metric, Results, mean, means_by_seed
 from trashrestore.report.tables.grid import (
     BEST,
     GAP,
@@ -19,7 +18,6 @@ from trashrestore.report.tables.grid import (
     Grid,
     Heading,
     Line,
-    mean,
 )
 from trashrestore.report.tables.literature import Literature
 
@@ -32,15 +30,9 @@ def _summary(rows: list[Row], metrics: tuple[Metric, ...], spread: bool) -> Entr
         return Entry(word="failed")
     if not rows or any(row["status"] != "ok" for row in rows):
         return Entry()
-    by_seed: dict[Any, list[Row]] = defaultdict(list)
-    for row in rows:
-        by_seed[row["seed"]].append(row)
-    captures = by_seed.pop(None, [])  # they are the same under every seed
     figures = []
     for metric in metrics:
-        means = [
-            mean([row[metric.name] for row in each + captures]) for each in by_seed.values() or [[]]
-        ]
+        means = means_by_seed(rows, metric)
         varies = spread and len(means) > 1 and all(map(math.isfinite, means))
         figures.append(
             Figure(metric, mean(means), float(np.std(means, ddof=1)) if varies else math.nan)
@@ -76,15 +68,7 @@ def _notes(rows: list[Row], axes: tuple[Axis, ...], spread: bool) -> list[str]:
     notes, seeds = marks_explained(rows), len({row["seed"] for row in rows} - {None})
     if seeds > 1 and Axis("seed") not in axes:
         notes.append(f"Mean{' ± standard deviation' * spread} over {seeds} seeds.")
-    failed, pending = (
-        sum(row["status"] == status for row in rows) for status in ("failed", "pending")
-    )
-    if failed or pending:
-        notes.append(
-            f"Partial results: of {len(rows)} cells, {failed} failed and "
-            f"{pending} are missing ({GAP}). "
-            "A mean is given only where all its cells are there."
-        )
+    notes += incomplete(rows, f" ({GAP}). A mean is given only where all its cells are there.")
     if IMAGE not in axes and (stand_ins := {row["image"] for row in rows if row["stand_in"]}):
         notes.append(f"The means include {', '.join(n + STAND_IN for n in sorted(stand_ins))}.")
     return notes
