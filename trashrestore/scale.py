@@ -27,9 +27,7 @@ def parse_sigma(value: object) -> float:
     """
     text = re.sub(r"\s*/\s*255(\.0*)?$", "", words.tidy(str(value)))
     if "/" in text:
-        raise InputError(
-            f"sigma may be a share of white, as in 2.55/255 or 1%, but no other fraction: {text[:40]!r}"
-        )
+        raise InputError(f"sigma may be as 2.55/255 or 1%, but no other fraction: {text[:40]!r}")
     if text.endswith("%"):  # twelve digits make 0.3% the very number that 0.765 is
         text = f"{words.number(text[:-1], 'sigma') * PEAK / 100:.12g}"
     return words.bounded(text, "sigma", 0, PEAK)
