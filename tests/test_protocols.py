@@ -70,7 +70,7 @@ def test_cases_that_differ_have_their_own_cells_and_rows(here, restore):
     assert len({row["psnr"] for row in rows("out")}) == 9
     lines = table(restore, "out")
     assert [line["Blur / noise"].removeprefix("Type I / ") for line in lines[:-1]] == [
-        "σ = 2", "σ = 2 / 8-bit", "σ = 2 / told motion:9,20", "σ = 2 / 8-bit / told motion:9,20",
+        "σ = 2", "σ = 2 / told motion:9,20", "σ = 2 / 8-bit", "σ = 2 / 8-bit / told motion:9,20",
         "200 photons", "4000 photons", "200 photons / camera", "200 photons / camera, JPEG 60",
         "200 photons / camera, JPEG 92",
     ]  # fmt: skip

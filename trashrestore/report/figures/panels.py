@@ -113,9 +113,15 @@ def save_comparison(
     figure = Figure(((across + 1e-6) / dpi, (down + 1e-6) / dpi), dpi * shrink)
 
     def place(pixels: Array, left: int, top: int, dots: int) -> Axes:
-        height, width = (dots * side for side in pixels.shape[:2])
+        # A hair short, since Matplotlib may round a size up.
+        height, width = (dots * side - 1e-4 for side in pixels.shape[:2])
         axes = figure.add_axes(
-            (left / across, 1 - (top + height) / down, width / across, height / down)
+            (
+                (left + 1e-5) / across,
+                1 - (top + height + 1e-5) / down,
+                width / across,
+                height / down,
+            )
         )
         colour = pixels if pixels.ndim == 3 else np.dstack([pixels] * 3)  # a colour map would round
         axes.imshow(colour, interpolation="none", aspect="auto")

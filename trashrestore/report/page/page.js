@@ -55,6 +55,7 @@ function drawZooms() {
     const context = whole.getContext("2d");
     context.drawImage(image, 0, 0);
     context.strokeStyle = "gold";
+    context.lineWidth = Math.ceil(image.width / 200);
     context.strokeRect(x + 0.5, y + 0.5, side - 1, side - 1);
   }
 }
