@@ -52,7 +52,7 @@ def test_booktabs_has_a_row_for_each_data_set_and_marks_two(run, restore):
         .out
     )
     assert r"\begin{tabular}{lccc}" in latex
-    assert r"\caption{Ours \& theirs.}\label{tab:a_1}" in latex
+    assert r"\caption{Ours \& theirs}\label{tab:a_1}" in latex
     assert r"\hline" not in latex
     lines = body(latex)
     assert [marks(line) for line in lines] == [["", "", "textbf", "underline"]] * 3

@@ -77,7 +77,8 @@ def _plain(grid: Grid, part: slice, caption: str, label: str) -> list[str]:
         out.append(_row(["" if repeated else texts[0], *texts[1:]]))
         previous = texts[0]
     layout = "|" + "l|" * len(grid.axes) + "c|" * len(grid.headings)
-    caption = " ".join([caption, *map(escape_latex, grid.all_notes())])
+    sentence = caption if caption[-1:] in ".?!" else f"{caption}."
+    caption = " ".join([sentence, *map(escape_latex, grid.all_notes())])
     return [*_boxed(layout, [*out, r"\hline"]), rf"\caption{{{caption}}}{label}"]
 
 
@@ -118,10 +119,8 @@ def _figures(entry: Entry, count: int) -> list[str]:
 
 
 def _body(grid: Grid, lines: list[Line]) -> list[str]:
-    out, grouped = (
-        [],
-        len(grid.axes) > 1 and len({line.labels[0] for line in lines}) < len(lines) - 1,
-    )
+    out, firsts = [], [line.labels[:1] for line in lines]
+    grouped = len(grid.axes) > 1 and any(a == b for a, b in itertools.pairwise(firsts))
     for before, line in zip([None, *lines], lines, strict=False):
         labels = list(map(escape_latex, line.labels))
         if before and line.is_mean and not before.is_mean:
@@ -163,12 +162,11 @@ def latex(grid: Grid, style: str, label: str, spans_columns: bool) -> str:
     out, kind = [], "table*" if spans_columns else "table"
     for start in range(0, max(len(grid.lines), 1), _ROWS):
         caption = grid.caption.rstrip(".") + ", continued" if start else grid.caption
-        caption = escape_latex(caption + "." * (caption[-1:] not in ".?!"))
         mark = rf"\label{{{label}}}" if label and not start else ""
         out += [r"\clearpage"] if start and start % (8 * _ROWS) == 0 else []
         out += [rf"\begin{{{kind}}}", r"\centering\small"]
         out += [
-            *STYLES[style](grid, slice(start, start + _ROWS), caption, mark),
+            *STYLES[style](grid, slice(start, start + _ROWS), escape_latex(caption), mark),
             rf"\end{{{kind}}}",
         ]
     return "\n".join(out) + "\n"
