@@ -81,6 +81,13 @@ def test_cases_that_differ_have_their_own_cells_and_rows(here, restore):
     assert restore("bench", "spec.yaml", "--dry-run").ok().out.count("camera") == 3
 
 
+def test_a_mean_over_cases_names_each_blur_with_its_noise(here, restore):
+    cases = "[{blur: [I, IV], sigma: [3, 4]}, {blur: II, sigma: 2}]"
+    restore("bench", spec(images="a.png", cases=cases), "--out", "out").ok()
+    printed = restore("table", "out", "--by", "image").ok().out
+    assert "Cases: Type I, Type IV (σ = 3 or σ = 4); Type II (σ = 2)." in printed
+
+
 def test_a_parameter_keeps_its_axis_when_a_case_has_its_name(here, restore):
     write("mine.py", SPY.replace("sigma):", "sigma, photons=1):"))
     restore("bench", spec("{method: mine.py:spy, photons: [1, 2]}"), "--out", "out").ok()
