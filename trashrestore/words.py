@@ -111,8 +111,14 @@ def counted(count: int, noun: str) -> str:
     return f"{count} {noun}" + "s" * (count != 1)
 
 
-def first_few(names: list[str], count: int = 5) -> str:
-    return ", ".join(names[:count]) + (f" and {len(names) - count} more" if names[count:] else "")
+def first_few(names: list[str], count: int = 5, between: str = ", ") -> str:
+    more = f" and {len(names) - count} more" if names[count:] else ""
+    return between.join(names[:count]) + more
+
+
+def sentence(text: str) -> str:
+    """With a full stop, unless it is empty or has its ending."""
+    return text if text[-1:] in ".?!" else f"{text}."
 
 
 def show_sigma(sigma: float) -> str:

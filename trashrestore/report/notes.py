@@ -109,8 +109,7 @@ def _cases(rows: list[Row]) -> list[str]:
     for rest, names in blurs.items():
         rests[first_few(list(names), _CASES_NAMED)].append(rest)
     cases = [f"{names} ({' or '.join(rest)})" for names, rest in rests.items()]
-    more = [f"and {len(cases) - _CASES_NAMED} more"] * (len(cases) > _CASES_NAMED)
-    return [f"Cases: {'; '.join(cases[:_CASES_NAMED] + more)}."]
+    return [f"Cases: {first_few(cases, _CASES_NAMED, '; ')}."]
 
 
 def protocol(rows: list[Row], images_shown: bool, cases_shown: bool) -> list[str]:

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 
 from trashrestore.io.files import write_file
 from trashrestore.report.widths import WIDTHS
+from trashrestore.words import sentence
 
 SUFFIXES = (".png", ".pdf", ".svg")
 DPI = 300
@@ -50,8 +51,8 @@ class Sheet:
     @property
     def _footer(self) -> list[str]:
         title = self.title or ""
-        title += "." * bool(self.notes and title[-1:] not in ".?!")
-        return wrapped(" ".join([title, *self.notes]).strip(), self.width)
+        parts = [sentence(title), *self.notes] if self.notes else [title]
+        return wrapped(" ".join(parts).strip(), self.width)
 
     @property
     def footer_height(self) -> float:

@@ -9,6 +9,7 @@ from trashrestore.errors import InputError
 from trashrestore.report.results import Metric
 from trashrestore.report.tables.formats import cells
 from trashrestore.report.tables.grid import BEST, SECOND, Entry, Figure, Grid, Line
+from trashrestore.words import sentence
 
 _LATEX = {
     "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}",
@@ -77,8 +78,7 @@ def _plain(grid: Grid, part: slice, caption: str, label: str) -> list[str]:
         out.append(_row(["" if repeated else texts[0], *texts[1:]]))
         previous = texts[0]
     layout = "|" + "l|" * len(grid.axes) + "c|" * len(grid.headings)
-    sentence = caption if caption[-1:] in ".?!" else f"{caption}."
-    caption = " ".join([sentence, *map(escape_latex, grid.all_notes())])
+    caption = " ".join([sentence(caption), *map(escape_latex, grid.all_notes())])
     return [*_boxed(layout, [*out, r"\hline"]), rf"\caption{{{caption}}}{label}"]
 
 
