@@ -97,7 +97,7 @@ def problem(side):
 def restore(name, f, value):
     if name in PEERS:
         return np.clip(PEERS[name][0](f, value), 0, 255)
-    from trashrestore.solvers.registry import BUILT_IN
+    from trashrestore.methods.registry import BUILT_IN
 
     seen = Observation(f, PSF, SIGMA)
     return np.clip(BUILT_IN[name].image(seen, BUILT_IN[name].run(seen, {})), 0, 255)

@@ -18,8 +18,8 @@ from trashrestore.bench.scoring import LEVIN_SCORING
 from trashrestore.bench.spec.reading import find_spec, read_spec
 from trashrestore.io.datasets import SETS, CleanImage
 from trashrestore.io.images import Picture, to_bytes, write_picture
+from trashrestore.methods.registry import BUILT_IN
 from trashrestore.physics.observation import Observation
-from trashrestore.solvers.registry import BUILT_IN
 
 
 def real_captures():

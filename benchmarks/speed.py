@@ -10,9 +10,9 @@ from shared import RESTORE, fft_pair, process, show, timed
 
 from trashrestore.io.datasets import CleanImage
 from trashrestore.io.images import Picture, to_bytes, write_picture
+from trashrestore.methods.registry import BUILT_IN
 from trashrestore.physics.degrade import Case
 from trashrestore.physics.kernels import parse_blur
-from trashrestore.solvers.registry import BUILT_IN
 
 CASES = [("I", 3), ("I", 4), ("II", 2**0.5), ("III", 0.3**0.5), ("IV", 3), ("IV", 4)]
 LIMITS = {"mdal": "2.5 an iteration", "proposed": "1,000", "idd-bm3d": "40,000", "hybrid": "5,300"}

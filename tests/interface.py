@@ -8,7 +8,7 @@ import typer
 import trashrestore
 from trashrestore.bench.spec.schema import spec_schema
 from trashrestore.cli.main import app
-from trashrestore.solvers.registry import BUILT_IN
+from trashrestore.methods.registry import BUILT_IN
 
 
 def functions():

@@ -8,7 +8,7 @@ import pytest
 from helpers import ROOT, camera, spec, write
 
 import trashrestore
-from trashrestore.solvers.registry import BUILT_IN
+from trashrestore.methods.registry import BUILT_IN
 
 RUN = ["run", "a.png", "--blur", "I", "--sigma", "3"]
 

@@ -8,8 +8,8 @@ from helpers import ASYMMETRIC, astronaut, camera, observe
 from numpy.testing import assert_allclose, assert_array_equal
 
 from trashrestore import InputError, deblur, degrade, kernel, psnr
+from trashrestore.methods.registry import BUILT_IN
 from trashrestore.photo.pipeline import Options, restore_photo
-from trashrestore.solvers.registry import BUILT_IN
 
 BLUR = "motion:7,30"
 

@@ -6,7 +6,7 @@ import interface
 import pytest
 from helpers import ROOT
 
-from trashrestore.solvers.registry import find_method
+from trashrestore.methods.registry import find_method
 
 RELEASES = sorted((ROOT / "tests/frozen").glob("interface-*.json"))
 

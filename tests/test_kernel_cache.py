@@ -93,7 +93,7 @@ def test_another_cpu_or_numba_has_its_own_entry():
 def test_code_from_another_file_counts_as_source(monkeypatch):
     shutil.copytree(ROOT / "trashrestore", "trashrestore", ignore=shutil.ignore_patterns("*.nbc"))
     monkeypatch.setattr(kernel_cache, "_PACKAGE", Path("trashrestore").absolute())
-    monkeypatch.setattr("inspect.getfile", lambda _: "trashrestore/solvers/mdal_iteration.py")
+    monkeypatch.setattr("inspect.getfile", lambda _: "trashrestore/solving/mdal_iteration.py")
 
     def after_editing(name):
         with open(f"trashrestore/{name}", "a") as file:

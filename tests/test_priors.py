@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
+from trashrestore.methods import hybrid
 from trashrestore.physics.blur import Blur, to_planes
 from trashrestore.priors.colour import ColourSpace
 from trashrestore.priors.framelet import Framelet
@@ -13,7 +14,6 @@ from trashrestore.priors.groups import Grouping, Groups, NoiseSpread
 from trashrestore.priors.nonlocal_mean import NonlocalMean
 from trashrestore.priors.nonlocal_tv import NonlocalTV, similarity_graph
 from trashrestore.priors.search import nearest_patches
-from trashrestore.solvers import hybrid
 
 shapes = pytest.mark.parametrize("shape", AWKWARD_SHAPES)
 

@@ -11,9 +11,9 @@ from trashrestore.bench.run import cell
 from trashrestore.bench.run.plan import Plan
 from trashrestore.bench.spec.reading import find_spec, read_spec
 from trashrestore.io.datasets import CleanImage
+from trashrestore.methods.registry import BUILT_IN
 from trashrestore.physics.observation import Observation
 from trashrestore.report.tables.published import published
-from trashrestore.solvers.registry import BUILT_IN
 
 CASES = [("I", 3), ("I", 4), ("II", 2**0.5), ("III", 0.3**0.5), ("IV", 3), ("IV", 4)]
 INPUT_PSNR = {

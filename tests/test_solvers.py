@@ -10,12 +10,12 @@ from trashrestore import InputError, psnr
 from trashrestore.bench import tuning
 from trashrestore.bench.run import cell
 from trashrestore.bench.run.trial import Trial
+from trashrestore.methods.registry import BUILT_IN
+from trashrestore.methods.split_bregman import shrink_sweep
 from trashrestore.physics.degrade import Case
 from trashrestore.physics.observation import Observation
 from trashrestore.priors.framelet import Framelet
-from trashrestore.solvers.mdal_iteration import threshold_sweep
-from trashrestore.solvers.registry import BUILT_IN
-from trashrestore.solvers.split_bregman import shrink_sweep
+from trashrestore.solving.mdal_iteration import threshold_sweep
 
 every_method = pytest.mark.parametrize("method", BUILT_IN.values(), ids=BUILT_IN)
 SPLIT, MDAL, NONLOCAL, PROPOSED, ORACLE = (

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from trashrestore.metrics import psnr, ssim
     from trashrestore.report.figures.stored import make_figure
     from trashrestore.report.tables.making import make_table
-    from trashrestore.solvers.custom import method
+    from trashrestore.solving.custom import method
 
 __version__ = "0.1.0"
 __all__ = [
@@ -24,7 +24,7 @@ __all__ = [
 
 _HOMES = {
     "deblur": "api", "degrade": "api", "kernel": "api", "psnr": "metrics", "ssim": "metrics",
-    "method": "solvers.custom", "run_bench": "api_bench", "load_results": "api_bench",
+    "method": "solving.custom", "run_bench": "api_bench", "load_results": "api_bench",
     "make_table": "report.tables.making", "make_figure": "report.figures.stored",
 }  # fmt: skip
 

@@ -9,6 +9,7 @@ import numpy as np
 from trashrestore import words
 from trashrestore.aliases import Array
 from trashrestore.io.images import split_alpha
+from trashrestore.methods.registry import find_method
 from trashrestore.photo import defaults
 from trashrestore.photo.pipeline import Options, restore_photo
 from trashrestore.physics.degrade import Case
@@ -16,8 +17,7 @@ from trashrestore.physics.kernels import from_array, normalise, parse_blur, read
 from trashrestore.physics.noise import parse_seed
 from trashrestore.physics.observation import BOUNDARIES
 from trashrestore.scale import check_sigma, white_of
-from trashrestore.solvers.custom import as_method
-from trashrestore.solvers.registry import find_method
+from trashrestore.solving.custom import as_method
 
 Psf = Array | str | os.PathLike[str]
 

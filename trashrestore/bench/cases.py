@@ -12,7 +12,7 @@ from trashrestore.physics.degrade import Case
 from trashrestore.physics.kernels import check_fits
 from trashrestore.physics.observation import BOUNDARIES
 from trashrestore.scale import parse_sigma
-from trashrestore.solvers.method import Method
+from trashrestore.solving.method import Method
 
 NOISES = ("sigma", "bsnr", "photons")
 

@@ -13,10 +13,10 @@ import numpy as np
 from trashrestore.aliases import Array
 from trashrestore.bench.store.rows import RESERVED
 from trashrestore.errors import InputError, WorkError
-from trashrestore.solvers import plugins
-from trashrestore.solvers.custom import name_of
-from trashrestore.solvers.imports import UserFile, users_failure
-from trashrestore.solvers.live import fingerprint
+from trashrestore.solving import plugins
+from trashrestore.solving.custom import name_of
+from trashrestore.solving.imports import UserFile, users_failure
+from trashrestore.solving.live import fingerprint
 from trashrestore.words import fold
 
 DIRECTIONS = ("higher", "lower")

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from trashrestore.aliases import Settings, Value
 from trashrestore.errors import InputError
-from trashrestore.solvers.method import Method
+from trashrestore.solving.method import Method
 
 SOLVES_PER_PARAMETER = 20
 FACTORS = (2.0, 2**0.5, 2**0.25, 2**0.125)

@@ -24,9 +24,9 @@ def methods(
     from tabulate import tabulate
 
     from trashrestore.errors import InputError
+    from trashrestore.methods.registry import BUILT_IN, find_method, installed
     from trashrestore.physics.kernels import parse_blur
     from trashrestore.physics.observation import Observation
-    from trashrestore.solvers.registry import BUILT_IN, find_method, installed
 
     if name is None:
         for each in [*BUILT_IN, *installed()]:

@@ -143,9 +143,9 @@ def deblur(
     from trashrestore.io.images import read_picture
     from trashrestore.io.kernel_files import KernelFile
     from trashrestore.io.tabular import json_text
+    from trashrestore.methods.registry import find_method
     from trashrestore.photo.pipeline import Options
     from trashrestore.physics.kernels import read_blur
-    from trashrestore.solvers.registry import find_method
 
     chosen = Options.checked(
         find_method(method), options.assignments(assignments), sigma, boundary, strength, tile

@@ -130,10 +130,10 @@ def figure(
 
     from trashrestore.bench.run.cell import complete
     from trashrestore.bench.run.trial import Trial
+    from trashrestore.methods.registry import find_method
     from trashrestore.physics.noise import parse_seed
     from trashrestore.report.figures import studies
     from trashrestore.report.figures.sweep_values import sweep_values
-    from trashrestore.solvers.registry import find_method
 
     console.announce_compilation()
     if kind == "decay":

@@ -26,7 +26,7 @@ def _as_saved(path: Path, image: "Array") -> "Picture":
 def _print(image: str, method: str, row: dict[str, Any], own: dict[str, float]) -> None:
     from trashrestore.bench.cases import extras_as_typed
     from trashrestore.report import notes
-    from trashrestore.solvers.stopping import DIRECT
+    from trashrestore.solving.stopping import DIRECT
     from trashrestore.words import counted
 
     noise = f"{row['photons']:g} photons" if row["photons"] else f"σ = {row['sigma']:.4g}"
@@ -137,8 +137,8 @@ def run(
     from trashrestore.io.images import SUFFIXES, check_format, write_picture
     from trashrestore.io.kernel_files import KernelFile
     from trashrestore.io.tabular import json_text
+    from trashrestore.methods.registry import find_method
     from trashrestore.physics.noise import parse_seed
-    from trashrestore.solvers.registry import find_method
 
     chosen = find_method(method)
     settings = chosen.parse(options.assignments(assignments, lam=lam, nu=nu, rho=rho))

@@ -12,8 +12,8 @@ import numpy as np
 import scipy.ndimage
 
 from trashrestore.aliases import Array, Settings
+from trashrestore.methods import hybrid
 from trashrestore.physics.observation import Observation
-from trashrestore.solvers import hybrid
 
 _HALO = 1  # pixels around a saturated one that blooming makes unreliable
 _CAUTION = 6  # σ of the first solve over the real one

@@ -20,7 +20,7 @@ from trashrestore.physics.kernels import check_fits, trim
 from trashrestore.physics.noise import ROUNDING
 from trashrestore.physics.observation import BOUNDARIES, Observation, Shot
 from trashrestore.scale import check_sigma, white_of
-from trashrestore.solvers.method import Method
+from trashrestore.solving.method import Method
 
 _LEAST_TILE = 64
 _TWELVE_BITS = 4095

@@ -11,14 +11,14 @@ import numpy as np
 from trashrestore.aliases import Array, Settings
 from trashrestore.bench import cases, tuning
 from trashrestore.bench.run.trial import Record, Trial
+from trashrestore.methods.classic import WIENER
+from trashrestore.methods.proposed import support_accuracy
 from trashrestore.photo import defaults
 from trashrestore.photo.pipeline import Options, Solve, restore_photo
 from trashrestore.physics.observation import Observation, Shot
 from trashrestore.scale import PEAK
-from trashrestore.solvers.classic import WIENER
-from trashrestore.solvers.method import Method
-from trashrestore.solvers.proposed import support_accuracy
-from trashrestore.solvers.stopping import DIRECT
+from trashrestore.solving.method import Method
+from trashrestore.solving.stopping import DIRECT
 
 # Told of each iterate by a function that gives its image, so that making it can go untimed.
 Watcher = Callable[[Callable[[], Array]], None] | None

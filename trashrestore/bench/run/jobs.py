@@ -11,9 +11,9 @@ from trashrestore.bench.run.named_files import Contents, changed, named_contents
 from trashrestore.bench.run.trial import Record, Trial
 from trashrestore.bench.store.pictures import Pictures
 from trashrestore.errors import WorkError, full_traceback, one_line
-from trashrestore.solvers.imports import digest
-from trashrestore.solvers.method import Bundle, Method
-from trashrestore.solvers.registry import revive
+from trashrestore.methods.registry import revive
+from trashrestore.solving.imports import digest
+from trashrestore.solving.method import Bundle, Method
 
 # All the rest counts, and for a user's method too, since it may call any of ours.
 _ONLY_SHOWING = ("cli", "report")

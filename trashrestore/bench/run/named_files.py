@@ -13,8 +13,8 @@ from pathlib import Path
 from trashrestore.aliases import Settings
 from trashrestore.bench.store.folder import is_results_folder
 from trashrestore.io.files import locate
-from trashrestore.solvers.imports import digest, local_sources
-from trashrestore.solvers.method import Method
+from trashrestore.solving.imports import digest, local_sources
+from trashrestore.solving.method import Method
 
 MAX_FILES = 10_000
 TOO_MANY = "too many files"

@@ -10,9 +10,9 @@ from trashrestore.aliases import Settings
 from trashrestore.bench import tuning
 from trashrestore.bench.spec.axes import grid
 from trashrestore.bench.spec.document import Node
-from trashrestore.solvers.live import from_callable
-from trashrestore.solvers.method import Method
-from trashrestore.solvers.registry import find_method
+from trashrestore.methods.registry import find_method
+from trashrestore.solving.live import from_callable
+from trashrestore.solving.method import Method
 
 METHOD_KEYS = ("method", "label", "tune")
 

@@ -7,10 +7,10 @@ from trashrestore.bench.own_metric import DIRECTIONS
 from trashrestore.bench.scoring import CHANNELS, MOST_ALIGN
 from trashrestore.bench.spec.reading import PUBLISHED
 from trashrestore.bench.store.rows import FIGURES
+from trashrestore.methods.registry import BUILT_IN
 from trashrestore.physics.kernels import FORMS, PAPER
 from trashrestore.physics.observation import BOUNDARIES
-from trashrestore.solvers.method import Method, Parameter
-from trashrestore.solvers.registry import BUILT_IN
+from trashrestore.solving.method import Method, Parameter
 
 Schema = dict[str, Any]
 _TEXT = {"type": "string", "minLength": 1}

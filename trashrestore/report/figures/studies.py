@@ -21,7 +21,7 @@ from trashrestore.report.axes import case_name
 from trashrestore.report.figures import panels, plots
 from trashrestore.report.figures.sheet import Sheet
 from trashrestore.report.results import METRICS
-from trashrestore.solvers.method import Method
+from trashrestore.solving.method import Method
 
 Chosen = tuple[Method, Settings]
 

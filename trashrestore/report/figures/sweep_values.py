@@ -8,7 +8,7 @@ from trashrestore.aliases import Settings, Value
 from trashrestore.bench.tuning import scaled
 from trashrestore.errors import InputError
 from trashrestore.report.figures.plots import in_order
-from trashrestore.solvers.method import Method
+from trashrestore.solving.method import Method
 
 POINTS = 9
 MOST_SOLVES = 2500

@@ -10,14 +10,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from trashrestore.aliases import Array, Settings
+from trashrestore.methods import idd_bm3d
+from trashrestore.methods.mdal import nonlocal_defaults
 from trashrestore.physics.observation import Observation
 from trashrestore.priors.colour import ColourSpace
 from trashrestore.priors.framelet import Framelet
-from trashrestore.solvers import idd_bm3d
-from trashrestore.solvers.difficulty import Difficulty
-from trashrestore.solvers.mdal import nonlocal_defaults
-from trashrestore.solvers.mdal_iteration import Iteration, NonlocalParams
-from trashrestore.solvers.method import Method, Result, Watch, parameter, parameters_of
+from trashrestore.solving.difficulty import Difficulty
+from trashrestore.solving.mdal_iteration import Iteration, NonlocalParams
+from trashrestore.solving.method import Method, Result, Watch, parameter, parameters_of
 
 RHO = 3.0
 ORACLE_POWER = 4

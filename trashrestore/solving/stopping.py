@@ -6,7 +6,7 @@ import numpy as np
 
 from trashrestore.aliases import Array
 from trashrestore.compiled import kernel
-from trashrestore.solvers.data_step import DataStep
+from trashrestore.solving.data_step import DataStep
 
 SETTLED, FITTED, CAPPED = "converged", "small residual", "iteration cap"
 SCHEDULED, DIRECT = "end of schedule", "not iterative"

@@ -7,9 +7,9 @@ import numpy as np
 from trashrestore.aliases import Settings
 from trashrestore.physics.blur import laplacian_symbol
 from trashrestore.physics.observation import Observation
-from trashrestore.solvers.difficulty import Difficulty
-from trashrestore.solvers.method import Method, Result, Watch, parameter, parameters_of
-from trashrestore.solvers.stopping import DIRECT, SCHEDULED
+from trashrestore.solving.difficulty import Difficulty
+from trashrestore.solving.method import Method, Result, Watch, parameter, parameters_of
+from trashrestore.solving.stopping import DIRECT, SCHEDULED
 
 
 @dataclass(frozen=True)

@@ -17,10 +17,10 @@ from trashrestore.physics.observation import Observation
 from trashrestore.priors.colour import ColourSpace
 from trashrestore.priors.nonlocal_tv import NonlocalTV, similarity_graph
 from trashrestore.priors.search import MAX_WINDOW
-from trashrestore.solvers.data_step import tikhonov
-from trashrestore.solvers.difficulty import Difficulty
-from trashrestore.solvers.method import Method, Result, Watch, parameter, parameters_of
-from trashrestore.solvers.stopping import CAPPED, FITTED, SETTLED, move_towards
+from trashrestore.solving.data_step import tikhonov
+from trashrestore.solving.difficulty import Difficulty
+from trashrestore.solving.method import Method, Result, Watch, parameter, parameters_of
+from trashrestore.solving.stopping import CAPPED, FITTED, SETTLED, move_towards
 
 
 @dataclass(frozen=True)

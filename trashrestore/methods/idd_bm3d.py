@@ -12,15 +12,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from trashrestore.aliases import Settings
+from trashrestore.methods import bm3d_deb
 from trashrestore.physics.observation import Observation
 from trashrestore.priors.colour import ColourSpace
 from trashrestore.priors.groups import Grouping, Groups
 from trashrestore.priors.search import MAX_WINDOW
-from trashrestore.solvers import bm3d_deb
-from trashrestore.solvers.data_step import DataStep
-from trashrestore.solvers.difficulty import LEAST_SIGMA, Difficulty
-from trashrestore.solvers.method import Method, Result, Watch, parameter, parameters_of
-from trashrestore.solvers.stopping import SCHEDULED
+from trashrestore.solving.data_step import DataStep
+from trashrestore.solving.difficulty import LEAST_SIGMA, Difficulty
+from trashrestore.solving.method import Method, Result, Watch, parameter, parameters_of
+from trashrestore.solving.stopping import SCHEDULED
 
 
 @dataclass(frozen=True)

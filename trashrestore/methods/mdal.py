@@ -2,9 +2,9 @@
 
 from trashrestore.aliases import Settings
 from trashrestore.physics.observation import Observation
-from trashrestore.solvers.difficulty import Difficulty
-from trashrestore.solvers.mdal_iteration import Iteration, LocalParams, NonlocalParams
-from trashrestore.solvers.method import Method, Result, Watch, parameters_of
+from trashrestore.solving.difficulty import Difficulty
+from trashrestore.solving.mdal_iteration import Iteration, LocalParams, NonlocalParams
+from trashrestore.solving.method import Method, Result, Watch, parameters_of
 
 
 def solve(observation: Observation, params: LocalParams, watch: Watch = None) -> Result:

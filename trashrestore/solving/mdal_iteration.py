@@ -30,9 +30,9 @@ from trashrestore.priors.framelet import (
 from trashrestore.priors.nonlocal_mean import NonlocalMean
 from trashrestore.priors.search import MAX_WINDOW
 from trashrestore.priors.simd import LANES, load, splat, store, unless, where_above
-from trashrestore.solvers.data_step import DataStep, tikhonov
-from trashrestore.solvers.method import Result, Watch, parameter
-from trashrestore.solvers.stopping import CAPPED, StoppingRule, move_towards
+from trashrestore.solving.data_step import DataStep, tikhonov
+from trashrestore.solving.method import Result, Watch, parameter
+from trashrestore.solving.stopping import CAPPED, StoppingRule, move_towards
 
 
 @dataclass(frozen=True)

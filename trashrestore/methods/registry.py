@@ -4,18 +4,18 @@ from functools import cache
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 
-from trashrestore.solvers import (
+from trashrestore.methods import (
     bm3d_deb,
     classic,
     hybrid,
     idd_bm3d,
     mdal,
     nonlocal_tv,
-    plugins,
     proposed,
     split_bregman,
 )
-from trashrestore.solvers.method import Bundle, Method
+from trashrestore.solving import plugins
+from trashrestore.solving.method import Bundle, Method
 from trashrestore.words import choose, fold
 
 BUILT_IN = {

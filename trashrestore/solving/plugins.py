@@ -15,9 +15,9 @@ from typing import Any
 
 from trashrestore.errors import InputError
 from trashrestore.io.files import locate, require_file
-from trashrestore.solvers.custom import MARK, as_method, declared_files
-from trashrestore.solvers.imports import UserFile, digest, outside_sources, users_failure
-from trashrestore.solvers.method import Bundle, Method, Result
+from trashrestore.solving.custom import MARK, as_method, declared_files
+from trashrestore.solving.imports import UserFile, digest, outside_sources, users_failure
+from trashrestore.solving.method import Bundle, Method, Result
 from trashrestore.words import choose
 
 

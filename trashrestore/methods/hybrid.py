@@ -36,10 +36,10 @@ from trashrestore.priors.framelet import (
 )
 from trashrestore.priors.groups import Grouping, Groups, NoiseSpread
 from trashrestore.priors.search import MAX_WINDOW
-from trashrestore.solvers.data_step import DataStep, tikhonov
-from trashrestore.solvers.difficulty import LEAST_SIGMA, Difficulty
-from trashrestore.solvers.method import Method, Result, Watch, parameter, parameters_of
-from trashrestore.solvers.stopping import SCHEDULED
+from trashrestore.solving.data_step import DataStep, tikhonov
+from trashrestore.solving.difficulty import LEAST_SIGMA, Difficulty
+from trashrestore.solving.method import Method, Result, Watch, parameter, parameters_of
+from trashrestore.solving.stopping import SCHEDULED
 
 _WIDE = Grouping(block=8, size=8, step=4, window=21, kaiser=2)
 _GAIN_POWER = 2.15

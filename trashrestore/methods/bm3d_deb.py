@@ -16,9 +16,9 @@ from trashrestore.aliases import Settings
 from trashrestore.physics.observation import Observation
 from trashrestore.priors.colour import ColourSpace
 from trashrestore.priors.groups import Grouping, Groups, NoiseSpread
-from trashrestore.solvers.difficulty import LEAST_SIGMA, Difficulty
-from trashrestore.solvers.method import Method, Result, Watch, parameter, parameters_of
-from trashrestore.solvers.stopping import DIRECT
+from trashrestore.solving.difficulty import LEAST_SIGMA, Difficulty
+from trashrestore.solving.method import Method, Result, Watch, parameter, parameters_of
+from trashrestore.solving.stopping import DIRECT
 
 HARD = Grouping(block=8, size=16, step=3, window=39, limit=6000, sine=True)
 WIENER = Grouping(block=8, size=16, step=2, window=39, limit=800)

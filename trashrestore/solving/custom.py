@@ -14,8 +14,8 @@ from trashrestore.errors import InputError, WorkError, warn
 from trashrestore.physics.blur import from_planes, to_planes
 from trashrestore.physics.observation import Observation
 from trashrestore.scale import PEAK, parse_range
-from trashrestore.solvers.imports import users_failure
-from trashrestore.solvers.method import Method, Parameter, Result, Watch
+from trashrestore.solving.imports import users_failure
+from trashrestore.solving.method import Method, Parameter, Result, Watch
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 MARK = "_trashrestore_method"

@@ -14,9 +14,9 @@ from typing import Any
 import cloudpickle
 
 from trashrestore.io.files import require_file
-from trashrestore.solvers.custom import as_method, declared_files
-from trashrestore.solvers.imports import digest, is_installed
-from trashrestore.solvers.method import Method
+from trashrestore.solving.custom import as_method, declared_files
+from trashrestore.solving.imports import digest, is_installed
+from trashrestore.solving.method import Method
 
 _CACHED: Any = type(functools.cache(print))
 

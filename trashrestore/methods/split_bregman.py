@@ -23,10 +23,10 @@ from trashrestore.priors.framelet import (
     synthesise_row,
 )
 from trashrestore.priors.simd import LANES, load, maximum, minimum, splat, sqrt, store
-from trashrestore.solvers.data_step import DataStep
-from trashrestore.solvers.difficulty import Difficulty
-from trashrestore.solvers.method import Method, Result, Watch, parameter, parameters_of
-from trashrestore.solvers.stopping import CAPPED, StoppingRule, move_towards
+from trashrestore.solving.data_step import DataStep
+from trashrestore.solving.difficulty import Difficulty
+from trashrestore.solving.method import Method, Result, Watch, parameter, parameters_of
+from trashrestore.solving.stopping import CAPPED, StoppingRule, move_towards
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""What methods share: the contract, the data step, stopping, and loading users' code."""
