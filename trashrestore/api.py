@@ -12,6 +12,8 @@ from trashrestore.io.images import split_alpha
 from trashrestore.methods.registry import find_method
 from trashrestore.photo import defaults
 from trashrestore.photo.pipeline import Options, restore_photo
+from trashrestore.photo.psf import kernel_for
+from trashrestore.physics import kernels
 from trashrestore.physics.degrade import Case
 from trashrestore.physics.kernels import from_array, normalise, parse_blur, read_blur, single
 from trashrestore.physics.noise import parse_seed
@@ -31,11 +33,8 @@ def kernel(psf: Psf) -> Array:
     return parse_blur(os.fspath(psf))[1] if isinstance(psf, str | os.PathLike) else normalise(psf)
 
 
-def _kernel_for(image: Array, psf: Psf) -> Array:
-    name, found = (
-        read_blur(os.fspath(psf)) if isinstance(psf, str | os.PathLike) else (None, from_array(psf))
-    )
-    return single(found, name, split_alpha(np.asarray(image), "the image")[0])
+def _read(psf: Psf) -> kernels.Psf:
+    return read_blur(os.fspath(psf)) if isinstance(psf, str | os.PathLike) else from_array(psf)
 
 
 def degrade(
@@ -52,7 +51,7 @@ def degrade(
     level = words.bounded(sigma, "sigma", 0, 1e300)
     check_sigma(level, white_of(np.asarray(image)))
     borders = words.choose(boundary, BOUNDARIES, "boundary")
-    case = Case("", _kernel_for(clean, psf), level, boundary=borders)
+    case = Case("", single(_read(psf), clean), level, boundary=borders)
     return case.observe(clean, parse_seed(seed))[1].image
 
 
@@ -66,6 +65,7 @@ def deblur(
     mask: Array | None = None,
     strength: float = 1.0,
     tile: int = defaults.TILE,
+    tone: str = defaults.TONE,
     **params: Any,
 ) -> Array:
     """Restore a picture that is already blurred. No argument is changed.
@@ -73,13 +73,15 @@ def deblur(
     Args:
         image: (row, column) or (row, column, channel), of any real type and on any scale.
             Alpha, a second or fourth channel, is kept. NaN pixels count as missing.
-        psf: The kernel, as for :func:`kernel`. ``"none"`` denoises or inpaints.
+        psf: The kernel, as for :func:`kernel`. ``"none"`` denoises or inpaints. It may be as
+            measured: on a background, centred at the corner, or with a layer for each colour.
         sigma: The noise's standard deviation in the image's units; estimated if None.
         method: A name from ``restore methods``, or a function decorated with :func:`method`.
         boundary: ``"open"``, or ``"periodic"`` if the blur wrapped around.
         mask: True or white where a pixel was observed.
         strength: Above 1 is sharper, below 1 smoother. It divides σ.
         tile: The largest side of a tile, less its overlap; 0 solves in one piece.
+        tone: How values relate to light: ``"srgb"``, ``"linear"``, or ``"auto"`` to tell from them.
         **params: The method's own parameters, which refer to a picture scaled to 0-255.
 
     Returns:
@@ -97,5 +99,6 @@ def deblur(
     True
     """
     chosen = find_method(method) if isinstance(method, str) else as_method(method)
-    options = Options.checked(chosen, params, sigma, boundary, strength, tile)
-    return restore_photo(np.asanyarray(image), _kernel_for(image, psf), options, mask).pixels
+    options = Options.checked(chosen, params, sigma, boundary, strength, tile, tone)
+    blur = kernel_for(_read(psf), split_alpha(np.asarray(image), "the image")[0])
+    return restore_photo(np.asanyarray(image), blur, options, mask).pixels

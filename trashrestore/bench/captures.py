@@ -10,7 +10,7 @@ from trashrestore.errors import InputError, warn
 from trashrestore.io.datasets import FILES, CleanImage
 from trashrestore.io.downloads import fetch, sources
 from trashrestore.io.ranges import GUESSED, Range, plain_colour, range_of
-from trashrestore.physics.observation import Shot
+from trashrestore.physics.observation import Shot, Tags
 from trashrestore.words import choose
 
 LEVIN = "levin"
@@ -43,7 +43,7 @@ class Capture:
         found = range_of(picture, self.blurred.data_range)
         if found.source == GUESSED and picture.pixels.dtype == self.clean.picture().pixels.dtype:
             found = replace(clean_range, source=GUESSED)  # blur lowers the peaks that a guess uses
-        return Shot(picture.pixels, self.kernel, "open", found.white, picture.jpeg_steps), found
+        return Shot(picture.pixels, self.kernel, "open", found.white, Tags.of(picture)), found
 
     def check(self, shot: Shot, clean: Array) -> None:
         names = self.blurred.name, self.clean.name

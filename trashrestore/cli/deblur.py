@@ -17,6 +17,7 @@ from trashrestore.photo import defaults
 if TYPE_CHECKING:
     from trashrestore.aliases import Array
     from trashrestore.photo.pipeline import Options
+    from trashrestore.physics.kernels import Psf
 
 
 def _expand(texts: list[str]) -> list[Path]:
@@ -61,16 +62,17 @@ def _targets(photos: list[Path], out: str, many: bool, other_inputs: list[Path])
 
 
 def _restore_file(
-    photo: Path, target: Path, blur: "tuple[str, Array]", chosen: "Options", mask: "Array | None"
+    photo: Path, target: Path, blur: "Psf", chosen: "Options", mask: "Array | None"
 ) -> dict[str, Any]:
     from trashrestore.io.images import check_format, read_picture, split_alpha, write_picture
     from trashrestore.photo.pipeline import restore_photo
-    from trashrestore.physics.kernels import single
+    from trashrestore.photo.psf import kernel_for
+    from trashrestore.physics.observation import Tags
 
     picture = read_picture(photo)
     colour = split_alpha(picture.pixels, photo)[0]
     check_format(target, picture)
-    kernel = single(blur[1], blur[0], colour)
+    kernel = kernel_for(blur, colour)
     start = time.perf_counter()
     with (
         working_on(photo),
@@ -83,14 +85,14 @@ def _restore_file(
             chosen,
             mask,
             name=str(photo),
-            jpeg_steps=picture.jpeg_steps,
+            tags=Tags.of(picture),
             progress=meter.update,
         )
     seconds = time.perf_counter() - start
     write_picture(target, replace(picture, pixels=restored.pixels))
     if picture.other_samples is not None:
         warn(f"{photo} has channels that are neither colour nor alpha; they are not restored")
-    return {"sigma": restored.sigma, "sigma_estimated": chosen.sigma is None, "seconds": seconds}
+    return {"tone": restored.tone, "sigma": restored.sigma, "sigma_estimated": chosen.sigma is None, "seconds": seconds}
 
 
 def deblur(
@@ -112,6 +114,13 @@ def deblur(
     strength: Annotated[
         str, Option(metavar="X", help="2 is sharper and noisier, 0.5 smoother.")
     ] = "1",
+    tone: Annotated[
+        str,
+        Option(
+            metavar="auto|srgb|linear",
+            help="How the file's values relate to light; linear takes them as stored.",
+        ),
+    ] = defaults.TONE,
     method: options.MethodName = defaults.METHOD,
     boundary: Annotated[
         str, Option(metavar="open|periodic", help=options.BOUNDARY_HELP)
@@ -148,7 +157,7 @@ def deblur(
     from trashrestore.physics.kernels import read_blur
 
     chosen = Options.checked(
-        find_method(method), options.assignments(assignments), sigma, boundary, strength, tile
+        find_method(method), options.assignments(assignments), sigma, boundary, strength, tile, tone
     )
     blur = read_blur(psf)
     observed = read_picture(mask, "mask").pixels if mask else None
@@ -173,12 +182,12 @@ def deblur(
             origin = "estimated" if chosen.sigma is None else "given"
             console.say(
                 f"{place}{photo} → {target}: sigma {report['sigma']:.3g} ({origin}), "
-                f"{report['seconds']:.1f} s"
+                f"tone {report['tone']}, {report['seconds']:.1f} s"
             )
         reports.append({"image": str(photo)} | report)
     if as_json:
         shared = {
-            "psf": blur[0],
+            "psf": blur.name,
             "method": chosen.method.name,
             "boundary": chosen.boundary,
             "strength": chosen.strength,

@@ -16,7 +16,7 @@ from trashrestore.aliases import Settings
 from trashrestore.physics.observation import Observation
 from trashrestore.priors.colour import ColourSpace
 from trashrestore.priors.groups import Grouping, Groups, NoiseSpread
-from trashrestore.solving.difficulty import LEAST_SIGMA, Difficulty
+from trashrestore.solving.difficulty import LEAST_SIGMA, Difficulty, Law
 from trashrestore.solving.method import Method, Result, Watch, parameter, parameters_of
 from trashrestore.solving.stopping import DIRECT
 
@@ -34,7 +34,8 @@ class Params:
 
 
 def solve(observation: Observation, params: Params, watch: Watch = None) -> Result:
-    blur, colours = observation.blur, ColourSpace(observation.planes)
+    # The inverses act on the split channels, and would not commute with a scale for each pixel.
+    blur, colours = observation.blur, ColourSpace(observation.planes, observation.noise.colours)
     f, conjugate = colours.split(observation.planes), blur.transfer.conj()
     variance = max(observation.sigma, LEAST_SIGMA) ** 2
 
@@ -59,11 +60,15 @@ def solve(observation: Observation, params: Params, watch: Watch = None) -> Resu
     return Result(stages[-1], 2, DIRECT, stages)
 
 
+_LAWS = {
+    "inverse": Law(5.8e-4, sigma=-0.13, resolved=0.40, energy=-0.24),
+    "wiener": Law(9.7e-3, sigma=-0.18, resolved=0.38, energy=-0.22),
+}
+
+
 def defaults(observation: Observation) -> Settings:
     hard = Difficulty.of(observation)
-    return {
-        "inverse": hard.law(5.8e-4, -0.13, 0.40, -0.24),
-        "wiener": hard.law(9.7e-3, -0.18, 0.38, -0.22),
+    return hard.values(_LAWS) | {
         "threshold": 2.9,
     }
 
@@ -76,5 +81,6 @@ METHOD = Method(
     Params,
     parameters_of(Params),
     defaults,
+    laws=_LAWS,
     tunes=("inverse", "wiener", "threshold"),
 )

@@ -7,7 +7,7 @@ import numpy as np
 from trashrestore.aliases import Settings
 from trashrestore.physics.blur import laplacian_symbol
 from trashrestore.physics.observation import Observation
-from trashrestore.solving.difficulty import Difficulty
+from trashrestore.solving.difficulty import Difficulty, Law
 from trashrestore.solving.method import Method, Result, Watch, parameter, parameters_of
 from trashrestore.solving.stopping import DIRECT, SCHEDULED
 
@@ -68,16 +68,18 @@ def richardson_lucy(observation: Observation, params: LucyParams, watch: Watch =
     return Result((255 * np.stack(planes)).clip(*observation.bounds), params.iterations, SCHEDULED)
 
 
+_WIENER_LAWS = {"balance": Law(1.78e-3, sigma=1.99, resolved=0.43, energy=0.05)}
+_LUCY_LAWS = {"iterations": Law(13.8, sigma=-1.34, resolved=-0.24, energy=-0.7)}
+_MOST_ITERATIONS = 500
+
+
 def wiener_defaults(observation: Observation) -> Settings:
-    return {"balance": Difficulty.of(observation).law(1.78e-3, 1.99, 0.43, 0.05)}
+    return Difficulty.of(observation).values(_WIENER_LAWS)
 
 
 def lucy_defaults(observation: Observation) -> Settings:
-    return {
-        "iterations": round(
-            min(max(Difficulty.of(observation).law(13.8, -1.34, -0.24, -0.7), 1), 500)
-        )
-    }
+    iterations = _LUCY_LAWS["iterations"].at(Difficulty.of(observation))
+    return {"iterations": round(min(max(iterations, 1), _MOST_ITERATIONS))}
 
 
 WIENER = Method(
@@ -88,6 +90,7 @@ WIENER = Method(
     WienerParams,
     parameters_of(WienerParams),
     wiener_defaults,
+    laws=_WIENER_LAWS,
     tunes=("balance",),
 )
 RICHARDSON_LUCY = Method(
@@ -98,5 +101,6 @@ RICHARDSON_LUCY = Method(
     LucyParams,
     parameters_of(LucyParams),
     lucy_defaults,
+    laws=_LUCY_LAWS,
     tunes=("iterations",),
 )

@@ -37,7 +37,7 @@ from trashrestore.priors.framelet import (
 from trashrestore.priors.groups import Grouping, Groups, NoiseSpread
 from trashrestore.priors.search import MAX_WINDOW
 from trashrestore.solving.data_step import DataStep, tikhonov
-from trashrestore.solving.difficulty import LEAST_SIGMA, Difficulty
+from trashrestore.solving.difficulty import LEAST_SIGMA, Difficulty, Law
 from trashrestore.solving.method import Method, Result, Watch, parameter, parameters_of
 from trashrestore.solving.stopping import SCHEDULED
 
@@ -66,6 +66,9 @@ class Params:
     step: int = parameter("pixels between reference blocks in the last round", int, low=1, high=4)
     window: int = parameter("side of the search window", int, low=5, high=MAX_WINDOW, odd=True)
     pilot: float = parameter("Tikhonov penalty of the start")
+    refill: int = parameter(
+        "iterations between new estimates of unobserved pixels", int, low=1, high=10**6
+    )
 
 
 @kernel
@@ -104,8 +107,8 @@ class _GroupPrior:
 
 
 def solve(observation: Observation, params: Params, watch: Watch = None) -> Result:
-    data, colours = DataStep(observation), ColourSpace(observation.planes)
-    frame, power = Framelet(data.f.shape, params.levels), data.blur.power
+    data, colours = DataStep(observation, params.refill), ColourSpace.of(observation)
+    frame, power = Framelet(data.f.shape, params.levels), data.blur.mean_power
     variance = max(observation.sigma, LEAST_SIGMA) ** 2
 
     def denoise(
@@ -143,25 +146,29 @@ def solve(observation: Observation, params: Params, watch: Watch = None) -> Resu
     return Result(stages[-1], params.iterations, SCHEDULED, tuple(stages))
 
 
+_LAWS = {
+    "tau": Law(2.1, sigma=0.25),
+    "tau_start": Law(52, sigma=0.01),
+    "gain": Law(1.17, sigma=0.03, resolved=-0.22),
+    "momentum": Law(0.65, sigma=0.01),
+    "noise_margin": Law(12.3, sigma=0.01, resolved=0.01),
+    "frame_share": Law(0.2),
+    "frame_tau": Law(0.15),
+    "pilot": Law(2.5e-3, sigma=2),
+}
+
+
 def defaults(observation: Observation) -> Settings:
-    hard = Difficulty.of(observation)
-    return {
-        "tau": hard.law(2.1, 0.25),
-        "tau_start": 52.0,
-        "gain": hard.law(1.17, 0.03, -0.22),
-        "momentum": 0.65,
-        "noise_margin": 12.3,
-        "tilt": 0.2,
-        "wide_share": 0.2,
-        "frame_share": 0.2,
-        "frame_tau": 0.15,
+    return Difficulty.of(observation).values(_LAWS) | {
+        "tilt": 0.0,
+        "wide_share": 0.0,
         "levels": 2,
         "iterations": 42,
         "rounds": 6,
         "size": 16,
         "step": 1,
         "window": 35,
-        "pilot": hard.law(2.5e-3, 2),
+        "refill": 1,
     }
 
 
@@ -173,5 +180,7 @@ METHOD = Method(
     Params,
     parameters_of(Params),
     defaults,
+    laws=_LAWS,
     tunes=("tau", "gain"),
+    channel_kernels=True,
 )

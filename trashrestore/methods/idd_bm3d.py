@@ -18,7 +18,7 @@ from trashrestore.priors.colour import ColourSpace
 from trashrestore.priors.groups import Grouping, Groups
 from trashrestore.priors.search import MAX_WINDOW
 from trashrestore.solving.data_step import DataStep
-from trashrestore.solving.difficulty import LEAST_SIGMA, Difficulty
+from trashrestore.solving.difficulty import LEAST_SIGMA, Difficulty, Law
 from trashrestore.solving.method import Method, Result, Watch, parameter, parameters_of
 from trashrestore.solving.stopping import SCHEDULED
 
@@ -33,7 +33,7 @@ class Params:
 
 
 def solve(observation: Observation, params: Params, watch: Watch = None) -> Result:
-    data, colours = DataStep(observation), ColourSpace(observation.planes)
+    data, colours = DataStep(observation), ColourSpace.of(observation)
     start = y = bm3d_deb.METHOD.run(observation, {}).planes
     groups = Groups(colours.guide(start), Grouping(4, 8, params.step, params.window))
     weight = max(observation.sigma, LEAST_SIGMA) ** 2 / params.gamma
@@ -49,11 +49,15 @@ def solve(observation: Observation, params: Params, watch: Watch = None) -> Resu
     return Result(y, params.iterations, SCHEDULED, (start, y))
 
 
+_LAWS = {
+    "tau": Law(8.84, sigma=0.12, resolved=0.08, mildness=-0.22),
+    "gamma": Law(17.1, sigma=0.25, resolved=-0.47, energy=-0.03, mildness=-0.48),
+}
+
+
 def defaults(observation: Observation) -> Settings:
     hard = Difficulty.of(observation)
-    return {
-        "tau": hard.law(8.84, 0.12, 0.08) / hard.mildness**0.22,
-        "gamma": hard.law(17.1, 0.25, -0.47, -0.03) / hard.mildness**0.48,
+    return hard.values(_LAWS) | {
         "iterations": 200,
         "step": 1,
         "window": 39,
@@ -68,5 +72,6 @@ METHOD = Method(
     Params,
     parameters_of(Params),
     defaults,
+    laws=_LAWS,
     tunes=("tau", "gamma"),
 )

@@ -2,7 +2,7 @@
 
 from trashrestore.aliases import Settings
 from trashrestore.physics.observation import Observation
-from trashrestore.solving.difficulty import Difficulty
+from trashrestore.solving.difficulty import Difficulty, Law
 from trashrestore.solving.mdal_iteration import Iteration, LocalParams, NonlocalParams
 from trashrestore.solving.method import Method, Result, Watch, parameters_of
 
@@ -11,10 +11,14 @@ def solve(observation: Observation, params: LocalParams, watch: Watch = None) ->
     return Iteration(observation, params, watch).stage(params.lam)
 
 
+_LOCAL_LAWS = {
+    "lam": Law(1.55, sigma=2.05, resolved=0.43, energy=0.33),
+}
+
+
 def local_defaults(observation: Observation) -> Settings:
     hard = Difficulty.of(observation)
-    return {
-        "lam": hard.law(1.55, 2.05, 0.43, 0.33),
+    return hard.values(_LOCAL_LAWS) | {
         "mu": 0.01 * hard.penalty_scale,
         "gamma": 0.003 * hard.penalty_scale,
         "levels": 1,
@@ -23,17 +27,25 @@ def local_defaults(observation: Observation) -> Settings:
     }
 
 
+_NONLOCAL_LAWS = {
+    "lam": Law(0.447, sigma=2.04, resolved=0.80, energy=0.05),
+    "nu": Law(0.0315, sigma=1.43, resolved=0.39, energy=0.45),
+    "pilot": Law(3e-4, sigma=2),
+}
+
+
 def nonlocal_defaults(observation: Observation) -> Settings:
     hard = Difficulty.of(observation)
-    return local_defaults(observation) | {
-        "lam": hard.law(0.447, 2.04, 0.80, 0.05),
-        "nu": hard.law(0.0315, 1.43, 0.39, 0.45),
-        "h": 200.0,
-        "patch": 5,
-        "window": 11,
-        "neighbours": 15,
-        "pilot": hard.law(3e-4, 2),
-    }
+    return (
+        local_defaults(observation)
+        | hard.values(_NONLOCAL_LAWS)
+        | {
+            "h": 200.0,
+            "patch": 5,
+            "window": 11,
+            "neighbours": 15,
+        }
+    )
 
 
 MDAL = Method(
@@ -44,6 +56,7 @@ MDAL = Method(
     LocalParams,
     parameters_of(LocalParams),
     local_defaults,
+    laws=_LOCAL_LAWS,
     tunes=("lam",),
 )
 NONLOCAL_MDAL = Method(
@@ -54,5 +67,6 @@ NONLOCAL_MDAL = Method(
     NonlocalParams,
     parameters_of(NonlocalParams),
     nonlocal_defaults,
+    laws=_NONLOCAL_LAWS,
     tunes=("lam", "nu"),
 )

@@ -18,7 +18,7 @@ from trashrestore.priors.colour import ColourSpace
 from trashrestore.priors.nonlocal_tv import NonlocalTV, similarity_graph
 from trashrestore.priors.search import MAX_WINDOW
 from trashrestore.solving.data_step import tikhonov
-from trashrestore.solving.difficulty import Difficulty
+from trashrestore.solving.difficulty import Difficulty, Law
 from trashrestore.solving.method import Method, Result, Watch, parameter, parameters_of
 from trashrestore.solving.stopping import CAPPED, FITTED, SETTLED, move_towards
 
@@ -42,7 +42,7 @@ class Params:
 
 
 def solve(observation: Observation, params: Params, watch: Watch = None) -> Result:
-    f, blur, colours = observation.planes, observation.blur, ColourSpace(observation.planes)
+    f, blur, colours = observation.planes, observation.blur, ColourSpace.of(observation)
     guide = colours.guide(tikhonov(observation, params.pilot))
     graph = similarity_graph(guide, params.patch, params.window, params.neighbours, params.h)
     prior = NonlocalTV(graph, len(f))
@@ -71,14 +71,18 @@ def solve(observation: Observation, params: Params, watch: Watch = None) -> Resu
     return Result(u.clip(*observation.bounds), iteration, stopped)
 
 
+_LAWS = {
+    "mu": Law(27, sigma=0.25, mildness=-0.8),
+    "epsilon": Law(0.02, sigma=1.4),
+    "h": Law(25, sigma=-0.15),
+    "pilot": Law(5e-4, sigma=2),
+}
+
+
 def defaults(observation: Observation) -> Settings:
     hard = Difficulty.of(observation)
-    return {
-        "mu": hard.law(27, 0.25) / hard.mildness**0.8,
-        "epsilon": hard.law(0.02, 1.4),
+    return hard.values(_LAWS) | {
         "delta": 1.0,
-        "h": hard.law(25, -0.15),
-        "pilot": hard.law(5e-4, 2),
         "patch": 5,
         "window": 21,
         "neighbours": 10,
@@ -97,5 +101,6 @@ METHOD = Method(
     Params,
     parameters_of(Params),
     defaults,
+    laws=_LAWS,
     tunes=("mu", "h"),
 )

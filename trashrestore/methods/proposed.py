@@ -15,7 +15,7 @@ from trashrestore.methods.mdal import nonlocal_defaults
 from trashrestore.physics.observation import Observation
 from trashrestore.priors.colour import ColourSpace
 from trashrestore.priors.framelet import Framelet
-from trashrestore.solving.difficulty import Difficulty
+from trashrestore.solving.difficulty import Difficulty, Law
 from trashrestore.solving.mdal_iteration import Iteration, NonlocalParams
 from trashrestore.solving.method import Method, Result, Watch, parameter, parameters_of
 
@@ -65,7 +65,7 @@ def solve_oracle(
 
 def support_accuracy(support: Array, observation: Observation, truth: Array) -> dict[str, float]:
     """Precision and recall, over the high-pass bands, against the oracle's support at ρ = 3."""
-    canvas = ColourSpace(observation.planes).split(observation.to_canvas(truth))
+    canvas = ColourSpace.of(observation).split(observation.to_canvas(truth))
     true = Framelet(canvas.shape, support.shape[1]).support(canvas, RHO**-ORACLE_POWER)
     found, true = support[..., 1:, :], true[..., 1:, :]
     hits, claimed, wanted = (int(np.count_nonzero(each)) for each in (found & true, found, true))
@@ -75,25 +75,41 @@ def support_accuracy(support: Array, observation: Observation, truth: Array) -> 
     }
 
 
+_LAWS = {
+    "lam": Law(0.54, sigma=2.03, resolved=0.84, energy=0.20),
+    "nu": Law(0.0169, sigma=1.65, resolved=0.62, energy=0.06),
+}
+
+
 def defaults(observation: Observation) -> Settings:
     hard = Difficulty.of(observation)
-    return nonlocal_defaults(observation) | {
-        "lam": hard.law(0.54, 2.03, 0.84, 0.20),
-        "nu": hard.law(0.0169, 1.65, 0.62, 0.06),
-        "rho": RHO,
-        "stages": 3,
-        "support": "detected",
-        "restart_gain": 1.0,
-    }
+    return (
+        nonlocal_defaults(observation)
+        | hard.values(_LAWS)
+        | {
+            "rho": RHO,
+            "stages": 3,
+            "support": "detected",
+            "restart_gain": 1.0,
+        }
+    )
+
+
+_ORACLE_LAWS = {
+    "lam": Law(27.1, sigma=1.76, resolved=-0.69, energy=-0.35),
+    "nu": Law(8.8e-6, sigma=1.75, resolved=0.23, energy=0.36),
+}
 
 
 def oracle_defaults(observation: Observation) -> Settings:
     hard = Difficulty.of(observation)
-    return nonlocal_defaults(observation) | {
-        "lam": hard.law(27.1, 1.76, -0.69, -0.35),
-        "nu": hard.law(8.8e-6, 1.75, 0.23, 0.36),
-        "rho": RHO,
-    }
+    return (
+        nonlocal_defaults(observation)
+        | hard.values(_ORACLE_LAWS)
+        | {
+            "rho": RHO,
+        }
+    )
 
 
 PROPOSED = Method(
@@ -104,6 +120,7 @@ PROPOSED = Method(
     Params,
     parameters_of(Params),
     defaults,
+    laws=_LAWS,
     tunes=("lam", "nu"),
     options={"stages": (2, 3)},
 )
@@ -115,6 +132,7 @@ ORACLE = Method(
     OracleParams,
     parameters_of(OracleParams),
     oracle_defaults,
+    laws=_ORACLE_LAWS,
     tunes=("lam", "nu"),
     oracle=True,
 )

@@ -8,6 +8,7 @@ from trashrestore.methods import (
     bm3d_deb,
     classic,
     hybrid,
+    hybrid_fast,
     idd_bm3d,
     mdal,
     nonlocal_tv,
@@ -32,6 +33,7 @@ BUILT_IN = {
         classic.WIENER,
         classic.RICHARDSON_LUCY,
         hybrid.METHOD,
+        hybrid_fast.METHOD,
     )
 }
 ENTRY_POINT_GROUP = "trashrestore.methods"

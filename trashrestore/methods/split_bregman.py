@@ -24,7 +24,7 @@ from trashrestore.priors.framelet import (
 )
 from trashrestore.priors.simd import LANES, load, maximum, minimum, splat, sqrt, store
 from trashrestore.solving.data_step import DataStep
-from trashrestore.solving.difficulty import Difficulty
+from trashrestore.solving.difficulty import Difficulty, Law
 from trashrestore.solving.method import Method, Result, Watch, parameter, parameters_of
 from trashrestore.solving.stopping import CAPPED, StoppingRule, move_towards
 
@@ -70,7 +70,7 @@ def shrink_sweep(level: Level, b: Array, threshold: float, isotropic: bool) -> N
 
 def solve(observation: Observation, params: Params, watch: Watch = None) -> Result:
     data = DataStep(observation)
-    frame, colours = Framelet(data.f.shape, params.levels), ColourSpace(data.f)
+    frame, colours = Framelet(data.f.shape, params.levels), ColourSpace.of(observation)
     rule = StoppingRule(data, params.tol)
     b, u, target = frame.zeros(), np.zeros_like(data.f), np.zeros_like(data.f)
 
@@ -87,10 +87,14 @@ def solve(observation: Observation, params: Params, watch: Watch = None) -> Resu
     return Result(u, params.max_iter, CAPPED)
 
 
+_LAWS = {
+    "lam": Law(0.22, sigma=1.76, resolved=0.65, energy=0.15),
+}
+
+
 def defaults(observation: Observation) -> Settings:
     hard = Difficulty.of(observation)
-    return {
-        "lam": hard.law(0.22, 1.76, 0.65, 0.15),
+    return hard.values(_LAWS) | {
         "mu": 0.05 * hard.penalty_scale,
         "isotropic": True,
         "levels": 1,
@@ -107,5 +111,6 @@ METHOD = Method(
     Params,
     parameters_of(Params),
     defaults,
+    laws=_LAWS,
     tunes=("lam",),
 )

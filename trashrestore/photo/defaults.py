@@ -1,5 +1,6 @@
 """What ``deblur`` does unless told. It imports nothing, so that ``--help`` stays quick."""
 
-METHOD = "hybrid"
+METHOD = "hybrid-fast"
 BOUNDARY = "open"
+TONE = "auto"
 TILE = 640

@@ -12,12 +12,12 @@ import numpy as np
 import scipy.ndimage
 
 from trashrestore.aliases import Array, Settings
-from trashrestore.methods import hybrid
+from trashrestore.methods import hybrid_fast
 from trashrestore.physics.observation import Observation
 
 _HALO = 1  # pixels around a saturated one that blooming makes unreliable
 _CAUTION = 6  # σ of the first solve over the real one
-_FIRST_SOLVE: Settings = {"iterations": 60, "rounds": 2, "window": 15, "step": 2, "wide_share": 0}
+_FIRST_SOLVE: Settings = {"iterations": 24, "rounds": 2, "window": 11, "step": 3}
 _LAMP = 100  # grey levels past saturation
 
 
@@ -26,11 +26,11 @@ def unsure(saturated: Array) -> Array:
     return np.asarray(scipy.ndimage.maximum_filter(saturated, size))
 
 
-def tame_lamps(observation: Observation, kernel_is_rough: bool) -> Observation:
+def _tame_lamps(observation: Observation, kernel_is_rough: bool) -> Observation:
     """With a rough kernel, any strong edge in a scene with lamps is treated like them."""
     assert observation.floor is not None
     cautious = replace(observation, sigma=_CAUTION * max(observation.sigma, 1))
-    planes = hybrid.METHOD.run(cautious, _FIRST_SOLVE).planes
+    planes = hybrid_fast.METHOD.run(cautious, _FIRST_SOLVE).planes
     latent, fit = (
         np.atleast_3d(cautious.to_image(x)) for x in (planes, cautious.blur.apply(planes))
     )
@@ -47,3 +47,9 @@ def tame_lamps(observation: Observation, kernel_is_rough: bool) -> Observation:
         trust /= 1 + (misfit / (2 * max(observation.sigma, 1)) ** 2) ** 2
     tamed = np.where(np.isnan(image) & ~lamps[..., None], np.nan, fit + trust[..., None] * residual)
     return replace(observation, image=tamed.reshape(observation.image.shape))
+
+
+def without_rings(observation: Observation, kernel_is_rough: bool) -> Observation:
+    if observation.floor is not None:
+        observation = _tame_lamps(observation, kernel_is_rough)
+    return observation

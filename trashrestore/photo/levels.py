@@ -1,75 +1,109 @@
-"""Between a picture's own units and the 0-255 scale that the solvers' defaults assume."""
+"""Between a file's values and light on the 0-255 scale that the solvers' defaults assume."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from trashrestore.aliases import Array
+from trashrestore.io.images import white_level
+from trashrestore.physics.tone import Curve
+from trashrestore.scale import white_of
 
-_TYPICAL_SPAN = 220.0  # of a blurred 8-bit photograph, without its extremes
-_SAMPLES = 1_000_000
+TYPICAL_SPAN = 220.0  # of a blurred 8-bit photograph, without its extremes
+_SAMPLES = 250_000
+
+
+def thinned(values: Array) -> Array:
+    """Enough of them for statistics."""
+    return np.asarray(values.flat[:: values.size // _SAMPLES | 1], np.float64)
 
 
 def usual_range(values: Array) -> tuple[np.float64, np.float64]:
-    low, high = np.percentile(
-        values[:: len(values) // _SAMPLES | 1].astype(np.float64), (0.5, 99.5)
-    )
+    low, high = np.percentile(values, (0.5, 99.5))
     return low, high
+
+
+@dataclass(frozen=True)
+class Values:
+    """What a picture's values are like, in its own units."""
+
+    landmarks: Array  # for each channel: the least, the usual low and high, and the greatest
+    ceiling: float  # where the sensor or the file saturated; infinite if it did not
+
+    @classmethod
+    def of(cls, pixels: Array, observed: Array | None) -> "Values":
+        """``observed`` marks the pixels to look at, and is None only if all are finite."""
+        samples, rows = [], []
+        for plane in np.moveaxis(np.atleast_3d(pixels), 2, 0):
+            values = plane if observed is None else plane[observed]
+            samples.append(thinned(values))
+            rows.append([values.min(), *usual_range(samples[-1]), values.max()])
+        landmarks = np.array(rows, np.float64)
+        unit, most = _unit(landmarks), float(landmarks.max())
+        clipped = unit and _piles_up(pixels, most, unit) and _has_shades(np.hstack(samples), unit)
+        return cls(landmarks, most if clipped else np.inf)
+
+    def white(self, dtype: np.dtype[np.generic]) -> float:
+        """A guess. sRGB is nearly a power, so a wrong one would only move its toe."""
+        if dtype.kind == "f":
+            return white_of(self.landmarks)
+        return white_level(self.landmarks.astype(dtype))
+
+
+def _unit(landmarks: Array) -> float:
+    least, low, high, most = landmarks.T
+    spans = np.maximum(high - low, (most - least) / 16)  # the latter, for stars on black
+    return float(spans.max()) / TYPICAL_SPAN
+
+
+def _piles_up(pixels: Array, most: float, unit: float) -> bool:
+    """Clipping leaves more values at the maximum than in the levels just below."""
+    bright = pixels[pixels >= np.float64(most - 1.5 * unit)]
+    at_top = np.count_nonzero(bright == most)
+    return bool(at_top >= 8 and at_top > np.count_nonzero(bright < most) / 2)
+
+
+def _has_shades(sample: Array, unit: float) -> bool:
+    """A drawing of a few flat tones piles up too, though nothing is clipped."""
+    return len(np.unique(np.rint(sample / unit))) > 24
 
 
 @dataclass(frozen=True)
 class Levels:
     """Taken from the values alone, so that scaling the input scales the output."""
 
-    offset: Array  # for each channel
-    unit: float  # the picture's units in one grey level; 0 for a constant picture
-    black: float  # the least that a restored value may be
-    ceiling: float  # where the sensor or the file saturated; infinite if it did not
+    curve: Curve
+    offset: Array  # for each channel, the light at grey level 0
+    unit: float  # the light in one grey level; 0 for a constant picture
+    black: float  # the least that restored light may be
 
     @classmethod
-    def of(cls, pixels: Array, observed: Array | None) -> "Levels":
-        """``observed`` marks the pixels to look at, and is None only if all are finite."""
-        planes = np.moveaxis(np.atleast_3d(pixels), 2, 0)
-        lows, spans, least, most = [], [], np.inf, -np.inf
-        for plane in planes:
-            values = plane.ravel() if observed is None else plane[observed]
-            bottom, top = float(values.min()), float(values.max())
-            low, high = usual_range(values)
-            lows.append(low)
-            spans.append(max(high - low, (top - bottom) / 16))  # the latter, for stars on black
-            least, most = min(least, bottom), max(most, top)
-        unit = float(max(spans)) / _TYPICAL_SPAN
-        ceiling = _ceiling(pixels, most, unit) if unit else np.inf
-        return cls(np.array(lows), unit, 0.0 if least >= 0 else -np.inf, ceiling)
+    def of(cls, values: Values, curve: Curve) -> "Levels":
+        light = curve.decode(values.landmarks)
+        return cls(curve, light[:, 1], _unit(light), 0.0 if light.min() >= 0 else -np.inf)
+
+    def _precision(self, dtype: np.dtype[np.generic]) -> type:
+        return np.float32 if dtype.kind != "f" and dtype.itemsize <= 2 else np.float64
 
     def to_grey_levels(self, pixels: Array) -> Array:
-        return np.asarray((pixels - self.offset) / self.unit)
+        precision = self._precision(pixels.dtype)
+        light = self.curve.decode(pixels.astype(precision))
+        return np.asarray((light - self.offset.astype(precision)) / self.unit)
 
     def from_grey_levels(self, image: Array, dtype: np.dtype[np.generic]) -> Array:
-        out = np.empty(image.shape, dtype)
-        for start in range(0, len(image), 256):  # in strips, to spare a float64 copy of it all
-            values = np.maximum(
-                image[start : start + 256].astype(np.float64) * self.unit + self.offset, self.black
-            )
-            if out.dtype.kind == "f":
-                values = values.clip(np.finfo(out.dtype).min, np.finfo(out.dtype).max)
-            else:
-                limits = np.iinfo(out.dtype)
-                values = np.rint(values).clip(limits.min, limits.max)
-            out[start : start + 256] = values
-        return out
+        """Only the type's own range limits a result: a sharp star outshines its blurred self."""
+        precision = self._precision(dtype)
+        light = image.astype(precision) * self.unit + self.offset.astype(precision)
+        values = self.curve.encode(np.maximum(light, self.black))
+        if dtype.kind == "f":
+            return np.asarray(values.clip(np.finfo(dtype).min, np.finfo(dtype).max), dtype)
+        return np.asarray(np.rint(values).clip(np.iinfo(dtype).min, np.iinfo(dtype).max), dtype)
 
+    @property
+    def lifts(self) -> Array:
+        """What puts every plane's grey levels on the darkest one's scale."""
+        return np.asarray((self.offset - self.offset.min())[:, None, None] / self.unit, np.float32)
 
-def _ceiling(pixels: Array, most: float, unit: float) -> float:
-    """Clipping piles values up at the maximum: more of them than in the levels just below."""
-    at_top = np.count_nonzero(pixels == most)
-    nearby = np.count_nonzero((pixels >= np.float64(most - 1.5 * unit)) & (pixels < most))
-    if at_top < 8 or at_top <= nearby / 2:
-        return np.inf
-    # A drawing of a few flat tones piles up too, though nothing is clipped.
-    sample = pixels.flat[:: pixels.size // _SAMPLES | 1]
-    return (
-        most
-        if len(np.unique(np.rint(sample[np.isfinite(sample)] / np.float64(unit)))) > 24
-        else np.inf
-    )
+    def step(self, grey: Array) -> Array:
+        """One of the file's units in grey levels, at a brightness on the darkest plane's scale."""
+        return np.asarray(self.curve.slope(grey * self.unit + self.offset.min()) / self.unit)

@@ -1,13 +1,18 @@
 """Which pixels of a picture are measurements of the blurred scene."""
 
+import itertools
+
 import numpy as np
+import scipy.ndimage
 
 from trashrestore.aliases import Array
 from trashrestore.errors import InputError
 from trashrestore.io.images import split_alpha
-from trashrestore.photo.levels import usual_range
+from trashrestore.photo.levels import thinned, usual_range
 
 _MOST_SPIKES = 100_000
+_LEAST_RUN = 16  # pixels of the border that a margin covers
+_ABRUPT = 0.8  # the share of its step that a margin's edge takes within two pixels
 
 
 def _from_mask(mask: Array, shape: tuple[int, ...], name: str) -> Array:
@@ -22,7 +27,7 @@ def _from_mask(mask: Array, shape: tuple[int, ...], name: str) -> Array:
     )
 
 
-def cut_out(colour: Array, alpha: Array | None) -> Array | None:
+def _cut_out(colour: Array, alpha: Array | None) -> Array | None:
     """The transparent pixels, if an editor has blanked their colour."""
     if alpha is None or not alpha.any() or np.count_nonzero(alpha == 0) < 16:
         return None
@@ -30,10 +35,69 @@ def cut_out(colour: Array, alpha: Array | None) -> Array | None:
     return np.asarray(alpha == 0) if (hidden == hidden[0]).all() else None
 
 
+def _rings(region: Array, count: int) -> list[Array]:
+    """The pixels at each distance from a region, from 1 to ``count``."""
+    grown = [region]
+    for _ in range(count):
+        padded = np.pad(grown[-1], 1)
+        tall = padded[:-2] | padded[1:-1] | padded[2:]
+        grown.append(tall[:, :-2] | tall[:, 1:-1] | tall[:, 2:])
+    return [outer & ~inner for inner, outer in itertools.pairwise(grown)]
+
+
+def _margin(colour: Array, kernel: Array, tolerance: float) -> tuple[Array, Array] | None:
+    """A margin of one value that ends more abruptly than the blur allows; and it with its fringe.
+
+    Registration, rotation and stitching leave those. A dark part of the scene fades in instead.
+    """
+    pixels = np.atleast_3d(colour)
+    border = np.vstack([pixels[0], pixels[-1], pixels[:, 0], pixels[:, -1]])
+    shades, counts = np.unique(border[(border == border[:, :1]).all(axis=1), 0], return_counts=True)
+    if kernel.size == 1 or not len(counts) or counts.max() < min(colour.shape[:2]) / 2:
+        return None
+    fill = float(shades[counts.argmax()])
+    if not np.isfinite(fill) or fill >= np.nanmax(colour) - tolerance:  # the latter is saturation
+        return None
+    level = np.ones(colour.shape[:2], bool)
+    for plane in np.moveaxis(pixels, 2, 0):
+        level &= (plane >= np.float64(fill - tolerance)) & (plane <= np.float64(fill + tolerance))
+    labels = scipy.ndimage.label(level)[0]
+    on_border = np.bincount(np.hstack([labels[0], labels[-1], labels[:, 0], labels[:, -1]]))
+    touching = np.flatnonzero(on_border[1:] >= _LEAST_RUN) + 1
+    region = np.isin(labels, touching, kind="table")
+    rings = _rings(region, 6)
+    if not rings[-1].any():
+        return None
+    heights = [np.nan_to_num(pixels[ring].astype(np.float64) - fill).mean(axis=1) for ring in rings]
+    _, second, *_, last = (float(np.abs(np.median(each))) for each in heights)
+    if second < _ABRUPT * last or second <= max(2 * tolerance, _least_step(colour, fill)):
+        return None
+    # A shift by part of a pixel mixes the margin into the first pixels of the picture.
+    mixed = tolerance or np.mean(np.abs(heights[0])) < 0.93 * np.mean(np.abs(heights[1]))
+    return region, region | rings[0] if mixed else region
+
+
+def _least_step(colour: Array, fill: float) -> float:
+    sample = thinned(colour)
+    return float(np.percentile(np.abs(sample[np.isfinite(sample)] - fill), 90) / 20)
+
+
+def blank_pixels(
+    colour: Array, alpha: Array | None, kernel: Array, jpeg_steps: tuple[int, ...] | None
+) -> tuple[Array | None, Array | None]:
+    """The pixels that are no part of the picture; and those together with any that they spoil."""
+    if (hidden := _cut_out(colour, alpha)) is not None:
+        return hidden, hidden
+    tolerance = float(np.mean(jpeg_steps)) if jpeg_steps else 0.0
+    return _margin(colour, kernel, tolerance) or (None, None)
+
+
 def _spikes(plane: Array, observed: Array, kernel: Array) -> tuple[Array, Array]:
     """Hot pixels: far outside the usual range, and sharper than the kernel could leave a point."""
-    low, high = usual_range(plane[observed])
+    low, high = usual_range(thinned(plane if observed.all() else plane[observed]))
     middle, span = (low + high) / 2, high - low
+    if low - span <= plane.min() and plane.max() <= high + span:
+        return np.zeros(0, int), np.zeros(0, int)
     rows, columns = np.nonzero(observed & ((plane > high + span) | (plane < low - span)))
     if span == 0 or len(rows) > _MOST_SPIKES:
         return rows[:0], columns[:0]
@@ -51,7 +115,7 @@ def _spikes(plane: Array, observed: Array, kernel: Array) -> tuple[Array, Array]
 def observed_pixels(
     colour: Array, blank: Array | None, mask: Array | None, kernel: Array, name: str
 ) -> Array | None:
-    """None if all of them are. ``blank`` is what :func:`cut_out` found."""
+    """None if all of them are."""
     planes = np.moveaxis(np.atleast_3d(colour), 2, 0)
     observed = (
         np.ones(colour.shape[:2], bool)

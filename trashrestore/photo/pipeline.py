@@ -1,40 +1,35 @@
-"""From a real picture to observations that the solvers understand, and back."""
+"""From a file's values to light, to a restoration in tiles, and back to the file's values."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from functools import cache, partial
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from trashrestore import words
 from trashrestore.aliases import Array, Settings
 from trashrestore.errors import InputError
-from trashrestore.io.images import split_alpha, white_level
+from trashrestore.io.images import is_grey, split_alpha
 from trashrestore.io.limits import check_pixels
-from trashrestore.photo import highlights
-from trashrestore.photo.levels import Levels
-from trashrestore.photo.noise_level import NoiseLevel, estimate_noise, sample_windows
-from trashrestore.photo.observed import cut_out, observed_pixels
-from trashrestore.photo.tiles import Progress, solve_in_tiles
-from trashrestore.physics.kernels import check_fits, trim
-from trashrestore.physics.noise import ROUNDING
-from trashrestore.physics.observation import BOUNDARIES, Observation, Shot
-from trashrestore.scale import check_sigma, white_of
-from trashrestore.solving.method import Method
+from trashrestore.photo import defaults, highlights
+from trashrestore.photo.model import Index, Model
+from trashrestore.photo.tiles import Progress, in_strips, solve_in_tiles
+from trashrestore.physics.observation import BOUNDARIES, NO_TAGS, Observation, Shot, Tags
+from trashrestore.physics.tone import LINEAR, SRGB
+from trashrestore.solving.method import Method, Result, Watch
 
 _LEAST_TILE = 64
-_TWELVE_BITS = 4095
 
 
 @dataclass(frozen=True)
 class Options:
     method: Method
     settings: Settings
-    sigma: float | None
-    boundary: str
-    strength: float
-    tile: int
-    threads: int | None = None  # for tiles; by default, one for each core
+    sigma: float | None = None
+    boundary: str = defaults.BOUNDARY
+    strength: float = 1.0
+    tile: int = defaults.TILE
+    tone: str = defaults.TONE
+    threads: int | None = None  # by default, one for each core
 
     @classmethod
     def checked(
@@ -45,6 +40,7 @@ class Options:
         boundary: str,
         strength: object,
         tile: int,
+        tone: str,
     ) -> "Options":
         if method.oracle:
             raise InputError(
@@ -57,6 +53,7 @@ class Options:
             words.choose(boundary, BOUNDARIES, "boundary"),
             words.bounded(strength, "strength", 0.01, 100),
             words.whole(tile, "tile", _LEAST_TILE, 10**6) if tile else 0,
+            words.choose(tone, (defaults.TONE, SRGB, LINEAR), "tone"),
         )
 
 
@@ -71,69 +68,36 @@ class Solve:
 class Restored:
     pixels: Array
     sigma: float  # in the picture's units, before ``strength`` divides it
+    tone: str
     first_tile: Solve | None  # a constant picture is not solved
 
 
-@dataclass(frozen=True)
-class _Photo:
-    """A picture in its own type. Only the window in hand is ever converted to floats."""
-
-    colour: Array
-    observed: Array | None
-    levels: Levels
-    kernel: Array
-    blank: Array | None
-
-    @classmethod
-    def of(
-        cls, colour: Array, alpha: Array | None, kernel: Array, mask: Array | None, name: str
-    ) -> "_Photo":
-        kernel = trim(kernel)
-        check_fits(kernel, colour.shape, name)
-        blank = cut_out(colour, alpha)
-        observed = observed_pixels(colour, blank, mask, kernel, name)
-        return cls(colour, observed, Levels.of(colour, observed), kernel, blank)
-
-    def observe(self, index: tuple[Array, ...], sigma: float, boundary: str) -> Observation:
-        raw, levels = self.colour[index], self.levels
-        image, floor = levels.to_grey_levels(raw), None
-        saturated = raw >= levels.ceiling
-        if self.observed is not None:
-            saturated[~self.observed[index]] = False
-            image[~self.observed[index]] = np.nan
-        if saturated.any() and self.kernel.size > 1:
-            unsure = highlights.unsure(saturated) & ~np.isnan(image)
-            floor = np.where(unsure, image, -np.inf)
-            image[unsure] = np.nan
-        black = levels.to_grey_levels(np.array(levels.black)).astype(np.float32)[:, None, None]
-        return Observation(image, self.kernel, sigma, boundary, floor, (black, np.inf))
-
-    def noise(self, jpeg_steps: tuple[int, ...] | None) -> NoiseLevel:
-        windows = sample_windows(self.colour.shape, self.kernel.shape)
-        step = 0 if self.colour.dtype.kind == "f" else 1 / self.levels.unit
-        return estimate_noise(
-            [self.observe(index, 1, "open") for index in windows], step, jpeg_steps
+def _plain_colour(pixels: Array, name: str) -> tuple[Array, Array | None]:
+    """Colour and alpha. Grey that was saved as RGB becomes grey."""
+    if isinstance(pixels, np.ma.MaskedArray):
+        raise InputError(
+            f"{name} is a masked array; pass its data, and the observed pixels as mask"
         )
+    colour, alpha = split_alpha(pixels, name)
+    if pixels.dtype == bool:
+        raise InputError(f"{name} has only two levels; a blurred picture has grey ones")
+    check_pixels(name, pixels.shape)
+    colour = np.asarray(colour, float if colour.dtype == np.longdouble else None)
+    return colour[..., 0] if colour.ndim == 3 and is_grey(colour) else colour, alpha
 
-    def to_pixels(self, restored: Array) -> Array:
-        """Grey levels back in the picture's units and type."""
-        colour = self.colour
-        result = self.levels.from_grey_levels(restored, colour.dtype)
-        if colour.dtype.kind == "u" and (white := white_level(colour)) in (
-            self.levels.ceiling,
-            _TWELVE_BITS,
-        ):
-            np.minimum(result, int(white), out=result)
-        if self.blank is not None:
-            result[self.blank] = colour[self.blank]
-        return result
+
+def _run(options: Options, seen: Observation, watch: Watch) -> tuple[Array, Result]:
+    method = options.method
+    if seen.channel_kernels is None or method.channel_kernels:
+        result = method.run(seen, options.settings, watch=watch)
+        return method.image(seen, result), result
+    images, results = zip(*(_run(options, seen.channel(c), None) for c in range(3)), strict=True)
+    return np.dstack(images), results[0]
 
 
 def estimate_sigma(shot: Shot) -> float:
     """The σ that :func:`restore_photo` would find, in the picture's units."""
-    photo = _Photo.of(shot.pixels, None, shot.kernel, None, "the image")
-    unit = photo.levels.unit
-    return photo.noise(shot.jpeg_steps).sigma * unit if unit else 0.0
+    return Model.of(_plain_colour(shot.pixels, "the image")[0], shot.kernel, shot.tags).sigma
 
 
 def restore_photo(
@@ -143,63 +107,46 @@ def restore_photo(
     mask: Array | None = None,
     *,
     name: str = "the image",
-    jpeg_steps: tuple[int, ...] | None = None,
+    tags: Tags = NO_TAGS,
     progress: Progress = None,
     watch: Callable[[Callable[[], Array]], None] | None = None,
 ) -> Restored:
     """If the picture is one tile, ``watch`` gets a function for each iterate's pixels."""
-    if isinstance(pixels, np.ma.MaskedArray):
-        raise InputError(
-            f"{name} is a masked array; pass its data, and the observed pixels as mask"
-        )
-    pixels = np.asarray(pixels, float if pixels.dtype == np.longdouble else None)
-    colour, alpha = split_alpha(pixels, name)
-    if pixels.dtype == bool:
-        raise InputError(f"{name} has only two levels; a blurred picture has grey ones")
-    check_pixels(name, pixels.shape)
-    photo, method = _Photo.of(colour, alpha, kernel, mask, name), options.method
-    levels = photo.levels
+    colour, alpha = _plain_colour(pixels, name)
+    model = Model.of(colour, kernel, tags, options.tone, options.sigma, alpha, mask, name)
     solves: dict[tuple[int, ...], Solve] = {}  # by the corner of their tile
-    if levels.unit == 0:  # a constant picture is its own restoration
-        restored, sigma = np.zeros(colour.shape, np.float32), options.sigma or 0.0
-    else:
-        noise = cache(partial(photo.noise, jpeg_steps))  # with σ given, only lamps need it
-        if options.sigma is None:
-            sigma = noise().sigma * levels.unit
-        else:
-            sigma = options.sigma
-            check_sigma(sigma, white_of(colour))
-        if pixels.dtype.kind != "f":
-            sigma = max(sigma, ROUNDING)
-        working = min(sigma / levels.unit / options.strength, 1e3)
 
-        def solve(index: tuple[Array, ...], boundary: str) -> Array:
-            seen = photo.observe(index, working, boundary)
-            if seen.floor is not None:
-                seen = highlights.tame_lamps(seen, noise().kernel_is_rough)
+    def to_pixels(restored: Array) -> Array:
+        result = np.empty(pixels.shape, colour.dtype)
+        channels = np.atleast_3d(result)
+        if alpha is not None:
+            channels[..., -1], channels = alpha, channels[..., :-1]
 
-            def show(planes: Array) -> None:
-                if watch and seen.image.shape == colour.shape and boundary == options.boundary:
-                    watch(lambda: photo.to_pixels(seen.to_image(planes)))
+        def convert(rows: slice) -> None:
+            channels[rows] = np.atleast_3d(model.to_values(restored[rows], rows))
 
-            result = method.run(seen, options.settings, watch=show if watch else None)
-            solves[tuple(axis.flat[0] for axis in index)] = Solve(
-                method.complete(seen, options.settings), result.iterations, result.stopped
-            )
-            return method.image(seen, result)
+        in_strips(len(result), convert, options.threads)
+        return result
 
-        restored = solve_in_tiles(
-            colour.shape,
-            photo.kernel.shape,
-            options.tile,
-            options.boundary,
-            solve,
-            progress,
-            options.threads,
+    def solve(index: Index, boundary: str) -> Array:
+        seen = model.observe(index, boundary)
+        seen = replace(seen, sigma=min(seen.sigma / options.strength, 1e3))
+        seen = highlights.without_rings(seen, model.noise.kernel_is_rough)
+
+        def show(planes: Array) -> None:
+            if watch and seen.image.shape == colour.shape and boundary == options.boundary:
+                watch(lambda: to_pixels(seen.to_image(planes)))
+
+        image, result = _run(options, seen, show if watch else None)
+        solves[tuple(axis.flat[0] for axis in index)] = Solve(
+            options.method.complete(seen, options.settings), result.iterations, result.stopped
         )
-    result = photo.to_pixels(restored)
-    if alpha is not None:
-        result = np.dstack([result, alpha])
-    return Restored(
-        result.reshape(pixels.shape), float(sigma), solves[min(solves)] if solves else None
-    )
+        return image
+
+    if model.is_constant:  # it is its own restoration
+        restored = np.zeros(colour.shape, np.float32)
+    else:
+        layout = colour.shape, kernel.shape[:2], options.tile, options.boundary
+        restored = solve_in_tiles(*layout, solve, progress, options.threads)
+    first = solves[min(solves)] if solves else None
+    return Restored(to_pixels(restored), model.sigma, model.levels.curve.name, first)

@@ -13,6 +13,7 @@ from trashrestore.aliases import Array
 from trashrestore.machine import cores
 
 _BLEND = 8  # pixels on each side of a join over which two tiles are mixed
+_STRIP = 64
 _WORK_PIXELS = 8_000_000  # tile values in hand at once, which keeps memory under 2 GB on many cores
 Progress = Callable[[int, int], None] | None
 
@@ -45,6 +46,12 @@ def spans(length: int, reach: int, tile: int, wraps: bool) -> list[Span]:
             Span(read % length, slice(written[0] - read[0], written[-1] + 1 - read[0]), weights)
         )
     return found
+
+
+def in_strips(height: int, work: Callable[[slice], None], most_threads: int | None) -> None:
+    """Strips fit in the cache, and spare float copies of the whole picture."""
+    with ThreadPoolExecutor(most_threads or cores()) as pool:
+        list(pool.map(work, (slice(top, top + _STRIP) for top in range(0, height, _STRIP))))
 
 
 def solve_in_tiles(

@@ -22,18 +22,26 @@ def laplacian_symbol(shape: tuple[int, ...]) -> Array:
     return np.asarray(down[:, None] + across, np.float32)
 
 
+def spread(kernel: Array) -> float:
+    """The root mean square distance of a kernel's weight from its centroid, in pixels."""
+    weights = np.abs(kernel).ravel()
+    places = np.indices(kernel.shape).reshape(2, -1)
+    return float(np.sqrt(np.trace(np.cov(places, aweights=weights, bias=True))))
+
+
 class Blur:
-    """A on the last two axes of an array."""
+    """A on the last two axes of an array. Planes of kernels act each on its own channel."""
 
     def __init__(self, kernel: Array, shape: tuple[int, ...], dtype: type = np.float32) -> None:
         self.shape = shape
-        placed: Array = np.zeros(shape, dtype)
+        placed: Array = np.zeros((*kernel.shape[:-2], *shape), dtype)
         rows, columns = (
-            (np.arange(k) - k // 2) % n for k, n in zip(kernel.shape, shape, strict=True)
+            (np.arange(k) - k // 2) % n for k, n in zip(kernel.shape[-2:], shape, strict=True)
         )
-        np.add.at(placed, np.ix_(rows, columns), kernel.astype(dtype))
+        np.add.at(placed, (..., rows[:, None], columns), kernel.astype(dtype))
         self.transfer: Array = scipy.fft.rfft2(placed)
         self.power: Array = np.abs(self.transfer) ** 2
+        self.mean_power: Array = self.power if kernel.ndim == 2 else self.power.mean(axis=0)
 
     def invert(self, spectrum: Array) -> Array:
         """The image with this real FFT. The spectrum is destroyed."""

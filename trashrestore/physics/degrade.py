@@ -11,7 +11,7 @@ from trashrestore.io.images import to_bytes
 from trashrestore.physics.blur import Blur, from_planes, to_planes
 from trashrestore.physics.kernels import check_fits
 from trashrestore.physics.noise import ROUNDING, Seed, count_photons, generator, standard_noise
-from trashrestore.physics.observation import Observation, Shot
+from trashrestore.physics.observation import Observation, Shot, Tags
 from trashrestore.physics.tone import decode_srgb
 from trashrestore.scale import PEAK
 
@@ -81,7 +81,7 @@ class Case:
         from trashrestore.physics.camera import photograph
 
         picture = photograph(self.blurred(decode_srgb(clean / PEAK)), photons, self.jpeg, draws)
-        return Shot(picture.pixels, self.told, self.boundary, jpeg_steps=picture.jpeg_steps)
+        return Shot(picture.pixels, self.told, self.boundary, tags=Tags.of(picture))
 
     def _store(self, image: Array, seed: Seed) -> Array:
         image = to_bytes(image) if self.quantise else image

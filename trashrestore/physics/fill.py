@@ -1,7 +1,6 @@
 """Estimating the blurred values that were not observed."""
 
 import numpy as np
-import scipy.fft
 
 from trashrestore.aliases import Array
 from trashrestore.physics.blur import Blur, laplacian_symbol
@@ -33,16 +32,14 @@ def _interpolate(planes: Array, known: Array) -> Array:
     return np.where(known, planes, guess)
 
 
-def descend(
-    f: Array, prediction: Array, free: Array, precision: Array, blur: Blur, steps: int
-) -> None:
+def descend(f: Array, pull: Array, free: Array, precision: Array, blur: Blur, steps: int) -> None:
     """Move the ``free`` pixels of f, in place, to minimise (f - prediction)ᵀ Q (f - prediction).
 
-    ``prediction`` is given as a spectrum, and Q as a transfer function. These are conjugate
+    ``pull`` is Q (prediction - f), and Q is given as a transfer function. These are conjugate
     gradients; away from the observed pixels, the preconditioner Q⁻¹ is exact.
     """
     covariance = 1 / np.maximum(precision, np.float32(_LEAST_PRECISION))
-    residual = blur.invert((prediction - scipy.fft.rfft2(f)) * precision) * free
+    residual = pull * free
     direction, size = np.zeros_like(f), np.ones((len(f), 1, 1), np.float32)
     for _ in range(steps):
         hint = blur.filter(residual, covariance) * free
@@ -65,8 +62,7 @@ def fill_unobserved(planes: Array, least: Array, blur: Blur, sigma: float) -> Ar
     start = np.where(unobserved & np.isfinite(least), least, planes)
     filled = _interpolate(start, ~np.isnan(start))
     penalty = np.float32(1e-3 * max(sigma, 0.5) ** 2) * laplacian_symbol(blur.shape)
-    descend(
-        filled, np.zeros(1, np.float32), unobserved, penalty / (blur.power + penalty), blur, STEPS
-    )
+    precision = penalty / (blur.power + penalty)
+    descend(filled, blur.filter(filled, -precision), unobserved, precision, blur, STEPS)
     np.maximum(filled, least, out=filled, where=unobserved)
     return filled

@@ -3,6 +3,7 @@
 import math
 import os
 import re
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -121,63 +122,77 @@ def normalise(values: Array, name: object = "the kernel") -> Array:
 def trim(kernel: Array) -> Array:
     """The same blur without its empty margin: the centre stays at ``shape // 2``."""
     for axis in (0, 1):
-        used, centre = np.flatnonzero(kernel.any(axis=1 - axis)), kernel.shape[axis] // 2
-        reach = max(centre - used[0], used[-1] - centre)
+        used, centre = np.nonzero(kernel)[axis], kernel.shape[axis] // 2
+        reach = max(centre - used.min(), used.max() - centre)
         kept = range(centre - reach, min(centre + reach + 1, kernel.shape[axis]))
         kernel = kernel.take(kept, axis)
     return kernel
 
 
-def from_array(values: Array) -> Array:
-    """A kernel; or, for :func:`single`, three different ones that are not an 8-bit picture."""
-    kernel = normalise(values)
-    array = np.asarray(values)
-    layered = array.shape[2:] == (3,) and array.dtype != np.uint8 and not is_grey(array)
-    return array if layered else kernel
+@dataclass(frozen=True)
+class Psf:
+    """A blur as its user gave it."""
+
+    name: str | None  # its standard name; None for an array
+    kernel: Array  # of its layers together
+    layers: Array | None = None  # (row, column, 3), if they differ
+    may_be_stack: bool = False  # nothing says that the layers are colours
+    is_formula: bool = False
 
 
-def single(kernel: Array, name: str | None, picture: Array | None = None) -> Array:
+def _colours(values: Array) -> Array | None:
+    return values if values.shape[2:] == (3,) and not is_grey(values) else None
+
+
+def from_array(values: Array) -> Psf:
+    kernel, array = normalise(values), np.asarray(values)
+    layers = _colours(array)
+    return Psf(None, kernel, layers, layers is not None and array.dtype != np.uint8)
+
+
+def single(psf: Psf, picture: Array | None = None) -> Array:
     """The one kernel for a picture. Three stand for red, green and blue only if it has those."""
-    if kernel.ndim == 2:
-        return kernel
+    if not psf.may_be_stack:
+        return psf.kernel
     if picture is None or is_grey(picture):
-        if name:
-            raise several_kernels(name, 3)
+        if psf.name:
+            raise several_kernels(psf.name, 3)
         raise InputError(
-            f"the kernel is a stack of shape {kernel.shape}, but the picture is grey; give one"
+            f"the kernel is a stack of shape {(*psf.kernel.shape, 3)}, but the picture is grey; "
+            "give one"
         )
-    warn(f"the three layers of {name or 'the kernel'} are taken as its colours, and averaged")
-    return trim(normalise(kernel)) if name else normalise(kernel)
+    warn(f"the three layers of {psf.name or 'the kernel'} are taken as its colours, and averaged")
+    return psf.kernel
 
 
 def parse_blur(text: str, base: Path = Path()) -> tuple[str, Array]:
     """A blur's standard name and its kernel."""
-    name, kernel = read_blur(text, base)
-    return name, single(kernel, name)
+    psf = read_blur(text, base)
+    return str(psf.name), single(psf)
 
 
-def read_blur(text: str, base: Path = Path()) -> tuple[str, Array]:
-    """As :func:`parse_blur`, but a file's three layers are left for :func:`single`."""
+def read_blur(text: str, base: Path = Path()) -> Psf:
     numeral = fold(text).removeprefix("type").upper()
     name = {"1": "I", "2": "II", "3": "III", "4": "IV"}.get(numeral, numeral)
     if name in PAPER:
-        return name, parse_blur(PAPER[name])[1]
+        return replace(read_blur(PAPER[name]), name=name)
     if fold(text) == "none":
-        return "none", np.ones((1, 1))
+        return Psf("none", np.ones((1, 1)), is_formula=True)
     file = KernelFile.named_by(text, base)
     is_formula = re.match(r"\s*[a-z]{2,}\s*:", text, re.IGNORECASE)
     is_path = file.has_known_suffix or re.search(r"[/\\]", text)
     if os.path.isfile(file.path) or (is_path and not is_formula):
         found = read_kernel_file(file)
         kernel = trim(normalise(found.values, f"the kernel in {found.label}"))
-        return text.replace("\\", "/"), found.values if found.layered else kernel
+        return Psf(text.replace("\\", "/"), kernel, _colours(found.values), found.layered)
     head, _, tail = tidy(text).partition(":")
     family = choose(head, [*PAPER, *FORMS, "none"], "blur", _OTHER_NAMES)
     if family not in FORMS:
         raise InputError(f"the blur {family} takes no numbers")
     values = [number(part, f"each part of {FORMS[family]}") for part in tail.split(",") if tail]
     kernel = _family(family, values)
-    return f"{family}:" + ",".join(f"{value:.10g}" for value in values), kernel / kernel.sum()
+    name = f"{family}:" + ",".join(f"{value:.10g}" for value in values)
+    return Psf(name, kernel / kernel.sum(), is_formula=True)
 
 
 def check_fits(kernel: Array, shape: tuple[int, ...], name: object = "the image") -> None:

@@ -1,18 +1,36 @@
 """What a solver is given. The clean image is no part of it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import scipy.fft
 
 from trashrestore.aliases import Array
-from trashrestore.physics.blur import Blur, from_planes, to_planes
+from trashrestore.io.images import Picture
+from trashrestore.io.images.tone_tags import stated_tone
+from trashrestore.physics.blur import Blur, from_planes, laplacian_symbol, spread, to_planes
 from trashrestore.physics.fill import fill_unobserved
 from trashrestore.scale import PEAK
 
 BOUNDARIES = ("periodic", "open")
 _SEAM = 8  # extra canvas, in which opposite edges of an open picture meet
+_GATHERING = 1.5  # how far a pixel's noise comes from, in spreads of the kernel
+
+
+@dataclass(frozen=True)
+class Tags:
+    """What a file says of how its values were made."""
+
+    jpeg_steps: tuple[int, ...] | None = None
+    tone: str | None = None  # as ``stated_tone`` gives it
+
+    @classmethod
+    def of(cls, picture: Picture) -> "Tags":
+        return cls(picture.jpeg_steps, stated_tone(picture))
+
+
+NO_TAGS = Tags()
 
 
 @dataclass(frozen=True)
@@ -23,7 +41,7 @@ class Shot:
     kernel: Array
     boundary: str
     white: float = PEAK
-    jpeg_steps: tuple[int, ...] | None = None
+    tags: Tags = NO_TAGS
 
     def on_byte_scale(self, pixels: Array) -> Array:
         return pixels.astype(np.float64) * (PEAK / self.white)
@@ -31,6 +49,23 @@ class Shot:
     @property
     def image(self) -> Array:
         return self.on_byte_scale(self.pixels)
+
+
+@dataclass(frozen=True)
+class NoiseShape:
+    """How noise departs from the paper's, which is the same in every pixel and channel.
+
+    At brightness f its variance is σ² (1 + growth (f - pivot)), and never below σ² ``least``.
+    """
+
+    growth: float = 0.0
+    pivot: float | Array = 0.0  # may differ between planes
+    least: float = 1.0
+    colours: Array | None = None  # the covariance between channels, over that variance
+
+    def relative_variance(self, planes: Array) -> Array:
+        rise = np.float32(self.growth) * (planes - self.pivot)
+        return np.asarray(np.maximum(1 + rise, self.least), np.float32)
 
 
 @dataclass(frozen=True)
@@ -47,6 +82,24 @@ class Observation:
     boundary: str = "periodic"
     floor: Array | None = None  # the least that Au can be at each unobserved pixel
     bounds: tuple[float | Array, float] = (0.0, 255.0)  # what planes of u are clipped to
+    noise: NoiseShape = NoiseShape()  # noqa: RUF009 (it is frozen)
+    channel_kernels: Array | None = None  # planes, if channels differ; ``kernel`` is their mean
+
+    def channel(self, index: int) -> "Observation":
+        """One channel as a grey observation, with its own kernel."""
+
+        def part(planes: float | Array) -> float | Array:
+            return planes[index : index + 1] if isinstance(planes, np.ndarray) else planes
+
+        return Observation(
+            self.image[..., index],
+            self.kernel if self.channel_kernels is None else self.channel_kernels[index],
+            self.sigma,
+            self.boundary,
+            None if self.floor is None else self.floor[..., index],
+            (part(self.bounds[0]), self.bounds[1]),
+            replace(self.noise, pivot=part(self.noise.pivot), colours=None),
+        )
 
     @cached_property
     def _padding(self) -> list[tuple[int, int]]:
@@ -81,7 +134,18 @@ class Observation:
 
     @cached_property
     def blur(self) -> Blur:
-        return Blur(self.kernel, self._canvas.shape[1:])
+        kernel = self.kernel if self.channel_kernels is None else self.channel_kernels
+        return Blur(kernel, self._canvas.shape[1:])
+
+    @cached_property
+    def noise_scale(self) -> Array | None:
+        """The noise about each pixel of the canvas, over σ; deblurring gathers it from afar."""
+        if not self.noise.growth:
+            return None
+        reach = _GATHERING * max(spread(self.kernel), 1)
+        smoothing = np.exp(np.float32(-(reach**2) / 2) * laplacian_symbol(self.blur.shape))
+        brightness = self.blur.filter(self.planes, smoothing)
+        return np.asarray(np.sqrt(self.noise.relative_variance(brightness)))
 
     @cached_property
     def least(self) -> Array:

@@ -1,9 +1,10 @@
-"""An orthonormal colour space in which a picture's edges fall mostly in the first channel."""
+"""The space that priors work in: noise is even, and edges fall mostly in the first channel."""
 
 import numpy as np
 
 from trashrestore.aliases import Array
 from trashrestore.compiled import kernel
+from trashrestore.physics.observation import Observation
 
 
 @kernel
@@ -21,22 +22,39 @@ def _mix(matrix: Array, image: Array) -> Array:
 class ColourSpace:
     """The principal axes of the colour differences between nearby pixels; for grey, the identity.
 
-    The axes are orthonormal, so white noise keeps its σ and thresholds need no change.
+    Noise is first made even, by its ``scale`` at each pixel and its ``covariance`` between
+    channels. The axes are orthonormal, so it keeps its σ and thresholds need no change.
     """
 
-    def __init__(self, image: Array) -> None:
-        self._axes: Array | None = None
+    def __init__(
+        self, image: Array, covariance: Array | None = None, scale: Array | None = None
+    ) -> None:
+        self._scale = scale
+        self._axes: tuple[Array, Array] | None = None  # into the space, and out of it
         if len(image) == 3:
-            edges = np.hstack([(image - np.roll(image, 2, axis)).reshape(3, -1) for axis in (1, 2)])
+            even = image if scale is None else image / scale
+            edges = np.hstack([(even - np.roll(even, 2, axis)).reshape(3, -1) for axis in (1, 2)])
             # The constant makes luminance the first axis of a picture without edges.
             scatter = np.einsum("ap,bp->ab", edges, edges, dtype=np.float64) + 1e-6
-            self._axes = np.linalg.eigh(scatter)[1][:, ::-1].astype(np.float32, order="C")
+            root = np.eye(3) if covariance is None else np.linalg.cholesky(covariance)
+            whiten = np.linalg.inv(root)
+            axes = np.linalg.eigh(whiten @ scatter @ whiten.T)[1][:, ::-1]
+            into, out = (
+                each.astype(np.float32, order="C") for each in (axes.T @ whiten, root @ axes)
+            )
+            self._axes = into, out
+
+    @classmethod
+    def of(cls, observation: Observation) -> "ColourSpace":
+        return cls(observation.planes, observation.noise.colours, observation.noise_scale)
 
     def split(self, image: Array) -> Array:
-        return image if self._axes is None else _mix(self._axes.T.copy(), image)
+        even = image if self._scale is None else image / self._scale
+        return even if self._axes is None else _mix(self._axes[0], even)
 
     def merge(self, image: Array) -> Array:
-        return image if self._axes is None else _mix(self._axes, image)
+        even = image if self._axes is None else _mix(self._axes[1], image)
+        return even if self._scale is None else even * self._scale
 
     def guide(self, image: Array) -> Array:
         """The first channel, on which all three find their neighbours, at a grey image's scale."""

@@ -1,13 +1,15 @@
 """The search for similar patches, which the non-local graphs and the block groups share."""
 
 from dataclasses import dataclass
+from functools import cache
+from typing import Any
 
 import numpy as np
 
 from trashrestore.aliases import Array
 from trashrestore.compiled import kernel
 from trashrestore.priors import simd
-from trashrestore.priors.simd import LANES, any_below, load, maximum, minimum, splat, store, tag
+from trashrestore.priors.simd import LANES, load, maximum, minimum, registers, splat, store, tag
 
 MAX_WINDOW = 63  # an offset's number has to fit in 12 bits of a distance
 
@@ -44,53 +46,48 @@ def _ring_positions(choice: Array, offsets: Array, window: int, step: int, strid
     return positions
 
 
-@kernel
-def _search(
-    phases: Array, offsets: Array, profile: Array, mask: int, work: tuple[Array, Array], keys: Array
-) -> None:
-    """Sixteen reference pixels at a time keep sorted lists of distances tagged with offsets.
+@cache
+def _searcher(patch: int, count: int, weighted: bool) -> Any:
+    """With constant sizes, the reference patches and the lists stay in registers."""
+    area = patch * patch
 
-    ``phases[y, p, i]`` is the padded image at (y, i·step + p), which makes the reference pixels
-    adjacent whatever the step. A patch's columns are summed once and shared by the patches
-    that overlap it.
-    """
-    sums, best = work
-    rows, columns, count = keys.shape
-    step, stride = phases.shape[1:]
-    patch, span = len(profile), sums.shape[1]
-    line = step * stride
-    centre = offsets[0, 0]
-    taps = np.empty(patch, np.int64)
-    for c in range(patch):
-        taps[c] = c % step * span + c // step
-    used = columns + (patch - 1) // step
-    for row in range(rows):
-        best[:] = np.inf
-        for index in range(len(offsets)):
-            down, right = offsets[index, 0], offsets[index, 1]
-            for phase in range(min(step, patch)):
-                a, b = phase + centre, phase + right
-                here = (row * step + centre) * line + a % step * stride + a // step
-                there = (row * step + down) * line + b % step * stride + b // step
-                for x in range(0, used, LANES):
-                    column = splat(0)
-                    for r in range(patch):
-                        gap = load(phases, here + r * line + x) - load(phases, there + r * line + x)
-                        column += gap * profile[r] * gap
-                    store(sums, phase * span + x, column)
-            for x in range(0, columns, LANES):
-                key = splat(1e-20)  # keeps a tagged zero from being a slow denormal
+    @kernel
+    def search(phases: Array, starts: Array, weights: Array, mask: int, keys: Array) -> None:
+        """Sixteen reference pixels at a time keep sorted lists of distances tagged with offsets.
+
+        ``phases[y, p, i]`` is the padded image at (y, i·step + p), which makes the reference
+        pixels adjacent whatever the step. ``starts[offset, c]`` is where a patch's column begins.
+        """
+        line = phases.shape[1] * phases.shape[2]
+        reference, best = registers(area), registers(count)
+        for row in range(keys.shape[0]):
+            for x in range(0, keys.shape[1] * LANES, LANES):
+                corner = row * phases.shape[1] * line + x
                 for c in range(patch):
-                    key += load(sums, taps[c] + x) * profile[c]
-                key = tag(key, mask, index)
-                if any_below(key, load(best, x * count + (count - 1) * LANES)):
-                    for at in range(x * count, (x + LANES) * count, LANES):
-                        held = load(best, at)
-                        store(best, at, minimum(held, key))
+                    for r in range(patch):
+                        value = load(phases, corner + starts[0, c] + r * line)
+                        store(reference, (c * patch + r) * LANES, value)
+                for k in range(count):
+                    store(best, k * LANES, splat(np.inf))
+                for index in range(len(starts)):
+                    key = splat(1e-20)  # keeps a tagged zero from being a slow denormal
+                    for c in range(patch):
+                        column, there = splat(0), corner + starts[index, c]
+                        for r in range(patch):
+                            here = load(reference, (c * patch + r) * LANES)
+                            gap = here - load(phases, there + r * line)
+                            column += gap * weights[r] * gap if weighted else gap * gap
+                        key += column * weights[c]
+                    key = tag(key, mask, index)
+                    for k in range(count):
+                        held = load(best, k * LANES)
+                        store(best, k * LANES, minimum(held, key))
                         key = maximum(held, key)
-        for x in range(columns):
-            for k in range(count):
-                keys[row, x, k] = best[x // LANES, k, x % LANES]
+                for k in range(count):
+                    at = ((row * keys.shape[1] + x // LANES) * count + k) * LANES
+                    store(keys, at, load(best, k * LANES))
+
+    return search
 
 
 def nearest_patches(
@@ -115,11 +112,14 @@ def nearest_patches(
 
     count = min(count, len(offsets))
     mask = 2 ** len(offsets).bit_length() - 1
-    keys = np.empty((rows, columns, count), np.float32)
-    work = (simd.zeros(step, span), simd.zeros(span // LANES, count, LANES))
-    _search(
-        phases, offsets + radius, (profile / profile.sum()).astype(np.float32), mask, work, keys
+    top, left = offsets[:, :1] + radius, offsets[:, 1:] + radius + np.arange(patch)
+    starts = (top * step + left % step) * stride + left // step
+    weighted, weights = bool(np.ptp(profile)), profile / profile.sum()
+    lists = simd.zeros(rows, simd.padded(columns) // LANES, count, LANES)
+    _searcher(patch, count, weighted)(
+        phases, starts, (weights if weighted else weights**2).astype(np.float32), mask, lists
     )
+    keys = np.ascontiguousarray(lists.swapaxes(2, 3).reshape(rows, -1, count)[:, :columns])
     bits = keys.view(np.int32)
     choice = bits & mask
     bits &= ~mask

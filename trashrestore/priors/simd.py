@@ -112,10 +112,10 @@ def splat(typing: Any, value: Any) -> Any:
     return vector(value), lambda *call: _vectors(*call)[0]
 
 
-def _lanewise(build: Callable[..., Any], result: Any = vector) -> Any:
+def _lanewise(build: Callable[..., Any]) -> Any:
     @intrinsic
     def operation(typing: Any, first: Any, second: Any) -> Any:
-        return result(first, second), lambda *call: build(call[1], *_vectors(*call))
+        return vector(first, second), lambda *call: build(call[1], *_vectors(*call))
 
     return operation
 
@@ -138,12 +138,6 @@ _define(operator.truediv, "fdiv")
 
 minimum = _lanewise(lambda b, x, y: b.select(b.fcmp_ordered("<", x, y), x, y))
 maximum = _lanewise(lambda b, x, y: b.select(b.fcmp_ordered(">", x, y), x, y))
-any_below = _lanewise(
-    lambda b, x, y: b.icmp_unsigned(
-        "!=", b.bitcast(b.fcmp_ordered("<", x, y), ir.IntType(LANES)), ir.IntType(LANES)(0)
-    ),
-    types.boolean,
-)
 
 
 @intrinsic

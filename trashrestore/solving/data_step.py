@@ -1,5 +1,7 @@
 """The step that every iterative method shares: fit the data while staying near a target."""
 
+import itertools
+
 import numpy as np
 import scipy.fft
 
@@ -16,9 +18,10 @@ _REFILL_STEPS = 2  # enough, since each starts from the last
 def _divide(spectrum: Array, data: Array, power: Array, weight: float) -> None:
     """spectrum ← (data + weight·spectrum) / (power + weight), on real and imaginary parts."""
     for channel in range(len(spectrum)):
-        for i in range(len(power)):
+        own = power[channel % len(power)]
+        for i in range(len(own)):
             spectrum[channel, i] = (data[channel, i] + weight * spectrum[channel, i]) / (
-                power[i] + weight
+                own[i] + weight
             )
 
 
@@ -33,34 +36,36 @@ class DataStep:
     Replacing them by the last Au would get there too, but at a rate of only w for each step.
     """
 
-    def __init__(self, observation: Observation) -> None:
+    def __init__(self, observation: Observation, refill_every: int = 1) -> None:
         self.observation, self.blur = observation, observation.blur
         self.f = observation.planes.copy()
-        self._power = np.repeat(self.blur.power.ravel(), 2)
+        self._refills = itertools.cycle([False] * (refill_every - 1) + [True])
         self._conjugate = self.blur.transfer.conj()
-        self._back_projection = scipy.fft.rfft2(self.f) * self._conjugate
+        self._transform()
+        self._power = np.repeat(self.blur.power, 2).reshape(-1, 2 * self._spectrum[0].size)
+
+    def _transform(self) -> None:
+        self._spectrum = scipy.fft.rfft2(self.f)
+        self._back_projection = self._spectrum * self._conjugate
 
     def solve(self, target: Array, weight: float) -> Array:
         spectrum, w = scipy.fft.rfft2(target), np.float32(weight)
+        unobserved = self.observation.unobserved
         # A start from zero says nothing of the unobserved pixels; their first guess is better.
-        if self.observation.unobserved is not None and target.any():
-            self._refill(
-                spectrum * self.blur.transfer,
-                self.observation.unobserved,
-                w / (self.blur.power + w),
-            )
+        if unobserved is not None and next(self._refills) and target.any():
+            self._refill(spectrum * self.blur.transfer, unobserved, w / (self.blur.power + w))
         _divide(_as_reals(spectrum), _as_reals(self._back_projection), self._power, w)
         return self.blur.invert(spectrum)
 
     def _refill(self, prediction: Array, unobserved: Array, precision: Array) -> None:
         least, free = self.observation.least, unobserved
+        pull = self.blur.invert((prediction - self._spectrum) * precision)
         if self.observation.floor is not None:
             # A pixel that rests on its floor stays there unless the fit pulls it up.
-            pull = self.blur.invert((prediction - scipy.fft.rfft2(self.f)) * precision)
             free = unobserved & ((self.f > least) | (pull > 0))
-        descend(self.f, prediction, free, precision, self.blur, _REFILL_STEPS)
+        descend(self.f, pull, free, precision, self.blur, _REFILL_STEPS)
         np.maximum(self.f, least, out=self.f, where=unobserved)
-        self._back_projection = scipy.fft.rfft2(self.f) * self._conjugate
+        self._transform()
 
     def relative_residual(self, u: Array) -> float:
         """‖Au - f‖ / ‖f‖ over the observed pixels."""

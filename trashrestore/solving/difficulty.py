@@ -1,9 +1,11 @@
 """Three numbers that say how hard an observation is. Defaults are power laws in them."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
+from trashrestore.aliases import Settings
 from trashrestore.physics.blur import Blur, laplacian_symbol
 from trashrestore.physics.observation import Observation
 
@@ -11,6 +13,25 @@ LEAST_SIGMA = 0.02  # float32 rounding and the stopping rule act as noise of abo
 _GRID = (128, 128)
 _PAPER_SIGMAS = (0.54, 4.0)
 _PAPER_ENERGY = 0.1
+
+
+@dataclass(frozen=True)
+class Law:
+    """A default: ``scale`` times each number of a :class:`Difficulty`, to the power given here.
+
+    ``fitting/methods.py`` fits the scale and every power that is not zero.
+    """
+
+    scale: float
+    _: KW_ONLY
+    sigma: float = 0
+    resolved: float = 0
+    energy: float = 0
+    mildness: float = 0
+
+    def at(self, hard: "Difficulty") -> float:
+        noise = self.scale * hard.sigma**self.sigma * hard.resolved**self.resolved
+        return float(noise * hard.energy**self.energy * hard.mildness**self.mildness)
 
 
 @dataclass(frozen=True)
@@ -26,9 +47,8 @@ class Difficulty:
         resolved = np.mean(power / (power + 1e-3 * sigma**2 * laplacian_symbol(_GRID)))
         return cls(sigma, min(float(np.sum(observation.kernel**2)), 1.0), float(resolved))
 
-    def law(self, scale: float, sigma: float, resolved: float = 0, energy: float = 0) -> float:
-        """``scale`` times the three numbers, each to the given power."""
-        return float(scale * self.sigma**sigma * self.resolved**resolved * self.energy**energy)
+    def values(self, laws: Mapping[str, Law]) -> Settings:
+        return {name: law.at(self) for name, law in laws.items()}
 
     @property
     def mildness(self) -> float:

@@ -104,7 +104,7 @@ class Iteration:
         self.params, self.watch = params, watch
         self.data = DataStep(observation)
         self.frame = Framelet(self.data.f.shape, params.levels)
-        self.colours = ColourSpace(self.data.f)
+        self.colours = ColourSpace.of(observation)
         self.nu = 0.0
         self.nonlocal_mean: NonlocalMean | None = None
         if isinstance(params, NonlocalParams) and params.nu > 0:

@@ -12,6 +12,7 @@ from trashrestore.aliases import Array, Settings, Value
 from trashrestore.errors import InputError, WorkError
 from trashrestore.physics.observation import Observation
 from trashrestore.scale import PEAK, other_scale
+from trashrestore.solving.difficulty import Law
 
 # Told the current estimate, as planes, after every iteration.
 Watch = Callable[[Array], None] | None
@@ -115,8 +116,10 @@ class Method:
     parameters: Mapping[str, Parameter]
     defaults: Callable[[Observation], Settings]
     tunes: tuple[str, ...] = ()  # what ``tune: true`` searches
+    laws: Mapping[str, Law] = field(default_factory=dict)  # the defaults that were fitted
     options: Mapping[str, tuple[Value, ...]] = field(default_factory=dict)  # searched one by one
     oracle: bool = False
+    channel_kernels: bool = False  # whether one solve can take a kernel for each channel
     origin: Bundle | None = None  # None for a method that is found by its name
     live: bool = False  # an object of this process, which runs nowhere else
     version: str = ""  # a digest of a user's code; empty for ours

@@ -13,7 +13,6 @@ from trashrestore.bench import cases, tuning
 from trashrestore.bench.run.trial import Record, Trial
 from trashrestore.methods.classic import WIENER
 from trashrestore.methods.proposed import support_accuracy
-from trashrestore.photo import defaults
 from trashrestore.photo.pipeline import Options, Solve, restore_photo
 from trashrestore.physics.observation import Observation, Shot
 from trashrestore.scale import PEAK
@@ -55,8 +54,8 @@ def _through_front_end(shot: Shot, method: Method, settings: Settings, watch: Wa
     restored = restore_photo(
         shot.pixels,
         shot.kernel,
-        Options(method, settings, None, shot.boundary, 1.0, defaults.TILE, threads=1),
-        jpeg_steps=shot.jpeg_steps,
+        Options(method, settings, boundary=shot.boundary, threads=1),
+        tags=shot.tags,
         watch=(lambda pixels: watch(lambda: as_image(pixels()))) if watch else None,
     )
     unsolved = Observation(np.zeros(shot.kernel.shape), shot.kernel, 1.0)

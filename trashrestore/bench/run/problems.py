@@ -162,7 +162,7 @@ class Problems:
             shot, own = capture.shot(scale)
             capture.check(shot, clean)
         self._ranges[name] = own
-        content = array_hash(shot.pixels), shot.pixels.dtype.name, shot.white, shot.jpeg_steps
+        content = array_hash(shot.pixels), shot.pixels.dtype.name, shot.white, repr(shot.tags)
         seen = key_of(self.hashes[name], case_key, content)
         return Problem(
             self._key(seen, scoring), seen, case_key, capture.clean, entry.case, "matlab", None,

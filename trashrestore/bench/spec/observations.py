@@ -56,7 +56,7 @@ class Reader:
         if not isinstance(node.live, np.ndarray):
             return node.read(what, self._parse_blur)
         with node.blame():
-            return _array_name("kernel", node.live), single(from_array(node.live), None)
+            return _array_name("kernel", node.live), single(from_array(node.live))
 
     def images(self, node: Node) -> list[CleanImage]:
         """An image that is named twice stays in the first data set that has it."""

@@ -1,0 +1,118 @@
+"""Fit the laws that give methods their defaults, and print them for the methods' modules.
+
+    python fitting/methods.py [METHOD...] [--rounds N] [--set NAME=VALUE...]
+
+It starts from the laws in the package and raises the mean PSNR over the problems below. A round
+moves each parameter up and down on each problem, which gives PSNR's slope and curvature in its
+logarithm. The logarithm of a law is linear in its constants, so Newton's step is a least-squares fit.
+"""
+
+import argparse
+import itertools
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import asdict
+
+import numpy as np
+
+from trashrestore import psnr
+from trashrestore.bench.tuning import scaled
+from trashrestore.io.datasets import CleanImage
+from trashrestore.machine import cores
+from trashrestore.methods.registry import BUILT_IN
+from trashrestore.physics.degrade import Case
+from trashrestore.physics.kernels import parse_blur
+from trashrestore.solving.difficulty import Difficulty, Law
+
+# None is in Set12 or Set3C, nor among the six scenes of gb82 that deblur is reported on.
+IMAGES = ["camera", "astronaut", "coffee", "zebra2", "brick", "chelsea", "gb82/mies"]
+CASES = [
+    ("I", 1), ("I", 3.5), ("II", 0.5), ("II", 1.4), ("II", 5), ("III", 0.15), ("III", 0.55),
+    ("III", 3), ("IV", 2), ("IV", 4), ("IV", 12), ("levin:1", 2.55), ("levin:2", 7.65),
+    ("levin:3", 1), ("levin:4", 2.55), ("levin:6", 2.55), ("levin:7", 7.65), ("levin:8", 5),
+    ("disk:4", 2), ("rational:15", 2), ("binomial:5", 7), ("gaussian:0.6", 8), ("none", 20),
+]  # fmt: skip
+SIDE, CROPS_PER_CASE = 144, 3
+PROBE = 1.25  # the factor by which a parameter is moved
+LEAST_CURVATURE = 0.1  # dB; it keeps the step short where PSNR is flat
+
+
+def problems():
+    draws, greys = np.random.default_rng(0), []
+    for name in IMAGES:
+        grey = np.atleast_3d(CleanImage(name).load()).mean(axis=2)
+        height, width = (side // 2 for side in grey.shape)
+        # Halved too, since the field's test images have detail in every pixel.
+        greys += [grey, grey[: 2 * height, : 2 * width].reshape(height, 2, width, 2).mean((1, 3))]
+    for (blur, sigma), grey in zip(CASES * CROPS_PER_CASE, itertools.cycle(greys)):
+        corners = draws.integers(np.array(grey.shape) - SIDE + 1, size=(4, 2))
+        crops = [grey[top : top + SIDE, left : left + SIDE] for top, left in corners]
+        crop = max(crops, key=lambda each: abs(np.diff(each)).mean())  # not an empty sky
+        yield Case(*parse_blur(blur), sigma).observe(crop, int(draws.integers(2**31)))
+
+
+class Fit:
+    def __init__(self, method, fixed):
+        self.method, self.fixed, self.problems = method, fixed, list(problems())
+        self.hardness = [Difficulty.of(seen) for _, seen in self.problems]
+
+    def scores(self, laws, moved=None, factor=1.0):
+        def score(problem, hard):
+            (truth, seen), method = problem, self.method
+            settings = {
+                name: scaled(method, name, law.at(hard), factor if name == moved else 1)
+                for name, law in laws.items()
+            }
+            result = method.image(seen, method.run(seen, settings | self.fixed, truth))
+            return psnr(truth, result.clip(0, 255), data_range=255)
+
+        with ThreadPoolExecutor(cores()) as pool:
+            return np.array(list(pool.map(score, self.problems, self.hardness)))
+
+    def newton_step(self, laws, name, here):
+        """The change in a law's powers, and in the logarithm of its scale."""
+        up, down = (self.scores(laws, name, factor) for factor in (PROBE, 1 / PROBE))
+        slope = (up - down) / (2 * np.log(PROBE))
+        curvature = np.maximum((2 * here - up - down) / np.log(PROBE) ** 2, LEAST_CURVATURE)
+        powers = [key for key, value in asdict(laws[name]).items() if value and key != "scale"]
+        terms = np.log([[np.e, *(getattr(hard, key) for key in powers)] for hard in self.hardness])
+        step = np.linalg.solve(terms.T @ (curvature[:, None] * terms), terms.T @ slope)
+        return dict(zip(["scale", *powers], step, strict=True))
+
+    def round(self, laws, here):
+        for name in laws:
+            step, law = self.newton_step(laws, name, here), asdict(laws[name])
+            for length in (1.3, 0.5):  # overshooting speeds the walk along a ridge
+                moved = {key: round(law[key] + length * step[key], 3) for key in step}
+                moved["scale"] = float(f"{law['scale'] * np.exp(length * step['scale']):.3g}")
+                tried = laws | {name: Law(**moved)}
+                if (there := self.scores(tried)).mean() > here.mean():
+                    laws, here = tried, there
+                    break
+        return laws, here
+
+
+def as_code(law):
+    powers = [f"{key}={value:g}" for key, value in asdict(law).items() if value and key != "scale"]
+    return f"Law({', '.join([f'{law.scale:g}', *powers])})"
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
+    parser.add_argument("methods", nargs="*", default=list(BUILT_IN))
+    parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--set", nargs="*", default=[], help="parameters to hold fixed")
+    given = parser.parse_args()
+    for method in map(BUILT_IN.__getitem__, given.methods):
+        fit = Fit(method, method.parse(dict(each.split("=") for each in given.set)))
+        laws = {name: law for name, law in method.laws.items() if name not in fit.fixed}
+        scores = fit.scores(laws)
+        print(f"{method.name}: {scores.mean():.3f} dB with the package's laws", flush=True)
+        for index in range(given.rounds):
+            laws, scores = fit.round(laws, scores)
+            print(f"{method.name}: {scores.mean():.3f} dB after round {index + 1}")
+            for name, law in laws.items():
+                print(f'    "{name}": {as_code(law)},', flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,126 @@
+"""How a file came to be, as far as its values and tags tell:
+
+values = curve(clip(kernel * light + noise)), wherever a pixel was observed.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from trashrestore.aliases import Array
+from trashrestore.photo import defaults, highlights, tone
+from trashrestore.photo.levels import Levels, Values
+from trashrestore.photo.noise import Noise, estimate_noise, usual_brightness
+from trashrestore.photo.observed import blank_pixels, observed_pixels
+from trashrestore.photo.samples import windows
+from trashrestore.physics.blur import to_planes
+from trashrestore.physics.kernels import check_fits, trim
+from trashrestore.physics.noise import ROUNDING
+from trashrestore.physics.observation import Observation, Tags
+from trashrestore.physics.tone import LINEAR, Curve
+from trashrestore.scale import PEAK, check_sigma, white_of
+
+Index = tuple[Array, ...]
+_NOT_YET_KNOWN = Noise(1.0, 0.0, 0.0)
+
+
+@dataclass(frozen=True)
+class Model:
+    """The picture stays in its own type. Only the window in hand is ever converted to floats."""
+
+    colour: Array
+    kernel: Array  # with a third axis, one for each channel
+    observed: Array | None
+    blank: Array | None  # pixels that are no part of the picture, and are left as they are
+    ceiling: float
+    levels: Levels
+    noise: Noise = _NOT_YET_KNOWN
+    sigma: float = 0.0  # the noise's, in the file's units
+
+    @classmethod
+    def of(
+        cls,
+        colour: Array,
+        kernel: Array,
+        tags: Tags,
+        tone_name: str = defaults.TONE,
+        sigma: float | None = None,
+        alpha: Array | None = None,
+        mask: Array | None = None,
+        name: str = "the image",
+    ) -> "Model":
+        kernel = trim(kernel)
+        check_fits(kernel, colour.shape, name)
+        one_kernel = np.atleast_3d(kernel).mean(axis=2)
+        blank, fringe = blank_pixels(colour, alpha, one_kernel, tags.jpeg_steps)
+        observed = observed_pixels(colour, fringe, mask, one_kernel, name)
+        values = Values.of(colour, observed)
+        stored = cls(colour, kernel, observed, blank, values.ceiling, Levels.of(values, Curve()))
+        if stored.is_constant:
+            return replace(stored, sigma=sigma or 0.0)
+        white, samples = values.white(colour.dtype), None
+        if tone_name == defaults.TONE:
+            tone_name = LINEAR
+            if tone.could_be_curved(values, white, tags):
+                samples = stored._samples()
+                tone_name = tone.choose_tone(samples, stored.levels, white, tags)
+        model = replace(stored, levels=Levels.of(values, Curve(tone_name, white)))
+        if sigma is not None:
+            check_sigma(sigma, white_of(values.landmarks))
+            return model._with_sigma(sigma)
+        samples = samples if samples and tone_name == LINEAR else model._samples()
+        noise = estimate_noise(samples, model.levels, model._rounding, tags.jpeg_steps)
+        return replace(model, noise=noise, sigma=noise.stored_sigma(model.levels))
+
+    @property
+    def is_constant(self) -> bool:
+        return self.levels.unit == 0
+
+    @property
+    def _rounding(self) -> float:
+        return 0.0 if self.colour.dtype.kind == "f" else ROUNDING
+
+    def _samples(self) -> list[Observation]:
+        places = windows(self.colour.shape, self.kernel.shape[:2])
+        seen = [self.observe(index, "open") for index in places]
+        return [replace(each, channel_kernels=None) for each in seen]
+
+    def _with_sigma(self, sigma: float) -> "Model":
+        sigma = max(sigma, self._rounding)
+        usual = usual_brightness([sample.image for sample in self._samples()], self.levels)
+        bounded = min(sigma, 1e3 * PEAK * self.levels.unit)
+        return replace(self, noise=Noise(0, 0, usual).plus(bounded, self.levels), sigma=sigma)
+
+    def observe(self, index: Index, boundary: str) -> Observation:
+        """A window of the picture, as light."""
+        raw, levels = self.colour[index], self.levels
+        saturated, floor = raw >= self.ceiling, None
+        if self.observed is None:
+            image = levels.to_grey_levels(raw)
+        else:
+            missing = ~self.observed[index]
+            raw[missing] = saturated[missing] = 0
+            image = levels.to_grey_levels(raw)
+            image[missing] = np.nan
+        if saturated.any() and self.kernel.size > 1:
+            unsure = highlights.unsure(saturated) & ~np.isnan(image)
+            floor = np.where(unsure, image, -np.inf)
+            image[unsure] = np.nan
+        black = ((levels.black - levels.offset) / levels.unit).astype(np.float32)[:, None, None]
+        return Observation(
+            image,
+            np.atleast_3d(self.kernel).mean(axis=2),
+            self.noise.sigma,
+            boundary,
+            floor,
+            (black, np.inf),
+            self.noise.shape(levels),
+            to_planes(self.kernel) if self.kernel.ndim == 3 else None,
+        )
+
+    def to_values(self, restored: Array, rows: slice) -> Array:
+        """Some rows of a restoration, in the file's units and type."""
+        values = self.levels.from_grey_levels(restored, self.colour.dtype)
+        if self.blank is not None:
+            values[self.blank[rows]] = self.colour[rows][self.blank[rows]]
+        return values

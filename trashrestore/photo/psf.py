@@ -1,0 +1,86 @@
+"""Kernels as people measure and store them. What is unambiguous is mended, with a warning."""
+
+import numpy as np
+import scipy.ndimage
+
+from trashrestore.aliases import Array
+from trashrestore.errors import warn
+from trashrestore.io.images import is_grey
+from trashrestore.physics.blur import to_planes
+from trashrestore.physics.kernels import Psf, normalise, single, trim
+
+_LEAST_SIDE = 5
+_LEAST_BACKGROUND = 0.02  # a share of the kernel's weight, below which it is left alone
+_SAME_KERNEL = 0.04  # Σ|k - mean| between channels, below which one kernel serves
+_CLEAR_PEAK = 10  # standard deviations of the background
+
+
+def _moment(weights: Array) -> float:
+    down, across = (np.arange(side) - side // 2 for side in weights.shape)
+    return float(np.sum(weights * (down[:, None] ** 2 + across**2)))
+
+
+def _wraps(kernel: Array) -> bool:
+    """Whether it is one compact shape about the corner. Two lone points are a double image."""
+    weights = np.maximum(kernel - np.median(kernel), 0) ** 2
+    strong = weights > 1e-3 * weights.max()
+    crosses = any(
+        len(lines) >= _LEAST_SIDE and lines[:2].any() and lines[-2:].any()
+        for lines in (strong, strong.T)
+    )
+    compact = 4 * _moment(np.fft.fftshift(weights)) < _moment(weights)
+    return crosses and compact and np.count_nonzero(strong) > 2
+
+
+def _without_background(kernel: Array) -> Array | None:
+    """The spot alone, if it stands on a level background, with or without noise."""
+    if min(kernel.shape) < 2 * _LEAST_SIDE - 1:
+        return None
+    depth = np.minimum.outer(*(np.minimum(np.arange(n), np.arange(n)[::-1]) for n in kernel.shape))
+    rim = kernel[depth == 0]
+    level, noise = np.median(rim), rim.std()
+    if kernel.max() - level <= _CLEAR_PEAK * noise or kernel.max() < 1.05 * level:
+        return None
+    smooth = scipy.ndimage.uniform_filter(kernel - rim.mean(), 3)
+    faint = noise + 1e-6 * kernel.max()
+    spot = scipy.ndimage.binary_propagation(kernel - level > 6 * faint, mask=smooth > faint)
+    spot = scipy.ndimage.maximum_filter(spot | (kernel - level > 6 * faint), 3)
+    rest, rest_depth = kernel[~spot], depth[~spot]
+    if len(rest) < len(rim) or np.abs(rest).sum() < _LEAST_BACKGROUND * np.abs(kernel).sum():
+        return None
+    # A kernel's own wings fall outwards, and are smooth or symmetric. A background is neither.
+    inner = rest[rest_depth > np.median(rest_depth)]
+    rise = inner.mean() - rim.mean() if len(inner) else 0
+    pairs = [(kernel[0, 1:], kernel[0, :-1]), (kernel[0], kernel[-1, ::-1])]
+    is_noise = all(np.std(a - b) >= 0.5 * noise for a, b in pairs) or faint < 2e-6 * kernel.max()
+    if not is_noise or rise > 0.25 * abs(rim.mean()) + 0.5 * faint:
+        return None
+    return np.where(spot, np.maximum(kernel - rest.mean(), 0), 0)
+
+
+def _mended(kernel: Array, name: str) -> Array:
+    if _wraps(kernel):
+        warn(f"{name} has its centre at the corner, as an FFT stores it; it is moved to the middle")
+        kernel = np.fft.fftshift(kernel)
+        kernel[np.abs(kernel) < 1e-7 * kernel.max()] = 0  # it may be as large as the picture
+    if (spot := _without_background(kernel)) is not None:
+        warn(f"{name} stands on a background, which is taken off with its noise")
+        kernel = spot
+    return normalise(kernel, name)
+
+
+def kernel_for(psf: Psf, colour: Array) -> Array:
+    """One kernel, or (row, column, 3) if the picture's channels have different ones."""
+    name = f"the kernel in {psf.name}" if psf.name else "the kernel"
+    if psf.is_formula:
+        return psf.kernel
+    if psf.layers is not None and not is_grey(colour):
+        layers = to_planes(psf.layers).astype(np.float64)
+        if (layers.sum(axis=(1, 2)) > 1e-3 * np.abs(layers).sum()).all():
+            kernels = np.dstack([_mended(layer, name) for layer in layers])
+            mean = kernels.mean(axis=2, keepdims=True)
+            if np.abs(kernels - mean).sum(axis=(0, 1)).max() < _SAME_KERNEL:
+                return trim(mean[..., 0])
+            warn(f"the three layers of {name} are taken as kernels for red, green and blue")
+            return trim(kernels)
+    return trim(_mended(single(psf, colour), name))
