@@ -9,6 +9,7 @@ import numpy as np
 
 from trashrestore.aliases import Array
 from trashrestore.photo import defaults, highlights, tone
+from trashrestore.photo.compression import jpeg_step
 from trashrestore.photo.levels import Levels, Values
 from trashrestore.photo.noise import Noise, estimate_noise, usual_brightness
 from trashrestore.photo.observed import blank_pixels, observed_pixels
@@ -52,7 +53,8 @@ class Model:
         kernel = trim(kernel)
         check_fits(kernel, colour.shape, name)
         one_kernel = np.atleast_3d(kernel).mean(axis=2)
-        blank, fringe = blank_pixels(colour, alpha, one_kernel, tags.jpeg_steps)
+        step = jpeg_step(colour, tags.jpeg_steps)
+        blank, fringe = blank_pixels(colour, alpha, one_kernel, step)
         observed = observed_pixels(colour, fringe, mask, one_kernel, name)
         values = Values.of(colour, observed)
         stored = cls(colour, kernel, observed, blank, values.ceiling, Levels.of(values, Curve()))
@@ -61,15 +63,15 @@ class Model:
         white, samples = values.white(colour.dtype), None
         if tone_name == defaults.TONE:
             tone_name = LINEAR
-            if tone.could_be_curved(values, white, tags):
+            if tone.could_be_curved(values, white, tags.tone):
                 samples = stored._samples()
-                tone_name = tone.choose_tone(samples, stored.levels, white, tags)
+                tone_name = tone.choose_tone(samples, stored.levels, white, tags.tone, step)
         model = replace(stored, levels=Levels.of(values, Curve(tone_name, white)))
         if sigma is not None:
             check_sigma(sigma, white_of(values.landmarks))
             return model._with_sigma(sigma)
         samples = samples if samples and tone_name == LINEAR else model._samples()
-        noise = estimate_noise(samples, model.levels, model._rounding, tags.jpeg_steps)
+        noise = estimate_noise(samples, model.levels, model._rounding, step)
         return replace(model, noise=noise, sigma=noise.stored_sigma(model.levels))
 
     @property

@@ -130,7 +130,7 @@ def _level(sample: Observation, growth: float, levels: Levels) -> tuple[float, f
 
 
 def estimate_noise(
-    samples: list[Observation], levels: Levels, rounding: float, jpeg_steps: tuple[int, ...] | None
+    samples: list[Observation], levels: Levels, rounding: float, jpeg_step: float
 ) -> Noise:
     """``rounding`` is the standard deviation of the file's own, and 0 for floats."""
     residuals, brightness = _residuals(samples, levels)
@@ -140,7 +140,7 @@ def estimate_noise(
     white, excess = np.median(measured, axis=0) if len(measured) else (_UNKNOWN**2, 0)
     usual = usual_brightness([sample.image for sample in samples], levels)
     # Demosaicing and JPEG leave colour noise at low frequencies only, where it cannot be measured.
-    processed = bool(jpeg_steps) or excess > white
+    processed = bool(jpeg_step) or excess > white
     colours = None if processed else _colours(residuals / np.sqrt(1 + growth * brightness)[..., None])
     dark = float(white + WEIGHTS.excess * excess)
     rough = bool(excess > max(white, 1 / (1 + growth * usual)))
@@ -149,7 +149,6 @@ def estimate_noise(
     stored = max(rounding**2 - noise.stored_sigma(levels) ** 2, 0)
     if samples[0].kernel.size > 1:
         stored += (WEIGHTS.least / levels.step(np.array(TYPICAL_SPAN / 2))) ** 2
-    if jpeg_steps:
-        # Compression empties the high frequencies, and leaves its error at the low ones.
-        stored += (WEIGHTS.jpeg * np.reshape(jpeg_steps, (8, 8))[:3, :3].mean()) ** 2
+    # Compression empties the high frequencies, and leaves its error at the low ones.
+    stored += (WEIGHTS.jpeg * jpeg_step) ** 2
     return noise.plus(math.sqrt(stored), levels)

@@ -12,6 +12,7 @@ from trashrestore.photo.levels import thinned, usual_range
 
 _MOST_SPIKES = 100_000
 _LEAST_RUN = 16  # pixels of the border that a margin covers
+_RINGING = 4  # how far compression moves the values beside an edge, in low-frequency steps
 _ABRUPT = 0.8  # the share of its step that a margin's edge takes within two pixels
 
 
@@ -83,13 +84,12 @@ def _least_step(colour: Array, fill: float) -> float:
 
 
 def blank_pixels(
-    colour: Array, alpha: Array | None, kernel: Array, jpeg_steps: tuple[int, ...] | None
+    colour: Array, alpha: Array | None, kernel: Array, jpeg_step: float
 ) -> tuple[Array | None, Array | None]:
     """The pixels that are no part of the picture; and those together with any that they spoil."""
     if (hidden := _cut_out(colour, alpha)) is not None:
         return hidden, hidden
-    tolerance = float(np.mean(jpeg_steps)) if jpeg_steps else 0.0
-    return _margin(colour, kernel, tolerance) or (None, None)
+    return _margin(colour, kernel, _RINGING * jpeg_step) or (None, None)
 
 
 def _spikes(plane: Array, observed: Array, kernel: Array) -> tuple[Array, Array]:

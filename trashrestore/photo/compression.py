@@ -1,0 +1,45 @@
+"""Finding that pixels were once a JPEG, when no file says so: an array, or a copy saved as PNG."""
+
+import numpy as np
+import scipy.fft
+
+from trashrestore.aliases import Array
+
+_LUMA = np.array([0.299, 0.587, 0.114], np.float32)
+_SIDE = 384  # of the middle part that is looked at
+_LOW = 3  # frequencies along each axis; a blurred picture has little at higher ones
+_STEPS = range(2, 41)
+_LEAST_COUNT, _LEAST_COMB = 80, 0.4
+
+
+def _step(coefficients: Array) -> int | None:
+    """The step whose multiples, other than zero, the coefficients gather at."""
+    combs = {}
+    for step in _STEPS:
+        multiples = coefficients[np.abs(coefficients) > step / 2] / step
+        if len(multiples) >= _LEAST_COUNT:
+            combs[step] = np.cos(2 * np.pi * multiples).mean()
+    best = max(combs, key=combs.__getitem__, default=None)
+    return best if best and combs[best] > _LEAST_COMB else None
+
+
+def _steps(luma: Array) -> list[int]:
+    rows, columns = (side // 8 for side in luma.shape)
+    blocks = luma[: 8 * rows, : 8 * columns].reshape(rows, 8, columns, 8)
+    spectra = scipy.fft.dctn(blocks, axes=(1, 3), norm="ortho")
+    steps = [_step(spectra[:, i, :, j].ravel()) for i, j in np.ndindex(_LOW, _LOW) if i or j]
+    return [step for step in steps if step]
+
+
+def jpeg_step(colour: Array, stated: tuple[int, ...] | None) -> float:
+    """The mean quantisation step at low frequencies, or 0 if there was no compression."""
+    if stated:
+        return float(np.reshape(stated, (8, 8))[:_LOW, :_LOW].mean())
+    if colour.dtype != np.uint8 or min(colour.shape[:2]) < 64:
+        return 0.0
+    top, left = (max(side - _SIDE, 0) // 16 * 8 for side in colour.shape[:2])
+    middle = colour[top : top + _SIDE, left : left + _SIDE].astype(np.float32)
+    luma = middle @ _LUMA if middle.ndim == 3 else middle
+    steps = _steps(luma)
+    # A drawing's coefficients gather too, but on any grid.
+    return float(np.mean(steps)) if len(steps) >= 3 + 2 * len(_steps(luma[3:, 3:])) else 0.0
