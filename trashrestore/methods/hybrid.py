@@ -43,6 +43,7 @@ from trashrestore.solving.stopping import SCHEDULED
 
 _WIDE = Grouping(block=8, size=8, step=4, window=21, kaiser=2)
 _GAIN_POWER = 2.15
+_ALONE = 0.45  # κ for a plane that only the framelets filter
 _COARSE_STEP = 2  # between reference blocks, in all rounds but the last
 
 
@@ -66,6 +67,9 @@ class Params:
     step: int = parameter("pixels between reference blocks in the last round", int, low=1, high=4)
     window: int = parameter("side of the search window", int, low=5, high=MAX_WINDOW, odd=True)
     pilot: float = parameter("Tikhonov penalty of the start")
+    colour_rounds: int = parameter(
+        "the last rounds, in which colour differences are grouped too", int, low=0, high=100
+    )
     refill: int = parameter(
         "iterations between new estimates of unobserved pixels", int, low=1, high=10**6
     )
@@ -112,17 +116,19 @@ def solve(observation: Observation, params: Params, watch: Watch = None) -> Resu
     variance = max(observation.sigma, LEAST_SIGMA) ** 2
 
     def denoise(
-        x: Array, tau: float, noise: Array, fine: _GroupPrior, wide: _GroupPrior | None
+        x: Array, tau: float, noise: Array, fine: _GroupPrior, wide: _GroupPrior | None, planes: int
     ) -> Array:
         limits = fine.limits(tau, noise)
-        z = fine.shrink(x, limits)
+        z = fine.shrink(x[:planes], limits)
         if wide:
-            z += params.wide_share * (wide.shrink(x, wide.limits(tau, noise)) - z)
-        if params.frame_share:
-            limit = params.frame_tau * float(np.sqrt(np.mean(limits**2)))
-            framed = frame.sweep(x, lambda level, at: shrink_sweep(level, limit / 2 ** at[1]))
-            z += params.frame_share * (framed - z)
-        return z
+            z += params.wide_share * (wide.shrink(x[:planes], wide.limits(tau, noise)) - z)
+        if not params.frame_share and len(z) == len(x):
+            return z
+        rms = float(np.sqrt(np.mean(limits**2)))
+        limit = [rms * (params.frame_tau if c < planes else _ALONE) for c in range(3)]
+        framed = frame.sweep(x, lambda level, at: shrink_sweep(level, limit[at[0]] / 2 ** at[1]))
+        framed[:planes] = z + params.frame_share * (framed[:planes] - z)
+        return framed
 
     u = z = tikhonov(observation, params.pilot)
     rounds = np.array_split(thresholds(params), min(params.rounds, params.iterations))
@@ -132,13 +138,14 @@ def solve(observation: Observation, params: Params, watch: Watch = None) -> Resu
         guide, widen = colours.guide(u), params.wide_share and index >= len(rounds) // 2
         fine = _GroupPrior(guide, Grouping(4, params.size, step, params.window), params.tilt)
         wide = _GroupPrior(guide, _WIDE, 0) if widen else None
+        planes = 3 if len(rounds) - index <= params.colour_rounds else 1
         for tau in taus.tolist():
             weight = variance / (params.gain * tau**_GAIN_POWER)
             before, u = u, data.solve(z, weight)
             u.clip(*observation.bounds, out=u)
             x = u + params.momentum * (u - before)
             noise = params.noise_margin * variance * power / (power + weight) ** 2
-            z = colours.merge(denoise(colours.split(x), tau, noise, fine, wide))
+            z = colours.merge(denoise(colours.split(x), tau, noise, fine, wide, planes))
             if watch:
                 watch(z)
         stages.append(z.clip(*observation.bounds))
@@ -169,6 +176,7 @@ def defaults(observation: Observation) -> Settings:
         "step": 1,
         "window": 35,
         "refill": 1,
+        "colour_rounds": 100,
     }
 
 

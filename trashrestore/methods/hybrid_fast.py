@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from trashrestore.aliases import Settings
 from trashrestore.methods import hybrid
 from trashrestore.physics.observation import Observation
@@ -9,9 +11,9 @@ from trashrestore.solving.difficulty import Difficulty, Law
 
 _LAWS = {
     "tau": Law(1.16, sigma=0.27),
-    "tau_start": Law(48.7),
+    "tau_start": Law(48.7, channels=0.33, peak=1),
     "gain": Law(2.73, sigma=0.11, resolved=0.412),
-    "momentum": Law(0.511, sigma=-0.033),
+    "momentum": Law(0.511, sigma=-0.033, channels=0.1),
     "noise_margin": Law(10.8, resolved=-0.064),
     "frame_share": Law(0.193),
     "frame_tau": Law(0.153),
@@ -19,18 +21,30 @@ _LAWS = {
 }
 
 
+_SHARED: Settings = {
+    "tilt": 0.0,
+    "wide_share": 0.0,
+    "levels": 1,
+    "size": 8,
+    "step": 2,
+    "window": 19,
+    "colour_rounds": 1,
+}
+_SMALL = 150_000  # pixels; in a picture with fewer, the borders decide the result
+_FEW_MISSING = 0.02
+
+
+def _can_hurry(observation: Observation) -> bool:
+    """Three channels agree on edges in half the iterations, unless much has to be filled in."""
+    image = observation.image
+    return image.ndim == 3 and image.size > 3 * _SMALL and np.isnan(image).mean() < _FEW_MISSING
+
+
 def defaults(observation: Observation) -> Settings:
-    return Difficulty.of(observation).values(_LAWS) | {
-        "tilt": 0.0,
-        "wide_share": 0.0,
-        "levels": 1,
-        "iterations": 24,
-        "rounds": 4,
-        "size": 8,
-        "step": 2,
-        "window": 19,
-        "refill": 1,
-    }
+    hard = Difficulty.of(observation)
+    iterations, rounds, refill = (12, 3, 3) if _can_hurry(observation) else (24, 4, 1)
+    schedule = {"iterations": round(iterations * hard.peak**0.3), "rounds": rounds, "refill": refill}
+    return hard.values(_LAWS) | _SHARED | schedule
 
 
 METHOD = replace(

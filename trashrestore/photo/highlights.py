@@ -11,14 +11,19 @@ from dataclasses import replace
 import numpy as np
 import scipy.ndimage
 
-from trashrestore.aliases import Array, Settings
-from trashrestore.methods import hybrid_fast
+from trashrestore.aliases import Array
+from trashrestore.photo.background import lower_envelope, sky_floor
+from trashrestore.physics.blur import Blur
 from trashrestore.physics.observation import Observation
 
 _HALO = 1  # pixels around a saturated one that blooming makes unreliable
-_CAUTION = 6  # σ of the first solve over the real one
-_FIRST_SOLVE: Settings = {"iterations": 24, "rounds": 2, "window": 11, "step": 3}
-_LAMP = 100  # grey levels past saturation
+_ITERATIONS = 30
+_PEDESTAL = 0.5
+_HEADROOM = 0
+_APART = 3
+_GLARE = 4
+_ROUGH = 2
+_KEEP = 2
 
 
 def unsure(saturated: Array) -> Array:
@@ -26,30 +31,50 @@ def unsure(saturated: Array) -> Array:
     return np.asarray(scipy.ndimage.maximum_filter(saturated, size))
 
 
-def _tame_lamps(observation: Observation, kernel_is_rough: bool) -> Observation:
-    """With a rough kernel, any strong edge in a scene with lamps is treated like them."""
-    assert observation.floor is not None
-    cautious = replace(observation, sigma=_CAUTION * max(observation.sigma, 1))
-    planes = hybrid_fast.METHOD.run(cautious, _FIRST_SOLVE).planes
-    latent, fit = (
-        np.atleast_3d(cautious.to_image(x)) for x in (planes, cautious.blur.apply(planes))
-    )
-    image, floor = np.atleast_3d(observation.image), np.atleast_3d(observation.floor)
-    reach = max(observation.kernel.shape)
-    clipped = np.isfinite(floor).any(axis=2)
-    lamps = clipped & scipy.ndimage.maximum_filter(latent.max(axis=2) > floor.max() + _LAMP, reach)
-    trust = np.ones(clipped.shape)
-    if lamps.any():
-        trust = np.clip(scipy.ndimage.distance_transform_edt(~lamps) / (reach / 2) - 0.5, 0, 1)
-    residual = np.nan_to_num(image - fit)
+def _richardson_lucy(u: Array, f: Array, one_sided: Array, blur: Blur, pedestal: float, iterations: int) -> Array:
+    """With momentum. Where f is ``one_sided``, it only ever pulls up."""
+    y, f, least_ratio = u, f + pedestal, one_sided.astype(np.float32)
+    for index in range(iterations):
+        ratio = np.maximum(f / (blur.apply(y) + pedestal), least_ratio)
+        before, u = u, y * blur.adjoint(ratio)
+        y = np.maximum(u + index / (index + 3) * (u - before), u / 2)
+    return u
+
+
+def _first_estimate(observation: Observation) -> Array:
+    """Channels soon move together, or each would give a lamp another shape."""
+    background = lower_envelope(observation.planes, observation.kernel)
+    one_sided, pedestal = observation.unobserved, _PEDESTAL * max(observation.sigma, 1)
+    f = np.maximum(np.where(one_sided, observation.least, observation.planes) - background, 0)
+    start = np.maximum(observation.planes - background, 0) + pedestal
+    u = _richardson_lucy(start, f, one_sided, observation.blur, pedestal, _APART)
+    grey, blur = u.mean(axis=0), Blur(observation.kernel, u.shape[1:])
+    sharper = _richardson_lucy(grey, f.mean(axis=0), one_sided.any(axis=0), blur, pedestal, _ITERATIONS)
+    return np.asarray(background + u * (sharper / grey))
+
+
+def without_lamps(observation: Observation, kernel_is_rough: bool) -> tuple[Observation, Array]:
+    """The observation of a scene in which lamps are merely white; and the light taken from them."""
+    blur, sigma = observation.blur, max(observation.sigma, 1)
+    latent = _first_estimate(observation)
+    white = observation.least.max(axis=(1, 2), keepdims=True)
+    white = np.where(np.isfinite(white), white, np.inf)
+    excess = np.maximum(latent - (white + _HEADROOM), 0)
+    glare, fit = blur.apply(excess), blur.apply(latent)
+    residual = np.where(observation.unobserved, 0, observation.planes - fit)
+    doubt = scipy.ndimage.maximum_filter(glare.max(axis=0), 2 * _HALO + 3) / (_GLARE * sigma)
+    trust = 1 / (1 + doubt**2)
     if kernel_is_rough:
-        misfit = scipy.ndimage.gaussian_filter((residual**2).mean(axis=2), 2.5)
-        trust /= 1 + (misfit / (2 * max(observation.sigma, 1)) ** 2) ** 2
-    tamed = np.where(np.isnan(image) & ~lamps[..., None], np.nan, fit + trust[..., None] * residual)
-    return replace(observation, image=tamed.reshape(observation.image.shape))
+        misfit = scipy.ndimage.gaussian_filter((residual**2).mean(axis=0), 2.5)
+        trust /= 1 + (misfit / (_ROUGH * sigma) ** 2) ** 2
+    tamed = fit - glare + trust * residual
+    tamed[observation.unobserved & ~(np.isfinite(observation.least) & (trust < _KEEP))] = np.nan
+    floor = observation.to_image(observation.least - glare)
+    return replace(observation, image=observation.to_image(tamed), floor=floor), observation.to_image(excess)
 
 
-def without_rings(observation: Observation, kernel_is_rough: bool) -> Observation:
-    if observation.floor is not None:
-        observation = _tame_lamps(observation, kernel_is_rough)
-    return observation
+def on_sky(observation: Observation) -> Observation:
+    """With the background as the least value round stars."""
+    if (floor := sky_floor(observation)) is None:
+        return observation
+    return observation.at_least(floor)

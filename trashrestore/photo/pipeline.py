@@ -131,17 +131,21 @@ def restore_photo(
     def solve(index: Index, boundary: str) -> Array:
         seen = model.observe(index, boundary)
         seen = replace(seen, sigma=min(seen.sigma / options.strength, 1e3))
-        seen = highlights.without_rings(seen, model.noise.kernel_is_rough)
+        lamps: Array | float = 0.0
+        if seen.floor is not None:
+            seen, lamps = highlights.without_lamps(seen, model.noise.kernel_is_rough)
+        if kernel.size > 1:
+            seen = highlights.on_sky(seen)
 
         def show(planes: Array) -> None:
             if watch and seen.image.shape == colour.shape and boundary == options.boundary:
-                watch(lambda: to_pixels(seen.to_image(planes)))
+                watch(lambda: to_pixels(seen.to_image(planes) + lamps))
 
         image, result = _run(options, seen, show if watch else None)
         solves[tuple(axis.flat[0] for axis in index)] = Solve(
             options.method.complete(seen, options.settings), result.iterations, result.stopped
         )
-        return image
+        return image + lamps
 
     if model.is_constant:  # it is its own restoration
         restored = np.zeros(colour.shape, np.float32)

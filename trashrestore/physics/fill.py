@@ -5,7 +5,7 @@ import numpy as np
 from trashrestore.aliases import Array
 from trashrestore.physics.blur import Blur, laplacian_symbol
 
-STEPS = 20
+STEPS = 6
 _LEAST_PRECISION = 1e-3  # bounds the preconditioner, which float32 would otherwise not carry
 _SOLVED = 1e-4
 

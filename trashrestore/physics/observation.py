@@ -101,6 +101,12 @@ class Observation:
             replace(self.noise, pivot=part(self.noise.pivot), colours=None),
         )
 
+    def at_least(self, least: Array) -> "Observation":
+        """With a higher lower bound on the canvas. What is cached does not depend on it."""
+        raised = replace(self, bounds=(np.maximum(self.bounds[0], least), self.bounds[1]))
+        vars(raised).update(vars(self) | vars(raised))
+        return raised
+
     @cached_property
     def _padding(self) -> list[tuple[int, int]]:
         padding = [(0, 0)] * 3

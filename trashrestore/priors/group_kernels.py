@@ -192,7 +192,8 @@ def group_filter(block: int, largest: int, full: bool, rule: str) -> Any:
                             power = (value * value) * (value * value)
                             gain = power / (power + variance * variance)
                         store(stack, k * LANES, value * gain)
-                        retained += gain * gain * variance
+                        if wiener or hard:
+                            retained += gain * gain * variance
                     _inverse_haar(stack, size)
                     for k in range(size):
                         store(filtered, (part * largest + k) * LANES, load(stack, k * LANES))

@@ -217,13 +217,14 @@ def transpose(
             else ir.Constant(_FLOATS, None)
             for row in range(LANES)
         ]
-        half = LANES // 2
-        zipped = [lane // 2 + lane % 2 * LANES for lane in range(LANES)]
-        for _ in range(4):  # four perfect shuffles transpose a 16x16 matrix
+        # Each stage swaps one bit of the row's number with one of the lane's. Only the last two
+        # cross 128-bit boundaries, which is slow on AVX2, and there the very last is free.
+        for bit in (1, 2, 4, 8):
+            low = [lane - bit + LANES if lane & bit else lane for lane in range(LANES)]
+            high = [lane + bit for lane in low]
             matrix = [
-                _shuffle(builder, matrix[row], matrix[row + half], [i + side for i in zipped])
-                for row in range(half)
-                for side in (0, half)
+                _shuffle(builder, matrix[row & ~bit], matrix[row | bit], high if row & bit else low)
+                for row in range(LANES)
             ]
         for column in range(columns.literal_value):
             builder.store(matrix[column], address(target, args[3], args[4], column), align=4)

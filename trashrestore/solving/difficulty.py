@@ -1,4 +1,4 @@
-"""Three numbers that say how hard an observation is. Defaults are power laws in them."""
+"""A few numbers that say how hard an observation is. Defaults are power laws in them."""
 
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
@@ -13,6 +13,7 @@ LEAST_SIGMA = 0.02  # float32 rounding and the stopping rule act as noise of abo
 _GRID = (128, 128)
 _PAPER_SIGMAS = (0.54, 4.0)
 _PAPER_ENERGY = 0.1
+_USUAL_PEAK, _HIGHEST_PEAK = 320.0, 12.0  # white with its noise; and a multiple of that
 
 
 @dataclass(frozen=True)
@@ -28,10 +29,13 @@ class Law:
     resolved: float = 0
     energy: float = 0
     mildness: float = 0
+    channels: float = 0
+    peak: float = 0
 
     def at(self, hard: "Difficulty") -> float:
         noise = self.scale * hard.sigma**self.sigma * hard.resolved**self.resolved
-        return float(noise * hard.energy**self.energy * hard.mildness**self.mildness)
+        blur = noise * hard.energy**self.energy * hard.mildness**self.mildness
+        return float(blur * hard.channels**self.channels * hard.peak**self.peak)
 
 
 @dataclass(frozen=True)
@@ -39,13 +43,18 @@ class Difficulty:
     sigma: float
     energy: float  # Σk²: the share of white noise that the kernel passes
     resolved: float  # the share of frequencies at which a typical picture outweighs the noise
+    channels: int
+    peak: float  # 1 for a photograph; more where stars or lamps outshine the rest
 
     @classmethod
     def of(cls, observation: Observation) -> "Difficulty":
         sigma = max(observation.sigma, LEAST_SIGMA)
         power = Blur(observation.kernel, _GRID, np.float64).power
         resolved = np.mean(power / (power + 1e-3 * sigma**2 * laplacian_symbol(_GRID)))
-        return cls(sigma, min(float(np.sum(observation.kernel**2)), 1.0), float(resolved))
+        energy = min(float(np.sum(observation.kernel**2)), 1.0)
+        image = np.atleast_3d(observation.image)
+        peak = np.fmax.reduce(image, axis=None, initial=_USUAL_PEAK) / _USUAL_PEAK
+        return cls(sigma, energy, float(resolved), image.shape[2], min(float(peak), _HIGHEST_PEAK))
 
     def values(self, laws: Mapping[str, Law]) -> Settings:
         return {name: law.at(self) for name, law in laws.items()}
