@@ -4,7 +4,7 @@
 
 It starts from the laws in the package and raises the mean PSNR over the problems below. A round
 moves each parameter up and down on each problem, which gives PSNR's slope and curvature in its
-logarithm. The logarithm of a law is linear in its constants, so Newton's step is a least-squares fit.
+logarithm. A law's logarithm is linear in its constants, so Newton's step is a least-squares fit.
 """
 
 import argparse
@@ -21,6 +21,7 @@ from trashrestore.machine import cores
 from trashrestore.methods.registry import BUILT_IN
 from trashrestore.physics.degrade import Case
 from trashrestore.physics.kernels import parse_blur
+from trashrestore.physics.tone import decode_srgb
 from trashrestore.solving.difficulty import Difficulty, Law
 
 # None is in Set12 or Set3C, nor among the six scenes of gb82 that deblur is reported on.
@@ -32,6 +33,8 @@ CASES = [
     ("disk:4", 2), ("rational:15", 2), ("binomial:5", 7), ("gaussian:0.6", 8), ("none", 20),
 ]  # fmt: skip
 SIDE, CROPS_PER_CASE = 144, 3
+COLOUR_IMAGES, COLOUR_SIDE = ["astronaut", "coffee", "gb82/mies", "gb82/path", "gb82/sumac"], 400
+POWERS = ["sigma", "resolved", "energy", "mildness", "channels"]
 PROBE = 1.25  # the factor by which a parameter is moved
 LEAST_CURVATURE = 0.1  # dB; it keeps the step short where PSNR is flat
 
@@ -50,9 +53,18 @@ def problems():
         yield Case(*parse_blur(blur), sigma).observe(crop, int(draws.integers(2**31)))
 
 
+def colour_problems():
+    """In light, and as large as a tile, as deblur meets them."""
+    for (blur, sigma), name in zip(CASES[1::2], itertools.cycle(COLOUR_IMAGES)):
+        light = 255 * decode_srgb(CleanImage(name).load()[:COLOUR_SIDE, :COLOUR_SIDE] / 255)
+        yield Case(*parse_blur(blur), sigma).observe(light, 0)
+
+
 class Fit:
     def __init__(self, method, fixed):
         self.method, self.fixed, self.problems = method, fixed, list(problems())
+        if any(law.channels for law in method.laws.values()):
+            self.problems += colour_problems()
         self.hardness = [Difficulty.of(seen) for _, seen in self.problems]
 
     def scores(self, laws, moved=None, factor=1.0):
@@ -73,7 +85,7 @@ class Fit:
         up, down = (self.scores(laws, name, factor) for factor in (PROBE, 1 / PROBE))
         slope = (up - down) / (2 * np.log(PROBE))
         curvature = np.maximum((2 * here - up - down) / np.log(PROBE) ** 2, LEAST_CURVATURE)
-        powers = [key for key, value in asdict(laws[name]).items() if value and key != "scale"]
+        powers = [key for key in POWERS if getattr(laws[name], key)]
         terms = np.log([[np.e, *(getattr(hard, key) for key in powers)] for hard in self.hardness])
         step = np.linalg.solve(terms.T @ (curvature[:, None] * terms), terms.T @ slope)
         return dict(zip(["scale", *powers], step, strict=True))
@@ -82,7 +94,7 @@ class Fit:
         for name in laws:
             step, law = self.newton_step(laws, name, here), asdict(laws[name])
             for length in (1.3, 0.5):  # overshooting speeds the walk along a ridge
-                moved = {key: round(law[key] + length * step[key], 3) for key in step}
+                moved = law | {key: round(law[key] + length * step[key], 3) for key in step}
                 moved["scale"] = float(f"{law['scale'] * np.exp(length * step['scale']):.3g}")
                 tried = laws | {name: Law(**moved)}
                 if (there := self.scores(tried)).mean() > here.mean():

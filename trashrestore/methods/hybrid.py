@@ -154,14 +154,14 @@ def solve(observation: Observation, params: Params, watch: Watch = None) -> Resu
 
 
 _LAWS = {
-    "tau": Law(2.1, sigma=0.25),
-    "tau_start": Law(52, sigma=0.01),
-    "gain": Law(1.17, sigma=0.03, resolved=-0.22),
-    "momentum": Law(0.65, sigma=0.01),
-    "noise_margin": Law(12.3, sigma=0.01, resolved=0.01),
-    "frame_share": Law(0.2),
-    "frame_tau": Law(0.15),
-    "pilot": Law(2.5e-3, sigma=2),
+    "tau": Law(1.66, sigma=0.246),
+    "tau_start": Law(54.3, sigma=-0.019, peak=1),
+    "gain": Law(2.08, sigma=0.053, resolved=0.279),
+    "momentum": Law(0.536, sigma=-0.109),
+    "noise_margin": Law(14.1, sigma=0.012, resolved=0.105),
+    "frame_share": Law(0.196),
+    "frame_tau": Law(0.124),
+    "pilot": Law(0.00253, sigma=2.013),
 }
 
 

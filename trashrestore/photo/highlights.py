@@ -1,9 +1,8 @@
 """Saturated highlights.
 
-A saturated pixel says only that Au is at least that bright. Masking it is enough for a clipped
-sky. A lamp, though, may be many times brighter than white, and a solver that trusts the pixels
-around it answers any error in its shape with echoes. So a first, cautious solve finds the lamps,
-and near them the data are replaced by what that solve predicts.
+A saturated pixel says only that Au is at least that bright. A lamp may be many times brighter than
+white, and a solver answers any error in its shape with rings. So Richardson-Lucy, which cannot go
+below the background, finds the light that is past white. The solver is shown the scene without it.
 """
 
 from dataclasses import replace
@@ -12,26 +11,30 @@ import numpy as np
 import scipy.ndimage
 
 from trashrestore.aliases import Array
-from trashrestore.photo.background import lower_envelope, sky_floor
+from trashrestore.photo.stars import lower_envelope
 from trashrestore.physics.blur import Blur
 from trashrestore.physics.observation import Observation
 
-_HALO = 1  # pixels around a saturated one that blooming makes unreliable
-_ITERATIONS = 30
-_PEDESTAL = 0.5
-_HEADROOM = 0
-_APART = 3
-_GLARE = 4
-_ROUGH = 2
-_KEEP = 2
+_APART, _TOGETHER = 3, 30  # iterations on each channel, then on their mean
+_PEDESTAL = 0.5  # in σ; it keeps ratios of noise to noise near 1
+_HEADROOM = 25  # grey levels past white that are left to the solver
+_GLARE = 4  # in σ: the light from lamps at which a pixel is half trusted
 
 
-def unsure(saturated: Array) -> Array:
-    size = (2 * _HALO + 1, 2 * _HALO + 1, 1)[: saturated.ndim]
-    return np.asarray(scipy.ndimage.maximum_filter(saturated, size))
+def widened(planes: Array, by: int) -> Array:
+    """The greatest value within ``by`` pixels along the first two axes."""
+    for axis in (0, 1) * by:
+        source = np.moveaxis(planes, axis, 0)
+        planes = planes.copy()
+        target = np.moveaxis(planes, axis, 0)
+        np.maximum(target[1:], source[:-1], out=target[1:])
+        np.maximum(target[:-1], source[1:], out=target[:-1])
+    return planes
 
 
-def _richardson_lucy(u: Array, f: Array, one_sided: Array, blur: Blur, pedestal: float, iterations: int) -> Array:
+def _richardson_lucy(
+    u: Array, f: Array, one_sided: Array, blur: Blur, pedestal: float, iterations: int
+) -> Array:
     """With momentum. Where f is ``one_sided``, it only ever pulls up."""
     y, f, least_ratio = u, f + pedestal, one_sided.astype(np.float32)
     for index in range(iterations):
@@ -41,40 +44,25 @@ def _richardson_lucy(u: Array, f: Array, one_sided: Array, blur: Blur, pedestal:
     return u
 
 
-def _first_estimate(observation: Observation) -> Array:
+def _first_estimate(seen: Observation, one_sided: Array) -> Array:
     """Channels soon move together, or each would give a lamp another shape."""
-    background = lower_envelope(observation.planes, observation.kernel)
-    one_sided, pedestal = observation.unobserved, _PEDESTAL * max(observation.sigma, 1)
-    f = np.maximum(np.where(one_sided, observation.least, observation.planes) - background, 0)
-    start = np.maximum(observation.planes - background, 0) + pedestal
-    u = _richardson_lucy(start, f, one_sided, observation.blur, pedestal, _APART)
-    grey, blur = u.mean(axis=0), Blur(observation.kernel, u.shape[1:])
-    sharper = _richardson_lucy(grey, f.mean(axis=0), one_sided.any(axis=0), blur, pedestal, _ITERATIONS)
+    background, pedestal = lower_envelope(seen), _PEDESTAL * max(seen.sigma, 1)
+    f = np.maximum(np.where(one_sided, seen.least, seen.planes) - background, 0)
+    start = np.maximum(seen.planes - background, 0) + pedestal
+    u = _richardson_lucy(start, f, one_sided, seen.blur, pedestal, _APART)
+    grey, blur = np.maximum(u.mean(axis=0), 1e-6), Blur(seen.kernel, seen.blur.shape)
+    sharper = _richardson_lucy(grey, f.mean(axis=0), one_sided.any(0), blur, pedestal, _TOGETHER)
     return np.asarray(background + u * (sharper / grey))
 
 
-def without_lamps(observation: Observation, kernel_is_rough: bool) -> tuple[Observation, Array]:
+def without_lamps(seen: Observation) -> tuple[Observation, Array]:
     """The observation of a scene in which lamps are merely white; and the light taken from them."""
-    blur, sigma = observation.blur, max(observation.sigma, 1)
-    latent = _first_estimate(observation)
-    white = observation.least.max(axis=(1, 2), keepdims=True)
-    white = np.where(np.isfinite(white), white, np.inf)
-    excess = np.maximum(latent - (white + _HEADROOM), 0)
-    glare, fit = blur.apply(excess), blur.apply(latent)
-    residual = np.where(observation.unobserved, 0, observation.planes - fit)
-    doubt = scipy.ndimage.maximum_filter(glare.max(axis=0), 2 * _HALO + 3) / (_GLARE * sigma)
-    trust = 1 / (1 + doubt**2)
-    if kernel_is_rough:
-        misfit = scipy.ndimage.gaussian_filter((residual**2).mean(axis=0), 2.5)
-        trust /= 1 + (misfit / (_ROUGH * sigma) ** 2) ** 2
-    tamed = fit - glare + trust * residual
-    tamed[observation.unobserved & ~(np.isfinite(observation.least) & (trust < _KEEP))] = np.nan
-    floor = observation.to_image(observation.least - glare)
-    return replace(observation, image=observation.to_image(tamed), floor=floor), observation.to_image(excess)
-
-
-def on_sky(observation: Observation) -> Observation:
-    """With the background as the least value round stars."""
-    if (floor := sky_floor(observation)) is None:
-        return observation
-    return observation.at_least(floor)
+    assert seen.unobserved is not None
+    latent, clipped = _first_estimate(seen, seen.unobserved), np.isfinite(seen.least)
+    white = seen.least.max(axis=(1, 2), keepdims=True)
+    lamps = np.maximum(latent - np.where(np.isfinite(white), white + _HEADROOM, np.inf), 0)
+    glare, fit = seen.blur.apply(lamps), seen.blur.apply(latent)
+    trust = 1 / (1 + (widened(glare.max(axis=0), 2) / (_GLARE * max(seen.sigma, 1))) ** 2)
+    f = np.where(clipped, np.maximum(fit, seen.least), seen.to_canvas(seen.image, np.nan))
+    image = seen.to_image(fit - glare + trust * (f - fit))
+    return replace(seen, image=image, floor=None), seen.to_image(lamps)

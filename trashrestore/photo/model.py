@@ -4,6 +4,7 @@ values = curve(clip(kernel * light + noise)), wherever a pixel was observed.
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -13,12 +14,12 @@ from trashrestore.photo.compression import jpeg_step
 from trashrestore.photo.levels import Levels, Values
 from trashrestore.photo.noise import Noise, estimate_noise, usual_brightness
 from trashrestore.photo.observed import blank_pixels, observed_pixels
-from trashrestore.photo.samples import windows
+from trashrestore.photo.samples import Samples, windows
 from trashrestore.physics.blur import to_planes
 from trashrestore.physics.kernels import check_fits, trim
 from trashrestore.physics.noise import ROUNDING
 from trashrestore.physics.observation import Observation, Tags
-from trashrestore.physics.tone import LINEAR, Curve
+from trashrestore.physics.tone import LINEAR, SRGB, Curve
 from trashrestore.scale import PEAK, check_sigma, white_of
 
 Index = tuple[Array, ...]
@@ -60,18 +61,19 @@ class Model:
         stored = cls(colour, kernel, observed, blank, values.ceiling, Levels.of(values, Curve()))
         if stored.is_constant:
             return replace(stored, sigma=sigma or 0.0)
-        white, samples = values.white(colour.dtype), None
+        white = values.white(colour.dtype)
+        decoded = replace(stored, levels=Levels.of(values, Curve(SRGB, white)))
         if tone_name == defaults.TONE:
             tone_name = LINEAR
-            if tone.could_be_curved(values, white, tags.tone):
-                samples = stored._samples()
-                tone_name = tone.choose_tone(samples, stored.levels, white, tags.tone, step)
-        model = replace(stored, levels=Levels.of(values, Curve(tone_name, white)))
+            if kernel.size > 1 and tone.could_be_curved(values, white, tags.tone):
+                curved = tone.shows_harmonics(stored._samples, white, tags.tone, step)
+                if curved or tone.decoding_helps(stored._samples, decoded._samples):
+                    tone_name = SRGB
+        model = decoded if tone_name == SRGB else stored
         if sigma is not None:
             check_sigma(sigma, white_of(values.landmarks))
             return model._with_sigma(sigma)
-        samples = samples if samples and tone_name == LINEAR else model._samples()
-        noise = estimate_noise(samples, model.levels, model._rounding, step)
+        noise = estimate_noise(model._samples, model._rounding, step)
         return replace(model, noise=noise, sigma=noise.stored_sigma(model.levels))
 
     @property
@@ -82,14 +84,15 @@ class Model:
     def _rounding(self) -> float:
         return 0.0 if self.colour.dtype.kind == "f" else ROUNDING
 
-    def _samples(self) -> list[Observation]:
+    @cached_property
+    def _samples(self) -> Samples:
         places = windows(self.colour.shape, self.kernel.shape[:2])
         seen = [self.observe(index, "open") for index in places]
-        return [replace(each, channel_kernels=None) for each in seen]
+        return Samples([replace(each, channel_kernels=None) for each in seen], self.levels)
 
     def _with_sigma(self, sigma: float) -> "Model":
         sigma = max(sigma, self._rounding)
-        usual = usual_brightness([sample.image for sample in self._samples()], self.levels)
+        usual = usual_brightness(self._samples)
         bounded = min(sigma, 1e3 * PEAK * self.levels.unit)
         return replace(self, noise=Noise(0, 0, usual).plus(bounded, self.levels), sigma=sigma)
 
@@ -105,7 +108,8 @@ class Model:
             image = levels.to_grey_levels(raw)
             image[missing] = np.nan
         if saturated.any() and self.kernel.size > 1:
-            unsure = highlights.unsure(saturated) & ~np.isnan(image)
+            # Blooming and compression spoil the neighbours too.
+            unsure = highlights.widened(saturated, 1) & ~np.isnan(image)
             floor = np.where(unsure, image, -np.inf)
             image[unsure] = np.nan
         black = ((levels.black - levels.offset) / levels.unit).astype(np.float32)[:, None, None]

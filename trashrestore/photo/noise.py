@@ -12,7 +12,7 @@ import scipy.ndimage
 from trashrestore.aliases import Array
 from trashrestore.photo.levels import TYPICAL_SPAN, Levels
 from trashrestore.photo.noise_floor import flat_patch_variance, spectral_floors
-from trashrestore.photo.samples import unexplained
+from trashrestore.photo.samples import Samples, unexplained
 from trashrestore.physics.blur import to_planes
 from trashrestore.physics.observation import NoiseShape, Observation
 
@@ -46,7 +46,6 @@ class Noise:
     rise: float
     usual: float  # the brightness at which σ is stated
     colours: Array | None = None
-    kernel_is_rough: bool = False  # its error outweighs the noise
 
     @property
     def sigma(self) -> float:
@@ -68,9 +67,9 @@ class Noise:
         return float(self.sigma / levels.step(np.array(self.usual)))
 
 
-def usual_brightness(images: list[Array], levels: Levels) -> float:
+def usual_brightness(samples: Samples) -> float:
     """The mean, weighted by light: a black surround does not count."""
-    light = np.hstack([(to_planes(image) + levels.lifts).ravel()[::7] for image in images])
+    light = np.hstack([(to_planes(w.image) + samples.levels.lifts).ravel()[::7] for w in samples.windows])
     light = light[light > 0].astype(np.float64)
     return float(np.sum(light**2) / np.sum(light)) if len(light) else 1.0
 
@@ -130,24 +129,24 @@ def _level(sample: Observation, growth: float, levels: Levels) -> tuple[float, f
 
 
 def estimate_noise(
-    samples: list[Observation], levels: Levels, rounding: float, jpeg_step: float
+    samples: Samples, rounding: float, jpeg_step: float
 ) -> Noise:
     """``rounding`` is the standard deviation of the file's own, and 0 for floats."""
-    residuals, brightness = _residuals(samples, levels)
+    windows, levels = samples.windows, samples.levels
+    residuals, brightness = _residuals(windows, levels)
     growth = _growth(residuals, brightness)
-    measured = np.array([_level(sample, growth, levels) for sample in samples])
+    measured = np.array([_level(sample, growth, levels) for sample in windows])
     measured = measured[np.isfinite(measured[:, 0])]
     white, excess = np.median(measured, axis=0) if len(measured) else (_UNKNOWN**2, 0)
-    usual = usual_brightness([sample.image for sample in samples], levels)
+    usual = usual_brightness(samples)
     # Demosaicing and JPEG leave colour noise at low frequencies only, where it cannot be measured.
     processed = bool(jpeg_step) or excess > white
     colours = None if processed else _colours(residuals / np.sqrt(1 + growth * brightness)[..., None])
     dark = float(white + WEIGHTS.excess * excess)
-    rough = bool(excess > max(white, 1 / (1 + growth * usual)))
-    noise = Noise(dark, dark * growth, usual, colours, rough)
+    noise = Noise(dark, dark * growth, usual, colours)
 
     stored = max(rounding**2 - noise.stored_sigma(levels) ** 2, 0)
-    if samples[0].kernel.size > 1:
+    if windows[0].kernel.size > 1:
         stored += (WEIGHTS.least / levels.step(np.array(TYPICAL_SPAN / 2))) ** 2
     # Compression empties the high frequencies, and leaves its error at the low ones.
     stored += (WEIGHTS.jpeg * jpeg_step) ** 2

@@ -10,7 +10,7 @@ from trashrestore.aliases import Array, Settings
 from trashrestore.errors import InputError
 from trashrestore.io.images import is_grey, split_alpha
 from trashrestore.io.limits import check_pixels
-from trashrestore.photo import defaults, highlights
+from trashrestore.photo import defaults, highlights, stars
 from trashrestore.photo.model import Index, Model
 from trashrestore.photo.tiles import Progress, in_strips, solve_in_tiles
 from trashrestore.physics.observation import BOUNDARIES, NO_TAGS, Observation, Shot, Tags
@@ -131,11 +131,9 @@ def restore_photo(
     def solve(index: Index, boundary: str) -> Array:
         seen = model.observe(index, boundary)
         seen = replace(seen, sigma=min(seen.sigma / options.strength, 1e3))
-        lamps: Array | float = 0.0
-        if seen.floor is not None:
-            seen, lamps = highlights.without_lamps(seen, model.noise.kernel_is_rough)
-        if kernel.size > 1:
-            seen = highlights.on_sky(seen)
+        seen, lamps = (seen, 0.0) if seen.floor is None else highlights.without_lamps(seen)
+        sky = stars.sky_floor(seen) if kernel.size > 1 else None
+        seen = seen if sky is None else seen.at_least(sky)
 
         def show(planes: Array) -> None:
             if watch and seen.image.shape == colour.shape and boundary == options.boundary:
@@ -145,7 +143,7 @@ def restore_photo(
         solves[tuple(axis.flat[0] for axis in index)] = Solve(
             options.method.complete(seen, options.settings), result.iterations, result.stopped
         )
-        return image + lamps
+        return (image if sky is None else stars.with_true_flux(image, seen, sky)) + lamps
 
     if model.is_constant:  # it is its own restoration
         restored = np.zeros(colour.shape, np.float32)

@@ -5,17 +5,26 @@ does hold there tells of its tone curve, its noise and the error in its kernel.
 """
 
 import itertools
+from dataclasses import dataclass
 
 import numpy as np
 
 from trashrestore.aliases import Array
+from trashrestore.photo.levels import Levels
 from trashrestore.physics.blur import Blur, laplacian_symbol
+from trashrestore.physics.observation import Observation
 
-_SIDE = 256
+_SIDE = 224
+
+
+@dataclass(frozen=True)
+class Samples:
+    windows: list[Observation]
+    levels: Levels
 
 
 def windows(shape: tuple[int, ...], kernel_shape: tuple[int, ...]) -> list[tuple[Array, ...]]:
-    """Up to nine, spread over the picture."""
+    """Up to nine, spread over the picture; a smaller one is whole, or has four."""
     axes = []
     for length, reach in zip(shape, kernel_shape, strict=False):
         side = max(_SIDE, 4 * reach)

@@ -14,10 +14,9 @@ from trashrestore.aliases import Array
 from trashrestore.io.images.tone_tags import CAMERA, CURVE, LIGHT
 from trashrestore.photo.levels import Levels, Values
 from trashrestore.photo.noise_floor import spectral_floors
-from trashrestore.photo.samples import explained, unexplained
-from trashrestore.physics.blur import to_planes
+from trashrestore.photo.samples import Samples, explained, unexplained
+from trashrestore.physics.blur import Blur, to_planes
 from trashrestore.physics.observation import Observation
-from trashrestore.physics.tone import LINEAR, SRGB
 from trashrestore.scale import PEAK
 
 # Log odds of sRGB before the picture is looked at.
@@ -39,12 +38,25 @@ class _Share:
 
 _IN_LINEAR, _IN_SRGB = _Share(0, 0.1, 30), _Share(0.8, 0.3, 60)
 _CURVATURE, _TOE = 1.3, 30  # sRGB's second derivative over its first is about 1.3 / (f + 30)
-_CLIPPED = 0.03  # the share of black pixels from which clipping, too, makes harmonics
+_CLIPPED = 0.2  # the share of black pixels from which clipping, too, makes harmonics
+_CLEAR_DROP = 0.04  # in the logarithm of energy; no linear picture has shown one
 _EMPTY, _SMOOTH = 5e-4, 5e-3  # Tikhonov penalties: of the emptied band, and of the predictor
 
 
 def _around(planes: Array) -> Array:
     return np.asarray(scipy.ndimage.uniform_filter(planes, (1, 9, 9)))
+
+
+def _usable(sample: Observation) -> Array:
+    """Away from the borders and from unobserved pixels."""
+    missing, rim = np.isnan(to_planes(sample.image)), max(sample.kernel.shape) // 2 + 2
+    inside = np.zeros(missing.shape, bool)
+    inside[:, rim:-rim, rim:-rim] = True
+    return inside & (_around(missing.astype(np.float32)) < 1e-3) if missing.any() else inside
+
+
+def _in_view(sample: Observation, planes: Array) -> Array:
+    return to_planes(sample.to_image(planes))
 
 
 def _sums(sample: Observation, levels: Levels, white: float) -> tuple[float, float]:
@@ -54,21 +66,38 @@ def _sums(sample: Observation, levels: Levels, white: float) -> tuple[float, flo
     stored = sample.planes * np.float32(levels.unit * PEAK / white) + offset
     smooth = np.maximum(blur.filter(stored, explained(blur, _SMOOTH)), 0)
     bend = smooth * blur.filter(smooth, band) - blur.filter(smooth**2 / 2, band)
-    predicted, found = (
-        to_planes(sample.to_image(planes))
-        for planes in (bend * _CURVATURE / (smooth + _TOE), blur.filter(stored, band))
-    )
-    rim = max(sample.kernel.shape) // 2 + 2
-    usable = np.zeros(found.shape, bool)
-    usable[:, rim:-rim, rim:-rim] = True
-    usable &= _around(np.isnan(to_planes(sample.image)).astype(np.float32)) < 1e-3
-    usable &= _around((to_planes(sample.to_image(stored)) < 0.1).astype(np.float32)) < _CLIPPED
+    predicted = _in_view(sample, bend * _CURVATURE / (smooth + _TOE))
+    found = _in_view(sample, blur.filter(stored, band))
+    black = (_in_view(sample, stored) < 0.1).astype(np.float32)
+    usable = _usable(sample) & (_around(black) < _CLIPPED)
     if not usable.any():
         return 0, 0
     # A few strong edges must not decide, since a kernel's error also shows at those.
     energy = _around((found - predicted / 4) ** 2 + (predicted / 2) ** 2)
     weights = usable / (energy + 0.3 * np.median(energy[usable]) + 1e-3) / len(found)
     return float(np.sum(weights * found * predicted)), float(np.sum(weights * predicted**2))
+
+
+def _emptiness(blur: Blur) -> float:
+    """From 0 to 1. A mild blur leaves detail in every band, which passes for harmonics."""
+    return float(np.average(1 - explained(blur, _SMOOTH), weights=unexplained(blur, _EMPTY) ** 2))
+
+
+def _leftover(sample: Observation, levels: Levels) -> Array:
+    """The energy in the emptied band about each usable pixel, in the file's units."""
+    rest = sample.blur.filter(sample.planes, unexplained(sample.blur, _EMPTY))
+    step = levels.step(_in_view(sample, sample.planes) + levels.lifts)
+    return np.asarray((_around(_in_view(sample, rest) ** 2) / _around(step**2))[_usable(sample)])
+
+
+def decoding_helps(stored: Samples, decoded: Samples) -> bool:
+    """The test for harsh contrast, whose harmonics are too strong to be predicted."""
+    before, after = (
+        np.hstack([_leftover(window, each.levels) for window in each.windows])
+        for each in (stored, decoded)
+    )
+    floor = 0.3 * np.median(before) + 1e-30 if len(before) else 0
+    return bool(floor and np.mean(np.log((before + floor) / (after + floor))) > _CLEAR_DROP)
 
 
 def _is_processed(sample: Observation) -> bool:
@@ -92,11 +121,11 @@ def could_be_curved(values: Values, white: float, stated: str | None) -> bool:
     return bool(stated != LIGHT and least >= 0 and white / 64 < most <= white)
 
 
-def choose_tone(
-    samples: list[Observation], levels: Levels, white: float, stated: str | None, jpeg_step: float
-) -> str:
-    """``samples`` hold stored values, on the scale of ``levels``."""
-    product, pixels = np.sum([_sums(sample, levels, white) for sample in samples], axis=0) + 1e-9
+def shows_harmonics(stored: Samples, white: float, stated: str | None, jpeg_step: float) -> bool:
+    """Whether sRGB is likelier than not, by the harmonics and by what is known of the file."""
+    sums = [_sums(window, stored.levels, white) for window in stored.windows]
+    product, pixels = np.sum(sums, axis=0) + 1e-9
     share = max(product / pixels, 0)
     evidence = _IN_SRGB.log_likelihood(share, pixels) - _IN_LINEAR.log_likelihood(share, pixels)
-    return SRGB if _prior(samples, stated, jpeg_step) + evidence > 0 else LINEAR
+    weight = _emptiness(stored.windows[0].blur)
+    return _prior(stored.windows, stated, jpeg_step) + weight * evidence > 0

@@ -96,9 +96,8 @@ class Observation:
             self.kernel if self.channel_kernels is None else self.channel_kernels[index],
             self.sigma,
             self.boundary,
-            None if self.floor is None else self.floor[..., index],
-            (part(self.bounds[0]), self.bounds[1]),
-            replace(self.noise, pivot=part(self.noise.pivot), colours=None),
+            bounds=(part(self.bounds[0]), self.bounds[1]),
+            noise=replace(self.noise, pivot=part(self.noise.pivot), colours=None),
         )
 
     def at_least(self, least: Array) -> "Observation":

@@ -58,13 +58,8 @@ class DataStep:
         return self.blur.invert(spectrum)
 
     def _refill(self, prediction: Array, unobserved: Array, precision: Array) -> None:
-        least, free = self.observation.least, unobserved
         pull = self.blur.invert((prediction - self._spectrum) * precision)
-        if self.observation.floor is not None:
-            # A pixel that rests on its floor stays there unless the fit pulls it up.
-            free = unobserved & ((self.f > least) | (pull > 0))
-        descend(self.f, pull, free, precision, self.blur, _REFILL_STEPS)
-        np.maximum(self.f, least, out=self.f, where=unobserved)
+        descend(self.f, pull, unobserved, precision, self.blur, _REFILL_STEPS)
         self._transform()
 
     def relative_residual(self, u: Array) -> float:

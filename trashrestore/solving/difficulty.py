@@ -20,7 +20,7 @@ _USUAL_PEAK, _HIGHEST_PEAK = 320.0, 12.0  # white with its noise; and a multiple
 class Law:
     """A default: ``scale`` times each number of a :class:`Difficulty`, to the power given here.
 
-    ``fitting/methods.py`` fits the scale and every power that is not zero.
+    ``fitting/methods.py`` fits the scale and every power that is not zero, but that of ``peak``.
     """
 
     scale: float
