@@ -1,4 +1,4 @@
-"""Fit the weights in deblur's estimate of noise, on files of many kinds, and report on other scenes.
+"""Fit the weights in deblur's estimate of noise, and report on other scenes.
 
 python fitting/photos.py [fit] [report]
 """

@@ -19,6 +19,7 @@ import llvmlite
 import numba
 import numpy as np
 from numba.core import caching, config, serialize
+from numba.core.runtime import rtsys
 
 from trashrestore.io.files import write_file
 
@@ -80,7 +81,7 @@ class KernelCache(caching.FunctionCache):
         return hashlib.sha256(entry.name.encode() + payload).digest()
 
     def load_overload(self, signature: object, context: Any) -> Any:
-        context.refresh()
+        rtsys.initialize(context)  # Numba would import its whole compiler here
         entry = self._entry(signature, context.codegen())
         try:
             content = entry.read_bytes()

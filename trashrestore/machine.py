@@ -1,6 +1,14 @@
 """What this machine offers."""
 
+import contextlib
+import ctypes
+import gc
 import os
+import platform
+from pathlib import Path
+
+_USUAL_MEMORY = 8 * 2**30
+_MALLOC_OPTIONS = {-1: 2**28, -3: 2**25}  # M_TRIM_THRESHOLD and M_MMAP_THRESHOLD
 
 
 def cores() -> int:
@@ -8,3 +16,26 @@ def cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
+
+
+def memory() -> int:
+    """The bytes that this process may use: the machine's, or its container's limit."""
+    try:
+        limits = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")]
+    except (AttributeError, ValueError, OSError):
+        limits = [_USUAL_MEMORY]
+    for name in ("memory.max", "memory/memory.limit_in_bytes"):
+        with contextlib.suppress(OSError, ValueError):  # the latter for "max"
+            limits.append(int(Path("/sys/fs/cgroup", name).read_text()))
+    return min(limits)
+
+
+def tune_for_tiles() -> None:
+    """For a process of our own: fewer collections while importing, and arrays' memory reused.
+
+    glibc would return each freed array to the system, and fault it in again for the next.
+    """
+    gc.set_threshold(100_000)
+    if platform.libc_ver()[0] == "glibc":
+        for option, size in _MALLOC_OPTIONS.items():
+            ctypes.CDLL(None).mallopt(option, size)

@@ -92,7 +92,12 @@ def _restore_file(
     write_picture(target, replace(picture, pixels=restored.pixels))
     if picture.other_samples is not None:
         warn(f"{photo} has channels that are neither colour nor alpha; they are not restored")
-    return {"tone": restored.tone, "sigma": restored.sigma, "sigma_estimated": chosen.sigma is None, "seconds": seconds}
+    return {
+        "tone": restored.tone,
+        "sigma": restored.sigma,
+        "sigma_estimated": chosen.sigma is None,
+        "seconds": seconds,
+    }
 
 
 def deblur(
@@ -148,6 +153,10 @@ def deblur(
       restore deblur scans/*.tif --psf measured.png --strength 0.7 -o restored/
       restore deblur old.png --psf none --mask unscratched.png -o mended.png
     """
+    from trashrestore.machine import tune_for_tiles
+
+    tune_for_tiles()
+
     from trashrestore.io.files import locate
     from trashrestore.io.images import read_picture
     from trashrestore.io.kernel_files import KernelFile

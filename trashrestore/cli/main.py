@@ -1,7 +1,9 @@
 """The ``restore`` command: its subcommands, and how errors become exit codes."""
 
+import atexit
 import errno
 import functools
+import gc
 import io
 import os
 import sys
@@ -88,6 +90,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # tables hold σ and †, whatever the code page
             stream.reconfigure(encoding="utf-8", errors="replace")
+    atexit.register(gc.freeze)  # a last collection over Numba's objects takes a fifth of a second
     with console.one_command():
         _run()
 

@@ -8,11 +8,11 @@ below the background, finds the light that is past white. The solver is shown th
 from dataclasses import replace
 
 import numpy as np
-import scipy.ndimage
 
 from trashrestore.aliases import Array
 from trashrestore.photo.stars import lower_envelope
 from trashrestore.physics.blur import Blur
+from trashrestore.physics.fill import interpolate
 from trashrestore.physics.observation import Observation
 
 _APART, _TOGETHER = 3, 30  # iterations on each channel, then on their mean
@@ -44,25 +44,28 @@ def _richardson_lucy(
     return u
 
 
-def _first_estimate(seen: Observation, one_sided: Array) -> Array:
+def _first_estimate(seen: Observation, measured: Array) -> Array:
     """Channels soon move together, or each would give a lamp another shape."""
-    background, pedestal = lower_envelope(seen), _PEDESTAL * max(seen.sigma, 1)
-    f = np.maximum(np.where(one_sided, seen.least, seen.planes) - background, 0)
-    start = np.maximum(seen.planes - background, 0) + pedestal
+    one_sided, pedestal = np.isnan(measured), _PEDESTAL * max(seen.sigma, 1)
+    at_least = np.fmax(measured, seen.least)
+    guess = interpolate(at_least, np.isfinite(at_least))
+    background = lower_envelope(guess, seen.kernel)
+    f, start = np.maximum(at_least - background, 0), np.maximum(guess - background, 0) + pedestal
     u = _richardson_lucy(start, f, one_sided, seen.blur, pedestal, _APART)
     grey, blur = np.maximum(u.mean(axis=0), 1e-6), Blur(seen.kernel, seen.blur.shape)
-    sharper = _richardson_lucy(grey, f.mean(axis=0), one_sided.any(0), blur, pedestal, _TOGETHER)
+    either = np.asarray(one_sided.any(axis=0))
+    sharper = _richardson_lucy(grey, f.mean(axis=0), either, blur, pedestal, _TOGETHER)
     return np.asarray(background + u * (sharper / grey))
 
 
 def without_lamps(seen: Observation) -> tuple[Observation, Array]:
     """The observation of a scene in which lamps are merely white; and the light taken from them."""
-    assert seen.unobserved is not None
-    latent, clipped = _first_estimate(seen, seen.unobserved), np.isfinite(seen.least)
+    measured = seen.to_canvas(seen.image, np.nan)
+    latent, clipped = _first_estimate(seen, measured), np.isfinite(seen.least)
     white = seen.least.max(axis=(1, 2), keepdims=True)
     lamps = np.maximum(latent - np.where(np.isfinite(white), white + _HEADROOM, np.inf), 0)
     glare, fit = seen.blur.apply(lamps), seen.blur.apply(latent)
     trust = 1 / (1 + (widened(glare.max(axis=0), 2) / (_GLARE * max(seen.sigma, 1))) ** 2)
-    f = np.where(clipped, np.maximum(fit, seen.least), seen.to_canvas(seen.image, np.nan))
+    f = np.where(clipped, np.maximum(fit, seen.least), measured)
     image = seen.to_image(fit - glare + trust * (f - fit))
     return replace(seen, image=image, floor=None), seen.to_image(lamps)

@@ -1,6 +1,7 @@
 """Between a file's values and light on the 0-255 scale that the solvers' defaults assume."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -90,7 +91,7 @@ class Levels:
         light = self.curve.decode(pixels.astype(precision))
         return np.asarray((light - self.offset.astype(precision)) / self.unit)
 
-    def from_grey_levels(self, image: Array, dtype: np.dtype[np.generic]) -> Array:
+    def from_grey_levels(self, image: Array, dtype: np.dtype[Any]) -> Array:
         """Only the type's own range limits a result: a sharp star outshines its blurred self."""
         precision = self._precision(dtype)
         light = image.astype(precision) * self.unit + self.offset.astype(precision)

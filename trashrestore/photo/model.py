@@ -36,6 +36,7 @@ class Model:
     blank: Array | None  # pixels that are no part of the picture, and are left as they are
     ceiling: float
     levels: Levels
+    threads: int | None = None
     noise: Noise = _NOT_YET_KNOWN
     sigma: float = 0.0  # the noise's, in the file's units
 
@@ -50,6 +51,7 @@ class Model:
         alpha: Array | None = None,
         mask: Array | None = None,
         name: str = "the image",
+        threads: int | None = None,
     ) -> "Model":
         kernel = trim(kernel)
         check_fits(kernel, colour.shape, name)
@@ -58,7 +60,8 @@ class Model:
         blank, fringe = blank_pixels(colour, alpha, one_kernel, step)
         observed = observed_pixels(colour, fringe, mask, one_kernel, name)
         values = Values.of(colour, observed)
-        stored = cls(colour, kernel, observed, blank, values.ceiling, Levels.of(values, Curve()))
+        levels = Levels.of(values, Curve())
+        stored = cls(colour, kernel, observed, blank, values.ceiling, levels, threads)
         if stored.is_constant:
             return replace(stored, sigma=sigma or 0.0)
         white = values.white(colour.dtype)
@@ -88,7 +91,9 @@ class Model:
     def _samples(self) -> Samples:
         places = windows(self.colour.shape, self.kernel.shape[:2])
         seen = [self.observe(index, "open") for index in places]
-        return Samples([replace(each, channel_kernels=None) for each in seen], self.levels)
+        return Samples(
+            [replace(each, channel_kernels=None) for each in seen], self.levels, self.threads
+        )
 
     def _with_sigma(self, sigma: float) -> "Model":
         sigma = max(sigma, self._rounding)

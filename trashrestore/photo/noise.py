@@ -69,7 +69,9 @@ class Noise:
 
 def usual_brightness(samples: Samples) -> float:
     """The mean, weighted by light: a black surround does not count."""
-    light = np.hstack([(to_planes(w.image) + samples.levels.lifts).ravel()[::7] for w in samples.windows])
+    light = np.hstack(
+        [(to_planes(w.image) + samples.levels.lifts).ravel()[::7] for w in samples.windows]
+    )
     light = light[light > 0].astype(np.float64)
     return float(np.sum(light**2) / np.sum(light)) if len(light) else 1.0
 
@@ -82,12 +84,14 @@ def _blocks(planes: Array) -> Array:
     return cells.reshape(channels, rows * columns, _BLOCK**2)
 
 
-def _residuals(samples: list[Observation], levels: Levels) -> tuple[Array, Array]:
+def _residuals(samples: Samples) -> tuple[Array, Array]:
     """What the blur cannot have made, and the brightness, in blocks that are whole and not flat."""
-    seen = np.hstack([_blocks(to_planes(sample.image)) for sample in samples])
-    rests = [s.to_image(s.blur.filter(s.planes, unexplained(s.blur, _PENALTY))) for s in samples]
+    seen = np.hstack([_blocks(to_planes(sample.image)) for sample in samples.windows])
+    rests = samples.each(
+        lambda s: s.to_image(s.blur.filter(s.planes, unexplained(s.blur, _PENALTY)))
+    )
     usable = (np.ptp(seen, axis=2) > 0).all(axis=0)
-    brightness = np.maximum(seen.mean(axis=2) + levels.lifts[:, 0], 0)
+    brightness = np.maximum(seen.mean(axis=2) + samples.levels.lifts[:, 0], 0)
     return np.hstack([_blocks(to_planes(rest)) for rest in rests])[:, usable], brightness[:, usable]
 
 
@@ -128,26 +132,26 @@ def _level(sample: Observation, growth: float, levels: Levels) -> tuple[float, f
     return spectral_floors(grey, sample.kernel, shape) or (flat_patch_variance(grey, shape), 0.0)
 
 
-def estimate_noise(
-    samples: Samples, rounding: float, jpeg_step: float
-) -> Noise:
+def estimate_noise(samples: Samples, rounding: float, jpeg_step: float) -> Noise:
     """``rounding`` is the standard deviation of the file's own, and 0 for floats."""
     windows, levels = samples.windows, samples.levels
-    residuals, brightness = _residuals(windows, levels)
+    residuals, brightness = _residuals(samples)
     growth = _growth(residuals, brightness)
-    measured = np.array([_level(sample, growth, levels) for sample in windows])
+    measured = np.array(samples.each(lambda sample: _level(sample, growth, levels)))
     measured = measured[np.isfinite(measured[:, 0])]
     white, excess = np.median(measured, axis=0) if len(measured) else (_UNKNOWN**2, 0)
     usual = usual_brightness(samples)
     # Demosaicing and JPEG leave colour noise at low frequencies only, where it cannot be measured.
     processed = bool(jpeg_step) or excess > white
-    colours = None if processed else _colours(residuals / np.sqrt(1 + growth * brightness)[..., None])
+    colours = (
+        None if processed else _colours(residuals / np.sqrt(1 + growth * brightness)[..., None])
+    )
     dark = float(white + WEIGHTS.excess * excess)
     noise = Noise(dark, dark * growth, usual, colours)
 
     stored = max(rounding**2 - noise.stored_sigma(levels) ** 2, 0)
     if windows[0].kernel.size > 1:
-        stored += (WEIGHTS.least / levels.step(np.array(TYPICAL_SPAN / 2))) ** 2
+        stored += float(WEIGHTS.least / levels.step(np.array(TYPICAL_SPAN / 2))) ** 2
     # Compression empties the high frequencies, and leaves its error at the low ones.
     stored += (WEIGHTS.jpeg * jpeg_step) ** 2
     return noise.plus(math.sqrt(stored), levels)

@@ -113,7 +113,9 @@ def restore_photo(
 ) -> Restored:
     """If the picture is one tile, ``watch`` gets a function for each iterate's pixels."""
     colour, alpha = _plain_colour(pixels, name)
-    model = Model.of(colour, kernel, tags, options.tone, options.sigma, alpha, mask, name)
+    model = Model.of(
+        colour, kernel, tags, options.tone, options.sigma, alpha, mask, name, options.threads
+    )
     solves: dict[tuple[int, ...], Solve] = {}  # by the corner of their tile
 
     def to_pixels(restored: Array) -> Array:

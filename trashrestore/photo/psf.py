@@ -29,7 +29,7 @@ def _wraps(kernel: Array) -> bool:
         for lines in (strong, strong.T)
     )
     compact = 4 * _moment(np.fft.fftshift(weights)) < _moment(weights)
-    return crosses and compact and np.count_nonzero(strong) > 2
+    return bool(crosses and compact and np.count_nonzero(strong) > 2)
 
 
 def _without_background(kernel: Array) -> Array | None:

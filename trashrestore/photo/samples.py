@@ -5,22 +5,32 @@ does hold there tells of its tone curve, its noise and the error in its kernel.
 """
 
 import itertools
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
 from trashrestore.aliases import Array
+from trashrestore.machine import cores
 from trashrestore.photo.levels import Levels
 from trashrestore.physics.blur import Blur, laplacian_symbol
 from trashrestore.physics.observation import Observation
 
 _SIDE = 224
+Found = TypeVar("Found")
 
 
 @dataclass(frozen=True)
 class Samples:
     windows: list[Observation]
     levels: Levels
+    threads: int | None = None
+
+    def each(self, measure: Callable[[Observation], Found]) -> list[Found]:
+        with ThreadPoolExecutor(self.threads or cores()) as pool:
+            return list(pool.map(measure, self.windows))
 
 
 def windows(shape: tuple[int, ...], kernel_shape: tuple[int, ...]) -> list[tuple[Array, ...]]:
@@ -37,7 +47,9 @@ def windows(shape: tuple[int, ...], kernel_shape: tuple[int, ...]) -> list[tuple
 
 def explained(blur: Blur, penalty: float) -> Array:
     """The share of each frequency that a Tikhonov estimate, blurred again, gives back."""
-    return np.asarray(blur.power / (blur.power + np.float32(penalty) * laplacian_symbol(blur.shape)))
+    return np.asarray(
+        blur.power / (blur.power + np.float32(penalty) * laplacian_symbol(blur.shape))
+    )
 
 
 def unexplained(blur: Blur, penalty: float) -> Array:

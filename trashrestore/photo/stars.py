@@ -35,10 +35,9 @@ def _envelope(cells: Array, window: tuple[int, int, int]) -> Array:
     return np.asarray(scipy.ndimage.uniform_filter(lowest, window))
 
 
-def lower_envelope(observation: Observation) -> Array:
-    """A smooth surface that touches the canvas from below."""
-    planes = observation.planes
-    return _pixels(_envelope(_cells(planes), _window(observation.kernel)), planes.shape)
+def lower_envelope(planes: Array, kernel: Array) -> Array:
+    """A smooth surface that touches the planes from below."""
+    return _pixels(_envelope(_cells(planes), _window(kernel)), planes.shape)
 
 
 def sky_floor(observation: Observation) -> Array | None:

@@ -10,11 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from trashrestore.aliases import Array
-from trashrestore.machine import cores
+from trashrestore.machine import cores, memory
 
 _BLEND = 8  # pixels on each side of a join over which two tiles are mixed
 _STRIP = 64
-_WORK_PIXELS = 8_000_000  # tile values in hand at once, which keeps memory under 2 GB on many cores
+_BYTES_A_VALUE = 250  # that a tile needs while it is solved, with most methods
 Progress = Callable[[int, int], None] | None
 
 
@@ -26,10 +26,14 @@ class Span:
     kept: slice  # the part of them that it writes
     weights: Array
 
+    @property
+    def written(self) -> slice:
+        return slice(self.indices[self.kept][0], self.indices[self.kept][-1] + 1)
+
 
 def spans(length: int, reach: int, tile: int, wraps: bool) -> list[Span]:
-    """A tile's border is open, so it reads past what it keeps by the kernel's size and more."""
-    margin = _BLEND + 16 + reach + reach // 2
+    """A tile's border is open, so it reads past what it keeps by the kernel's size."""
+    margin = 2 * _BLEND + reach
     count = math.ceil(length / max(tile, 3 * margin)) if tile else 1
     if count == 1:
         return [Span(np.arange(length), slice(None), np.ones(length, np.float32))]
@@ -72,7 +76,7 @@ def solve_in_tiles(
     largest = max(len(down.indices) * len(across.indices) for down, across in tiles) * math.prod(
         shape[2:]
     )
-    threads = max(1, min(most_threads or cores(), _WORK_PIXELS // largest))
+    threads = max(1, min(most_threads or cores(), memory() // (2 * _BYTES_A_VALUE * largest)))
     out = np.zeros(shape, np.float32)
     running: deque[Future[Array]] = deque()
     waiting = iter(tiles)
@@ -87,7 +91,7 @@ def solve_in_tiles(
             weights = np.outer(down.weights, across.weights).reshape(
                 part.shape[:2] + (1,) * (part.ndim - 2)
             )
-            out[np.ix_(down.indices[down.kept], across.indices[across.kept])] += weights * part
+            out[down.written, across.written] += weights * part
             if progress:
                 progress(done, len(tiles))
     finally:

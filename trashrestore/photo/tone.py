@@ -6,6 +6,7 @@ emptied. Those that sRGB would make can be predicted from the picture, and looke
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import scipy.ndimage
@@ -93,8 +94,8 @@ def _leftover(sample: Observation, levels: Levels) -> Array:
 def decoding_helps(stored: Samples, decoded: Samples) -> bool:
     """The test for harsh contrast, whose harmonics are too strong to be predicted."""
     before, after = (
-        np.hstack([_leftover(window, each.levels) for window in each.windows])
-        for each in (stored, decoded)
+        np.hstack(samples.each(partial(_leftover, levels=samples.levels)))
+        for samples in (stored, decoded)
     )
     floor = 0.3 * np.median(before) + 1e-30 if len(before) else 0
     return bool(floor and np.mean(np.log((before + floor) / (after + floor))) > _CLEAR_DROP)
@@ -123,7 +124,7 @@ def could_be_curved(values: Values, white: float, stated: str | None) -> bool:
 
 def shows_harmonics(stored: Samples, white: float, stated: str | None, jpeg_step: float) -> bool:
     """Whether sRGB is likelier than not, by the harmonics and by what is known of the file."""
-    sums = [_sums(window, stored.levels, white) for window in stored.windows]
+    sums = stored.each(lambda window: _sums(window, stored.levels, white))
     product, pixels = np.sum(sums, axis=0) + 1e-9
     share = max(product / pixels, 0)
     evidence = _IN_SRGB.log_likelihood(share, pixels) - _IN_LINEAR.log_likelihood(share, pixels)

@@ -1,5 +1,7 @@
 """The blur operator A: true periodic convolution with a kernel centred at ``shape // 2``."""
 
+from typing import Any
+
 import numpy as np
 import scipy.fft
 
@@ -38,7 +40,8 @@ class Blur:
         rows, columns = (
             (np.arange(k) - k // 2) % n for k, n in zip(kernel.shape[-2:], shape, strict=True)
         )
-        np.add.at(placed, (..., rows[:, None], columns), kernel.astype(dtype))
+        where: Any = (..., rows[:, None], columns)
+        np.add.at(placed, where, kernel.astype(dtype))
         self.transfer: Array = scipy.fft.rfft2(placed)
         self.power: Array = np.abs(self.transfer) ** 2
         self.mean_power: Array = self.power if kernel.ndim == 2 else self.power.mean(axis=0)
@@ -49,7 +52,9 @@ class Blur:
         return np.asarray(scipy.fft.irfft(columns, self.shape[1]))
 
     def filter(self, image: Array, response: Array) -> Array:
-        return self.invert(scipy.fft.rfft2(image) * response)
+        spectrum = scipy.fft.rfft2(image)
+        fits = np.can_cast(response.dtype, spectrum.dtype) and response.ndim <= spectrum.ndim
+        return self.invert(np.multiply(spectrum, response, out=spectrum if fits else None))
 
     def apply(self, image: Array) -> Array:
         return self.filter(image, self.transfer)

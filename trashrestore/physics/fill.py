@@ -5,16 +5,17 @@ import numpy as np
 from trashrestore.aliases import Array
 from trashrestore.physics.blur import Blur, laplacian_symbol
 
-STEPS = 6
+STEPS = 5
 _LEAST_PRECISION = 1e-3  # bounds the preconditioner, which float32 would otherwise not carry
 _SOLVED = 1e-4
 
 
 def _dot(first: Array, second: Array) -> Array:
-    return np.asarray((first * second).sum(axis=(1, 2), keepdims=True) + np.float32(1e-30))
+    sums = np.einsum("cyx,cyx->cy", first, second).sum(axis=1)
+    return np.asarray(sums[:, None, None] + np.float32(1e-30))
 
 
-def _interpolate(planes: Array, known: Array) -> Array:
+def interpolate(planes: Array, known: Array) -> Array:
     """Fill each hole from a half-size picture, itself filled in the same way."""
     height, width = planes.shape[1:]
     values = np.where(known, planes, np.float32(0))
@@ -25,7 +26,7 @@ def _interpolate(planes: Array, known: Array) -> Array:
         part[:, ::2, ::2] + part[:, 1::2, ::2] + part[:, ::2, 1::2] + part[:, 1::2, 1::2]
         for part in (np.pad(values, even), np.pad(known.astype(np.float32), even))
     )
-    coarse = _interpolate(sums / np.maximum(counts, 1), counts > 0)
+    coarse = interpolate(sums / np.maximum(counts, 1), counts > 0)
     guess = coarse.repeat(2, axis=1).repeat(2, axis=2)[:, :height, :width]
     for axis in (1, 2):
         guess = (np.roll(guess, 1, axis) + 2 * guess + np.roll(guess, -1, axis)) / 4
@@ -42,12 +43,14 @@ def descend(f: Array, pull: Array, free: Array, precision: Array, blur: Blur, st
     residual = pull * free
     direction, size = np.zeros_like(f), np.ones((len(f), 1, 1), np.float32)
     for _ in range(steps):
-        hint = blur.filter(residual, covariance) * free
+        hint = blur.filter(residual, covariance)
+        hint *= free
         previous, size = size, _dot(residual, hint)
         if size.max() < _SOLVED:
             return
         direction = hint + size / previous * direction
-        bent = blur.filter(direction, precision) * free
+        bent = blur.filter(direction, precision)
+        bent *= free
         length = np.where(size < _SOLVED, 0, size / _dot(direction, bent))
         f += length * direction
         residual -= length * bent
@@ -60,7 +63,7 @@ def fill_unobserved(planes: Array, least: Array, blur: Blur, sigma: float) -> Ar
     """
     unobserved = np.isnan(planes)
     start = np.where(unobserved & np.isfinite(least), least, planes)
-    filled = _interpolate(start, ~np.isnan(start))
+    filled = interpolate(start, ~np.isnan(start))
     penalty = np.float32(1e-3 * max(sigma, 0.5) ** 2) * laplacian_symbol(blur.shape)
     precision = penalty / (blur.power + penalty)
     descend(filled, blur.filter(filled, -precision), unobserved, precision, blur, STEPS)

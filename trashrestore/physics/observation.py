@@ -1,7 +1,9 @@
 """What a solver is given. The clean image is no part of it."""
 
+import contextlib
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 import scipy.fft
@@ -16,6 +18,13 @@ from trashrestore.scale import PEAK
 BOUNDARIES = ("periodic", "open")
 _SEAM = 8  # extra canvas, in which opposite edges of an open picture meet
 _GATHERING = 1.5  # how far a pixel's noise comes from, in spreads of the kernel
+Value = TypeVar("Value")
+
+
+class _Cached(cached_property[Value]):
+    """Python 3.11's holds one lock for all instances, at which tiles would queue."""
+
+    lock = property(lambda _: contextlib.nullcontext(), lambda *_: None)
 
 
 @dataclass(frozen=True)
@@ -82,7 +91,7 @@ class Observation:
     boundary: str = "periodic"
     floor: Array | None = None  # the least that Au can be at each unobserved pixel
     bounds: tuple[float | Array, float] = (0.0, 255.0)  # what planes of u are clipped to
-    noise: NoiseShape = NoiseShape()  # noqa: RUF009 (it is frozen)
+    noise: NoiseShape = NoiseShape()
     channel_kernels: Array | None = None  # planes, if channels differ; ``kernel`` is their mean
 
     def channel(self, index: int) -> "Observation":
@@ -106,7 +115,7 @@ class Observation:
         vars(raised).update(vars(self) | vars(raised))
         return raised
 
-    @cached_property
+    @_Cached
     def _padding(self) -> list[tuple[int, int]]:
         padding = [(0, 0)] * 3
         if self.boundary == "open":
@@ -128,21 +137,21 @@ class Observation:
         height, width = self.image.shape[:2]
         return from_planes(planes[:, top : top + height, left : left + width])
 
-    @cached_property
+    @_Cached
     def _canvas(self) -> Array:
         return self.to_canvas(self.image, np.nan)
 
-    @cached_property
+    @_Cached
     def unobserved(self) -> Array | None:
         missing = np.isnan(self._canvas)
         return missing if missing.any() else None
 
-    @cached_property
+    @_Cached
     def blur(self) -> Blur:
         kernel = self.kernel if self.channel_kernels is None else self.channel_kernels
         return Blur(kernel, self._canvas.shape[1:])
 
-    @cached_property
+    @_Cached
     def noise_scale(self) -> Array | None:
         """The noise about each pixel of the canvas, over σ; deblurring gathers it from afar."""
         if not self.noise.growth:
@@ -152,14 +161,14 @@ class Observation:
         brightness = self.blur.filter(self.planes, smoothing)
         return np.asarray(np.sqrt(self.noise.relative_variance(brightness)))
 
-    @cached_property
+    @_Cached
     def least(self) -> Array:
         """``floor`` on the canvas."""
         if self.floor is None:
             return np.array(-np.inf, np.float32)
         return self.to_canvas(self.floor, -np.inf)
 
-    @cached_property
+    @_Cached
     def planes(self) -> Array:
         """f as float32 (channel, row, column), with a first guess at each unobserved pixel."""
         if self.unobserved is None:

@@ -28,7 +28,7 @@ def _middle_of(profile: bytes) -> float | None:
 
 
 def stated_tone(picture: Picture) -> str | None:
-    """Values are ``LIGHT``; or on a ``CURVE``, which editors also claim by habit; or a ``CAMERA``'s."""
+    """``LIGHT``; a ``CURVE``, which editors also claim by habit; or a ``CAMERA``'s curve."""
     chunks, curved = dict(picture.png_colour), None
     if picture.fits_header is not None:
         curved = False

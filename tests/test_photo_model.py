@@ -1,0 +1,178 @@
+"""``deblur`` on what cameras and microscopes write: tone curves, uneven noise, margins, stars."""
+
+import numpy as np
+import pytest
+import skimage.data
+from helpers import astronaut, camera, observe, save
+from numpy.testing import assert_allclose, assert_array_equal
+from PIL import Image, ImageCms, PngImagePlugin
+
+from trashrestore import deblur, degrade, kernel, psnr
+from trashrestore.io.images import read_picture, to_bytes
+from trashrestore.io.images.tone_tags import CAMERA, CURVE, LIGHT, stated_tone
+from trashrestore.photo.compression import jpeg_step
+from trashrestore.photo.model import Model
+from trashrestore.physics.camera import compress, photograph
+from trashrestore.physics.degrade import Case
+from trashrestore.physics.observation import NO_TAGS, Tags
+from trashrestore.physics.tone import decode_srgb, encode_srgb
+
+BLUR = "motion:9,30"
+OPEN = Case(BLUR, kernel(BLUR), boundary="open")
+
+
+def draws():
+    return np.random.default_rng(0)
+
+
+def db(truth, image):
+    return psnr(truth, image.astype(float), data_range=255)
+
+
+def in_srgb(clean, blur=BLUR, sigma=1.0):
+    light = degrade(decode_srgb(clean / 255), blur, 0, boundary="open")
+    return to_bytes(degrade(255 * encode_srgb(light), "none", sigma))
+
+
+@pytest.mark.parametrize("blur", [BLUR, "disk:3", "II"])
+@pytest.mark.parametrize("scene", [astronaut(160), camera(200, 200, top=60)], ids=["rgb", "grey"])
+def test_the_picture_tells_its_tone(scene, blur):
+    linear = degrade(scene, blur, 1, boundary="open")
+    pictures = [in_srgb(scene, blur), to_bytes(linear), linear.clip(0, 255) / 255]
+    found = [Model.of(each, kernel(blur), NO_TAGS).levels.curve.name for each in pictures]
+    assert found == ["srgb", "linear", "linear"]
+
+
+@pytest.mark.parametrize("blur", ["none", "gaussian:0.6", "rational:15", "I", "III", "IV"])
+@pytest.mark.parametrize("sigma", [0, 3, 20])
+def test_what_degrade_makes_stays_linear(blur, sigma):
+    for scene in (astronaut(128), camera(128, 128)):
+        blurred = to_bytes(degrade(scene, blur, sigma))
+        assert Model.of(blurred, kernel(blur), NO_TAGS).levels.curve.name == "linear"
+
+
+def test_solving_in_light_is_sharper_at_any_depth():
+    truth, blurred = OPEN.in_view(astronaut(128)), in_srgb(astronaut(128))
+    score = db(truth, deblur(blurred, BLUR))
+    assert score > db(truth, deblur(blurred, BLUR, tone="linear")) + 3
+    for copy, white in ((blurred.astype(np.uint16) * 257, 65535), (blurred / 255, 1)):
+        restored = deblur(copy, BLUR, tone="srgb").clip(0, white) * (255 / white)
+        assert db(truth, restored) == pytest.approx(score, abs=0.5)
+
+
+def test_sigma_stays_in_the_files_units(restore, here):
+    save("in.png", in_srgb(astronaut(128), sigma=3))
+    command = ["deblur", "in.png", "--psf", BLUR, "--json", "-o"]
+    found = restore(*command, "found.png").json()
+    assert (found["tone"], found["sigma"]) == ("srgb", pytest.approx(3, rel=0.25))
+    assert restore(*command, "told.png", "--sigma", 3).json()["sigma"] == 3
+    assert db(*(read_picture(here / name).pixels for name in ("found.png", "told.png"))) > 36
+    assert restore(*command, "plain.png", "--tone", "linear").json()["tone"] == "linear"
+    restore(*command, "no.png", "--tone", "log").refused("tone", "srgb")
+
+
+def test_what_tags_say_of_the_tone(here):
+    def stated(name, **options):
+        save(name, astronaut(16), **options)
+        return stated_tone(read_picture(here / name))
+
+    def gamma(value):
+        chunks = PngImagePlugin.PngInfo()
+        chunks.add(b"gAMA", value.to_bytes(4))
+        return chunks
+
+    exif = Image.Exif()
+    exif[271] = "A maker"
+    profile = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
+    assert stated("plain.png") is stated("microscope.png", exif=exif) is None
+    assert stated("linear.png", pnginfo=gamma(100_000)) == LIGHT
+    assert stated("gamma.png", pnginfo=gamma(45_455)) == CURVE
+    assert stated("profile.png", icc_profile=profile) == CURVE
+    assert stated("camera.jpg", exif=exif) == CAMERA
+
+
+def test_tags_decide_when_the_picture_cannot():
+    faint = to_bytes(degrade(100 + camera() / 16, BLUR, 2))
+    tones = [
+        Model.of(faint, OPEN.kernel, Tags(tone=tag)).levels.curve.name for tag in (None, CURVE)
+    ]
+    assert tones == ["linear", "srgb"]
+    assert Model.of(in_srgb(camera()), OPEN.kernel, Tags(tone=LIGHT)).levels.curve.name == "linear"
+
+
+@pytest.mark.parametrize("quality", [75, 92, None])
+def test_a_cameras_picture_gains_even_as_an_array(quality):
+    clean = astronaut(160)
+    shot = photograph(OPEN.blurred(decode_srgb(clean / 255)), 4000, quality, draws()).pixels
+    truth = OPEN.in_view(clean)
+    assert db(truth, deblur(shot, BLUR)) > db(truth, shot) + 3
+
+
+def test_compression_is_found_in_the_pixels():
+    pixels = skimage.data.astronaut()[:256, 100:356]
+    pixels = to_bytes(degrade(pixels, BLUR, 2))
+    for quality in (60, 90):
+        saved = compress(pixels, quality)
+        stated = jpeg_step(saved.pixels, saved.jpeg_steps)
+        assert jpeg_step(saved.pixels, None) == pytest.approx(stated, rel=0.15)
+    assert jpeg_step(pixels, None) == jpeg_step(skimage.data.checkerboard(), None) == 0
+
+
+def test_grey_saved_as_rgb_gives_the_grey_result():
+    grey = to_bytes(degrade(camera(), BLUR, 3, boundary="open"))
+    assert_array_equal(deblur(np.dstack([grey] * 3), BLUR), np.dstack([deblur(grey, BLUR)] * 3))
+
+
+def test_noise_that_the_channels_share():
+    truth, blurred = OPEN.in_view(astronaut(128)), OPEN.blurred(astronaut(128))
+    noisy = blurred + draws().normal(0, 4, (*blurred.shape[:2], 1))
+    noisy += np.random.default_rng(1).normal(0, 1, blurred.shape)
+    as_independent = max(db(truth, deblur(noisy, BLUR, sigma=sigma)) for sigma in (4, 7))
+    assert db(truth, deblur(noisy, BLUR)) > as_independent
+
+
+def test_noise_that_grows_with_brightness():
+    clean = camera(192, 192, top=60) ** 2 / 255
+    truth, counts = OPEN.in_view(clean), draws().poisson(OPEN.blurred(clean).clip(0))
+    noise = Model.of(counts, OPEN.kernel, NO_TAGS).noise
+    assert noise.rise * noise.usual > 3 * noise.dark
+    as_even = max(db(truth, deblur(counts, BLUR, sigma=sigma)) for sigma in (8, 12))
+    assert db(truth, deblur(counts, BLUR)) > as_even
+
+
+@pytest.mark.parametrize("fill", [0, 128])
+def test_a_blank_margin_is_unobserved_and_stays(fill):
+    truth, seen = observe(astronaut(), BLUR, 1.5, boundary="open")
+    inside, framed = np.s_[7:, :-9], np.full(truth.shape, fill, np.uint8)
+    framed[inside] = to_bytes(seen.image[inside])
+    restored = deblur(framed, BLUR)
+    cropped = db(truth[inside], deblur(framed[inside], BLUR))
+    assert db(truth[inside], restored[inside]) > cropped - 0.5
+    restored[inside] = fill
+    assert (restored == fill).all()
+
+
+def test_stars_keep_their_flux_and_have_no_rings():
+    sky, places = np.full((96, 96), 100.0), [(24, 30), (30, 70), (70, 48)]
+    for place, flux in zip(places, (30_000, 12_000, 20_000), strict=True):
+        sky[place] += flux
+    counts = draws().poisson(degrade(sky, "gaussian:1.5", 0)).astype(np.uint16)
+    restored = deblur(counts, "gaussian:1.5")
+    assert counts.max() < 4095 < restored.max()
+    assert restored[8:-8, 8:-8].min() > 85  # the noise's σ is 10
+    for row, column in places:
+        around = np.s_[row - 5 : row + 6, column - 5 : column + 6]
+        assert_allclose((restored[around] - 100.0).sum(), sky[row, column] - 100, rtol=0.04)
+
+
+@pytest.mark.parametrize("blur", ["motion:15,30", "disk:4"])
+def test_saturated_lamps_have_no_rings(blur):
+    scene, case = 40 + camera(128, 128) / 4, Case(blur, kernel(blur), boundary="open")
+    rows, columns = np.indices(scene.shape)
+    distance = np.minimum(np.hypot(rows - 40, columns - 45), np.hypot(rows - 85, columns - 90))
+    blurred = to_bytes(degrade(np.where(distance < 3, 6000, scene), blur, 1, boundary="open"))
+    truth, distance, restored = case.in_view(scene), case.in_view(distance), deblur(blurred, blur)
+    around = (distance > 12) & (distance < 35)
+    assert db(truth[around], restored[around]) > db(truth[around], blurred[around]) + 4
+    assert restored[distance < 35].min() > 25  # the scene's least is 41
+    assert (restored[distance < 2] == 255).all()
