@@ -18,7 +18,7 @@ def released(request):
 
 def is_new_method(function, argument):
     """deblur promises a good result, not the method that gives it."""
-    return function.endswith("deblur") and argument.lstrip("-") == "method"
+    return function.endswith("deblur") and argument in ("method", "--method", "-m")
 
 
 def test_the_first_release_is_held():

@@ -1,6 +1,6 @@
 """``hybrid`` with fewer iterations, smaller groups and a narrower search, fitted anew."""
 
-from dataclasses import replace
+from dataclasses import asdict, dataclass, replace
 
 import numpy as np
 
@@ -10,45 +10,52 @@ from trashrestore.physics.observation import Observation
 from trashrestore.solving.difficulty import Difficulty, Law
 
 _LAWS = {
-    "tau": Law(1.16, sigma=0.27, resolved=0.001, channels=0.001),
-    "tau_start": Law(48.7, sigma=0.001, channels=0.33, peak=1),
-    "gain": Law(2.73, sigma=0.11, resolved=0.412, channels=0.001),
-    "momentum": Law(0.511, sigma=-0.033, resolved=0.001, channels=0.1),
-    "noise_margin": Law(10.8, sigma=0.001, resolved=-0.064, channels=0.001),
-    "frame_share": Law(0.193, sigma=0.001, resolved=0.001),
-    "frame_tau": Law(0.153, sigma=0.001, resolved=0.001),
-    "pilot": Law(0.0025, sigma=2),
-}
-_SHARED: Settings = {
-    "tilt": 0.0,
-    "wide_share": 0.0,
-    "levels": 1,
-    "size": 8,
-    "step": 2,
-    "window": 19,
-    "colour_rounds": 1,
+    "tau": Law(0.746, sigma=0.17, resolved=-0.287, channels=0.949),
+    "tau_start": Law(49.8, sigma=0.003, channels=0.03, peak=1),
+    "gain": Law(2.75, sigma=0.084, resolved=0.392, channels=-0.208),
+    "momentum": Law(0.37, sigma=-0.101, resolved=-0.276, channels=0.138),
+    "noise_margin": Law(12.1, sigma=0.034, resolved=0.064, channels=-0.336),
+    "frame_share": Law(0.194, resolved=0.094),
+    "frame_tau": Law(0.143, sigma=-0.018, resolved=-0.063),
+    "pilot": Law(0.00254, sigma=1.995),
 }
 _SMALL = 150_000  # pixels; in a picture with fewer, the borders decide the result
 _FEW_MISSING = 0.02
 
 
-def _schedule(observation: Observation) -> tuple[int, int, int]:
-    """Iterations, rounds, and iterations between refills."""
+@dataclass(frozen=True)
+class _Schedule:
+    iterations: int
+    rounds: int
+    refill: int
+    window: int = 23
+
+
+def _schedule(observation: Observation) -> _Schedule:
     image = np.atleast_3d(observation.image)
     small = image[..., 0].size < _SMALL
-    if (small and observation.boundary == "open") or np.isnan(image).mean() > _FEW_MISSING:
-        return 36, 6, 1  # unobserved pixels settle slowly
+    clipped = 0 if observation.floor is None else np.isfinite(observation.floor).mean()
+    if (small and observation.boundary == "open") or np.isnan(image).mean() - clipped > _FEW_MISSING:
+        return _Schedule(iterations=36, rounds=6, refill=1)  # unobserved pixels settle slowly
     if small or image.shape[2] == 1:
-        return 24, 4, 1 if small else 2
-    return 12, 3, 3  # three channels agree on an edge sooner than one
+        return _Schedule(iterations=22, rounds=4, refill=1 if small else 2)
+    # Three channels agree on an edge sooner than one.
+    return _Schedule(iterations=12, rounds=3, refill=3, window=17)
 
 
 def defaults(observation: Observation) -> Settings:
-    hard = Difficulty.of(observation)
-    iterations, rounds, refill = _schedule(observation)
-    iterations = round(iterations * hard.peak**0.3)  # τ has further to fall
-    schedule: Settings = {"iterations": iterations, "rounds": rounds, "refill": refill}
-    return hard.values(_LAWS) | _SHARED | schedule
+    hard, schedule = Difficulty.of(observation), _schedule(observation)
+    return {
+        **hard.values(_LAWS),
+        **asdict(schedule),
+        "iterations": round(schedule.iterations * hard.peak**0.3),  # τ has further to fall
+        "tilt": 0.0,
+        "wide_share": 0.0,
+        "levels": 1,
+        "size": 8,
+        "step": 2,
+        "colour_rounds": 1,
+    }
 
 
 METHOD = replace(

@@ -18,6 +18,7 @@ from trashrestore.physics.observation import Observation
 _APART, _TOGETHER = 3, 30  # iterations on each channel, then on their mean
 _PEDESTAL = 0.5  # in σ; it keeps ratios of noise to noise near 1
 _HEADROOM = 25  # grey levels past white that are left to the solver
+_LOST = 0.15  # the least share of a lamp's light that falls on clipped pixels
 _GLARE = 4  # in σ: the light from lamps at which a pixel is half trusted
 
 
@@ -58,14 +59,22 @@ def _first_estimate(seen: Observation, measured: Array) -> Array:
     return np.asarray(background + u * (sharper / grey))
 
 
-def without_lamps(seen: Observation) -> tuple[Observation, Array]:
+def without_lamps(seen: Observation) -> tuple[Observation, Array | float]:
     """The observation of a scene in which lamps are merely white; and the light taken from them."""
+    clipped = np.isfinite(seen.least)
+    could_be_lamp = seen.blur.adjoint(clipped.any(axis=0, keepdims=True).astype(np.float32)) > _LOST
+    if not could_be_lamp.any():
+        return seen, 0.0
     measured = seen.to_canvas(seen.image, np.nan)
-    latent, clipped = _first_estimate(seen, measured), np.isfinite(seen.least)
+    latent = _first_estimate(seen, measured)
     white = seen.least.max(axis=(1, 2), keepdims=True)
     lamps = np.maximum(latent - np.where(np.isfinite(white), white + _HEADROOM, np.inf), 0)
+    lamps *= could_be_lamp
     glare, fit = seen.blur.apply(lamps), seen.blur.apply(latent)
     trust = 1 / (1 + (widened(glare.max(axis=0), 2) / (_GLARE * max(seen.sigma, 1))) ** 2)
-    f = np.where(clipped, np.maximum(fit, seen.least), measured)
-    image = seen.to_image(fit - glare + trust * (f - fit))
-    return replace(seen, image=image, floor=None), seen.to_image(lamps)
+    residual = np.where(clipped, 0, measured - fit)
+    # Away from lamps, the solver's own guess at a clipped pixel is the better one.
+    left = clipped & (trust > 0.5)
+    image = seen.to_image(np.where(left, np.nan, fit - glare + trust * residual))
+    floor = seen.to_image(np.where(left, seen.least - glare, -np.inf))
+    return replace(seen, image=image, floor=floor), seen.to_image(lamps)

@@ -19,7 +19,7 @@ from trashrestore.physics.blur import to_planes
 from trashrestore.physics.kernels import check_fits, trim
 from trashrestore.physics.noise import ROUNDING
 from trashrestore.physics.observation import Observation, Tags
-from trashrestore.physics.tone import LINEAR, SRGB, Curve
+from trashrestore.physics.tone import SRGB, Curve
 from trashrestore.scale import PEAK, check_sigma, white_of
 
 Index = tuple[Array, ...]
@@ -66,13 +66,13 @@ class Model:
             return replace(stored, sigma=sigma or 0.0)
         white = values.white(colour.dtype)
         decoded = replace(stored, levels=Levels.of(values, Curve(SRGB, white)))
-        if tone_name == defaults.TONE:
-            tone_name = LINEAR
-            if kernel.size > 1 and tone.could_be_curved(values, white, tags.tone):
-                curved = tone.shows_harmonics(stored._samples, white, tags.tone, step)
-                if curved or tone.decoding_helps(stored._samples, decoded._samples):
-                    tone_name = SRGB
-        model = decoded if tone_name == SRGB else stored
+        curved = tone_name == SRGB
+        # With no blur there is nothing to undo in light, and noise is more even as it is stored.
+        if tone_name == defaults.TONE and kernel.size > 1:
+            curved = tone.could_be_curved(values, white, tags.tone) and tone.is_curved(
+                stored._samples, lambda: decoded._samples, white, tags.tone, step
+            )
+        model = decoded if curved else stored
         if sigma is not None:
             check_sigma(sigma, white_of(values.landmarks))
             return model._with_sigma(sigma)

@@ -5,6 +5,7 @@ emptied. Those that sRGB would make can be predicted from the picture, and looke
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
@@ -41,6 +42,7 @@ _IN_LINEAR, _IN_SRGB = _Share(0, 0.1, 30), _Share(0.8, 0.3, 60)
 _CURVATURE, _TOE = 1.3, 30  # sRGB's second derivative over its first is about 1.3 / (f + 30)
 _CLIPPED = 0.2  # the share of black pixels from which clipping, too, makes harmonics
 _CLEAR_DROP = 0.04  # in the logarithm of energy; no linear picture has shown one
+_FAINT = 0.3  # grey levels; with no noise at all, errors at the borders would choose the tone
 _EMPTY, _SMOOTH = 5e-4, 5e-3  # Tikhonov penalties: of the emptied band, and of the predictor
 
 
@@ -75,7 +77,7 @@ def _sums(sample: Observation, levels: Levels, white: float) -> tuple[float, flo
         return 0, 0
     # A few strong edges must not decide, since a kernel's error also shows at those.
     energy = _around((found - predicted / 4) ** 2 + (predicted / 2) ** 2)
-    weights = usable / (energy + 0.3 * np.median(energy[usable]) + 1e-3) / len(found)
+    weights = usable / (energy + 0.3 * np.median(energy[usable]) + _FAINT**2) / len(found)
     return float(np.sum(weights * found * predicted)), float(np.sum(weights * predicted**2))
 
 
@@ -91,14 +93,16 @@ def _leftover(sample: Observation, levels: Levels) -> Array:
     return np.asarray((_around(_in_view(sample, rest) ** 2) / _around(step**2))[_usable(sample)])
 
 
-def decoding_helps(stored: Samples, decoded: Samples) -> bool:
+def _decoding_helps(stored: Samples, decoded: Samples) -> bool:
     """The test for harsh contrast, whose harmonics are too strong to be predicted."""
     before, after = (
         np.hstack(samples.each(partial(_leftover, levels=samples.levels)))
         for samples in (stored, decoded)
     )
-    floor = 0.3 * np.median(before) + 1e-30 if len(before) else 0
-    return bool(floor and np.mean(np.log((before + floor) / (after + floor))) > _CLEAR_DROP)
+    if not len(before):
+        return False
+    floor = 0.3 * np.median(before) + (_FAINT * stored.levels.unit) ** 2
+    return bool(np.mean(np.log((before + floor) / (after + floor))) > _CLEAR_DROP)
 
 
 def _is_processed(sample: Observation) -> bool:
@@ -122,11 +126,18 @@ def could_be_curved(values: Values, white: float, stated: str | None) -> bool:
     return bool(stated != LIGHT and least >= 0 and white / 64 < most <= white)
 
 
-def shows_harmonics(stored: Samples, white: float, stated: str | None, jpeg_step: float) -> bool:
+def is_curved(
+    stored: Samples,
+    decoded: Callable[[], Samples],
+    white: float,
+    stated: str | None,
+    jpeg_step: float,
+) -> bool:
     """Whether sRGB is likelier than not, by the harmonics and by what is known of the file."""
     sums = stored.each(lambda window: _sums(window, stored.levels, white))
     product, pixels = np.sum(sums, axis=0) + 1e-9
     share = max(product / pixels, 0)
     evidence = _IN_SRGB.log_likelihood(share, pixels) - _IN_LINEAR.log_likelihood(share, pixels)
-    weight = _emptiness(stored.windows[0].blur)
-    return _prior(stored.windows, stated, jpeg_step) + weight * evidence > 0
+    if _prior(stored.windows, stated, jpeg_step) + _emptiness(stored.windows[0].blur) * evidence > 0:
+        return True
+    return share > _IN_LINEAR.scatter and _decoding_helps(stored, decoded())

@@ -105,6 +105,7 @@ class Observation:
             self.kernel if self.channel_kernels is None else self.channel_kernels[index],
             self.sigma,
             self.boundary,
+            floor=None if self.floor is None else self.floor[..., index],
             bounds=(part(self.bounds[0]), self.bounds[1]),
             noise=replace(self.noise, pivot=part(self.noise.pivot), colours=None),
         )

@@ -59,7 +59,12 @@ class DataStep:
 
     def _refill(self, prediction: Array, unobserved: Array, precision: Array) -> None:
         pull = self.blur.invert((prediction - self._spectrum) * precision)
-        descend(self.f, pull, unobserved, precision, self.blur, _REFILL_STEPS)
+        least, free = self.observation.least, unobserved
+        if self.observation.floor is not None:
+            # A pixel that rests on its floor stays there unless the fit pulls it up.
+            free = unobserved & ((self.f > least) | (pull > 0))
+        descend(self.f, pull, free, precision, self.blur, _REFILL_STEPS)
+        np.maximum(self.f, least, out=self.f, where=unobserved)
         self._transform()
 
     def relative_residual(self, u: Array) -> float:
