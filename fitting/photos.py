@@ -30,6 +30,7 @@ BLURS = [
     "levin:3", "gaussian:1", "rational:15", "levin:7",
 ]  # fmt: skip
 SIDE, CROPS_PER_SCENE = 320, 3
+AS_IF_LARGE = {"iterations": 12, "rounds": 3, "refill": 2, "window": 17}
 PROBE = 1.4  # the factor by which a weight is moved
 
 
@@ -66,6 +67,7 @@ KINDS = {
     "linear, shared noise": (LINEAR, shared_noise),
     "photon counts": (LINEAR, counts),
 }
+PROCESSED = ["camera JPEG", "the same, as an array", "camera PNG", "the same, as a JPEG"]
 
 
 @dataclass(frozen=True)
@@ -76,8 +78,8 @@ class Problem:
     pixels: np.ndarray
     tags: Tags
 
-    def restored(self, **options):
-        options = Options(BUILT_IN[defaults.METHOD], {}, threads=1, **options)
+    def restored(self, settings, tone):
+        options = Options(BUILT_IN[defaults.METHOD], settings, tone=tone, threads=1)
         return restore_photo(self.pixels, kernel(self.blur), options, tags=self.tags)
 
     def score(self, pixels):
@@ -95,12 +97,13 @@ def problems(scenes, crops=CROPS_PER_SCENE):
         yield Problem(kind, blur, case.in_view(crop), *store(light, draws))
 
 
-def outcomes(batch, **options):
+def outcomes(batch, fitting=False):
     """For each problem: the input's PSNR, the result's, and whether the tone was found."""
 
     def outcome(problem):
-        restored = problem.restored(**options)
-        found = restored.tone == KINDS[problem.kind][0]
+        tone = KINDS[problem.kind][0]
+        restored = problem.restored(*((AS_IF_LARGE, tone) if fitting else ({}, defaults.TONE)))
+        found = restored.tone == tone
         return problem.score(problem.pixels), problem.score(restored.pixels), found
 
     with ThreadPoolExecutor(cores()) as pool:
@@ -109,14 +112,14 @@ def outcomes(batch, **options):
 
 def fit():
     """One weight at a time moves for as long as the mean PSNR rises."""
-    batch = list(problems(FITTED, crops=2))
-    best = outcomes(batch)[:, 1].mean()
+    batch = [each for each in problems(FITTED, crops=2) if each.kind in PROCESSED]
+    best = outcomes(batch, fitting=True)[:, 1].mean()
     print(f"{best:.3f} dB with {noise.WEIGHTS}", flush=True)
     for name, factor in itertools.product(asdict(noise.WEIGHTS), (PROBE, 1 / PROBE)):
         while True:
             kept = noise.WEIGHTS
             noise.WEIGHTS = replace(kept, **{name: round(getattr(kept, name) * factor, 3)})
-            if (score := outcomes(batch)[:, 1].mean()) < best + 0.01:
+            if (score := outcomes(batch, fitting=True)[:, 1].mean()) < best + 0.01:
                 noise.WEIGHTS = kept
                 break
             best = score

@@ -16,7 +16,8 @@ _FAST = {"contract", "reassoc", "nsz", "arcp"}
 
 def kernel(function: Callable[..., Any]) -> Any:
     # The name goes into the machine code's symbols and the cache's files, so no two may share it.
-    constants = [str(cell.cell_contents) for cell in function.__closure__ or ()]
+    held = [cell.cell_contents for cell in function.__closure__ or ()]
+    constants = [str(each) for each in held if not callable(each)]  # which fix any kernels held
     function.__qualname__ = "_".join([function.__name__, *constants, source_digest(function)])
     compiled = numba.njit(nogil=True, error_model="numpy", fastmath=_FAST)(function)
     with contextlib.suppress(RuntimeError):  # no folder is writable, so compile on every run

@@ -35,7 +35,9 @@ def _schedule(observation: Observation) -> _Schedule:
     image = np.atleast_3d(observation.image)
     small = image[..., 0].size < _SMALL
     clipped = 0 if observation.floor is None else np.isfinite(observation.floor).mean()
-    if (small and observation.boundary == "open") or np.isnan(image).mean() - clipped > _FEW_MISSING:
+    if (small and observation.boundary == "open") or np.isnan(
+        image
+    ).mean() - clipped > _FEW_MISSING:
         return _Schedule(iterations=36, rounds=6, refill=1)  # unobserved pixels settle slowly
     if small or image.shape[2] == 1:
         return _Schedule(iterations=22, rounds=4, refill=1 if small else 2)

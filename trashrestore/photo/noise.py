@@ -19,15 +19,22 @@ from trashrestore.physics.observation import NoiseShape, Observation
 
 @dataclass(frozen=True)
 class Weights:
-    """How much each part counts. ``fitting/photos.py`` fits them."""
+    """How much a camera's processing adds to what is measured. ``fitting/photos.py`` fits them.
+
+    Under a mild blur, fine detail survives the lens but not the processing, and that error counts.
+    """
 
     excess: float = 1.5  # the error is larger still at low frequencies, where it cannot be seen
-    jpeg: float = 0.3  # of a low-frequency quantisation step
-    least: float = 0.5  # grey levels of kernel error that are always allowed for
-    darkest: float = 0.03  # the least variance anywhere, as a share of the usual one
+    jpeg: float = 0.588  # of a low-frequency quantisation step
+    mild: float = 0.25  # the power of the blur's mildness that σ rises with
+    mild_jpeg: float = 0.98  # the same, for the part that comes from compression
 
 
 WEIGHTS = Weights()
+_STRONG_BLUR, _MILDEST = 0.03, 4.0  # Σk² at a mildness of 1; and the most that counts
+_KERNEL_ERROR = 0.5  # grey levels that are always allowed for
+_DARKEST = 0.03  # the least variance anywhere, as a share of the usual one
+_PROCESSED = 0.2  # the excess, over the white noise, that shows demosaicing
 _UNKNOWN = 2.0  # grey levels, when too few pixels are observed to say
 _BLOCK = 8
 _PENALTY = 1e-3
@@ -54,7 +61,7 @@ class Noise:
     def shape(self, levels: Levels) -> NoiseShape:
         if not self.rise:
             return NoiseShape(colours=self.colours)
-        least = max(self.dark / self.sigma**2, WEIGHTS.darkest)
+        least = max(self.dark / self.sigma**2, _DARKEST)
         return NoiseShape(self.rise / self.sigma**2, self.usual - levels.lifts, least, self.colours)
 
     def plus(self, stored_sigma: float, levels: Levels) -> "Noise":
@@ -142,16 +149,22 @@ def estimate_noise(samples: Samples, rounding: float, jpeg_step: float) -> Noise
     white, excess = np.median(measured, axis=0) if len(measured) else (_UNKNOWN**2, 0)
     usual = usual_brightness(samples)
     # Demosaicing and JPEG leave colour noise at low frequencies only, where it cannot be measured.
-    processed = bool(jpeg_step) or excess > white
+    processed = bool(jpeg_step) or excess > _PROCESSED * white
     colours = (
         None if processed else _colours(residuals / np.sqrt(1 + growth * brightness)[..., None])
     )
+    kernel = windows[0].kernel
+    mildness = float(
+        np.clip(np.sum(kernel**2) / _STRONG_BLUR, 1, _MILDEST if kernel.size > 1 else 1)
+    )
     dark = float(white + WEIGHTS.excess * excess)
+    if jpeg_step or (processed and len(residuals) == 3):
+        dark *= mildness ** (2 * WEIGHTS.mild)
     noise = Noise(dark, dark * growth, usual, colours)
 
     stored = max(rounding**2 - noise.stored_sigma(levels) ** 2, 0)
-    if windows[0].kernel.size > 1:
-        stored += float(WEIGHTS.least / levels.step(np.array(TYPICAL_SPAN / 2))) ** 2
+    if kernel.size > 1:
+        stored += float(_KERNEL_ERROR / levels.step(np.array(TYPICAL_SPAN / 2))) ** 2
     # Compression empties the high frequencies, and leaves its error at the low ones.
-    stored += (WEIGHTS.jpeg * jpeg_step) ** 2
+    stored += (WEIGHTS.jpeg * jpeg_step * mildness**WEIGHTS.mild_jpeg) ** 2
     return noise.plus(math.sqrt(stored), levels)

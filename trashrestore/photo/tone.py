@@ -138,6 +138,9 @@ def is_curved(
     product, pixels = np.sum(sums, axis=0) + 1e-9
     share = max(product / pixels, 0)
     evidence = _IN_SRGB.log_likelihood(share, pixels) - _IN_LINEAR.log_likelihood(share, pixels)
-    if _prior(stored.windows, stated, jpeg_step) + _emptiness(stored.windows[0].blur) * evidence > 0:
+    if (
+        _prior(stored.windows, stated, jpeg_step) + _emptiness(stored.windows[0].blur) * evidence
+        > 0
+    ):
         return True
     return share > _IN_LINEAR.scatter and _decoding_helps(stored, decoded())

@@ -123,20 +123,19 @@ def _leave_row(block: int, canvases: Array, y: int, basis: Array, taper: Array, 
             store(canvases, at, load(canvases, at) + weight * taper[r])
 
 
-@kernel
-def _enter(canvases: Array, which: int, y: int, basis: Array, work: Work) -> None:
-    if len(basis) == 4:
-        _enter_row(4, canvases, which, y, basis, work)
-    else:
-        _enter_row(8, canvases, which, y, basis, work)
+@cache
+def _row_kernels(block: int) -> tuple[Any, Any]:
+    """Compiled once for each size of block, and only for the sizes in use."""
 
+    @kernel
+    def enter(canvases: Array, which: int, y: int, basis: Array, work: Work) -> None:
+        _enter_row(block, canvases, which, y, basis, work)
 
-@kernel
-def _leave(canvases: Array, y: int, basis: Array, taper: Array, work: Work) -> None:
-    if len(basis) == 4:
-        _leave_row(4, canvases, y, basis, taper, work)
-    else:
-        _leave_row(8, canvases, y, basis, taper, work)
+    @kernel
+    def leave(canvases: Array, y: int, basis: Array, taper: Array, work: Work) -> None:
+        _leave_row(block, canvases, y, basis, taper, work)
+
+    return enter, leave
 
 
 @cache
@@ -144,6 +143,7 @@ def group_filter(block: int, largest: int, full: bool, rule: str) -> Any:
     """The kernel for one kind of group. With constant sizes, a group stays in registers."""
     area = block * block
     wiener, hard = rule == "wiener", rule == "hard"
+    enter, leave = _row_kernels(block)
     vectors = largest * area // LANES
 
     @kernel
@@ -163,7 +163,7 @@ def group_filter(block: int, largest: int, full: bool, rule: str) -> Any:
         for y in range(1 - window, positions):  # the top row of the search window
             if y + window <= positions:
                 for which in range(2 if wiener else 1):
-                    _enter(canvases, which, y + window - 1, basis, work)
+                    enter(canvases, which, y + window - 1, basis, work)
             if y < 0:
                 continue
             row = y // step
@@ -207,7 +207,7 @@ def group_filter(block: int, largest: int, full: bool, rule: str) -> Any:
                         target = (SUM * ring + at) * area + part * LANES
                         value = load(filtered, (part * largest + k) * LANES)
                         store(rings, target, load(rings, target) + value * weight)
-            _leave(canvases, y, basis, taper, work)
+            leave(canvases, y, basis, taper, work)
 
     return shrink
 
