@@ -4,4 +4,4 @@ images: gb82
 cases:
   - {blur: ["levin:1", "disk:4"], photons: 4000, camera: true, jpeg: 92}
   - {blur: IV, photons: 1000, camera: true, jpeg: 92}
-methods: [wiener, richardson-lucy, nonlocal-tv, split-bregman, mdal, nonlocal-mdal, proposed, idd-bm3d, hybrid]
+methods: [wiener, richardson-lucy, nonlocal-tv, split-bregman, mdal, nonlocal-mdal, proposed, idd-bm3d, hybrid, hybrid-fast]

@@ -6,5 +6,5 @@ cases:
   - {blur: II, sigma: sqrt(2)}
   - {blur: III, sigma: sqrt(0.3)}
   - {blur: IV, sigma: [3, 4]}
-methods: [proposed, bm3d-deb, idd-bm3d, hybrid]
+methods: [proposed, bm3d-deb, idd-bm3d, hybrid, hybrid-fast]
 seeds: [matlab]

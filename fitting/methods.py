@@ -61,10 +61,8 @@ def colour_problems():
 
 
 class Fit:
-    def __init__(self, method, fixed):
-        self.method, self.fixed, self.problems = method, fixed, list(problems())
-        if any(law.channels for law in method.laws.values()):
-            self.problems += colour_problems()
+    def __init__(self, method, fixed, problems):
+        self.method, self.fixed, self.problems = method, fixed, problems
         self.hardness = [Difficulty.of(seen) for _, seen in self.problems]
 
     def scores(self, laws, moved=None, factor=1.0):
@@ -115,7 +113,9 @@ def main():
     parser.add_argument("--set", nargs="*", default=[], help="parameters to hold fixed")
     given = parser.parse_args()
     for method in map(BUILT_IN.__getitem__, given.methods):
-        fit = Fit(method, method.parse(dict(each.split("=") for each in given.set)))
+        in_colour = any(law.channels for law in method.laws.values())
+        batch = [*problems(), *(colour_problems() if in_colour else ())]
+        fit = Fit(method, method.parse(dict(each.split("=") for each in given.set)), batch)
         laws = {name: law for name, law in method.laws.items() if name not in fit.fixed}
         scores = fit.scores(laws)
         print(f"{method.name}: {scores.mean():.3f} dB with the package's laws", flush=True)

@@ -120,3 +120,14 @@ def test_colour_beats_channel_by_channel(method):
             psnr(truth, solve(BUILT_IN[method], None, seen)) - psnr(truth, np.dstack(alone))
         )
     assert np.mean(gains) >= 0.5
+
+
+def test_hybrid_fast_is_no_worse_than_idd_bm3d():
+    gains = []
+    for name, case in zip(
+        ("set12/02", "set12/04", "set12/05", "set12/07"), CASES[1:], strict=False
+    ):
+        truth, seen = observe(CleanImage(name).load(), *case)
+        ours, theirs = (solve(BUILT_IN[each], None, seen) for each in ("hybrid-fast", "idd-bm3d"))
+        gains.append(psnr(truth, ours) - psnr(truth, theirs))
+    assert np.mean(gains) >= 0

@@ -10,11 +10,11 @@ From a Tikhonov estimate, as τ falls to its last value:
         8x8 blocks, and Wᵀ shrink(Wx, κ rms(τᵢ))
 
 with shrink(a, τ) = a⁵ / (a⁴ + τ⁴). vᵢ is the variance of the noise that the u-step lets into
-a block's DCT coefficient i, so thresholds always stay above that noise. For 4x4 blocks, τᵢ also
-rises with the coefficient's frequencies (k, l), by ((1 + k + l) / 3)^t.
+a block's DCT coefficient i, so thresholds always stay above that noise. For 4x4 blocks, τᵢ may
+also rise with the coefficient's frequencies (k, l), by ((1 + k + l) / 3)^t.
 
-Groups are matched again in each round. The 8x8 ones, which carry textures, join for the second
-half of the rounds. The output is the last z.
+Groups are matched again in each round. The 8x8 ones, which carry textures, join for the last.
+The output is the last z.
 """
 
 from dataclasses import dataclass
@@ -134,8 +134,9 @@ def solve(observation: Observation, params: Params, watch: Watch = None) -> Resu
     rounds = np.array_split(thresholds(params), min(params.rounds, params.iterations))
     stages = []
     for index, taus in enumerate(rounds):
-        step = params.step if index == len(rounds) - 1 else max(params.step, _COARSE_STEP)
-        guide, widen = colours.guide(u), params.wide_share and index >= len(rounds) // 2
+        last = index == len(rounds) - 1
+        step = params.step if last else max(params.step, _COARSE_STEP)
+        guide, widen = colours.guide(u), params.wide_share and last
         fine = _GroupPrior(guide, Grouping(4, params.size, step, params.window), params.tilt)
         wide = _GroupPrior(guide, _WIDE, 0) if widen else None
         planes = 3 if len(rounds) - index <= params.colour_rounds else 1
@@ -154,13 +155,13 @@ def solve(observation: Observation, params: Params, watch: Watch = None) -> Resu
 
 
 _LAWS = {
-    "tau": Law(1.66, sigma=0.246),
-    "tau_start": Law(54.3, sigma=-0.019, peak=1),
-    "gain": Law(2.08, sigma=0.053, resolved=0.279),
-    "momentum": Law(0.536, sigma=-0.109),
-    "noise_margin": Law(14.1, sigma=0.012, resolved=0.105),
+    "tau": Law(1.32, sigma=0.247, resolved=-0.098),
+    "tau_start": Law(53.9, sigma=-0.017, peak=1),
+    "gain": Law(2.1, sigma=0.06, resolved=0.357, energy=-0.012),
+    "momentum": Law(0.464, sigma=-0.126, resolved=-0.092),
+    "noise_margin": Law(16.8, sigma=-0.017, resolved=0.13, energy=0.041),
     "frame_share": Law(0.196),
-    "frame_tau": Law(0.124),
+    "frame_tau": Law(0.121),
     "pilot": Law(0.00253, sigma=2.013),
 }
 
@@ -168,7 +169,7 @@ _LAWS = {
 def defaults(observation: Observation) -> Settings:
     return Difficulty.of(observation).values(_LAWS) | {
         "tilt": 0.0,
-        "wide_share": 0.0,
+        "wide_share": 0.25,
         "levels": 2,
         "iterations": 42,
         "rounds": 6,

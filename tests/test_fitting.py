@@ -1,0 +1,26 @@
+"""The scripts that fit the defaults still run on the package."""
+
+import runpy
+
+from helpers import ROOT, camera, observe
+
+from trashrestore.methods.registry import BUILT_IN
+from trashrestore.solving.difficulty import Law
+
+
+def test_a_round_of_fitting_mends_a_wrong_law():
+    script = runpy.run_path(ROOT / "fitting/methods.py")
+    problems = [observe(camera(48, 48), sigma=sigma) for sigma in (1, 3, 9)]
+    fit, laws = script["Fit"](BUILT_IN["wiener"], {}, problems), {"balance": Law(1e-4, sigma=1)}
+    before = fit.scores(laws)
+    laws, after = fit.round(laws, before)
+    assert after.mean() > before.mean() + 0.5
+    assert laws["balance"].scale > 1e-4
+
+
+def test_each_kind_of_file_is_made_and_restored(data):
+    script = runpy.run_path(ROOT / "fitting/photos.py")
+    batch = list(script["problems"](["mies"], crops=1))
+    before, after, _ = script["outcomes"](batch, fitting=True).T
+    assert [problem.kind for problem in batch] == list(script["KINDS"])
+    assert (after > before).all()
