@@ -78,5 +78,5 @@ def test_jpeg_is_the_last_step_and_leaves_its_table():
     Image.fromarray(plain.pixels).save(file, "JPEG", quality=70, subsampling=2)
     with Image.open(file) as opened:
         assert_array_equal(saved.pixels, opened)
-        assert saved.jpeg_steps == tuple(opened.quantization[0])
-    assert plain.jpeg_steps is None
+        assert saved.tags.jpeg_steps == tuple(opened.quantization[0])
+    assert plain.tags.jpeg_steps is None

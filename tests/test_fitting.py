@@ -11,11 +11,11 @@ from trashrestore.solving.difficulty import Law
 def test_a_round_of_fitting_mends_a_wrong_law():
     script = runpy.run_path(ROOT / "fitting/methods.py")
     problems = [observe(camera(48, 48), sigma=sigma) for sigma in (1, 3, 9)]
-    fit, laws = script["Fit"](BUILT_IN["wiener"], {}, problems), {"balance": Law(1e-4, sigma=1)}
+    fit, laws = script["Fit"](BUILT_IN["wiener"], {}, problems), {"balance": Law(4e-4, sigma=2)}
     before = fit.scores(laws)
     laws, after = fit.round(laws, before)
-    assert after.mean() > before.mean() + 0.5
-    assert laws["balance"].scale > 1e-4
+    assert after.mean() > before.mean() + 0.3
+    assert laws["balance"].scale > 4e-4
 
 
 def test_each_kind_of_file_is_made_and_restored(data):

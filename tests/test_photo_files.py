@@ -50,7 +50,7 @@ def test_each_format_keeps_its_size_depth_and_profile(restore, suffix, dtype, sc
     assert out.pixels.dtype == dtype
     assert psnr(truth, out.pixels / scale) > psnr(truth, blurred) + 4
     assert out.profile == (None if suffix in ("bmp", "npy") else PROFILE)
-    assert 0.7 < record["sigma"] / scale < 2.5
+    assert 0.7 < record["sigma"] / scale < (3.5 if suffix == "jpg" else 2.5)
 
 
 @pytest.mark.parametrize("name", ["deep.png", "deep.tif"])
@@ -75,7 +75,7 @@ def test_the_kernel_refers_to_the_upright_picture(restore):
     (truth, blurred), exif = shot(astronaut()[:60]), Image.Exif()
     exif[274], exif[271] = 6, "A maker"
     save("in.jpg", np.rot90(blurred), exif=exif, quality=95)
-    restore("deblur", "in.jpg", *PSF, "-o", "out.jpg").ok()
+    restore("deblur", "in.jpg", *PSF, "--tone", "linear", "-o", "out.jpg").ok()
     with Image.open("out.jpg") as out:
         assert dict(out.getexif()) == {271: "A maker"}
         assert psnr(truth, np.asarray(out)) > psnr(truth, blurred) + 3

@@ -174,5 +174,5 @@ def test_saturated_lamps_have_no_rings(blur):
     truth, distance, restored = case.in_view(scene), case.in_view(distance), deblur(blurred, blur)
     around = (distance > 12) & (distance < 35)
     assert db(truth[around], restored[around]) > db(truth[around], blurred[around]) + 3
-    assert restored[distance < 35].min() > 20  # the scene's least is 41, and rings reach 0
+    assert restored[distance < 12].min() > 35  # the scene's least is 41, and rings reach 0
     assert (restored[distance < 2] == 255).all()

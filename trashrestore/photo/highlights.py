@@ -45,8 +45,8 @@ def _richardson_lucy(
     return u
 
 
-def _first_estimate(seen: Observation, measured: Array) -> Array:
-    """Channels soon move together, or each would give a lamp another shape."""
+def _first_estimate(seen: Observation, measured: Array) -> tuple[Array, Array]:
+    """The scene and its background. Channels soon move together, so that lamps have one shape."""
     one_sided, pedestal = np.isnan(measured), _PEDESTAL * max(seen.sigma, 1)
     at_least = np.fmax(measured, seen.least)
     guess = interpolate(at_least, np.isfinite(at_least))
@@ -56,7 +56,7 @@ def _first_estimate(seen: Observation, measured: Array) -> Array:
     grey, blur = np.maximum(u.mean(axis=0), 1e-6), Blur(seen.kernel, seen.blur.shape)
     either = np.asarray(one_sided.any(axis=0))
     sharper = _richardson_lucy(grey, f.mean(axis=0), either, blur, pedestal, _TOGETHER)
-    return np.asarray(background + u * (sharper / grey))
+    return background + u * (sharper / grey), background
 
 
 def without_lamps(seen: Observation) -> tuple[Observation, Array | float]:
@@ -66,7 +66,7 @@ def without_lamps(seen: Observation) -> tuple[Observation, Array | float]:
     if not could_be_lamp.any():
         return seen, 0.0
     measured = seen.to_canvas(seen.image, np.nan)
-    latent = _first_estimate(seen, measured)
+    latent, background = _first_estimate(seen, measured)
     white = seen.least.max(axis=(1, 2), keepdims=True)
     lamps = np.maximum(latent - np.where(np.isfinite(white), white + _HEADROOM, np.inf), 0)
     lamps *= could_be_lamp
@@ -77,4 +77,5 @@ def without_lamps(seen: Observation) -> tuple[Observation, Array | float]:
     left = clipped & (trust > 0.5)
     image = seen.to_image(np.where(left, np.nan, fit - glare + trust * residual))
     floor = seen.to_image(np.where(left, seen.least - glare, -np.inf))
-    return replace(seen, image=image, floor=floor), seen.to_image(lamps)
+    lowest = np.where(trust > 0.5, np.float32(-np.inf), background)
+    return replace(seen, image=image, floor=floor).at_least(lowest), seen.to_image(lamps)

@@ -22,7 +22,7 @@ from trashrestore.physics.observation import Observation
 from trashrestore.scale import PEAK
 
 # Log odds of sRGB before the picture is looked at.
-_FROM_CAMERA, _TAGGED, _COMPRESSED, _PROCESSED, _PLAIN = 12.0, 3.0, 2.0, 0.5, -2.0
+_FROM_CAMERA, _COMPRESSED, _TAGGED, _PROCESSED, _PLAIN = 12.0, 2.0, 1.5, 0.5, -2.0
 
 
 @dataclass(frozen=True)
@@ -113,10 +113,10 @@ def _is_processed(sample: Observation) -> bool:
 
 
 def _prior(samples: list[Observation], stated: str | None, jpeg_step: float) -> float:
-    if stated in (CAMERA, CURVE):
-        return _FROM_CAMERA if stated == CAMERA else _TAGGED
-    if jpeg_step:
-        return _COMPRESSED
+    if stated == CAMERA:
+        return _FROM_CAMERA
+    if jpeg_step or stated == CURVE:
+        return _COMPRESSED if jpeg_step else _TAGGED
     in_colour = samples[0].image.ndim == 3
     return _PROCESSED if in_colour and np.mean(list(map(_is_processed, samples))) >= 0.5 else _PLAIN
 

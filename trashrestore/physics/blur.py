@@ -53,7 +53,8 @@ class Blur:
 
     def filter(self, image: Array, response: Array) -> Array:
         spectrum = scipy.fft.rfft2(image)
-        fits = np.can_cast(response.dtype, spectrum.dtype) and response.ndim <= spectrum.ndim
+        shape = np.broadcast_shapes(spectrum.shape, response.shape)
+        fits = shape == spectrum.shape and np.can_cast(response.dtype, spectrum.dtype)
         return self.invert(np.multiply(spectrum, response, out=spectrum if fits else None))
 
     def apply(self, image: Array) -> Array:
