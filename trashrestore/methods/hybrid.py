@@ -158,7 +158,7 @@ _LAWS = {
     "tau": Law(1.32, sigma=0.247, resolved=-0.098),
     "tau_start": Law(53.9, sigma=-0.017, peak=1),
     "gain": Law(2.1, sigma=0.06, resolved=0.357, energy=-0.012),
-    "momentum": Law(0.464, sigma=-0.126, resolved=-0.092),
+    "momentum": Law(0.464, sigma=-0.126, resolved=-0.092, most=0.7),
     "noise_margin": Law(16.8, sigma=-0.017, resolved=0.13, energy=0.041),
     "frame_share": Law(0.196),
     "frame_tau": Law(0.121),

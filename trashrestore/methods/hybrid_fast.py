@@ -13,13 +13,13 @@ _LAWS = {
     "tau": Law(0.746, sigma=0.17, resolved=-0.287, channels=0.949),
     "tau_start": Law(49.8, sigma=0.003, channels=0.03, peak=1),
     "gain": Law(2.75, sigma=0.084, resolved=0.392, channels=-0.208),
-    "momentum": Law(0.37, sigma=-0.101, resolved=-0.276, channels=0.138),
+    "momentum": Law(0.37, sigma=-0.101, resolved=-0.276, channels=0.138, most=0.7),
     "noise_margin": Law(12.1, sigma=0.034, resolved=0.064, channels=-0.336),
     "frame_share": Law(0.194, resolved=0.094),
     "frame_tau": Law(0.143, sigma=-0.018, resolved=-0.063),
     "pilot": Law(0.00254, sigma=1.995),
 }
-_SMALL = 150_000  # pixels; in a picture with fewer, the borders decide the result
+_SMALL = 110_000  # pixels; in a picture with fewer, the borders decide the result
 _FEW_MISSING = 0.02
 
 

@@ -62,7 +62,8 @@ def _first_estimate(seen: Observation, measured: Array) -> tuple[Array, Array]:
 def without_lamps(seen: Observation) -> tuple[Observation, Array | float]:
     """The observation of a scene in which lamps are merely white; and the light taken from them."""
     clipped = np.isfinite(seen.least)
-    could_be_lamp = seen.blur.adjoint(clipped.any(axis=0, keepdims=True).astype(np.float32)) > _LOST
+    in_any = np.asarray(clipped.any(axis=0, keepdims=True), np.float32)
+    could_be_lamp = seen.blur.adjoint(in_any) > _LOST
     if not could_be_lamp.any():
         return seen, 0.0
     measured = seen.to_canvas(seen.image, np.nan)

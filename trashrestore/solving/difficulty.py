@@ -31,11 +31,13 @@ class Law:
     mildness: float = 0
     channels: float = 0
     peak: float = 0
+    most: float | None = None  # past the fitted range, a power would run away
 
     def at(self, hard: "Difficulty") -> float:
         noise = self.scale * hard.sigma**self.sigma * hard.resolved**self.resolved
         blur = noise * hard.energy**self.energy * hard.mildness**self.mildness
-        return float(blur * hard.channels**self.channels * hard.peak**self.peak)
+        value = float(blur * hard.channels**self.channels * hard.peak**self.peak)
+        return min(value, self.most or value)
 
 
 @dataclass(frozen=True)
