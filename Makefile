@@ -83,5 +83,6 @@ $(PEERS)/.installed: pyproject.toml benchmarks/peers.txt
 
 benchmark: $(PEERS)/.installed
 	$(PEERS)/bin/python benchmarks/speed.py
+	$(PEERS)/bin/python benchmarks/large.py
 	$(PEERS)/bin/python benchmarks/grid.py
 	$(PEERS)/bin/python benchmarks/peers.py $(if $(SIZES),--sizes $(SIZES))

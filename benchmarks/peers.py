@@ -20,7 +20,16 @@ from trashrestore.physics.blur import Blur
 from trashrestore.physics.observation import Observation
 
 SIGMA, PSF = 3.0, kernel("IV")
-OURS = ["split-bregman", "mdal", "proposed", "nonlocal-tv", "bm3d-deb", "idd-bm3d", "hybrid"]
+OURS = [
+    "split-bregman",
+    "mdal",
+    "proposed",
+    "nonlocal-tv",
+    "bm3d-deb",
+    "idd-bm3d",
+    "hybrid",
+    "hybrid-fast",
+]
 
 
 def skimage_wiener(f, balance):

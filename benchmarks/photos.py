@@ -1,14 +1,12 @@
-"""``deblur`` on real captures, on synthetic crops, and on large pictures.
+"""``deblur`` on real captures, and on synthetic crops.
 
-python benchmarks/photos.py [captures] [crops] [colour] [tiles] [scaling] [memory]
+python benchmarks/photos.py [captures] [crops] [colour] [tiles]
 """
 
 import itertools
 import sys
-import tempfile
-from pathlib import Path
 
-from shared import RESTORE, process, show  # isort: skip
+from shared import show  # isort: skip
 
 import numpy as np
 from skimage import restoration
@@ -17,7 +15,6 @@ from trashrestore import deblur, degrade, kernel, psnr
 from trashrestore.bench.scoring import LEVIN_SCORING
 from trashrestore.bench.spec.reading import find_spec, read_spec
 from trashrestore.io.datasets import SETS, CleanImage
-from trashrestore.io.images import Picture, to_bytes, write_picture
 from trashrestore.methods.registry import BUILT_IN
 from trashrestore.physics.observation import Observation
 
@@ -40,7 +37,8 @@ def captures():
             255 * restoration.unsupervised_wiener(f / 255, k, rng=0)[0]
         ),
         "scikit-image richardson_lucy, edge-padded, 30 iterations": padded_lucy,
-        "deblur, all defaults (hybrid)": deblur,
+        "deblur, all defaults": deblur,
+        "deblur --method hybrid": lambda image, psf: deblur(image, psf, method="hybrid"),
     }
     rows = []
     for name, method in methods.items():
@@ -77,7 +75,7 @@ def crops():
 
 def colour():
     rows = []
-    for method in (BUILT_IN["proposed"], BUILT_IN["hybrid"]):
+    for method in (BUILT_IN["proposed"], BUILT_IN["hybrid-fast"]):
         gains = []
         for name, (blur, sigma) in itertools.product(
             SETS["set3c"], [("II", 2), ("IV", 4), ("levin:2", 2.55)]
@@ -93,18 +91,6 @@ def colour():
     show("dB gained on Set3C over channel by channel", ["method", "mean", "least"], rows)
 
 
-def deblur_colour(height, width, *options, exposure=1.0):
-    """Seconds and peak megabytes of the whole command."""
-    clean = np.pad(CleanImage("astronaut").load(), ((0, 512), (0, 512), (0, 0)), "symmetric")
-    blurred = to_bytes(degrade(clean * exposure, "IV", 2))
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / "in.bmp"
-        write_picture(path, Picture(np.tile(blurred, (4, 6, 1))[:height, :width]))
-        return process(
-            *RESTORE, "deblur", path, "--psf", "IV", "-o", f"{folder}/out.png", *options
-        )[:2]
-
-
 def tiles():
     scene = np.pad(CleanImage("astronaut").load()[..., 1], (0, 288), mode="symmetric")
     blurred, truth = degrade(scene, "IV", 2, boundary="open"), scene[4:-4, 7:-7]
@@ -112,26 +98,7 @@ def tiles():
     show("PSNR at 792x786", ["one piece", "four tiles"], [scores])
 
 
-def scaling():
-    deblur_colour(64, 64)  # compiles
-    rows = []
-    for height, width in [(820, 1220), (2580, 3880)]:
-        (seconds, peak), size = deblur_colour(height, width), height * width / 1e6
-        rows.append([f"{size:.0f}", f"{seconds:.0f}", f"{seconds / size:.1f}", f"{peak:,.0f}"])
-    show(
-        "restore deblur in colour, on all cores",
-        ["megapixels", "seconds", "s a megapixel", "peak MB"],
-        rows,
-    )
-
-
-def memory():
-    """Two iterations allocate all that the default number does. Nothing is clipped, for speed."""
-    peak = deblur_colour(4000, 6000, "--set", "iterations=2", exposure=0.9)[1]
-    show("restore deblur in colour", ["megapixels", "peak MB"], [["24", f"{peak:,.0f}"]])
-
-
 if __name__ == "__main__":
-    parts = {f.__name__: f for f in (captures, crops, colour, tiles, scaling, memory)}
+    parts = {f.__name__: f for f in (captures, crops, colour, tiles)}
     for part in sys.argv[1:] or parts:
         parts[part]()

@@ -15,7 +15,13 @@ from trashrestore.physics.degrade import Case
 from trashrestore.physics.kernels import parse_blur
 
 CASES = [("I", 3), ("I", 4), ("II", 2**0.5), ("III", 0.3**0.5), ("IV", 3), ("IV", 4)]
-LIMITS = {"mdal": "2.5 an iteration", "proposed": "1,000", "idd-bm3d": "40,000", "hybrid": "5,300"}
+LIMITS = {
+    "mdal": "2.5 an iteration",
+    "proposed": "1,000",
+    "idd-bm3d": "40,000",
+    "hybrid": "5,300",
+    "hybrid-fast": "a tenth of idd-bm3d",
+}
 CLEAN = CleanImage("camera").load().reshape(256, 2, 256, 2).mean(axis=(1, 3))
 
 

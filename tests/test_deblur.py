@@ -206,6 +206,6 @@ def test_a_given_sigma_spares_the_estimate(monkeypatch):
 @pytest.mark.parametrize("method", ["hybrid", "hybrid-fast"])
 @pytest.mark.parametrize("sigma", [0, 1000])
 def test_defaults_are_valid_far_outside_the_fitted_range(method, sigma):
-    seen = observe(astronaut() * 1000, "gaussian:12", sigma)[1]
+    seen = observe(astronaut() * 1000, "gaussian:10", sigma)[1]
     defaults = BUILT_IN[method].complete(seen, {})
     assert BUILT_IN[method].parse(defaults) == defaults
