@@ -8,6 +8,7 @@ below the background, finds the light that is past white. The solver is shown th
 from dataclasses import replace
 
 import numpy as np
+import scipy.ndimage
 
 from trashrestore.aliases import Array
 from trashrestore.photo.stars import lower_envelope
@@ -19,6 +20,7 @@ _APART, _TOGETHER = 3, 30  # iterations on each channel, then on their mean
 _PEDESTAL = 0.5  # in σ; it keeps ratios of noise to noise near 1
 _HEADROOM = 25  # grey levels past white that are left to the solver
 _LOST = 0.15  # the least share of a lamp's light that falls on clipped pixels
+_PATCH = 2.5  # pixels over which a misfit is averaged
 _GLARE = 4  # in σ: the light from lamps at which a pixel is half trusted
 
 
@@ -59,7 +61,14 @@ def _first_estimate(seen: Observation, measured: Array) -> tuple[Array, Array]:
     return background + u * (sharper / grey), background
 
 
-def without_lamps(seen: Observation) -> tuple[Observation, Array | float]:
+def _where_it_fits(residual: Array, sigma: float) -> Array:
+    """From 1 to 0. Light that no scene explains shows an error in the kernel, and would echo."""
+    grey = np.nan_to_num(residual).sum(axis=0) / np.float32(np.sqrt(len(residual)))
+    misfit = scipy.ndimage.gaussian_filter(grey**2, _PATCH) / sigma**2
+    return np.asarray(1 / (1 + misfit**2))
+
+
+def without_lamps(seen: Observation, kernel_is_rough: bool) -> tuple[Observation, Array | float]:
     """The observation of a scene in which lamps are merely white; and the light taken from them."""
     clipped = np.isfinite(seen.least)
     in_any = np.asarray(clipped.any(axis=0, keepdims=True), np.float32)
@@ -74,6 +83,8 @@ def without_lamps(seen: Observation) -> tuple[Observation, Array | float]:
     glare, fit = seen.blur.apply(lamps), seen.blur.apply(latent)
     trust = 1 / (1 + (widened(glare.max(axis=0), 2) / (_GLARE * max(seen.sigma, 1))) ** 2)
     residual = np.where(clipped, 0, measured - fit)
+    if kernel_is_rough:
+        residual *= _where_it_fits(residual, max(seen.sigma, 1))
     # Away from lamps, the solver's own guess at a clipped pixel is the better one.
     left = clipped & (trust > 0.5)
     image = seen.to_image(np.where(left, np.nan, fit - glare + trust * residual))

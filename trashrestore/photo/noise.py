@@ -53,6 +53,7 @@ class Noise:
     rise: float
     usual: float  # the brightness at which σ is stated
     colours: Array | None = None
+    kernel_is_rough: bool = False  # its error outweighs the noise
 
     @property
     def sigma(self) -> float:
@@ -160,7 +161,8 @@ def estimate_noise(samples: Samples, rounding: float, jpeg_step: float) -> Noise
     dark = float(white + WEIGHTS.excess * excess)
     if jpeg_step or (processed and len(residuals) == 3):
         dark *= mildness ** (2 * WEIGHTS.mild)
-    noise = Noise(dark, dark * growth, usual, colours)
+    rough = bool(excess > max(white, 1 / (1 + growth * usual)))
+    noise = Noise(dark, dark * growth, usual, colours, rough)
 
     stored = max(rounding**2 - noise.stored_sigma(levels) ** 2, 0)
     if kernel.size > 1:

@@ -133,7 +133,9 @@ def restore_photo(
     def solve(index: Index, boundary: str) -> Array:
         seen = model.observe(index, boundary)
         seen = replace(seen, sigma=min(seen.sigma / options.strength, 1e3))
-        seen, lamps = (seen, 0.0) if seen.floor is None else highlights.without_lamps(seen)
+        lamps: Array | float = 0.0
+        if seen.floor is not None:
+            seen, lamps = highlights.without_lamps(seen, model.noise.kernel_is_rough)
         sky = stars.sky_floor(seen) if kernel.size > 1 else None
         seen = seen if sky is None else seen.at_least(sky)
 
