@@ -43,6 +43,14 @@ def test_the_picture_tells_its_tone(scene, blur):
     assert found == ["srgb", "linear", "linear"]
 
 
+@pytest.mark.parametrize("blur", ["motion:25,100", "motion:31,0"])
+def test_a_long_blur_does_not_hide_the_tone(blur):
+    scene = camera(200, 200)
+    pictures = [in_srgb(scene, blur), to_bytes(degrade(scene, blur, 1, boundary="open"))]
+    found = [Model.of(each, kernel(blur), NO_TAGS).levels.curve.name for each in pictures]
+    assert found == ["srgb", "linear"]
+
+
 @pytest.mark.parametrize("blur", ["none", "gaussian:0.6", "rational:15", "I", "III", "IV"])
 @pytest.mark.parametrize("sigma", [0, 3, 20])
 def test_what_degrade_makes_stays_linear(blur, sigma):

@@ -65,14 +65,13 @@ class Model:
         if stored.is_constant:
             return replace(stored, sigma=sigma or 0.0)
         white = values.white(colour.dtype)
-        decoded = replace(stored, levels=Levels.of(values, Curve(SRGB, white)))
         curved = tone_name == SRGB
         # With no blur there is nothing to undo in light, and noise is more even as it is stored.
         if tone_name == defaults.TONE and kernel.size > 1:
             curved = tone.could_be_curved(values, white, tags.tone) and tone.is_curved(
-                stored._samples, lambda: decoded._samples, white, tags.tone, step
+                stored._samples, white, tags.tone, step
             )
-        model = decoded if curved else stored
+        model = replace(stored, levels=Levels.of(values, Curve(SRGB, white))) if curved else stored
         if sigma is not None:
             check_sigma(sigma, white_of(values.landmarks))
             return model._with_sigma(sigma)

@@ -5,9 +5,7 @@ emptied. Those that sRGB would make can be predicted from the picture, and looke
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 import scipy.ndimage
@@ -18,11 +16,13 @@ from trashrestore.photo.levels import Levels, Values
 from trashrestore.photo.noise_floor import spectral_floors
 from trashrestore.photo.samples import Samples, explained, unexplained
 from trashrestore.physics.blur import Blur, to_planes
+from trashrestore.physics.fill import settle
 from trashrestore.physics.observation import Observation
 from trashrestore.scale import PEAK
 
 # Log odds of sRGB before the picture is looked at.
 _FROM_CAMERA, _COMPRESSED, _TAGGED, _PROCESSED, _PLAIN = 12.0, 2.0, 1.5, 0.5, -2.0
+_FROM_BORDERS = 40  # what errors in filling them can add to Σ w·found·predicted
 
 
 @dataclass(frozen=True)
@@ -34,14 +34,13 @@ class _Share:
     pixels: float  # of full weight, that bring the error of measuring it down to 1
 
     def log_likelihood(self, share: float, pixels: float) -> float:
-        variance = self.scatter**2 + self.pixels / pixels
+        variance = self.scatter**2 + self.pixels / pixels + (_FROM_BORDERS / pixels) ** 2
         return -((share - self.mean) ** 2 / variance + math.log(variance)) / 2
 
 
-_IN_LINEAR, _IN_SRGB = _Share(0, 0.1, 30), _Share(0.8, 0.3, 60)
+_IN_LINEAR, _IN_SRGB = _Share(0, 0.1, 15), _Share(1, 0.4, 30)
 _CURVATURE, _TOE = 1.3, 30  # sRGB's second derivative over its first is about 1.3 / (f + 30)
 _CLIPPED = 0.2  # the share of black pixels from which clipping, too, makes harmonics
-_CLEAR_DROP = 0.04  # in the logarithm of energy; no linear picture has shown one
 _FAINT = 0.3  # grey levels; with no noise at all, errors at the borders would choose the tone
 _EMPTY, _SMOOTH = 5e-4, 5e-3  # Tikhonov penalties: of the emptied band, and of the predictor
 
@@ -69,7 +68,11 @@ def _sums(sample: Observation, levels: Levels, white: float) -> tuple[float, flo
     stored = sample.planes * np.float32(levels.unit * PEAK / white) + offset
     smooth = np.maximum(blur.filter(stored, explained(blur, _SMOOTH)), 0)
     bend = smooth * blur.filter(smooth, band) - blur.filter(smooth**2 / 2, band)
-    predicted = _in_view(sample, bend * _CURVATURE / (smooth + _TOE))
+    harmonics = bend * _CURVATURE / (smooth + _TOE)
+    if sample.unobserved is not None:
+        # Filling in a picture's borders absorbs much of its harmonics; these must lose as much.
+        settle(harmonics, sample.unobserved, blur, sample.sigma)
+    predicted = _in_view(sample, blur.filter(harmonics, band / band.max()))
     found = _in_view(sample, blur.filter(stored, band))
     black = (_in_view(sample, stored) < 0.1).astype(np.float32)
     usable = _usable(sample) & (_around(black) < _CLIPPED)
@@ -84,25 +87,6 @@ def _sums(sample: Observation, levels: Levels, white: float) -> tuple[float, flo
 def _emptiness(blur: Blur) -> float:
     """From 0 to 1. A mild blur leaves detail in every band, which passes for harmonics."""
     return float(np.average(1 - explained(blur, _SMOOTH), weights=unexplained(blur, _EMPTY) ** 2))
-
-
-def _leftover(sample: Observation, levels: Levels) -> Array:
-    """The energy in the emptied band about each usable pixel, in the file's units."""
-    rest = sample.blur.filter(sample.planes, unexplained(sample.blur, _EMPTY))
-    step = levels.step(_in_view(sample, sample.planes) + levels.lifts)
-    return np.asarray((_around(_in_view(sample, rest) ** 2) / _around(step**2))[_usable(sample)])
-
-
-def _decoding_helps(stored: Samples, decoded: Samples) -> bool:
-    """The test for harsh contrast, whose harmonics are too strong to be predicted."""
-    before, after = (
-        np.hstack(samples.each(partial(_leftover, levels=samples.levels)))
-        for samples in (stored, decoded)
-    )
-    if not len(before):
-        return False
-    floor = 0.3 * np.median(before) + (_FAINT * stored.levels.unit) ** 2
-    return bool(np.mean(np.log((before + floor) / (after + floor))) > _CLEAR_DROP)
 
 
 def _is_processed(sample: Observation) -> bool:
@@ -126,21 +110,11 @@ def could_be_curved(values: Values, white: float, stated: str | None) -> bool:
     return bool(stated != LIGHT and least >= 0 and white / 64 < most <= white)
 
 
-def is_curved(
-    stored: Samples,
-    decoded: Callable[[], Samples],
-    white: float,
-    stated: str | None,
-    jpeg_step: float,
-) -> bool:
+def is_curved(stored: Samples, white: float, stated: str | None, jpeg_step: float) -> bool:
     """Whether sRGB is likelier than not, by the harmonics and by what is known of the file."""
     sums = stored.each(lambda window: _sums(window, stored.levels, white))
     product, pixels = np.sum(sums, axis=0) + 1e-9
-    share = max(product / pixels, 0)
+    share = np.clip(product / pixels, 0, 1)
     evidence = _IN_SRGB.log_likelihood(share, pixels) - _IN_LINEAR.log_likelihood(share, pixels)
-    if (
-        _prior(stored.windows, stated, jpeg_step) + _emptiness(stored.windows[0].blur) * evidence
-        > 0
-    ):
-        return True
-    return share > _IN_LINEAR.scatter and _decoding_helps(stored, decoded())
+    prior = _prior(stored.windows, stated, jpeg_step)
+    return bool(prior + _emptiness(stored.windows[0].blur) * evidence > 0)

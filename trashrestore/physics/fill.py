@@ -56,16 +56,21 @@ def descend(f: Array, pull: Array, free: Array, precision: Array, blur: Blur, st
         residual -= length * bent
 
 
-def fill_unobserved(planes: Array, least: Array, blur: Blur, sigma: float) -> Array:
-    """Replace each NaN by its likeliest value under a Gaussian prior on the gradient of u.
+def settle(planes: Array, free: Array, blur: Blur, sigma: float) -> None:
+    """Move the ``free`` pixels, in place, to their likeliest under a Gaussian prior on ∇u.
 
     That prior gives f the precision P / (|H|² + P), where P is the Tikhonov penalty.
     """
+    penalty = np.float32(1e-3 * max(sigma, 0.5) ** 2) * laplacian_symbol(blur.shape)
+    precision = penalty / (blur.power + penalty)
+    descend(planes, blur.filter(planes, -precision), free, precision, blur, STEPS)
+
+
+def fill_unobserved(planes: Array, least: Array, blur: Blur, sigma: float) -> Array:
+    """Replace each NaN by its likeliest value, or by ``least`` if that is more."""
     unobserved = np.isnan(planes)
     start = np.where(unobserved & np.isfinite(least), least, planes)
     filled = interpolate(start, ~np.isnan(start))
-    penalty = np.float32(1e-3 * max(sigma, 0.5) ** 2) * laplacian_symbol(blur.shape)
-    precision = penalty / (blur.power + penalty)
-    descend(filled, blur.filter(filled, -precision), unobserved, precision, blur, STEPS)
+    settle(filled, unobserved, blur, sigma)
     np.maximum(filled, least, out=filled, where=unobserved)
     return filled

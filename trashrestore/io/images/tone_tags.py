@@ -42,6 +42,8 @@ def stated_tone(picture: Picture) -> str | None:
         curved = 0.5 ** (100_000 / gamma) < _NEARLY_LINEAR
     if curved is False:
         return LIGHT
+    if picture.pixels.dtype.kind == "f":  # its profile may be there for the primaries alone
+        return None
     # A scientific camera names its maker too, but writes deep files with no curve.
     if picture.exif and _MAKE in picture.exif.fields and (curved or picture.jpeg_steps):
         return CAMERA
