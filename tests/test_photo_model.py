@@ -116,6 +116,13 @@ def test_a_cameras_picture_gains_even_as_an_array(quality):
     assert db(truth, deblur(shot, BLUR)) > db(truth, shot) + 3
 
 
+def test_nonlocal_tv_does_not_stop_at_a_sigma_that_allows_for_processing():
+    clean = astronaut(96)
+    shot = photograph(OPEN.blurred(decode_srgb(clean / 255)), 4000, 92, draws()).pixels
+    truth = OPEN.in_view(clean)
+    assert db(truth, deblur(shot, BLUR, method="nonlocal-tv", tone="srgb")) > db(truth, shot) + 3
+
+
 def test_compression_is_found_in_the_pixels():
     pixels = skimage.data.astronaut()[:256, 100:356]
     pixels = to_bytes(degrade(pixels, BLUR, 2))

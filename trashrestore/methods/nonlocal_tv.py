@@ -5,7 +5,8 @@
     v ← v + Aᵀ(f - Au)
 
 It starts from u = v = Aᵀf. Adding the residual back would in the end fit the noise, so it
-stops once the residual is as small as σ.
+stops once the residual is as small as σ. Where σ also allows for a camera's processing, the
+first iterate already passes that test, so by default it runs to the cap.
 """
 
 from dataclasses import dataclass
@@ -47,6 +48,7 @@ def solve(observation: Observation, params: Params, watch: Watch = None) -> Resu
     graph = similarity_graph(guide, params.patch, params.window, params.neighbours, params.h)
     prior = NonlocalTV(graph, len(f))
     seen = True if observation.unobserved is None else ~observation.unobserved
+    unevenness = 1 if observation.noise_scale is None else observation.noise_scale
     preconditioner = params.delta * blur.transfer.conj() / (blur.power + params.epsilon)
     u = blur.adjoint(f)
     fit = blur.apply(u)
@@ -62,7 +64,7 @@ def solve(observation: Observation, params: Params, watch: Watch = None) -> Resu
         added += f - fit
         if watch:
             watch(u)
-        if (f - fit).std(where=seen) < params.residual * observation.sigma:
+        if ((f - fit) / unevenness).std(where=seen) < params.residual * observation.sigma:
             stopped = FITTED
         elif change < params.tol:
             stopped = SETTLED
@@ -87,7 +89,7 @@ def defaults(observation: Observation) -> Settings:
         "window": 21,
         "neighbours": 10,
         "inner": 10,
-        "residual": 1.0,
+        "residual": 1.0 if observation.noise.white else 0.0,
         "tol": 5e-4,
         "max_iter": 30,
     }

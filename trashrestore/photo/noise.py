@@ -54,6 +54,7 @@ class Noise:
     usual: float  # the brightness at which σ is stated
     colours: Array | None = None
     kernel_is_rough: bool = False  # its error outweighs the noise
+    white: bool = True
 
     @property
     def sigma(self) -> float:
@@ -61,9 +62,10 @@ class Noise:
 
     def shape(self, levels: Levels) -> NoiseShape:
         if not self.rise:
-            return NoiseShape(colours=self.colours)
+            return NoiseShape(colours=self.colours, white=self.white)
         least = max(self.dark / self.sigma**2, _DARKEST)
-        return NoiseShape(self.rise / self.sigma**2, self.usual - levels.lifts, least, self.colours)
+        pivot = self.usual - levels.lifts
+        return NoiseShape(self.rise / self.sigma**2, pivot, least, self.colours, self.white)
 
     def plus(self, stored_sigma: float, levels: Levels) -> "Noise":
         """With noise that is even in the file's values. In light it follows the curve's slope."""
@@ -162,7 +164,7 @@ def estimate_noise(samples: Samples, rounding: float, jpeg_step: float) -> Noise
     if jpeg_step or (processed and len(residuals) == 3):
         dark *= mildness ** (2 * WEIGHTS.mild)
     rough = bool(excess > max(white, 1 / (1 + growth * usual)))
-    noise = Noise(dark, dark * growth, usual, colours, rough)
+    noise = Noise(dark, dark * growth, usual, colours, rough, not processed and colours is None)
 
     stored = max(rounding**2 - noise.stored_sigma(levels) ** 2, 0)
     if kernel.size > 1:

@@ -71,6 +71,7 @@ class NoiseShape:
     pivot: float | Array = 0.0  # may differ between planes
     least: float = 1.0
     colours: Array | None = None  # the covariance between channels, over that variance
+    white: bool = True  # σ is noise alone, so a good fit leaves a residual of σ
 
     def relative_variance(self, planes: Array) -> Array:
         rise = np.float32(self.growth) * (planes - self.pivot)
