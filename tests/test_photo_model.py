@@ -35,7 +35,7 @@ def in_srgb(clean, blur=BLUR, sigma=1.0):
 
 
 @pytest.mark.parametrize("blur", [BLUR, "disk:3", "II"])
-@pytest.mark.parametrize("scene", [astronaut(160), camera(200, 200, top=60)], ids=["rgb", "grey"])
+@pytest.mark.parametrize("scene", [astronaut(256), camera(300, 300, top=60)], ids=["rgb", "grey"])
 def test_the_picture_tells_its_tone(scene, blur):
     linear = degrade(scene, blur, 1, boundary="open")
     pictures = [in_srgb(scene, blur), to_bytes(linear), linear.clip(0, 255) / 255]
@@ -49,6 +49,12 @@ def test_a_long_blur_does_not_hide_the_tone(blur):
     pictures = [in_srgb(scene, blur), to_bytes(degrade(scene, blur, 1, boundary="open"))]
     found = [Model.of(each, kernel(blur), NO_TAGS).levels.curve.name for each in pictures]
     assert found == ["srgb", "linear"]
+
+
+def test_a_trace_of_harmonics_in_a_small_picture_is_no_curve():
+    scene = skimage.data.camera()[:160, 100:260].astype(float)
+    blurred = to_bytes(degrade(scene, "motion:31,0", 1, boundary="open"))
+    assert Model.of(blurred, kernel("motion:31,0"), NO_TAGS).levels.curve.name == "linear"
 
 
 @pytest.mark.parametrize("blur", ["none", "gaussian:0.6", "rational:15", "I", "III", "IV"])

@@ -21,8 +21,8 @@ from trashrestore.physics.observation import Observation
 from trashrestore.scale import PEAK
 
 # Log odds of sRGB before the picture is looked at.
-_FROM_CAMERA, _COMPRESSED, _TAGGED, _PROCESSED, _PLAIN = 12.0, 2.0, 1.5, 0.5, -2.0
-_FROM_BORDERS = 40  # what errors in filling them can add to Σ w·found·predicted
+_FROM_CAMERA, _COMPRESSED, _TAGGED, _PROCESSED, _PLAIN = 12.0, 2.5, 1.5, 0.5, -2.5
+_ENOUGH = 50  # pixels of full weight that bring the error of measuring a share down to 1
 
 
 @dataclass(frozen=True)
@@ -31,17 +31,18 @@ class _Share:
 
     mean: float
     scatter: float  # between pictures, however much detail they have
-    pixels: float  # of full weight, that bring the error of measuring it down to 1
 
     def log_likelihood(self, share: float, pixels: float) -> float:
-        variance = self.scatter**2 + self.pixels / pixels + (_FROM_BORDERS / pixels) ** 2
+        variance = self.scatter**2 + _ENOUGH / pixels
         return -((share - self.mean) ** 2 / variance + math.log(variance)) / 2
 
 
-_IN_LINEAR, _IN_SRGB = _Share(0, 0.1, 15), _Share(1, 0.4, 30)
+# The prediction is filtered twice, so it falls short. Bright spots can mimic half of it.
+_IN_LINEAR, _IN_SRGB = _Share(0, 0.25), _Share(1.5, 0.4)
 _CURVATURE, _TOE = 1.3, 30  # sRGB's second derivative over its first is about 1.3 / (f + 30)
 _CLIPPED = 0.2  # the share of black pixels from which clipping, too, makes harmonics
 _FAINT = 0.3  # grey levels; with no noise at all, errors at the borders would choose the tone
+_SOME_NOISE = 0.5  # a variance in grey levels, below which those errors pass for processing too
 _EMPTY, _SMOOTH = 5e-4, 5e-3  # Tikhonov penalties: of the emptied band, and of the predictor
 
 
@@ -93,7 +94,7 @@ def _is_processed(sample: Observation) -> bool:
     """Demosaicing and compression leave less noise at high frequencies than at middle ones."""
     grey = to_planes(sample.image).mean(axis=0)
     white, excess = spectral_floors(grey, sample.kernel, np.ones_like(grey)) or (0, 0)
-    return excess > white
+    return excess > white > _SOME_NOISE
 
 
 def _prior(samples: list[Observation], stated: str | None, jpeg_step: float) -> float:
@@ -114,7 +115,7 @@ def is_curved(stored: Samples, white: float, stated: str | None, jpeg_step: floa
     """Whether sRGB is likelier than not, by the harmonics and by what is known of the file."""
     sums = stored.each(lambda window: _sums(window, stored.levels, white))
     product, pixels = np.sum(sums, axis=0) + 1e-9
-    share = np.clip(product / pixels, 0, 1)
+    share = np.clip(product / pixels, 0, _IN_SRGB.mean)
     evidence = _IN_SRGB.log_likelihood(share, pixels) - _IN_LINEAR.log_likelihood(share, pixels)
     prior = _prior(stored.windows, stated, jpeg_step)
     return bool(prior + _emptiness(stored.windows[0].blur) * evidence > 0)
