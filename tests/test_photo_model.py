@@ -51,6 +51,15 @@ def test_a_long_blur_does_not_hide_the_tone(blur):
     assert found == ["srgb", "linear"]
 
 
+@pytest.mark.parametrize("blur", ["motion:21,40", "IV", "disk:4"])
+def test_a_blur_that_wrapped_round_does_not_hide_the_tone(blur):
+    scene = skimage.data.camera()[200:328, 100:228].astype(float)
+    curved = 255 * encode_srgb(degrade(decode_srgb(scene / 255), blur, 0))
+    pictures = [to_bytes(degrade(curved, "none", 1)), to_bytes(degrade(scene, blur, 1))]
+    found = [Model.of(each, kernel(blur), NO_TAGS).levels.curve.name for each in pictures]
+    assert found == ["srgb", "linear"]
+
+
 def test_a_trace_of_harmonics_in_a_small_picture_is_no_curve():
     scene = skimage.data.camera()[:160, 100:260].astype(float)
     blurred = to_bytes(degrade(scene, "motion:31,0", 1, boundary="open"))

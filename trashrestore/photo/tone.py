@@ -5,7 +5,7 @@ emptied. Those that sRGB would make can be predicted from the picture, and looke
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.ndimage
@@ -43,6 +43,7 @@ _CURVATURE, _TOE = 1.3, 30  # sRGB's second derivative over its first is about 1
 _CLIPPED = 0.2  # the share of black pixels from which clipping, too, makes harmonics
 _FAINT = 0.3  # grey levels; with no noise at all, errors at the borders would choose the tone
 _SOME_NOISE = 0.5  # a variance in grey levels, below which those errors pass for processing too
+_JOINED = 0.2  # a ratio of squares: near 1 for open borders, and near 0.03 for periodic ones
 _EMPTY, _SMOOTH = 5e-4, 5e-3  # Tikhonov penalties: of the emptied band, and of the predictor
 
 
@@ -62,8 +63,21 @@ def _in_view(sample: Observation, planes: Array) -> Array:
     return to_planes(sample.to_image(planes))
 
 
+def _wraps(sample: Observation) -> bool:
+    """Whether opposite borders are far more alike than the lines half a kernel inside them."""
+
+    def gap(axis: int, depth: int) -> float:
+        first, last = (sample.image.take(line, axis) for line in (depth, -1 - depth))
+        return float(np.mean((first - last) ** 2))
+
+    sides = enumerate(sample.kernel.shape)
+    return all(gap(axis, 0) < _JOINED * gap(axis, side // 2) for axis, side in sides if side > 1)
+
+
 def _sums(sample: Observation, levels: Levels, white: float) -> tuple[float, float]:
     """Σ w·found·predicted and Σ w·predicted²."""
+    if _wraps(sample):  # then nothing needs filling in, whose errors could pass for harmonics
+        sample = replace(sample, boundary="periodic")
     blur, band = sample.blur, unexplained(sample.blur, _EMPTY)
     offset = (levels.offset[:, None, None] * PEAK / white).astype(np.float32)
     stored = sample.planes * np.float32(levels.unit * PEAK / white) + offset
