@@ -34,9 +34,14 @@ def in_srgb(clean, blur=BLUR, sigma=1.0):
     return to_bytes(degrade(255 * encode_srgb(light), "none", sigma))
 
 
-@pytest.mark.parametrize("blur", [BLUR, "disk:3", "II"])
-@pytest.mark.parametrize("scene", [astronaut(256), camera(300, 300, top=60)], ids=["rgb", "grey"])
-def test_the_picture_tells_its_tone(scene, blur):
+@pytest.mark.parametrize(
+    ("blur", "side"),  # a small picture shows too little under the Gaussian
+    [(BLUR, 160), ("disk:3", 160), (BLUR, 256), ("disk:3", 256), ("II", 256)],
+)
+@pytest.mark.parametrize("colour", [True, False], ids=["rgb", "grey"])
+def test_the_picture_tells_its_tone(colour, blur, side):
+    grey_side = {160: 200, 256: 300}[side]
+    scene = astronaut(side) if colour else camera(grey_side, grey_side, top=60)
     linear = degrade(scene, blur, 1, boundary="open")
     pictures = [in_srgb(scene, blur), to_bytes(linear), linear.clip(0, 255) / 255]
     found = [Model.of(each, kernel(blur), NO_TAGS).levels.curve.name for each in pictures]
