@@ -1,4 +1,4 @@
-"""Compare and use non-blind image deblurring methods.
+"""Compare and use image deblurring methods.
 
 The names in ``__all__`` are the public interface; the subpackages are not.
 """
@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from trashrestore.errors import InputError, InputWarning
 
 if TYPE_CHECKING:
-    from trashrestore.api import deblur, degrade, kernel
+    from trashrestore.api import deblur, degrade, estimate_psf, kernel
     from trashrestore.api_bench import load_results, run_bench
     from trashrestore.metrics import psnr, ssim
     from trashrestore.report.figures.stored import make_figure
@@ -18,12 +18,13 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = [
-    "InputError", "InputWarning", "deblur", "degrade", "kernel", "load_results", "make_figure",
-    "make_table", "method", "psnr", "run_bench", "ssim",
+    "InputError", "InputWarning", "deblur", "degrade", "estimate_psf", "kernel", "load_results",
+    "make_figure", "make_table", "method", "psnr", "run_bench", "ssim",
 ]  # fmt: skip
 
 _HOMES = {
     "deblur": "api", "degrade": "api", "kernel": "api", "psnr": "metrics", "ssim": "metrics",
+    "estimate_psf": "api",
     "method": "solving.custom", "run_bench": "api_bench", "load_results": "api_bench",
     "make_table": "report.tables.making", "make_figure": "report.figures.stored",
 }  # fmt: skip

@@ -8,11 +8,13 @@ import numpy as np
 
 from trashrestore import words
 from trashrestore.aliases import Array
+from trashrestore.errors import InputError, warn
 from trashrestore.io.images import split_alpha
 from trashrestore.methods.registry import find_method
 from trashrestore.photo import defaults
-from trashrestore.photo.pipeline import Options, restore_photo
-from trashrestore.photo.psf import kernel_for
+from trashrestore.photo.estimate import Estimate, estimate_kernel
+from trashrestore.photo.pipeline import Options, parse_tone, restore_photo
+from trashrestore.photo.psf import is_auto, kernel_for, parse_size
 from trashrestore.physics import kernels
 from trashrestore.physics.degrade import Case
 from trashrestore.physics.kernels import from_array, normalise, parse_blur, read_blur, single
@@ -55,10 +57,39 @@ def degrade(
     return case.observe(clean, parse_seed(seed))[1].image
 
 
+def _estimate(image: Array, size: int | None, tone: str, mask: Array | None) -> Estimate:
+    found = estimate_kernel(np.asanyarray(image), parse_size(size), tone=tone, mask=mask)
+    if not found.is_blurred:
+        warn(f"the image {found.verdict.value}")
+    return found
+
+
+def estimate_psf(
+    image: Array, size: int | None = None, *, tone: str = defaults.TONE, mask: Array | None = None
+) -> Array:
+    """The kernel that blurred a picture, with a sum of one and its centroid in the middle.
+
+    Args:
+        image: As for :func:`deblur`, as are ``tone`` and ``mask``.
+        size: The most that the blur may measure, in pixels; chosen from the picture if None.
+
+    Warns:
+        InputWarning: If the picture is sharp, or no kernel can be trusted. The result is ``[[1]]``.
+
+    >>> from skimage import data
+    >>> blurred = degrade(data.camera()[64:320, 128:384], "motion:13,0", 1, boundary="open")
+    >>> found = estimate_psf(blurred)
+    >>> bool(found[len(found) // 2].sum() > 0.6), 13 <= found.shape[1] <= 19
+    (True, True)
+    """
+    return _estimate(image, size, parse_tone(tone), mask).kernel.copy()
+
+
 def deblur(
     image: Array,
-    psf: Psf,
+    psf: Psf = defaults.PSF,
     *,
+    psf_size: int | None = None,
     sigma: float | None = None,
     method: str | Callable[..., Any] = defaults.METHOD,
     boundary: str = defaults.BOUNDARY,
@@ -75,6 +106,8 @@ def deblur(
             Alpha, a second or fourth channel, is kept. NaN pixels count as missing.
         psf: The kernel, as for :func:`kernel`. ``"none"`` denoises or inpaints. It may be as
             measured: on a background, centred at the corner, or with a layer for each colour.
+            ``"auto"`` estimates it; where :func:`estimate_psf` warns, the image comes back as it is.
+        psf_size: The most that an estimated blur may measure, in pixels.
         sigma: The noise's standard deviation in the image's units; estimated if None.
         method: A name from ``restore methods``, or a function decorated with :func:`method`.
         boundary: ``"open"``, or ``"periodic"`` if the blur wrapped around.
@@ -100,5 +133,13 @@ def deblur(
     """
     chosen = find_method(method) if isinstance(method, str) else as_method(method)
     options = Options.checked(chosen, params, sigma, boundary, strength, tile, tone)
-    blur = kernel_for(_read(psf), split_alpha(np.asarray(image), "the image")[0])
+    if isinstance(psf, str) and is_auto(psf):
+        found = _estimate(image, psf_size, options.tone, mask)
+        if not found.is_blurred:
+            return np.array(image)
+        blur = found.kernel
+    elif psf_size is not None:
+        raise InputError("psf_size is for a kernel that is estimated, but psf is given")
+    else:
+        blur = kernel_for(_read(psf), split_alpha(np.asarray(image), "the image")[0])
     return restore_photo(np.asanyarray(image), blur, options, mask).pixels

@@ -5,8 +5,13 @@ import ctypes
 import gc
 import os
 import platform
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from typing import TypeVar
 
+Item = TypeVar("Item")
+Made = TypeVar("Made")
 _USUAL_MEMORY = 8 * 2**30
 _MALLOC_OPTIONS = {-1: 2**28, -3: 2**25}  # M_TRIM_THRESHOLD and M_MMAP_THRESHOLD
 
@@ -16,6 +21,12 @@ def cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
+
+
+def in_threads(work: Callable[[Item], Made], items: Iterable[Item], most: int | None) -> list[Made]:
+    """By default, with a thread for each core."""
+    with ThreadPoolExecutor(most or cores()) as pool:
+        return list(pool.map(work, items))
 
 
 def memory() -> int:

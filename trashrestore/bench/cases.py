@@ -1,12 +1,14 @@
 """A case as it is typed, in flags or in a spec; and as it is recorded and named."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from trashrestore import words
 from trashrestore.aliases import Array
+from trashrestore.bench.estimators import Estimator
 from trashrestore.errors import InputError
 from trashrestore.physics.degrade import Case
 from trashrestore.physics.kernels import check_fits
@@ -14,6 +16,8 @@ from trashrestore.physics.observation import BOUNDARIES
 from trashrestore.scale import parse_sigma
 from trashrestore.solving.method import Method
 
+Assumed = tuple[str, Array] | Estimator | None
+UNKNOWN = "unknown"  # the blur of a capture that has no measured kernel
 NOISES = ("sigma", "bsnr", "photons")
 
 
@@ -61,17 +65,30 @@ def make_case(blur: tuple[str, Array], **given: Any) -> Case:
             raise MisfitError(key, message)
     if camera:
         given |= {"boundary": "open", "quantise": True}
-    if given.get("assumed") and np.array_equal(given["assumed"][1], blur[1]):
-        del given["assumed"]
-    return Case(*blur, **given)
+    assumed = given.pop("assumed", None)
+    return _telling(Case(*blur, **given), assumed)
+
+
+def captured_case(blur: tuple[str, Array], assumed: Assumed) -> Case:
+    return _telling(Case(*blur, boundary="open", captured=True), assumed)
+
+
+def _telling(case: Case, assumed: Assumed) -> Case:
+    if isinstance(assumed, Estimator):
+        return replace(case, estimator=(assumed.name, assumed.version))
+    if assumed is None or np.array_equal(assumed[1], case.kernel):
+        return case
+    return replace(case, assumed=assumed)
 
 
 def check_kernels(case: Case, clean: Array, name: str) -> None:
     """The blur must fit the image, and the kernel that is told must fit what is observed."""
     checks = [("blur", case.kernel, clean, name)]
-    if case.assumed or not case.sigma_is_known:
-        key = "assumed" if case.assumed else "blur"
-        checks.append((key, case.told, case.in_view(clean), f"{name} as it is observed"))
+    observed = case.in_view(clean), f"{name} as it is observed"
+    if case.assumed:
+        checks.append(("assumed", case.told, *observed))
+    elif not case.sigma_is_known:
+        checks.append(("blur", case.kernel, *observed))
     for key, kernel, image, what in checks:
         try:
             check_fits(kernel, image.shape, what)
@@ -89,10 +106,11 @@ def check_method(method: Method, case: Case) -> None:
 
 def facts(case: Case) -> dict[str, Any]:
     """What results record of a case."""
-    fields = {key: value for key, value in vars(case).items() if key != "kernel"}
+    fields = {key: value for key, value in vars(case).items() if key not in ("kernel", "estimator")}
     return fields | {
         "sigma": case.sigma if case.sigma_is_known else None,
-        "assumed": case.assumed[0] if case.assumed else "",
+        "assumed": (case.assumed or case.estimator or [""])[0],
+        "blind": bool(case.estimator),
     }
 
 

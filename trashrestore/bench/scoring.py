@@ -101,3 +101,5 @@ class Scoring:
 
 # Levin's captures are offset from their sharp pictures by up to five pixels.
 LEVIN_SCORING = Scoring(shave=20, align=6)
+# No picture tells where its kernel's centre was.
+BLIND_SCORING = Scoring(shave=20, align=10)

@@ -1,10 +1,9 @@
 """``restore deblur``."""
 
-import os
 import sys
 import time
 from contextlib import redirect_stdout
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -16,98 +15,120 @@ from trashrestore.photo import defaults
 
 if TYPE_CHECKING:
     from trashrestore.aliases import Array
+    from trashrestore.cli.photo_files import Files
+    from trashrestore.io.images import Picture
     from trashrestore.photo.pipeline import Options
     from trashrestore.physics.kernels import Psf
 
 
-def _expand(texts: list[str]) -> list[Path]:
-    """Folders and globs become files; on Windows the shell leaves globs alone."""
-    from trashrestore.io.datasets import image_files
-    from trashrestore.io.files import locate
+@dataclass(frozen=True)
+class _Task:
+    """What is done to every photo."""
 
-    paths = []
-    for text in texts:
-        try:
-            paths += image_files(text) or [locate(text)]
-        except InputError:
-            if len(texts) == 1:
-                raise
-            paths.append(locate(text))  # it fails in its turn, and the rest go on
-    return list(dict.fromkeys(paths))
+    blur: "Psf | None"  # None if it is to be estimated
+    psf_size: int | None
+    options: "Options"
+    mask: "Array | None"
 
 
-def _output_name(photo: Path) -> str:
-    from trashrestore.io.images.formats import PACKED_FITS, SUFFIXES
+def _write(files: "Files", picture: "Picture", pixels: "Array | None", kernel: "Array") -> None:
+    """With no ``pixels``, the photo is left as it is."""
+    from trashrestore.io.files import write_file
+    from trashrestore.io.images import write_picture
+    from trashrestore.io.kernel_writing import write_kernel
 
-    if photo.name.lower().endswith(PACKED_FITS):
-        return photo.stem
-    return photo.name if photo.suffix.lower() in SUFFIXES else f"{photo.name}.png"
-
-
-def _targets(photos: list[Path], out: str, many: bool, other_inputs: list[Path]) -> list[Path]:
-    from trashrestore.io.files import check_output
-    from trashrestore.io.images import SUFFIXES
-
-    place = Path(out).expanduser()
-    into_folder = many or place.is_dir() or out.endswith(("/", os.sep))
-    if many and not place.is_dir() and place.suffix.lower() in SUFFIXES:
-        raise InputError(f"with several photos, -o must be a folder, not {out}")
-    targets = [place / _output_name(photo) for photo in photos] if into_folder else [place]
-    owners: dict[str, Path] = {}
-    for photo, target in zip(photos, targets, strict=True):
-        check_output(target, SUFFIXES, [*photos, *other_inputs])
-        if (first := owners.setdefault(target.name.casefold(), photo)) != photo:
-            raise InputError(f"{first} and {photo} would both be written to {target}")
-    return targets
+    if pixels is None and files.result.suffix.lower() == files.photo.suffix.lower():
+        write_file(files.result, files.photo.read_bytes())  # a JPEG is not compressed again
+    else:
+        write_picture(files.result, picture if pixels is None else replace(picture, pixels=pixels))
+    if files.psf:
+        write_kernel(files.psf, kernel)
 
 
-def _restore_file(
-    photo: Path, target: Path, blur: "Psf", chosen: "Options", mask: "Array | None"
-) -> dict[str, Any]:
-    from trashrestore.io.images import check_format, read_picture, split_alpha, write_picture
+def _restore_file(files: "Files", task: _Task) -> tuple[dict[str, Any], str]:
+    """What --json says of it, and its line."""
+    from trashrestore.io.images import check_format, read_picture, split_alpha
     from trashrestore.photo.pipeline import restore_photo
     from trashrestore.photo.psf import kernel_for
     from trashrestore.physics.observation import Tags
 
-    picture = read_picture(photo)
+    photo, chosen, picture = files.photo, task.options, read_picture(files.photo)
     colour = split_alpha(picture.pixels, photo)[0]
-    check_format(target, picture)
-    kernel = kernel_for(blur, colour)
-    start = time.perf_counter()
-    with (
-        working_on(photo),
-        redirect_stdout(sys.stderr),
-        console.meter(f"{photo.name}, tiles") as meter,
-    ):
-        restored = restore_photo(
-            picture.pixels,
-            kernel,
-            chosen,
-            mask,
-            name=str(photo),
-            tags=Tags.of(picture),
-            progress=meter.update,
+    check_format(files.result, picture)
+    about: dict[str, Any] = {"name": str(photo), "tags": Tags.of(picture)}
+    start, found = time.perf_counter(), None
+    if task.blur:
+        kernel = kernel_for(task.blur, colour)
+    else:
+        from trashrestore.photo.estimate import estimate_kernel
+
+        found = estimate_kernel(
+            picture.pixels, task.psf_size, tone=chosen.tone, mask=task.mask, **about
         )
-    seconds = time.perf_counter() - start
-    write_picture(target, replace(picture, pixels=restored.pixels))
+        kernel = found.kernel
+    if found and not found.is_blurred:
+        pixels, report = None, {"tone": found.tone, "sigma": chosen.sigma}
+        line = f"unchanged, since it {found.verdict.value}"
+    else:
+        with (
+            working_on(photo),
+            redirect_stdout(sys.stderr),
+            console.meter(f"{photo.name}, tiles") as meter,
+        ):
+            restored = restore_photo(
+                picture.pixels, kernel, chosen, task.mask, progress=meter.update, **about
+            )
+        pixels, report = restored.pixels, {"tone": restored.tone, "sigma": restored.sigma}
+        line = f"kernel {kernel.shape[1]}x{kernel.shape[0]} (estimated), " if found else ""
+        origin = "estimated" if chosen.sigma is None else "given"
+        line += f"sigma {restored.sigma:.3g} ({origin}), tone {restored.tone}"
+    report |= {"sigma_estimated": chosen.sigma is None, "seconds": time.perf_counter() - start}
+    if found:
+        report |= {
+            "psf_size": max(kernel.shape),
+            "psf_trusted": found.is_blurred,
+            "psf_verdict": found.verdict.name.lower(),
+        }
+    _write(files, picture, pixels, kernel)
+    if files.figure:
+        from trashrestore.report.figures.inspection import save_inspection
+
+        after = picture.pixels if pixels is None else pixels
+        shown = found.best_guess if found else kernel
+        save_inspection(picture.pixels, after, shown, f"{photo.name}: {line}", files.figure)
     if picture.other_samples is not None:
         warn(f"{photo} has channels that are neither colour nor alpha; they are not restored")
-    return {
-        "tone": restored.tone,
-        "sigma": restored.sigma,
-        "sigma_estimated": chosen.sigma is None,
-        "seconds": seconds,
-    }
+    return report, f"{line}, {report['seconds']:.1f} s"
 
 
 def deblur(
     photos: Annotated[
         list[str], Argument(metavar="PHOTO...", help="Blurred pictures, or folders of them.")
     ],
-    psf: Annotated[str, Option("--psf", metavar="B", help=options.BLURS)],
     out: Annotated[
         str, Option("--out", "-o", metavar="OUT", help="A file; for several photos, a folder.")
     ],
+    psf: Annotated[
+        str, Option("--psf", metavar="B", help=f"auto estimates it. Or: {options.BLURS}")
+    ] = defaults.PSF,
+    psf_size: Annotated[
+        str | None,
+        Option(
+            metavar="PIXELS",
+            help="The most that an estimated blur may measure.  [default: from the picture]",
+        ),
+    ] = None,
+    save_psf: Annotated[
+        str | None,
+        Option(
+            metavar="FILE",
+            help="Save the estimated kernel, for --psf: .npy, .png, .tif, .txt, .mat and others.",
+        ),
+    ] = None,
+    figure: Annotated[
+        str | None,
+        Option(metavar="FILE", help="Draw the kernel beside a crop before and after."),
+    ] = None,
     sigma: Annotated[
         str | None,
         Option(
@@ -145,10 +166,12 @@ def deblur(
     as_json: options.Json = False,
     traceback: options.Traceback = False,
 ) -> None:
-    """Restore photographs whose blur is known. There is nothing to tune.
+    """Restore blurred photographs, with or without their kernel. There is nothing to tune.
 
     \b
     Examples:
+      restore deblur photo.jpg -o sharp.png
+      restore deblur photo.jpg -o sharp.png --save-psf shake.png --figure look.png
       restore deblur photo.jpg --psf motion:15,30 -o sharp.png
       restore deblur scans/*.tif --psf measured.png --strength 0.7 -o restored/
       restore deblur old.png --psf none --mask unscratched.png -o mended.png
@@ -157,30 +180,32 @@ def deblur(
 
     tune_for_tiles()
 
-    from trashrestore.io.files import locate
+    from trashrestore.cli.photo_files import plan_files
     from trashrestore.io.images import read_picture
     from trashrestore.io.kernel_files import KernelFile
     from trashrestore.io.tabular import json_text
     from trashrestore.methods.registry import find_method
     from trashrestore.photo.pipeline import Options
+    from trashrestore.photo.psf import is_auto, parse_size
     from trashrestore.physics.kernels import read_blur
 
     chosen = Options.checked(
         find_method(method), options.assignments(assignments), sigma, boundary, strength, tile, tone
     )
-    blur = read_blur(psf)
+    blur = None if is_auto(psf) else read_blur(psf)
+    for flag, given in (("--psf-size", psf_size), ("--save-psf", save_psf)):
+        if blur and given is not None:
+            raise InputError(f"{flag} is for a kernel that is estimated, but --psf gives one")
     observed = read_picture(mask, "mask").pixels if mask else None
-    inputs = _expand(photos)
-    many = inputs != [locate(photos[0])]
-    targets = _targets(
-        inputs, out, many, [KernelFile.named_by(psf).path, *([mask] if mask else [])]
-    )
+    task = _Task(blur, parse_size(psf_size), chosen, observed)
+    inputs = [KernelFile.named_by(psf).path, *([mask] if mask else [])]
+    planned, many = plan_files(photos, out, save_psf, figure, inputs)
     console.announce_compilation()
     reports: list[dict[str, Any]] = []
-    for count, (photo, target) in enumerate(zip(inputs, targets, strict=True), 1):
-        place = f"[{count}/{len(inputs)}] " if many else ""
+    for count, files in enumerate(planned, 1):
+        photo, place = files.photo, f"[{count}/{len(planned)}] " if many else ""
         try:
-            report = {"output": str(target)} | _restore_file(photo, target, blur, chosen, observed)
+            report, line = _restore_file(files, task)
         except (InputError, WorkError, OSError, MemoryError) as error:
             if not many:
                 raise
@@ -188,15 +213,12 @@ def deblur(
             console.show_traceback(error)
             console.say(f"{place}{photo} failed: {report['error']}")
         else:
-            origin = "estimated" if chosen.sigma is None else "given"
-            console.say(
-                f"{place}{photo} → {target}: sigma {report['sigma']:.3g} ({origin}), "
-                f"tone {report['tone']}, {report['seconds']:.1f} s"
-            )
+            report = {"output": str(files.result)} | report
+            console.say(f"{place}{photo} → {files.result}: {line}")
         reports.append({"image": str(photo)} | report)
     if as_json:
         shared = {
-            "psf": blur.name,
+            "psf": blur.name if blur else defaults.PSF,
             "method": chosen.method.name,
             "boundary": chosen.boundary,
             "strength": chosen.strength,

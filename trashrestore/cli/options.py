@@ -9,6 +9,7 @@ from trashrestore.cli import console
 from trashrestore.errors import InputError
 
 if TYPE_CHECKING:
+    from trashrestore.bench.cases import Assumed
     from trashrestore.io.datasets import CleanImage
     from trashrestore.physics.degrade import Case
 
@@ -120,7 +121,7 @@ def one_image(text: str, data_range: str | None) -> "CleanImage":
     return images[0]
 
 
-def one_case(blur: str, assumed: str | None = None, **flags: str | None) -> "Case":
+def one_case(blur: str, assumed: "Assumed" = None, **flags: str | None) -> "Case":
     from trashrestore.bench.cases import CASE_AXES, NOISES, make_case
     from trashrestore.physics.kernels import parse_blur
     from trashrestore.scale import check_sigma
@@ -128,8 +129,6 @@ def one_case(blur: str, assumed: str | None = None, **flags: str | None) -> "Cas
     given = {key: CASE_AXES[key](text) for key, text in flags.items() if text is not None}
     if sum(key in given for key in NOISES) != 1 and not given.get("camera"):
         raise InputError("give the noise with one of --photons, --sigma or --bsnr")
-    if assumed is not None:
-        given["assumed"] = parse_blur(assumed)
-    case = make_case(parse_blur(blur), **given)
+    case = make_case(parse_blur(blur), assumed=assumed, **given)
     check_sigma(case.sigma)
     return case

@@ -33,7 +33,8 @@ def table(
             "--metric",
             metavar="NAMES",
             help="psnr, ssim, isnr, input_psnr, seconds, iterations, precision, recall, "
-            "estimated_sigma or your own.  [default: the spec's, or psnr,ssim]",
+            "estimated_sigma, error_ratio, ratio_under_2, true_kernel_psnr, estimate_seconds or "
+            "your own.  [default: the spec's, or psnr,ssim]",
         ),
     ] = None,
     where: options.Where = None,

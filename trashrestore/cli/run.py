@@ -2,6 +2,7 @@
 
 import sys
 from contextlib import nullcontext, redirect_stdout
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -37,6 +38,11 @@ def _print(image: str, method: str, row: dict[str, Any], own: dict[str, float]) 
         f"PSNR {row['psnr']:.2f} dB (input {row['input_psnr']:.2f}, ISNR {row['isnr']:.2f}), "
         f"SSIM {row['ssim']:.4f}" + "".join(f", {name} {value:.6g}" for name, value in own.items())
     )
+    if row["blind"]:
+        print(
+            f"Error ratio {row['error_ratio']:.2f}: "
+            f"{row['true_kernel_psnr']:.2f} dB with the true kernel"
+        )
     if row["iterations"] and row["stopped"] != DIRECT:
         steps = counted(row["iterations"], "iteration")
         print(f"{steps} in {row['seconds']:.2f} s; stopped: {row['stopped']}")
@@ -83,16 +89,27 @@ def run(
     ] = False,
     jpeg: Annotated[str | None, Option(metavar="QUALITY", help="The camera saves a JPEG.")] = None,
     assumed: Annotated[
-        str | None, Option(metavar="B", help="Tell the method this blur, in place of the true one.")
+        str | None,
+        Option(
+            metavar="B",
+            help="Tell the method this blur, in place of the true one; auto or FILE.py:F "
+            "estimates it from the picture.",
+        ),
     ] = None,
     channel: Annotated[str, Option(metavar="rgb|y", help="y scores luma alone.")] = "rgb",
-    shave: Annotated[str, Option(metavar="PIXELS", help="Score without this border.")] = "0",
+    shave: Annotated[
+        str | None,
+        Option(metavar="PIXELS", help="Score without this border.  [default: 0; if blind, 20]"),
+    ] = None,
     rounded: Annotated[
         bool, Option("--round", help="Round the result to 8 bits to score it.")
     ] = False,
     align: Annotated[
-        str, Option(metavar="PIXELS", help="Score at the best shift up to this.")
-    ] = "0",
+        str | None,
+        Option(
+            metavar="PIXELS", help="Score at the best shift up to this.  [default: 0; if blind, 10]"
+        ),
+    ] = None,
     metrics: Annotated[
         list[str] | None,
         Option(
@@ -127,29 +144,38 @@ def run(
       restore run photo.png --blur gaussian:2 --sigma 1 --set stages=2 --figure compare.pdf
       restore run astronaut --blur disk:4 --sigma 1% --channel y --shave 4 --round
       restore run astronaut --blur IV --photons 4000 --camera --jpeg 92
+      restore run camera --blur levin:2 --sigma 1% --assumed auto --method hybrid-fast
     """
     from trashrestore.bench import cases, tuning
+    from trashrestore.bench.estimators import Estimator
     from trashrestore.bench.own_metric import OwnMetric, measure_all
     from trashrestore.bench.run import cell
+    from trashrestore.bench.run.estimates import estimate, informed
     from trashrestore.bench.run.trial import Trial
-    from trashrestore.bench.scoring import SCORING_KEYS, Scoring
+    from trashrestore.bench.scoring import BLIND_SCORING, SCORING_KEYS, Scoring
     from trashrestore.io.files import check_output, locate
     from trashrestore.io.images import SUFFIXES, check_format, write_picture
     from trashrestore.io.kernel_files import KernelFile
     from trashrestore.io.tabular import json_text
     from trashrestore.methods.registry import find_method
+    from trashrestore.physics.kernels import parse_blur
     from trashrestore.physics.noise import parse_seed
 
     chosen = find_method(method)
     settings = chosen.parse(options.assignments(assignments, lam=lam, nu=nu, rho=rho))
     search = tuning.require_some(chosen, tuning.searched(chosen, settings)) if tune else ()
+    estimator = Estimator.of(assumed) if assumed and Estimator.is_named_by(assumed) else None
+    told = estimator or (None if assumed is None else parse_blur(assumed))
     case = options.one_case(
-        blur, assumed, sigma=sigma, bsnr=bsnr, photons=photons, boundary=boundary, missing=missing,
+        blur, told, sigma=sigma, bsnr=bsnr, photons=photons, boundary=boundary, missing=missing,
         quantise="true" if quantise else None, camera="true" if camera else None, jpeg=jpeg,
     )  # fmt: skip
     cases.check_method(chosen, case)
     typed = {"channel": channel, "shave": shave, "round": str(rounded), "align": align}
-    scoring = Scoring(**{key: SCORING_KEYS[key](text) for key, text in typed.items()})
+    scoring = replace(
+        BLIND_SCORING if estimator else Scoring(),
+        **{key: SCORING_KEYS[key](text) for key, text in typed.items() if text is not None},
+    )
     stream, own = parse_seed(seed), [OwnMetric.of(text) for text in metrics or ()]
     source = options.one_image(image, data_range)
     outputs = [path for path in (out, save_degraded, figure) if path]
@@ -181,6 +207,8 @@ def run(
         redirect_stdout(sys.stderr),
         console.meter("Solves tried") if tune else nullcontext() as meter,
     ):
+        if estimator:
+            trial = informed(trial, estimate(trial, estimator))
         outcome = cell.evaluate(
             trial, chosen, settings, search, tick=meter.advance if meter else None
         )

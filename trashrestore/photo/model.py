@@ -19,7 +19,7 @@ from trashrestore.physics.blur import to_planes
 from trashrestore.physics.kernels import check_fits, trim
 from trashrestore.physics.noise import ROUNDING
 from trashrestore.physics.observation import Observation, Tags
-from trashrestore.physics.tone import SRGB, Curve
+from trashrestore.physics.tone import LINEAR, SRGB, Curve
 from trashrestore.scale import PEAK, check_sigma, white_of
 
 Index = tuple[Array, ...]
@@ -34,8 +34,10 @@ class Model:
     kernel: Array  # with a third axis, one for each channel
     observed: Array | None
     blank: Array | None  # pixels that are no part of the picture, and are left as they are
-    ceiling: float
+    values: Values
     levels: Levels
+    stated_tone: str | None
+    jpeg_step: float
     threads: int | None = None
     noise: Noise = _NOT_YET_KNOWN
     sigma: float = 0.0  # the noise's, in the file's units
@@ -53,6 +55,28 @@ class Model:
         name: str = "the image",
         threads: int | None = None,
     ) -> "Model":
+        model = cls.as_stored(colour, kernel, tags, alpha, mask, name, threads)
+        if model.is_constant:
+            return replace(model, sigma=sigma or 0.0)
+        model = model.in_tone(model.find_tone() if tone_name == defaults.TONE else tone_name)
+        if sigma is not None:
+            check_sigma(sigma, white_of(model.values.landmarks))
+            return model._with_sigma(sigma)
+        noise = estimate_noise(model._samples, model._rounding, model.jpeg_step)
+        return replace(model, noise=noise, sigma=noise.stored_sigma(model.levels))
+
+    @classmethod
+    def as_stored(
+        cls,
+        colour: Array,
+        kernel: Array,
+        tags: Tags,
+        alpha: Array | None,
+        mask: Array | None,
+        name: str,
+        threads: int | None,
+    ) -> "Model":
+        """With its values taken as light, and no estimate of noise."""
         kernel = trim(kernel)
         check_fits(kernel, colour.shape, name)
         one_kernel = np.atleast_3d(kernel).mean(axis=2)
@@ -61,22 +85,29 @@ class Model:
         observed = observed_pixels(colour, fringe, mask, one_kernel, name)
         values = Values.of(colour, observed)
         levels = Levels.of(values, Curve())
-        stored = cls(colour, kernel, observed, blank, values.ceiling, levels, threads)
-        if stored.is_constant:
-            return replace(stored, sigma=sigma or 0.0)
-        white = values.white(colour.dtype)
-        curved = tone_name == SRGB
+        return cls(colour, kernel, observed, blank, values, levels, tags.tone, step, threads)
+
+    @property
+    def _white(self) -> float:
+        return self.values.white(self.colour.dtype)
+
+    @property
+    def could_be_curved(self) -> bool:
+        return tone.could_be_curved(self.values, self._white, self.stated_tone)
+
+    def find_tone(self) -> str:
+        """Of a model :meth:`as_stored`."""
         # With no blur there is nothing to undo in light, and noise is more even as it is stored.
-        if tone_name == defaults.TONE and kernel.size > 1:
-            curved = tone.could_be_curved(values, white, tags.tone) and tone.is_curved(
-                stored._samples, white, tags.tone, step
-            )
-        model = replace(stored, levels=Levels.of(values, Curve(SRGB, white))) if curved else stored
-        if sigma is not None:
-            check_sigma(sigma, white_of(values.landmarks))
-            return model._with_sigma(sigma)
-        noise = estimate_noise(model._samples, model._rounding, step)
-        return replace(model, noise=noise, sigma=noise.stored_sigma(model.levels))
+        if self.kernel.size == 1 or not self.could_be_curved:
+            return LINEAR
+        curved = tone.is_curved(self._samples, self._white, self.stated_tone, self.jpeg_step)
+        return SRGB if curved else LINEAR
+
+    def in_tone(self, name: str) -> "Model":
+        if name == self.levels.curve.name:
+            return self
+        curve = Curve(SRGB, self._white) if name == SRGB else Curve()
+        return replace(self, levels=Levels.of(self.values, curve))
 
     @property
     def is_constant(self) -> bool:
@@ -103,7 +134,7 @@ class Model:
     def observe(self, index: Index, boundary: str) -> Observation:
         """A window of the picture, as light."""
         raw, levels = self.colour[index], self.levels
-        saturated, floor = raw >= self.ceiling, None
+        saturated, floor = raw >= self.values.ceiling, None
         if self.observed is None:
             image = levels.to_grey_levels(raw)
         else:

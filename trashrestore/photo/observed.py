@@ -16,7 +16,7 @@ _RINGING = 4  # how far compression moves the values beside an edge, in low-freq
 _ABRUPT = 0.8  # the share of its step that a margin's edge takes within two pixels
 
 
-def _from_mask(mask: Array, shape: tuple[int, ...], name: str) -> Array:
+def from_mask(mask: Array, shape: tuple[int, ...], name: str) -> Array:
     values, alpha = split_alpha(np.asarray(mask), "the mask")
     if values.shape[:2] != shape:
         sizes = ["x".join(map(str, each)) for each in (values.shape[:2], shape)]
@@ -120,7 +120,7 @@ def observed_pixels(
     observed = (
         np.ones(colour.shape[:2], bool)
         if mask is None
-        else _from_mask(mask, colour.shape[:2], name)
+        else from_mask(mask, colour.shape[:2], name)
     )
     if blank is not None:
         observed &= ~blank

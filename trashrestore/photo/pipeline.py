@@ -20,6 +20,10 @@ from trashrestore.solving.method import Method, Result, Watch
 _LEAST_TILE = 64
 
 
+def parse_tone(text: str) -> str:
+    return words.choose(text, (defaults.TONE, SRGB, LINEAR), "tone")
+
+
 @dataclass(frozen=True)
 class Options:
     method: Method
@@ -53,7 +57,7 @@ class Options:
             words.choose(boundary, BOUNDARIES, "boundary"),
             words.bounded(strength, "strength", 0.01, 100),
             words.whole(tile, "tile", _LEAST_TILE, 10**6) if tile else 0,
-            words.choose(tone, (defaults.TONE, SRGB, LINEAR), "tone"),
+            parse_tone(tone),
         )
 
 
@@ -72,7 +76,7 @@ class Restored:
     first_tile: Solve | None  # a constant picture is not solved
 
 
-def _plain_colour(pixels: Array, name: str) -> tuple[Array, Array | None]:
+def plain_colour(pixels: Array, name: str) -> tuple[Array, Array | None]:
     """Colour and alpha. Grey that was saved as RGB becomes grey."""
     if isinstance(pixels, np.ma.MaskedArray):
         raise InputError(
@@ -97,7 +101,7 @@ def _run(options: Options, seen: Observation, watch: Watch) -> tuple[Array, Resu
 
 def estimate_sigma(shot: Shot) -> float:
     """The σ that :func:`restore_photo` would find, in the picture's units."""
-    return Model.of(_plain_colour(shot.pixels, "the image")[0], shot.kernel, shot.tags).sigma
+    return Model.of(plain_colour(shot.pixels, "the image")[0], shot.kernel, shot.tags).sigma
 
 
 def restore_photo(
@@ -112,7 +116,7 @@ def restore_photo(
     watch: Callable[[Callable[[], Array]], None] | None = None,
 ) -> Restored:
     """If the picture is one tile, ``watch`` gets a function for each iterate's pixels."""
-    colour, alpha = _plain_colour(pixels, name)
+    colour, alpha = plain_colour(pixels, name)
     model = Model.of(
         colour, kernel, tags, options.tone, options.sigma, alpha, mask, name, options.threads
     )

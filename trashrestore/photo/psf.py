@@ -3,12 +3,15 @@
 import numpy as np
 import scipy.ndimage
 
+from trashrestore import words
 from trashrestore.aliases import Array
 from trashrestore.errors import warn
 from trashrestore.io.images import is_grey
+from trashrestore.photo import defaults
 from trashrestore.physics.blur import to_planes
 from trashrestore.physics.kernels import Psf, normalise, single, trim
 
+_MOST_ESTIMATED = 255  # pixels
 _LEAST_SIDE = 5
 _LEAST_BACKGROUND = 0.02  # a share of the kernel's weight, below which it is left alone
 _SAME_KERNEL = 0.04  # Σ|k - mean| between channels, below which one kernel serves
@@ -83,4 +86,13 @@ def kernel_for(psf: Psf, colour: Array) -> Array:
                 return trim(mean[..., 0])
             warn(f"the three layers of {name} are taken as kernels for red, green and blue")
             return trim(kernels)
-    return trim(_mended(single(psf, colour), name))
+    kernel = single(psf, colour)
+    return kernel if psf.is_tidy else trim(_mended(kernel, name))
+
+
+def is_auto(psf: str) -> bool:
+    return psf.strip().casefold() == defaults.PSF
+
+
+def parse_size(size: object) -> int | None:
+    return None if size is None else words.whole(size, "psf size", 3, _MOST_ESTIMATED)

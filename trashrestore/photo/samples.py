@@ -6,14 +6,13 @@ does hold there tells of its tone curve, its noise and the error in its kernel.
 
 import itertools
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import TypeVar
 
 import numpy as np
 
 from trashrestore.aliases import Array
-from trashrestore.machine import cores
+from trashrestore.machine import in_threads
 from trashrestore.photo.levels import Levels
 from trashrestore.physics.blur import Blur, laplacian_symbol
 from trashrestore.physics.observation import Observation
@@ -29,8 +28,7 @@ class Samples:
     threads: int | None = None
 
     def each(self, measure: Callable[[Observation], Found]) -> list[Found]:
-        with ThreadPoolExecutor(self.threads or cores()) as pool:
-            return list(pool.map(measure, self.windows))
+        return in_threads(measure, self.windows, self.threads)
 
 
 def windows(shape: tuple[int, ...], kernel_shape: tuple[int, ...]) -> list[tuple[Array, ...]]:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from trashrestore.aliases import Array
-from trashrestore.machine import cores, memory
+from trashrestore.machine import cores, in_threads, memory
 
 _BLEND = 8  # pixels on each side of a join over which two tiles are mixed
 _STRIP = 64
@@ -54,8 +54,7 @@ def spans(length: int, reach: int, tile: int, wraps: bool) -> list[Span]:
 
 def in_strips(height: int, work: Callable[[slice], None], most_threads: int | None) -> None:
     """Strips fit in the cache, and spare float copies of the whole picture."""
-    with ThreadPoolExecutor(most_threads or cores()) as pool:
-        list(pool.map(work, (slice(top, top + _STRIP) for top in range(0, height, _STRIP))))
+    in_threads(work, (slice(top, top + _STRIP) for top in range(0, height, _STRIP)), most_threads)
 
 
 def solve_in_tiles(

@@ -9,7 +9,7 @@ from trashrestore.aliases import Array
 from trashrestore.errors import InputError
 from trashrestore.io.images import to_bytes
 from trashrestore.physics.blur import Blur, from_planes, to_planes
-from trashrestore.physics.kernels import check_fits
+from trashrestore.physics.kernels import NO_BLUR, check_fits
 from trashrestore.physics.noise import ROUNDING, Seed, count_photons, generator, standard_noise
 from trashrestore.physics.observation import Observation, Shot, Tags
 from trashrestore.physics.tone import decode_srgb
@@ -34,10 +34,12 @@ class Case:
     jpeg: int | None = None  # the camera's quality
     assumed: tuple[str, Array] | None = None  # the blur that methods are told, if not the true one
     captured: bool = False  # photographed, and so not ours to simulate
+    estimator: tuple[str, str] | None = None  # in a blind case, its name and version
 
     @property
     def told(self) -> Array:
-        return self.assumed[1] if self.assumed else self.kernel
+        """A blind case tells nothing, until its estimate is made."""
+        return NO_BLUR if self.estimator else self.assumed[1] if self.assumed else self.kernel
 
     @property
     def sigma_is_known(self) -> bool:

@@ -27,6 +27,8 @@ FORMS = {
     "rational": "rational:SIZE",
     "binomial": "binomial:SIZE",
 }
+NO_BLUR = np.ones((1, 1))
+NO_BLUR.flags.writeable = False
 _OTHER_NAMES = {"box": "uniform", "average": "uniform", "disc": "disk", "gauss": "gaussian"}
 
 
@@ -51,9 +53,9 @@ def gaussian(size: int, std: float) -> Array:
     return np.asarray(np.exp(-(squares - squares.min()) / (2 * std**2)))
 
 
-def disk(radius: float) -> Array:
+def disk(radius: float, strips: int | None = None) -> Array:
     """Each pixel weighs the area of it that the disk covers, integrated over thin strips."""
-    reach, strips = math.ceil(radius - 0.5), 64 if radius > 50 else 1024
+    reach, strips = math.ceil(radius - 0.5), strips or (64 if radius > 50 else 1024)
     centres = np.arange(-reach, reach + 1)
     kernel = np.zeros((len(centres), len(centres)))
     for shift in (np.arange(strips) + 0.5) / strips - 0.5:
@@ -138,6 +140,7 @@ class Psf:
     layers: Array | None = None  # (row, column, 3), if they differ
     may_be_stack: bool = False  # nothing says that the layers are colours
     is_formula: bool = False
+    is_tidy: bool = False  # it came in a margin of zeros, so it has no background and no wrap
 
 
 def _colours(values: Array) -> Array | None:
@@ -183,8 +186,10 @@ def read_blur(text: str, base: Path = Path()) -> Psf:
     is_path = file.has_known_suffix or re.search(r"[/\\]", text)
     if os.path.isfile(file.path) or (is_path and not is_formula):
         found = read_kernel_file(file)
-        kernel = trim(normalise(found.values, f"the kernel in {found.label}"))
-        return Psf(text.replace("\\", "/"), kernel, _colours(found.values), found.layered)
+        whole_kernel = normalise(found.values, f"the kernel in {found.label}")
+        tidy_already = not (whole_kernel[[0, -1]].any() or whole_kernel[:, [0, -1]].any())
+        name, layers = text.replace("\\", "/"), _colours(found.values)
+        return Psf(name, trim(whole_kernel), layers, found.layered, is_tidy=tidy_already)
     head, _, tail = tidy(text).partition(":")
     family = choose(head, [*PAPER, *FORMS, "none"], "blur", _OTHER_NAMES)
     if family not in FORMS:

@@ -62,7 +62,8 @@ def conditions(row: Row) -> str:
     elif not row["captured"]:
         parts += ["open"] * (row["boundary"] == "open") + ["8-bit"] * row["quantise"]
     parts += [f"{100 * row['missing']:g}% missing"] if row["missing"] else []
-    parts += [f"told {blur_name(row['assumed'])}"] if row["assumed"] else []
+    if row["assumed"]:
+        parts.append(f"blind: {row['assumed']}" if row["blind"] else f"told {blur_name(row['assumed'])}")
     return " / ".join(parts)
 
 

@@ -12,6 +12,10 @@ from trashrestore.words import counted, first_few
 
 _WHOLE_SETS = {name: len(members) for name, members in SETS.items()} | {"gb82": 25, "levin": 32}
 _CASES_NAMED = 8
+ERROR_RATIO = (
+    "The error ratio is the squared error over that of the same method with the true kernel "
+    "(Levin et al. 2009)."
+)
 ORACLE = "The oracle is told the clean image's support."
 
 
@@ -30,9 +34,14 @@ def _observations(rows: list[Row]) -> list[str]:
         said.append("a simulated camera (blur in light, photon and read noise, demosaicing, sRGB)")
     if any(row["captured"] for row in rows):
         said.append("photographs with real blur")
-    kernel = "the kernel"
-    if any(row["assumed"] for row in rows):
-        kernel = "the kernel (or the wrong one that a case names)"
+    others = {
+        "the wrong one that a case names": any(r["assumed"] and not r["blind"] for r in rows),
+        "in a blind case an estimate of it": any(row["blind"] for row in rows),
+    }
+    instead = ", or ".join(text for text, applies in others.items() if applies)
+    kernel = f"the kernel (or {instead})" if instead else "the kernel"
+    if all(row["blind"] for row in rows):
+        kernel = "one estimate of the kernel"
     front_end = "go through deblur's front end, which estimates σ and keeps the picture's bit depth"
     if len(told) == len(rows):
         given = f"{kernel} and σ"
@@ -57,13 +66,14 @@ def _scoring_in_words(row: Row) -> str:
 
 
 def _scoring(rows: list[Row]) -> list[str]:
-    """Only Levin's captures may be scored in another way than the rest."""
-    ways = {_scoring_in_words(row): row["captured"] and row["dataset"] == "levin" for row in rows}
-    scopes = {True: " of Levin's captures", False: " of the rest"} if len(ways) > 1 else {}
-    return [
-        f"Scoring{scopes.get(ways[how], '')}: {how}."
-        for how in sorted(ways, key=lambda how: not ways[how])
-    ]
+    """Only blind cases and Levin's captures may be scored in another way than the rest."""
+
+    def kind(row: Row) -> int:
+        return 0 if row["blind"] else 1 if row["captured"] and row["dataset"] == "levin" else 2
+
+    ways = {_scoring_in_words(row): kind(row) for row in sorted(rows, key=kind)}
+    scopes = (" of blind cases", " of Levin's captures", " of the rest")
+    return [f"Scoring{scopes[of] * (len(ways) > 1)}: {how}." for how, of in ways.items()]
 
 
 def unusual_scoring(rows: list[Row]) -> list[str]:

@@ -44,6 +44,10 @@ METRICS = {
         Metric("precision", "precision", 3),
         Metric("recall", "recall", 3),
         Metric("estimated_sigma", "estimated σ"),
+        Metric("error_ratio", "error ratio", 2, -1),
+        Metric("ratio_under_2", "share under 2"),
+        Metric("true_kernel_psnr", "PSNR with the true kernel"),
+        Metric("estimate_seconds", "seconds to estimate", 2, -1),
     )
 }
 

@@ -147,6 +147,13 @@ class _History:
         self.seconds += time.perf_counter() - start
 
 
+def _against_true_kernel(trial: Trial, method: Method, settings: Settings, psnr: float) -> Record:
+    """The error ratio of Levin et al. (2009): the squared error, over that with the true kernel."""
+    known = trial.psnr(restore(replace(trial, estimate=trial.case.kernel), method, settings)[0].image)
+    ratio = 1.0 if known == psnr else 10 ** ((known - psnr) / 10)
+    return {"true_kernel_psnr": known, "error_ratio": ratio, "ratio_under_2": float(ratio < 2)}
+
+
 def evaluate(
     trial: Trial,
     method: Method,
@@ -168,6 +175,10 @@ def evaluate(
         record["estimated_sigma"] = solved.estimated_sigma
     if solved.support is not None and isinstance(trial.seen, Observation):
         record |= support_accuracy(solved.support, trial.seen, trial.truth)
+    if trial.case.estimator:
+        record["estimate_seconds"] = trial.estimate_seconds
+        if trial.case.blur != cases.UNKNOWN:
+            record |= _against_true_kernel(trial, method, settings, record["psnr"])
     if with_history:
         record["history"] = history.scores
     return Outcome(solved, record, pair)

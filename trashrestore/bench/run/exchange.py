@@ -13,6 +13,7 @@ from trashrestore.aliases import Array
 from trashrestore.bench.cases import facts, noise_as_typed
 from trashrestore.bench.own_metric import measure_all
 from trashrestore.bench.run import cell, runner
+from trashrestore.bench.run.estimates import estimate, informed
 from trashrestore.bench.run.plan import Plan
 from trashrestore.bench.run.problems import Problem, array_hash, key_of
 from trashrestore.bench.run.trial import Trial
@@ -60,6 +61,8 @@ def export(plan: Plan, folder: Path, advance: Callable[[], None]) -> None:
     write_file(index, csv_text(header, ([row[key] for key in header] for row in described)))
     for problem in plan.problems:
         trial, name = plan.trial(problem), problem_id(problem)
+        if problem.estimator:  # never the true kernel
+            trial = informed(trial, estimate(trial, problem.estimator))
         seen = trial.seen
         write_picture(folder / f"{name}.npy", Picture(seen.image))
         write_picture(folder / f"{name}.kernel.npy", Picture(seen.kernel))

@@ -10,22 +10,22 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from trashrestore.bench.run.jobs import Job, Reply, failure, failure_from
+from trashrestore.bench.run.jobs import Work, Reply, failure, failure_from
 from trashrestore.bench.run.worker import Worker
 from trashrestore.errors import InputError, WorkError, missing_extra, one_line, warn
 
-Execute = Callable[[Iterable[Job]], Iterator[tuple[Job, Reply]]]
+Execute = Callable[[Iterable[Work]], Iterator[tuple[Work, Reply]]]
 _thread = threading.local()
 _LOOK_EVERY = 0.5  # seconds
 _PATIENCE = 10
 
 
 def _stream(
-    jobs: Iterable[Job], submit: Callable[[Job], Any], room: Callable[[], int]
-) -> Iterator[tuple[Job, Any]]:
+    jobs: Iterable[Work], submit: Callable[[Work], Any], room: Callable[[], int]
+) -> Iterator[tuple[Work, Any]]:
     """Jobs with their finished futures. Few are out at once, so cost and memory stay flat."""
     waiting, out = iter(jobs), 0
-    finished: queue.SimpleQueue[tuple[Job, Any]] = queue.SimpleQueue()
+    finished: queue.SimpleQueue[tuple[Work, Any]] = queue.SimpleQueue()
     while True:
         for job in itertools.islice(waiting, max(room() - out, 0)):
             future = submit(job)
@@ -41,7 +41,7 @@ def _stream(
         yield pair
 
 
-def in_this_process(jobs: Iterable[Job]) -> Iterator[tuple[Job, Reply]]:
+def in_this_process(jobs: Iterable[Work]) -> Iterator[tuple[Work, Reply]]:
     for job in jobs:
         try:
             reply = job.run(job.prepare())
@@ -57,14 +57,14 @@ def local(count: int) -> Iterator[Execute]:
     for worker in workers:
         idle.put(worker)
 
-    def run(job: Job) -> Reply:
+    def run(job: Work) -> Reply:
         worker = idle.get()
         try:
             return worker.run(job)
         finally:
             idle.put(worker)
 
-    def execute(jobs: Iterable[Job]) -> Iterator[tuple[Job, Reply]]:
+    def execute(jobs: Iterable[Work]) -> Iterator[tuple[Work, Reply]]:
         for job, future in _stream(jobs, lambda job: threads.submit(run, job), lambda: 2 * count):
             yield job, future.result()
 
@@ -77,7 +77,7 @@ def local(count: int) -> Iterator[Execute]:
             worker.close()
 
 
-def _run_on_cluster(parcel: Callable[[], Job]) -> Reply:
+def _run_on_cluster(parcel: Callable[[], Work]) -> Reply:
     if not hasattr(_thread, "worker"):
         _thread.worker = Worker()
     worker: Worker = _thread.worker
@@ -121,7 +121,7 @@ class _Cluster:
             self.look()
         return max(3 * sum(self.threads.values()), 8)
 
-    def submit(self, job: Job) -> Any:
+    def submit(self, job: Work) -> Any:
         try:
             # Inside a function, the job is not taken apart in search of Dask collections.
             return self.client.submit(_run_on_cluster, lambda: job, pure=False)
@@ -129,7 +129,7 @@ class _Cluster:
             self.look()
             raise
 
-    def execute(self, jobs: Iterable[Job]) -> Iterator[tuple[Job, Reply]]:
+    def execute(self, jobs: Iterable[Work]) -> Iterator[tuple[Work, Reply]]:
         for job, future in _stream(jobs, self.submit, self.room):
             try:
                 reply = future.result()

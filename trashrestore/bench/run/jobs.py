@@ -4,6 +4,7 @@ import hashlib
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
+from typing import Any, Protocol
 
 from trashrestore.aliases import Array, Settings
 from trashrestore.bench.run import cell
@@ -21,7 +22,7 @@ _LONGEST_TRACEBACK = 20_000
 
 
 @cache
-def _our_code() -> str:
+def our_code() -> str:
     package = Path(__file__).parents[2]
     paths = {path.relative_to(package): path for path in package.rglob("*.py")}
     return digest(
@@ -35,7 +36,7 @@ def _our_code() -> str:
 
 def code_version(method: Method) -> str:
     """A digest of all the code that a cell's figures depend on."""
-    return hashlib.sha256((method.name + method.version + _our_code()).encode()).hexdigest()[:16]
+    return hashlib.sha256((method.name + method.version + our_code()).encode()).hexdigest()[:16]
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,17 @@ def failure_from(error: BaseException) -> Reply:
     if isinstance(error, WorkError):
         return failure(one_line(error), error)
     return failure(f"{type(error).__name__}: {one_line(error)[:500]}", error)
+
+
+class Work(Protocol):
+    """What a worker can be sent. The time limit counts ``run`` alone."""
+
+    @property
+    def key(self) -> str: ...
+    @property
+    def timeout(self) -> float | None: ...
+    def prepare(self) -> Any: ...
+    def run(self, prepared: Any, /) -> Reply: ...
 
 
 @dataclass(frozen=True)
@@ -75,7 +87,6 @@ class Job:
     spec_folder: Path = Path()
 
     def prepare(self) -> Method:
-        """Load the method. The time limit does not count this."""
         method = self.origin if isinstance(self.origin, Method) else revive(self.origin)
         if code_version(method) != self.version:
             raise WorkError(f"this worker has another version of trashrestore or of {method.name}")

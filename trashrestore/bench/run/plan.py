@@ -7,7 +7,8 @@ from importlib.metadata import version
 from typing import Any
 
 from trashrestore.aliases import Settings
-from trashrestore.bench.run.jobs import Job, code_version
+from trashrestore.bench.run.estimates import EstimateJob
+from trashrestore.bench.run.jobs import Job, code_version, our_code
 from trashrestore.bench.run.named_files import MAX_FILES, TOO_MANY, Contents, named_contents
 from trashrestore.bench.run.problems import Problem, Problems, key_of
 from trashrestore.bench.run.trial import Trial
@@ -15,6 +16,7 @@ from trashrestore.bench.spec.columns import Column
 from trashrestore.bench.spec.reading import Spec
 from trashrestore.bench.store.replay import read_tuned, tuned_key
 from trashrestore.errors import warn
+from trashrestore.io.datasets import CleanImage
 
 _COMPUTING_LIBRARIES = ("numpy", "scipy", "numba", "scikit-image")
 
@@ -33,7 +35,7 @@ class Plan:
         self.spec = spec
         self.versions = [code_version(column.method) for column in spec.columns]
         self._files = [self._named_files(column) for column in spec.columns]
-        libraries = [version(name) for name in _COMPUTING_LIBRARIES]
+        libraries = self._libraries = [version(name) for name in _COMPUTING_LIBRARIES]
         self._column_keys = [
             key_of(code, libraries, column.settings, column.tune, files)
             for code, column, files in zip(self.versions, spec.columns, self._files, strict=True)
@@ -82,6 +84,18 @@ class Plan:
             spec_folder=self.spec.folder,
             **rest,
         )
+
+    def estimate_key(self, problem: Problem, image: CleanImage | None = None) -> str:
+        """Of the problem's own observation, or of its case on an image that is tuned on."""
+        seen = problem.observation_key
+        if image:
+            seen = key_of(self.hashes[image.name], problem.case_key, self.spec.seeds[0])
+        return key_of("estimate", seen, our_code(), self._libraries)
+
+    def estimate_job(self, problem: Problem, image: CleanImage | None) -> EstimateJob:
+        assert problem.estimator
+        key, trial = self.estimate_key(problem, image), self.trial(problem, image)
+        return EstimateJob(key, our_code(), trial, problem.estimator, self.spec.timeout)
 
     def training_job(self, key: str) -> Job:
         problem, index = self.trainings[key]

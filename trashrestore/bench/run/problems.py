@@ -12,8 +12,9 @@ import numpy as np
 from trashrestore.aliases import Array
 from trashrestore.bench.captures import Capture
 from trashrestore.bench.cases import MisfitError, check_kernels, facts
+from trashrestore.bench.estimators import Estimator
 from trashrestore.bench.run.trial import Trial
-from trashrestore.bench.scoring import LEVIN_SCORING, Scoring
+from trashrestore.bench.scoring import BLIND_SCORING, LEVIN_SCORING, Scoring
 from trashrestore.bench.spec.observations import Entry
 from trashrestore.bench.spec.reading import Spec
 from trashrestore.bench.store.rows import PAPERS_CASE
@@ -42,6 +43,8 @@ def _case_key(case: Case) -> str:
     further = {
         key: value for key, value in facts(case).items() if value != PAPERS_CASE.get(key, value)
     }
+    if case.estimator:
+        further["estimator"] = case.estimator
     if case.assumed:
         further["assumed"] = _kernel_hash(case.told)
     parts = _kernel_hash(case.kernel), case.sigma, case.bsnr, case.boundary, case.missing
@@ -63,6 +66,7 @@ class Problem:
     scoring: Scoring
     shape: tuple[int, ...]
     capture: Capture | None = None
+    estimator: Estimator | None = None
 
     @property
     def named(self) -> CleanImage:
@@ -89,13 +93,13 @@ class Problem:
 
 class Problems:
     def __init__(self, spec: Spec) -> None:
-        self.spec, self.scoring = spec, Scoring(**spec.scoring)
+        self.spec = spec
         self._read = lru_cache(maxsize=max(4, len(spec.tune_on)))(CleanImage.read)
         self._ranges: dict[str, Range] = {}
         self.hashes: dict[str, str] = {}  # of the clean image, by the name that is listed
         self._case_keys = [_case_key(entry.case) for entry in spec.cases]
         for image in spec.tune_on:
-            self._clean(image, image.name, spec.cases, self.scoring)
+            self._clean(image, image.name, spec.cases)
         self.training_set = {self.hashes[image.name]: image.name for image in spec.tune_on}
         self.all = [problem for image in spec.images for problem in self._simulated(image)]
         self.all += [
@@ -111,7 +115,12 @@ class Problems:
         shot = problem.capture.shot(clean_range)[0] if problem.capture else None
         return Trial(clean, problem.case, problem.seed, problem.scoring, shot)
 
-    def _clean(self, image: CleanImage, name: str, entries: list[Entry], scoring: Scoring) -> Array:
+    def _scoring(self, entry: Entry) -> Scoring:
+        levins = entry.capture and entry.capture.is_levins
+        usual = BLIND_SCORING if entry.estimator else LEVIN_SCORING if levins else Scoring()
+        return replace(usual, **self.spec.scoring)
+
+    def _clean(self, image: CleanImage, name: str, entries: list[Entry]) -> Array:
         """The image, once all that is to be done with it is known to fit."""
         clean, self._ranges[image.name] = self._read(image)
         if self.hashes.setdefault(name, content := array_hash(clean)) != content:
@@ -123,7 +132,7 @@ class Problems:
                 raise entry.nodes[error.key].error(str(error)) from None
             for key in ("shave", "align"):
                 with self.spec.scoring_nodes.get(key, entry.nodes["blur"]).blame():
-                    scoring.check_fits(key, entry.case.in_view(clean).shape, name)
+                    self._scoring(entry).check_fits(key, entry.case.in_view(clean).shape, name)
         return clean
 
     def _key(self, observation: str, scoring: Scoring) -> str:
@@ -133,7 +142,7 @@ class Problems:
         )
 
     def _simulated(self, image: CleanImage) -> Iterator[Problem]:
-        clean = self._clean(image, image.name, self.spec.cases, self.scoring)
+        clean = self._clean(image, image.name, self.spec.cases)
         content, scale = self.hashes[image.name], self._ranges[image.name]
         if content in self.training_set:
             twin = self.training_set[content]
@@ -145,19 +154,20 @@ class Problems:
             sigma = (
                 facts(case)["sigma"] if case.bsnr is None else case.noise_level(case.blurred(clean))
             )
+            scoring = self._scoring(entry)
             for seed in self.spec.seeds:
                 seen = key_of(content, case_key, seed)
-                key = self._key(seen, self.scoring)
                 yield Problem(
-                    key, seen, case_key, image, case, seed, sigma, scale, self.scoring, shape
-                )
+                    self._key(seen, scoring), seen, case_key, image, case, seed, sigma, scale,
+                    scoring, shape, estimator=entry.estimator,
+                )  # fmt: skip
 
     def _captured(self, entry: Entry, capture: Capture) -> Problem:
-        scoring = replace(LEVIN_SCORING, **self.spec.scoring) if capture.is_levins else self.scoring
+        scoring = self._scoring(entry)
         name, case_key = capture.blurred.name, _case_key(entry.case)
         with entry.nodes["blur"].blame():
             capture.fetch()
-            clean = self._clean(capture.clean, name, [entry], scoring)
+            clean = self._clean(capture.clean, name, [entry])
             scale = self._ranges[capture.clean.name]
             shot, own = capture.shot(scale)
             capture.check(shot, clean)
@@ -167,4 +177,5 @@ class Problems:
         return Problem(
             self._key(seen, scoring), seen, case_key, capture.clean, entry.case, "matlab", None,
             own if own.source == GUESSED else scale, scoring, clean.shape, capture,
+            entry.estimator,
         )  # fmt: skip

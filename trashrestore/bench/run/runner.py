@@ -2,21 +2,23 @@
 
 import contextlib
 import platform
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from importlib.metadata import version
 from typing import Any
 
 from trashrestore.bench.cases import facts
 from trashrestore.bench.own_metric import measure_all
+from trashrestore.bench.run.estimates import informed
 from trashrestore.bench.run.executors import Execute, in_this_process
 from trashrestore.bench.run.jobs import Job, Reply, failure, failure_from
 from trashrestore.bench.run.plan import Cell, Plan
-from trashrestore.bench.run.problems import array_hash
+from trashrestore.bench.run.problems import Problem, array_hash
 from trashrestore.bench.store.folder import Store
 from trashrestore.bench.store.rows import Row
 from trashrestore.errors import WorkError
+from trashrestore.io.datasets import CleanImage
 from trashrestore.machine import cores
 
 _PACKAGES = ("trashrestore", "numpy", "scipy", "numba", "scikit-image", "pillow")
@@ -51,7 +53,10 @@ def provenance(plan: Plan) -> dict[str, Any]:
         },
         "image_sha256": plan.hashes,
         "columns": columns,
-        "problems": [problem.describe() for problem in plan.problems],
+        "problems": [
+            problem.describe() | ({"estimate": plan.estimate_key(problem)} if problem.estimator else {})
+            for problem in plan.problems
+        ],
         "cells": [[cell.problem, cell.column, cell.key] for cell in plan.cells],
     }
 
@@ -71,11 +76,44 @@ class Run:
     full: bool
     advance: Callable[[], None]
 
-    def _train(self, cells: list[Cell], execute: Execute) -> None:
-        keys = dict.fromkeys(cell.training for cell in cells if cell.training)
-        jobs = (self.plan.training_job(key) for key in keys if not self.store.finished(key))
-        for job, reply in execute(jobs):
-            self.store.save_record(job.key, reply.record)
+    def _estimate(self, cells: list[Cell], on_workers: Execute) -> None:
+        """A user's estimator runs in this process, as their metrics do."""
+        plan, wanted = self.plan, {}
+        for cell in (cell for cell in cells if plan.problems[cell.problem].estimator):
+            problem = plan.problems[cell.problem]
+            for image in (None, *plan.spec.tune_on) if cell.training else (None,):
+                wanted[plan.estimate_key(problem, image)] = problem, image
+        for users, execute in ((False, on_workers), (True, in_this_process)):
+            jobs = (
+                plan.estimate_job(problem, image)
+                for key, (problem, image) in wanted.items()
+                if problem.estimator
+                and bool(problem.estimator.function) == users
+                and not self.store.finished(key)
+            )
+            for job, reply in execute(jobs):
+                self.store.save_record(job.key, reply.record)
+
+    def _informed(
+        self, job: Job, problem: Problem, images: Sequence[CleanImage | None]
+    ) -> Job | Reply:
+        """The job with its estimated kernels; or why it cannot have them."""
+        if not problem.estimator:
+            return job
+        keys = [self.plan.estimate_key(problem, image) for image in images]
+        records = [self.store.record(key) or {"error": "its record is lost"} for key in keys]
+        if failed := next((record for record in records if "error" in record), None):
+            return Reply(failed | failure(f"estimating failed: {failed['error']}").record)
+        return replace(job, trials=list(map(informed, job.trials, records)))
+
+    def _trainings(self, cells: list[Cell]) -> Iterator[Job]:
+        plan, keys = self.plan, dict.fromkeys(cell.training for cell in cells if cell.training)
+        for key in (key for key in keys if not self.store.finished(key)):
+            job = self._informed(plan.training_job(key), plan.trainings[key][0], plan.spec.tune_on)
+            if isinstance(job, Reply):
+                self.store.save_record(key, job.record)
+            else:
+                yield job
 
     def _save(self, cell: Cell, reply: Reply) -> None:
         if reply.pair:
@@ -93,9 +131,14 @@ class Run:
             trained = (self.store.record(cell.training) if cell.training else None) or {}
             if "error" in trained:
                 self._save(cell, failure(f"tuning failed: {trained['error']}"))
+                continue
+            problem = self.plan.problems[cell.problem]
+            shown = self.store.has_inputs(problem.key, self.full)
+            job = self.plan.job(cell, trained.get("params"), not shown, self.full)
+            if isinstance(ready := self._informed(job, problem, [None]), Reply):
+                self._save(cell, ready)
             else:
-                shown = self.store.has_inputs(self.plan.problems[cell.problem].key, self.full)
-                yield self.plan.job(cell, trained.get("params"), not shown, self.full)
+                yield ready
 
     def compute(self, cells: list[Cell], on_workers: Execute) -> list[Row]:
         """Returns all the folder's rows."""
@@ -103,10 +146,12 @@ class Run:
         store.save_manifest(provenance(plan))
         try:
             (store.folder / "results.csv").unlink(missing_ok=True)  # after a kill it would be stale
+            self._estimate(cells, on_workers)
             # One after the other, so that neither is timed while the other takes its cores.
             for live, execute in ((False, on_workers), (True, in_this_process)):
                 part = [c for c in cells if plan.spec.columns[c.column].method.live == live]
-                self._train(part, execute)
+                for job, reply in execute(self._trainings(part)):
+                    store.save_record(job.key, reply.record)
                 for job, reply in execute(self._jobs(part)):
                     self._save(by_key[job.key], reply)
         except BaseException:

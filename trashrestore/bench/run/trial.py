@@ -1,6 +1,6 @@
 """One observation, with its truth and the way in which results are scored."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -26,14 +26,23 @@ class Trial:
     seed: Seed = "matlab"
     scoring: Scoring = field(default_factory=Scoring)
     shot: Shot | None = None  # of a capture
+    estimate: Array | None = None  # the kernel that a blind case tells
+    estimate_seconds: float | None = None
 
     @property
     def truth(self) -> Array:
         return self.case.in_view(self.clean)
 
     @cached_property
+    def blurred(self) -> Observation | Shot:
+        if self.shot:
+            return replace(self.shot, kernel=self.case.told)
+        return self.case.observe(self.clean, self.seed)[1]
+
+    @cached_property
     def seen(self) -> Observation | Shot:
-        return self.shot or self.case.observe(self.clean, self.seed)[1]
+        blurred = self.blurred
+        return blurred if self.estimate is None else replace(blurred, kernel=self.estimate)
 
     @cached_property
     def degraded(self) -> Array:

@@ -15,7 +15,7 @@ import time
 from typing import TYPE_CHECKING, BinaryIO
 
 if TYPE_CHECKING:
-    from trashrestore.bench.run.jobs import Job, Reply
+    from trashrestore.bench.run.jobs import Work, Reply
 
 _ONE_THREAD = (
     "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS",
@@ -62,7 +62,7 @@ class Worker:
                 )
             return self._process
 
-    def run(self, job: "Job") -> "Reply":
+    def run(self, job: "Work") -> "Reply":
         from trashrestore.bench.run.jobs import failure
 
         process, timer, late = self._running(), None, threading.Event()
@@ -133,9 +133,9 @@ def _serve(requests: BinaryIO, replies: BinaryIO) -> None:
         while True:
             job = pickle.load(requests)
             try:
-                method = job.prepare()
+                prepared = job.prepare()
                 send(_STARTED)
-                reply = job.run(method)
+                reply = job.run(prepared)
             except BaseException as error:  # a method may call sys.exit
                 reply = failure_from(error)
             sys.stdout.flush()

@@ -1,6 +1,7 @@
 """What a spec's methods are run on: images with cases and seeds, and captures."""
 
 import hashlib
+import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cache, partial
@@ -11,18 +12,19 @@ import numpy as np
 
 from trashrestore.aliases import Array
 from trashrestore.bench.captures import Capture, levin_members
-from trashrestore.bench.cases import CASE_AXES, MisfitError, facts, make_case
+from trashrestore.bench.cases import CASE_AXES, UNKNOWN, MisfitError, captured_case, facts, make_case
+from trashrestore.bench.estimators import Estimator
 from trashrestore.bench.spec.axes import grid
 from trashrestore.bench.spec.document import Node
 from trashrestore.errors import warn
 from trashrestore.io.datasets import OTHER, CleanImage, find_images
 from trashrestore.physics.degrade import Case
-from trashrestore.physics.kernels import from_array, parse_blur, single
+from trashrestore.physics.kernels import NO_BLUR, from_array, parse_blur, single
 from trashrestore.physics.noise import Seed, parse_seed
 from trashrestore.scale import check_sigma
 
 CASE_KEYS = ("blur", *CASE_AXES, "assumed")
-CAPTURE_KEYS = ("blurred", "clean", "psf")
+CAPTURE_KEYS = ("blurred", "clean", "psf", "set", "assumed")
 _CASE_NAMES = {"psf": "blur", "kernel": "blur", "quantize": "quantise"}
 _CAPTURE_NAMES = {"blur": "psf", "kernel": "psf", "sharp": "clean", "truth": "clean"}
 
@@ -34,10 +36,15 @@ class Entry:
     case: Case
     nodes: Mapping[str, Node]
     capture: Capture | None = None
+    estimator: Estimator | None = None
 
 
 def _array_name(kind: str, array: Array) -> str:
     return f"{kind}-{hashlib.sha256(repr(array.shape).encode() + array.tobytes()).hexdigest()[:8]}"
+
+
+def _estimator(assumed: object) -> Estimator | None:
+    return assumed if isinstance(assumed, Estimator) else None
 
 
 class Reader:
@@ -45,6 +52,8 @@ class Reader:
         self.data_range = data_range
         self._find = cache(partial(find_images, base=base, data_range=data_range))
         self._parse_blur = cache(partial(parse_blur, base=base))
+        self._named: dict[str, list[str]] = {}  # the versions of the functions that have a name
+        self._estimator = cache(partial(Estimator.of, base=base))
 
     def _images(self, node: Node) -> list[CleanImage]:
         if isinstance(node.live, np.ndarray):
@@ -58,6 +67,18 @@ class Reader:
         with node.blame():
             return _array_name("kernel", node.live), single(from_array(node.live))
 
+    def _assumed(self, node: Node) -> tuple[str, Array] | Estimator:
+        if callable(node.live):
+            with node.blame():
+                found = Estimator.of(node.live)
+            versions = self._named.setdefault(found.name, [])
+            versions += [found.version] * (found.version not in versions)
+            place = versions.index(found.version)  # two lambdas must not share a row
+            return replace(found, name=f"{found.name} {place + 1}") if place else found
+        if node.live is None and Estimator.is_named_by(node.text("assumed")):
+            return node.read("assumed", self._estimator)
+        return self._blur(node, "assumed")
+
     def images(self, node: Node) -> list[CleanImage]:
         """An image that is named twice stays in the first data set that has it."""
         found: dict[str, CleanImage] = {}
@@ -70,6 +91,8 @@ class Reader:
         def read(item: Node) -> Any:
             if key in ("assumed", "jpeg") and item.value == "" and item.live is None:
                 return None  # null in a list is the case without it
+            if key == "assumed":
+                return self._assumed(item)
             return item.read(key, CASE_AXES[key]) if key in CASE_AXES else self._blur(item, key)
 
         return list(map(read, node.items(key)))
@@ -88,7 +111,8 @@ class Reader:
                     case = make_case(**values)
                 except MisfitError as error:
                     raise given[error.key].error(str(error)) from None
-                entries[repr(facts(case))] = Entry(case, given)
+                entry = Entry(case, given, estimator=_estimator(values.get("assumed")))
+                entries[repr(facts(case))] = entry
         return list(entries.values())
 
     def _levins(self, node: Node) -> list[Capture]:
@@ -100,12 +124,13 @@ class Reader:
             captures.append(Capture(blurred, clean, name, kernel[::-1, ::-1].copy()))
         return captures
 
-    def _own(self, node: Node) -> list[Capture]:
-        given = node.fields("capture", CAPTURE_KEYS, _CAPTURE_NAMES)
-        if lacking := [key for key in CAPTURE_KEYS if key not in given]:
+    def _own(self, node: Node, given: dict[str, Node], blind: bool) -> list[Capture]:
+        needed = ("blurred", "clean") if blind else ("blurred", "clean", "psf")
+        if lacking := [key for key in needed if key not in given]:
             raise node.error(f"a capture needs blurred, clean and psf; it has no {lacking[0]}")
         shots, cleans = self.images(given["blurred"]), self.images(given["clean"])
-        psf, captures = self._blur(given["psf"], "psf"), []
+        psf = self._blur(given["psf"], "psf") if "psf" in given else (UNKNOWN, NO_BLUR)
+        captures = []
         for shot in shots:
             stem = Path(shot.name).stem
             mates = [c for c in cleans if len(cleans) == 1 or Path(c.name).stem == stem]
@@ -120,11 +145,21 @@ class Reader:
     def captures(self, node: Node) -> list[Entry]:
         entries: dict[tuple[str, ...], Entry] = {}
         for item in node.items("captures"):
-            for each in self._own(item) if item.is_mapping else self._levins(item):
-                case = Case(each.psf, each.kernel, boundary="open", captured=True)
-                entries[each.blurred.name, each.clean.name, each.psf] = Entry(
-                    case, {"blur": item}, each
-                )
+            given = {"set": item}
+            if item.is_mapping:
+                given = item.fields("capture", CAPTURE_KEYS, _CAPTURE_NAMES)
+            told = self._axis(given["assumed"], "assumed") if "assumed" in given else [None]
+            if "set" not in given:
+                captures = self._own(item, given, blind=all(map(_estimator, told)))
+            elif others := sorted(given.keys() - {"set", "assumed"}):
+                raise given[others[0]].error(f"a set of captures has its own {others[0]}")
+            else:
+                captures = [c for name in given["set"].items("set") for c in self._levins(name)]
+            for each, assumed in itertools.product(captures, told):
+                case = captured_case((each.psf, each.kernel), assumed)
+                nodes = {"blur": item, "assumed": given.get("assumed", item)}
+                key = each.blurred.name, each.clean.name, repr(facts(case))
+                entries[key] = Entry(case, nodes, each, _estimator(assumed))
         return list(entries.values())
 
 

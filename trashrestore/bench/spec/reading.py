@@ -16,7 +16,7 @@ from trashrestore.bench.spec.columns import Column, read_columns
 from trashrestore.bench.spec.document import Node, read_document
 from trashrestore.bench.spec.objects import from_objects
 from trashrestore.bench.spec.observations import Entry, Reader, read_seeds
-from trashrestore.bench.store.rows import FIGURES
+from trashrestore.bench.store.rows import BLIND_FIGURES, FIGURES
 from trashrestore.errors import InputError
 from trashrestore.io.datasets import CleanImage
 from trashrestore.io.files import bundled, locate, require_file
@@ -78,7 +78,7 @@ def _metric(item: Node, base: Path) -> tuple[str, OwnMetric | None]:
         raise item.error("write a metric as {metric: file.py:function, better: lower}")
     node = given["metric"]
     if not callable(node.live) and ".py" not in node.text("metrics").lower():
-        name = node.read("metrics", partial(words.choose, valid=FIGURES, what="metric"))
+        name = node.read("metrics", partial(words.choose, valid=(*FIGURES, *BLIND_FIGURES), what="metric"))
         if len(given) > 1:
             raise item.error(f"better and label are for a metric of your own, not for {name}")
         return name, None
@@ -166,4 +166,6 @@ def read_spec(source: Path | Mapping[str, Any], *, tune: bool = False) -> Spec:
         scoring_nodes=scoring,
     )
     _check_whole(spec, root, given)
+    if "metrics" not in given and any(entry.estimator for entry in (*spec.cases, *spec.captures)):
+        spec.metrics.update(error_ratio=None, ratio_under_2=None)
     return spec

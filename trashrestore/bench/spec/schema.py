@@ -6,7 +6,7 @@ from trashrestore.bench.cases import NOISES
 from trashrestore.bench.own_metric import DIRECTIONS
 from trashrestore.bench.scoring import CHANNELS, MOST_ALIGN
 from trashrestore.bench.spec.reading import PUBLISHED
-from trashrestore.bench.store.rows import FIGURES
+from trashrestore.bench.store.rows import BLIND_FIGURES, FIGURES
 from trashrestore.methods.registry import BUILT_IN
 from trashrestore.physics.kernels import FORMS, PAPER
 from trashrestore.physics.observation import BOUNDARIES
@@ -24,6 +24,11 @@ _BLUR = {"type": ["string", "integer"]}
 
 def _axis(item: Schema, about: str) -> Schema:
     return {"description": about, "anyOf": [item, {"type": "array", "items": item, "minItems": 1}]}
+
+
+_ASSUMED = _axis(
+    _BLUR, "The kernel that methods are told; auto or file.py:function estimates it from the picture."
+)
 
 
 def _object(properties: Schema, required: list[str]) -> Schema:
@@ -65,7 +70,7 @@ def _case() -> Schema:
         "photons": _axis(_NUMBER, "Poisson noise, with this many photons at white."),
         "camera": _axis(_TRUTH, "Blur in light, then a Bayer sensor and 8-bit sRGB."),
         "jpeg": _axis(quality, "The quality at which the camera saves."),
-        "assumed": _axis(_BLUR, "The kernel that methods are told, if not the true one."),
+        "assumed": _ASSUMED,
     }
     return _object(properties, ["blur"]) | {
         "oneOf": [{"required": [key]} for key in NOISES],
@@ -87,7 +92,7 @@ def _scoring() -> Schema:
 def _metrics() -> Schema:
     function = {"type": "string", "pattern": r"\.py:"}
     own = {"metric": function, "better": {"enum": list(DIRECTIONS)}, "label": _TEXT}
-    kinds = [{"enum": list(FIGURES)}, function, _object(own, ["metric"])]
+    kinds = [{"enum": [*FIGURES, *BLIND_FIGURES]}, function, _object(own, ["metric"])]
     listed = _axis({"anyOf": kinds}, "What tables show; file.py:function is your own.")
     return listed | {"anyOf": [*kinds, listed["anyOf"][1]]}
 
@@ -105,14 +110,17 @@ def spec_schema() -> Schema:
         "allOf": [_rules(each) for each in BUILT_IN.values()],
     }
     files = _axis(_TEXT, "Files, folders or globs; several clean images are matched by name.")
-    capture = _object({"blurred": files, "clean": files, "psf": _BLUR}, ["blurred", "clean", "psf"])
+    own = {"blurred": files, "clean": files, "psf": _BLUR, "assumed": _ASSUMED}
+    either = {"anyOf": [{"required": ["psf"]}, {"required": ["assumed"]}]}
+    named = _object({"set": _axis(_TEXT, "levin, or a part of it."), "assumed": _ASSUMED}, ["set"])
+    capture = {"anyOf": [_TEXT, named, _object(own, ["blurred", "clean"]) | either]}
     seed = {"anyOf": [{"const": "matlab"}, {"type": "integer", "minimum": 0}]}
     properties = {
         "name": _TEXT,
         "description": _TEXT,
         "images": _axis(_TEXT, "Names, files, folders or globs, relative to the spec."),
         "cases": _axis(_case(), "Ways to degrade each image."),
-        "captures": _axis({"anyOf": [_TEXT, capture]}, "Photographed blur: levin, or your files."),
+        "captures": _axis(capture, "Photographed blur: levin, or your files."),
         "scoring": _scoring(),
         "methods": _axis({"anyOf": [name, method]}, "The columns of the table."),
         "seeds": _axis(seed, "Noise streams. A number is one seed, not a count."),

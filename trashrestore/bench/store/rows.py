@@ -8,6 +8,8 @@ from trashrestore.io.datasets import set_of
 
 Row = dict[str, Any]
 FIGURES = ("psnr", "ssim", "input_psnr", "isnr", "iterations", "seconds", "precision", "recall")
+# These are not reserved, since users' metrics had such names first.
+BLIND_FIGURES = ("error_ratio", "ratio_under_2", "true_kernel_psnr", "estimate_seconds")
 # What a problem is unless it says otherwise. Format 1 knew no other.
 PAPERS_CASE = {
     "quantise": False, "photons": None, "camera": False, "jpeg": None, "assumed": "",
@@ -40,10 +42,11 @@ def _number(value: Any) -> float:
 def join(problem: Row, column: Row, record: Row, own_metrics: list[str]) -> Row:
     unrecorded = PAPERS_PROTOCOL | {
         "data_range": None, "data_range_from": "", "dataset": set_of(problem["image"]),
-        "shape": None,
+        "shape": None, "blind": False,
     }  # fmt: skip
     blank = {"params": column["settings"], "stopped": "", "error": "", "changed_files": []}
     figures = {name: _number(record.get(name)) for name in (*FIGURES, "estimated_sigma")}
+    figures |= {name: _number(record.get(name)) for name in BLIND_FIGURES}
     figures |= {name: _number(record.get("metrics", {}).get(name)) for name in own_metrics}
     users = record.get("stopped") in ("returned", "imported")
     derived = {
@@ -64,5 +67,6 @@ def tabulated(rows: list[Row], own_metrics: list[str]) -> tuple[list[str], list[
             return int(row[name])
         return json.dumps(row[name]) if name == "params" else row[name]
 
-    header = [*CSV_COLUMNS, *own_metrics]
+    blind = [n for n in BLIND_FIGURES if n not in own_metrics and any(r["blind"] for r in rows)]
+    header = [*CSV_COLUMNS, *blind, *own_metrics]
     return header, [[shown(row, name) for name in header] for row in rows]

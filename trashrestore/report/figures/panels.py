@@ -47,11 +47,11 @@ class Box:
         return cls(corner[0], corner[1], width, height)
 
     @classmethod
-    def busiest(cls, image: Array) -> "Box":
+    def busiest(cls, image: Array, size: tuple[int, int] | None = None) -> "Box":
         """Where there is most detail."""
         grey = np.atleast_3d(image).mean(axis=2)
         width = max(grey.shape[1] // max(4, grey.shape[1] // 128), 1)
-        size = min(max(2 * width // 3, 1), grey.shape[0]), width
+        size = size or (min(max(2 * width // 3, 1), grey.shape[0]), width)
         detail = np.abs(grey - scipy.ndimage.uniform_filter(grey, 3))
         sums = scipy.ndimage.uniform_filter(detail, size, mode="constant")
         centre = np.unravel_index(sums.argmax(), sums.shape)

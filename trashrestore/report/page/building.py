@@ -79,7 +79,7 @@ def _cases(
     """Every case has its figures and parameters. Pictures go to an even spread of them."""
     cases: list[dict[str, Any]] = []
     wanted, store = [], results.store
-    own = [each for name, each in results.known_metrics.items() if name not in METRICS]
+    own = [each for each in results.known_metrics.values() if each not in METRICS.values()]
     for rows in problems:
         first = rows[0]
         before = next((f"{row['input_psnr']:.2f} dB" for row in rows if row["status"] == "ok"), "")

@@ -7,7 +7,7 @@ import numpy as np
 
 from trashrestore.bench.store.rows import Row, departures
 from trashrestore.report.axes import CASE, IMAGE, STAND_IN, Axis
-from trashrestore.report.notes import incomplete, marks_explained, protocol
+from trashrestore.report.notes import ERROR_RATIO, incomplete, marks_explained, protocol
 from trashrestore.report.results import METRICS, Metric, Results, mean, means_by_seed
 from trashrestore.report.tables.grid import (
     BEST,
@@ -60,8 +60,9 @@ def protocol_notes(rows: list[Row], axes: tuple[Axis, ...]) -> tuple[list[str], 
 
 
 def directions(metrics: tuple[Metric, ...]) -> list[str]:
-    own = [metric for metric in metrics if metric.name not in METRICS]
-    return [f"{'Higher' if m.sign > 0 else 'Lower'} {m.title} is better." for m in own]
+    own = [metric for metric in metrics if metric not in METRICS.values()]
+    said = [f"{'Higher' if m.sign > 0 else 'Lower'} {m.title} is better." for m in own]
+    return said + [ERROR_RATIO] * any(METRICS[n] in metrics for n in ("error_ratio", "ratio_under_2"))
 
 
 def _notes(rows: list[Row], axes: tuple[Axis, ...], spread: bool) -> list[str]:

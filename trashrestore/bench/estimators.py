@@ -1,0 +1,83 @@
+"""What gives a blind case its kernel: our estimate, or a function of the user's own."""
+
+import inspect
+import re
+import sys
+from collections.abc import Callable
+from contextlib import redirect_stdout
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from trashrestore.aliases import Array
+from trashrestore.errors import InputError, WorkError
+from trashrestore.photo.defaults import PSF as AUTO
+from trashrestore.photo.estimate import estimate_kernel
+from trashrestore.photo.psf import is_auto
+from trashrestore.physics.kernels import check_fits, from_array, single, trim
+from trashrestore.physics.observation import Observation, Shot
+from trashrestore.physics.tone import LINEAR
+from trashrestore.solving import plugins
+from trashrestore.solving.custom import name_of
+from trashrestore.solving.imports import UserFile, users_failure
+from trashrestore.solving.live import fingerprint
+
+
+@dataclass(frozen=True)
+class Estimator:
+    name: str = AUTO
+    version: str = ""
+    function: Callable[[Array], Any] | None = None  # the user's
+    file: UserFile | None = None
+
+    @staticmethod
+    def is_named_by(text: str) -> bool:
+        return is_auto(text) or bool(re.search(r"(?i)\.py\s*(:|$)", text))
+
+    @classmethod
+    def of(cls, given: Any, base: Path = Path()) -> "Estimator":
+        """From ``auto``, ``file.py:function``, or a function."""
+        if not isinstance(given, str):
+            return cls(name_of(given), fingerprint(given), given)._checked()
+        if is_auto(given):
+            return cls()
+        loaded = plugins.load(given, base, "estimator", inspect.isfunction)
+        name = given.rpartition(":")[0].strip().replace("\\", "/") + f":{loaded.name}"
+        version = loaded.version(loaded.file.sources)
+        return cls(name, version, loaded.function, loaded.file)._checked()
+
+    def _checked(self) -> "Estimator":
+        try:
+            inspect.signature(self.function).bind(None)  # type: ignore[arg-type]
+        except TypeError:
+            raise InputError(f"{self.name} must be a function of the blurred image alone") from None
+        except ValueError:
+            pass  # a compiled function may not tell its arguments
+        return self
+
+    def kernel(self, blurred: Observation | Shot) -> Array:
+        if self.function:
+            return self._users(self.function, blurred.image)
+        if isinstance(blurred, Shot):
+            return estimate_kernel(blurred.pixels, tags=blurred.tags, threads=1).kernel
+        return estimate_kernel(blurred.image, tone=LINEAR, threads=1).kernel
+
+    def _users(self, function: Callable[[Array], Any], image: Array) -> Array:
+        if self.file:
+            self.file.activate()
+        try:
+            with redirect_stdout(sys.stderr):
+                values = function(image.copy())
+                values = values.detach().cpu() if hasattr(values, "detach") else values
+                values = np.asarray(values)
+        except (Exception, SystemExit) as error:
+            cause = users_failure(error, getattr(function, "__module__", None) or "")
+            raise WorkError(f"{self.name} raised {cause}") from error
+        try:
+            kernel = trim(single(from_array(values.squeeze() if values.ndim > 2 else values)))
+            check_fits(kernel, image.shape)
+        except InputError as error:
+            raise WorkError(f"{self.name} returned no usable kernel: {error}") from None
+        return kernel

@@ -1,0 +1,74 @@
+"""The blurred light that a kernel is estimated from: its smaller copies, and its best window."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy.ndimage
+from PIL import Image
+
+from trashrestore.aliases import Array
+
+Window = tuple[slice, slice]
+_BAND_GAIN = 0.326  # of that filter, for white noise
+_QUIET = 0.1
+_CELL = 8  # pixels; windows are placed on a grid of these
+_SPOILT = 0.1  # the share of unobserved pixels that makes a larger pixel unobserved
+
+
+def resized(plane: Array, shape: tuple[int, int], area: bool = False) -> Array:
+    how = Image.Resampling.BOX if area else Image.Resampling.BICUBIC
+    return np.asarray(Image.fromarray(np.asarray(plane, np.float32)).resize(shape[::-1], how))
+
+
+@dataclass(frozen=True)
+class Scene:
+    light: Array  # float32 and grey, from about 0 to 1
+    unobserved: Array  # clipped or missing; ``light`` holds a guess there
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.light.shape
+
+    def __getitem__(self, index: Window) -> "Scene":
+        return Scene(self.light[index], self.unobserved[index])
+
+    def scaled(self, factor: float) -> "Scene":
+        if factor == 1:
+            return self
+        height, width = (max(round(side * factor), 1) for side in self.shape)
+        unobserved = resized(self.unobserved, (height, width), area=True) > _SPOILT
+        return Scene(resized(self.light, (height, width)), unobserved)
+
+    @cached_property
+    def grain(self) -> float:
+        """The variance of the quieter parts at middle frequencies, which JPEG leaves alone."""
+        band = scipy.ndimage.laplace(scipy.ndimage.gaussian_filter(self.light, 1)) / _BAND_GAIN
+        cells = (max(self.shape[0] // (2 * _CELL), 1), max(self.shape[1] // (2 * _CELL), 1))
+        energy = resized(band**2, cells, area=True)
+        usable = (resized(self.unobserved, cells, area=True) < _SPOILT) & (energy > 0)
+        return float(np.quantile(energy[usable], _QUIET)) if usable.any() else 0.0
+
+    @cached_property
+    def _detail(self) -> Array:
+        """For each cell, its slopes down, across and along the two diagonals."""
+        cells = self.scaled(1 / _CELL)
+        down, across = (np.diff(cells.light, axis=a, append=cells.light.take([-1], a)) for a in (0, 1))
+        slopes = np.abs([down, across, (down + across) / 2**0.5, (down - across) / 2**0.5])
+        return np.asarray(slopes * ~scipy.ndimage.maximum_filter(cells.unobserved, 3), np.float64)
+
+    @property
+    def contrast(self) -> float:
+        return float(np.mean(self._detail**2)) + 1e-12
+
+    def best_place(self, side: int) -> Window:
+        """About side² pixels. An edge shows only the blur across it, so every direction counts."""
+        if self.light.size <= 1.1 * side**2:
+            return slice(0, self.shape[0]), slice(0, self.shape[1])
+        height = min(self.shape[0], max(side, side**2 // self.shape[1]))
+        width = min(self.shape[1], side**2 // height)
+        sums = np.pad(self._detail.cumsum(1).cumsum(2), ((0, 0), (1, 0), (1, 0)))
+        h, w = max(height // _CELL, 1), max(width // _CELL, 1)
+        inside = (sums[:, h:, w:] - sums[:, :-h, w:] - sums[:, h:, :-w] + sums[:, :-h, :-w]).min(0)
+        top, left = (_CELL * int(at) for at in np.unravel_index(inside.argmax(), inside.shape))
+        return slice(top, top + height), slice(left, left + width)

@@ -1,0 +1,93 @@
+"""Whether a kernel that was found should be used."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from enum import Enum
+
+import numpy as np
+import scipy.ndimage
+
+from trashrestore.aliases import Array
+from trashrestore.blind import constants
+from trashrestore.blind.edges import Canvas
+from trashrestore.blind.fitting import refitted
+from trashrestore.blind.ripples import Spectrum
+from trashrestore.blind.scene import Scene
+from trashrestore.blind.shapes import area, extent
+from trashrestore.blind.sharpness import crispness, is_flat, sharp_cells
+from trashrestore.machine import in_threads
+
+
+class Verdict(Enum):
+    """Each value follows the picture's name in a sentence."""
+
+    BLURRED = "is blurred"
+    SHARP = "is already sharp, at least in part"
+    FLAT = "has too little detail for any kernel to be trusted"
+    SMALL = "is too small for any kernel to be trusted"
+    VARIES = "has blur that varies across it, so no one kernel can be trusted"
+    UNSURE = "shows no kernel that can be trusted"
+
+
+_SOFT_FOCUS, _POINT = 13, 4  # areas of the kernels that sharp pictures give
+_CRISP, _VERY_CRISP = 1.55, 2.0
+_CLEAR_ZEROS = 0.04  # ripples explained
+_WIDE = 15  # pixels; a wider kernel has ripples, unless it is smooth
+_LEAST_RIPPLES, _SMOOTH_AREA = 0.055, 0.2
+_PART_SIDE, _PART_ROUNDS = 256, 6
+_LOCAL_GAIN, _LOCAL_SHARE = 0.03, 0.27  # in ripples, and over the shared kernel's
+_SHARP_CELL = 0.48
+_LEAST_LIKENESS = 0.88
+
+
+def _in_part(part: Scene, psf: Array) -> tuple[float, float, float]:
+    """The ripples that the kernel explains; how many more its own would; and the two's cosine."""
+    part, start = part[part.best_place(max(_PART_SIDE, 4 * extent(psf)))], np.pad(psf, 2)
+    fit = replace(constants.SEARCH, below_typical=0.5)
+    edge_costs = [2 * fit.edge_cost] * _PART_ROUNDS
+    own = refitted(Canvas(part, start), start.astype(np.float32), edge_costs, fit)
+    spectrum = Spectrum(part)
+    first, second = (scipy.ndimage.gaussian_filter(np.pad(k, 3), 1).ravel() for k in (start, own))
+    shared = spectrum.explained_by(psf)
+    likeness = first @ second / np.linalg.norm(first) / np.linalg.norm(second)
+    return shared, max(spectrum.explained_by(own) - shared, 0), float(likeness)
+
+
+def _across(parts: Sequence[Scene], psf: Array, threads: int | None) -> Verdict:
+    parts = [part for part in parts if min(part.shape) >= 2.5 * extent(psf) and not is_flat(part)]
+    if not parts:
+        return Verdict.BLURRED
+    found = np.array(in_threads(lambda part: _in_part(part, psf), parts, threads))
+    shared, gain, _ = found.mean(axis=0)
+    likeness = np.average(found[:, 2], weights=[part.contrast for part in parts])
+    _across.log = shared, gain, likeness
+    if gain >= max(_LOCAL_GAIN, _LOCAL_SHARE * shared):
+        return Verdict.VARIES
+    return Verdict.BLURRED if likeness >= _LEAST_LIKENESS else Verdict.UNSURE
+
+
+def verdict(
+    scene: Scene,
+    parts: Sequence[Scene],
+    psf: Array,
+    ripples: float,
+    formula_ripples: float,
+    threads: int | None,
+) -> Verdict:
+    """``parts`` are spread over the whole picture. The ripples are those that are explained by
+    the kernel, and by the best defocus or straight motion."""
+    _across.log = None
+    if area(psf) < _SOFT_FOCUS:
+        # A sharp picture's own edges pass for a slight blur, but leave no zeros in its spectrum.
+        if formula_ripples < _CLEAR_ZEROS and crispness(scene) >= _CRISP:
+            return Verdict.SHARP
+        if np.count_nonzero(psf > 0.25 * psf.max()) < 2:
+            return Verdict.UNSURE
+    is_smooth = area(psf) > _SMOOTH_AREA * extent(psf) ** 2
+    if extent(psf) > _WIDE and ripples < _LEAST_RIPPLES and not is_smooth:
+        return Verdict.SHARP if crispness(scene) >= _VERY_CRISP else Verdict.UNSURE
+    if area(psf) >= _SOFT_FOCUS:
+        cells = np.hstack(in_threads(lambda part: sharp_cells(part, psf), parts, threads))
+        if np.count_nonzero(cells > _SHARP_CELL) >= 2:  # they would ring
+            return Verdict.VARIES
+    return _across(parts, psf, threads)

@@ -1,0 +1,40 @@
+"""Saving a kernel so that reading it gives the same one."""
+
+import io
+from pathlib import Path
+
+import numpy as np
+
+from trashrestore.aliases import Array
+from trashrestore.io.files import write_file
+from trashrestore.io.images import Picture, write_picture
+
+_SEPARATORS = {".txt": " ", ".dat": " ", ".csv": ",", ".tsv": "\t"}
+_WHOLE_NUMBERS = (".png", ".pgm")
+KERNEL_SUFFIXES = (".npy", ".mat", ".tif", ".tiff", ".fits", *_WHOLE_NUMBERS, *_SEPARATORS)
+_WHITE = 65535
+
+
+def _levels(kernel: Array) -> Array:
+    return np.asarray(np.rint(kernel / kernel.max() * _WHITE), np.uint16)
+
+
+def as_saved(kernel: Array) -> Array:
+    """Rounded to 16 bits, which each of the formats holds."""
+    levels = _levels(kernel)
+    return np.asarray(levels / levels.sum(dtype=np.float64))
+
+
+def write_kernel(path: Path, kernel: Array) -> None:
+    """A margin of zeros tells a reader that there is nothing to mend."""
+    values, suffix, buffer = np.pad(kernel, 1), path.suffix.lower(), io.BytesIO()
+    if suffix in _SEPARATORS:
+        np.savetxt(buffer, values, "%.17g", _SEPARATORS[suffix])
+    elif suffix == ".mat":
+        import scipy.io
+
+        scipy.io.savemat(buffer, {"psf": values})
+    else:
+        write_picture(path, Picture(_levels(values) if suffix in _WHOLE_NUMBERS else values))
+        return
+    write_file(path, buffer.getvalue())
