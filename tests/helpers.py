@@ -126,3 +126,21 @@ def start_dask(*arguments, **options):
     loopback = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
     command = [sys.executable, "-m", "dask", *arguments, *loopback]
     return subprocess.Popen(command, stderr=subprocess.DEVNULL, **options)
+
+
+def shake():
+    """A hook of camera shake, 15 pixels wide, with its centroid in the middle."""
+    t = np.linspace(0, 1, 400)
+    path = np.array([9 * np.sin(4 * t) * t, 13 * t**1.4])
+    places = np.arange(-10, 11)[:, None]
+    down, across = (np.exp(-2 * (places - axis + axis.mean()) ** 2) for axis in path)
+    trail = down @ across.T
+    trail[trail < 0.01 * trail.max()] = 0
+    return trail / trail.sum()
+
+
+def shaken(psf=None, sigma=1.0, side=230):
+    """A grey scene, and its 8-bit picture through the kernel."""
+    case = Case("", shake() if psf is None else psf, sigma, boundary="open", quantise=True)
+    truth, seen = case.observe(data.camera()[60 : 60 + side, 150 : 150 + side].astype(float), 0)
+    return truth, seen.image.astype(np.uint8)

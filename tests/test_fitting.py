@@ -2,6 +2,7 @@
 
 import runpy
 
+import numpy as np
 from helpers import ROOT, camera, observe
 
 from trashrestore.methods.registry import BUILT_IN
@@ -24,3 +25,11 @@ def test_each_kind_of_file_is_made_and_restored(data):
     before, after, _ = script["outcomes"](batch, fitting=True).T
     assert [problem.kind for problem in batch] == list(script["KINDS"])
     assert (after > before).all()
+
+
+def test_the_search_for_blind_constants_tells_bad_ones_from_ours(data):
+    script = runpy.run_path(ROOT / "fitting/blind.py")
+    made, ours = script["problem"](np.random.default_rng(4)), script["in_use"]()
+    no_edges = ours + np.log(1e4) * (np.array(script["NAMES"] * 2) == "edge_cost")
+    assert script["score"](ours, *made) > script["score"](no_edges, *made) + 1
+    assert (script["in_use"]() == ours).all()

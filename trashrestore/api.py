@@ -106,7 +106,7 @@ def deblur(
             Alpha, a second or fourth channel, is kept. NaN pixels count as missing.
         psf: The kernel, as for :func:`kernel`. ``"none"`` denoises or inpaints. It may be as
             measured: on a background, centred at the corner, or with a layer for each colour.
-            ``"auto"`` estimates it; where :func:`estimate_psf` warns, the image comes back as it is.
+            ``"auto"`` estimates it; where :func:`estimate_psf` warns, the image is left as it is.
         psf_size: The most that an estimated blur may measure, in pixels.
         sigma: The noise's standard deviation in the image's units; estimated if None.
         method: A name from ``restore methods``, or a function decorated with :func:`method`.

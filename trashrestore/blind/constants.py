@@ -15,5 +15,9 @@ class Fit:
     below_typical: float  # the share of a kernel's weight that lies under its typical entry
 
 
-SEARCH = Fit(edge_cost=3.6e-4, whitening=0.72, ridge=0.1, sparsity=0.02, faint=0.09, below_typical=0.3)
-POLISH = Fit(edge_cost=1.55e-4, whitening=0.58, ridge=0.11, sparsity=0.02, faint=0.06, below_typical=0.45)
+SEARCH = Fit(
+    edge_cost=3.6e-4, whitening=0.72, ridge=0.1, sparsity=0.02, faint=0.09, below_typical=0.3
+)
+POLISH = Fit(
+    edge_cost=1.55e-4, whitening=0.9, ridge=0.05, sparsity=0.015, faint=0.04, below_typical=0.45
+)

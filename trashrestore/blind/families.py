@@ -24,7 +24,9 @@ def _rough_disk(radius: float) -> Array:
     return disk(radius, strips=16)
 
 
-def _best(spectrum: Spectrum, shape: Callable[[float], Array], values: Array, roughly: bool = True) -> float:
+def _best(
+    spectrum: Spectrum, shape: Callable[[float], Array], values: Array, roughly: bool = True
+) -> float:
     return float(max(values, key=lambda value: spectrum.explained_by(_unit(shape(value)), roughly)))
 
 
@@ -37,7 +39,7 @@ def defocus(spectrum: Spectrum, most: int) -> Array:
 
 
 def straight_motion(spectrum: Spectrum, most: int) -> Array:
-    """Its zeros are evenly spaced, which makes a dip in the cepstrum at its own length and angle."""
+    """Its zeros are evenly spaced, which makes a dip in the cepstrum at its length and angle."""
     cepstrum = spectrum.cepstrum
     down, across = np.meshgrid(*(np.fft.fftfreq(n, 1 / n) for n in cepstrum.shape), indexing="ij")
     lags = np.hypot(down, across)

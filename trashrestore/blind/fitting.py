@@ -27,7 +27,9 @@ _NO_EDGES = 1e-6
 
 
 def _lags(correlation: Array, reach: Array) -> Array:
-    rows, columns = (np.arange(-r, r + 1) % n for r, n in zip(reach, correlation.shape, strict=True))
+    rows, columns = (
+        np.arange(-r, r + 1) % n for r, n in zip(reach, correlation.shape, strict=True)
+    )
     return np.asarray(correlation[np.ix_(rows, columns)])
 
 
@@ -47,7 +49,9 @@ def descend(start: Array, pull: Array, auto: Array, ridge: float) -> Array:
 def refitted(canvas: Canvas, psf: Array, edge_costs: Iterable[float], fit: Fit) -> Array:
     """After one round of edges, and then a kernel, for each λ."""
     laplacian, reach = canvas.laplacian, np.array(psf.shape) // 2
-    whitening = np.sqrt(laplacian * (laplacian + np.float32(_KNEE)) ** np.float32(fit.whitening - 1))
+    whitening = np.sqrt(
+        laplacian * (laplacian + np.float32(_KNEE)) ** np.float32(fit.whitening - 1)
+    )
     seen = Blur(psf, canvas.shape).adjoint(canvas.unobserved.astype(np.float32)) < _MOSTLY_SEEN
     for edge_cost in edge_costs:
         blur = Blur(psf, canvas.shape)

@@ -58,7 +58,7 @@ class Spectrum:
         return np.asarray(scipy.fft.ifft2(self._detrended(self._log_power) * self._band).real)
 
     def explained_by(self, psf: Array, roughly: bool = False) -> float:
-        """How much the variance of the ripples falls. It is negative for a kernel that adds more."""
+        """How much the variance of the ripples falls. It is negative if the kernel adds more."""
         power = _whole(Blur(psf, self._log_power.shape).power)
         floors = _FLOORS[2:3] if roughly else _FLOORS
         left = (self._variance(self._log_power - np.log(power + e * self._noise)) for e in floors)

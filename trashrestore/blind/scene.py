@@ -16,9 +16,11 @@ _CELL = 8  # pixels; windows are placed on a grid of these
 _SPOILT = 0.1  # the share of unobserved pixels that makes a larger pixel unobserved
 
 
-def resized(plane: Array, shape: tuple[int, int], area: bool = False) -> Array:
+def resized(plane: Array, shape: tuple[int, ...], area: bool = False) -> Array:
     how = Image.Resampling.BOX if area else Image.Resampling.BICUBIC
-    return np.asarray(Image.fromarray(np.asarray(plane, np.float32)).resize(shape[::-1], how))
+    return np.asarray(
+        Image.fromarray(np.asarray(plane, np.float32)).resize((shape[1], shape[0]), how)
+    )
 
 
 @dataclass(frozen=True)
@@ -28,7 +30,7 @@ class Scene:
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return self.light.shape
+        return tuple(self.light.shape)
 
     def __getitem__(self, index: Window) -> "Scene":
         return Scene(self.light[index], self.unobserved[index])
@@ -53,7 +55,9 @@ class Scene:
     def _detail(self) -> Array:
         """For each cell, its slopes down, across and along the two diagonals."""
         cells = self.scaled(1 / _CELL)
-        down, across = (np.diff(cells.light, axis=a, append=cells.light.take([-1], a)) for a in (0, 1))
+        down, across = (
+            np.diff(cells.light, axis=a, append=cells.light.take([-1], a)) for a in (0, 1)
+        )
         slopes = np.abs([down, across, (down + across) / 2**0.5, (down - across) / 2**0.5])
         return np.asarray(slopes * ~scipy.ndimage.maximum_filter(cells.unobserved, 3), np.float64)
 

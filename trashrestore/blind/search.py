@@ -28,7 +28,7 @@ _ZOOM = math.sqrt(2)
 _SIDE, _POLISH_SIDE, _MOST_SIDE = 352, 448, 512  # of the window that is worked on
 _KERNELS_A_SIDE = 7
 _ROUNDS, _FINE_ROUNDS, _TRIAL_ROUNDS, _POLISH_ROUNDS = 8, 6, 4, 8
-_POLISH_ROOM = 2
+_POLISH_ROOM = 4
 
 
 @dataclass(frozen=True)
@@ -89,10 +89,12 @@ def _climb(copies: list[Scene], most: int, start: Start) -> Array:
     """Through all the copies but the full-size one."""
     fit, levels = start.fit, _levels(most, start)
     stops = np.geomspace(fit.edge_cost, start.edge_cost, levels + 2)
-    psf = scipy.ndimage.gaussian_filter(point((25, 25)), start.blob)
+    psf: Array = scipy.ndimage.gaussian_filter(point((25, 25)), start.blob)
     for level in range(levels, 0, -1):
         psf = pruned(pruned(psf, fit.faint, below=fit.below_typical) ** start.flattening, 0)
-        edge_costs = np.geomspace(stops[level + 1], stops[level], _ROUNDS if level > 1 else _FINE_ROUNDS)
+        edge_costs = np.geomspace(
+            stops[level + 1], stops[level], _ROUNDS if level > 1 else _FINE_ROUNDS
+        )
         reach = max(int(most / _ZOOM**level / 2 + 1), 3)
         psf = enlarged(_improved(window(copies[level], psf), psf, edge_costs, fit, reach), _ZOOM)
     return psf

@@ -34,7 +34,7 @@ def crispness(scene: Scene, scale: float = 2) -> float:
 
 
 def sharp_cells(scene: Scene, psf: Array) -> Array:
-    """For each cell with more than noise at the kernel's zeros: 0 if blurred, and about 1 if not."""
+    """For each cell with more than noise at the kernel's zeros: 0 if blurred, about 1 if not."""
     canvas = Canvas(scene, psf)
     blur, laplacian = Blur(psf, canvas.shape), canvas.laplacian
     band = laplacian * np.exp(-laplacian)

@@ -60,7 +60,6 @@ def _across(parts: Sequence[Scene], psf: Array, threads: int | None) -> Verdict:
     found = np.array(in_threads(lambda part: _in_part(part, psf), parts, threads))
     shared, gain, _ = found.mean(axis=0)
     likeness = np.average(found[:, 2], weights=[part.contrast for part in parts])
-    _across.log = shared, gain, likeness
     if gain >= max(_LOCAL_GAIN, _LOCAL_SHARE * shared):
         return Verdict.VARIES
     return Verdict.BLURRED if likeness >= _LEAST_LIKENESS else Verdict.UNSURE
@@ -76,7 +75,6 @@ def verdict(
 ) -> Verdict:
     """``parts`` are spread over the whole picture. The ripples are those that are explained by
     the kernel, and by the best defocus or straight motion."""
-    _across.log = None
     if area(psf) < _SOFT_FOCUS:
         # A sharp picture's own edges pass for a slight blur, but leave no zeros in its spectrum.
         if formula_ripples < _CLEAR_ZEROS and crispness(scene) >= _CRISP:

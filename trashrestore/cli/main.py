@@ -65,7 +65,7 @@ def _top(
     context: typer.Context,
     version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
 ) -> None:
-    """Compare and use non-blind image deblurring methods.
+    """Compare and use image deblurring methods.
 
     \b
     Examples:

@@ -118,8 +118,8 @@ def estimate_kernel(
     mask = None if mask is None else from_mask(mask, colour.shape[:2], name)
 
     def part(window: Window) -> Model:
-        cut = (None if each is None else each[window] for each in (alpha, mask))
-        return Model.as_stored(colour[window], _SOME_BLUR, tags, *cut, name, threads)
+        own_alpha, own_mask = (None if each is None else each[window] for each in (alpha, mask))
+        return Model.as_stored(colour[window], _SOME_BLUR, tags, own_alpha, own_mask, name, threads)
 
     if min(colour.shape[:2]) < _LEAST_SIDE:
         return Estimate(Verdict.SMALL)

@@ -118,9 +118,7 @@ def observed_pixels(
     """None if all of them are."""
     planes = np.moveaxis(np.atleast_3d(colour), 2, 0)
     observed = (
-        np.ones(colour.shape[:2], bool)
-        if mask is None
-        else from_mask(mask, colour.shape[:2], name)
+        np.ones(colour.shape[:2], bool) if mask is None else from_mask(mask, colour.shape[:2], name)
     )
     if blank is not None:
         observed &= ~blank

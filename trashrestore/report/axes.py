@@ -63,7 +63,9 @@ def conditions(row: Row) -> str:
         parts += ["open"] * (row["boundary"] == "open") + ["8-bit"] * row["quantise"]
     parts += [f"{100 * row['missing']:g}% missing"] if row["missing"] else []
     if row["assumed"]:
-        parts.append(f"blind: {row['assumed']}" if row["blind"] else f"told {blur_name(row['assumed'])}")
+        parts.append(
+            f"blind: {row['assumed']}" if row["blind"] else f"told {blur_name(row['assumed'])}"
+        )
     return " / ".join(parts)
 
 

@@ -149,7 +149,9 @@ class _History:
 
 def _against_true_kernel(trial: Trial, method: Method, settings: Settings, psnr: float) -> Record:
     """The error ratio of Levin et al. (2009): the squared error, over that with the true kernel."""
-    known = trial.psnr(restore(replace(trial, estimate=trial.case.kernel), method, settings)[0].image)
+    known = trial.psnr(
+        restore(replace(trial, estimate=trial.case.kernel), method, settings)[0].image
+    )
     ratio = 1.0 if known == psnr else 10 ** ((known - psnr) / 10)
     return {"true_kernel_psnr": known, "error_ratio": ratio, "ratio_under_2": float(ratio < 2)}
 

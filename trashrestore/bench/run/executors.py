@@ -10,7 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from trashrestore.bench.run.jobs import Work, Reply, failure, failure_from
+from trashrestore.bench.run.jobs import Reply, Work, failure, failure_from
 from trashrestore.bench.run.worker import Worker
 from trashrestore.errors import InputError, WorkError, missing_extra, one_line, warn
 

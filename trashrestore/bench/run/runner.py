@@ -54,7 +54,8 @@ def provenance(plan: Plan) -> dict[str, Any]:
         "image_sha256": plan.hashes,
         "columns": columns,
         "problems": [
-            problem.describe() | ({"estimate": plan.estimate_key(problem)} if problem.estimator else {})
+            problem.describe()
+            | ({"estimate": plan.estimate_key(problem)} if problem.estimator else {})
             for problem in plan.problems
         ],
         "cells": [[cell.problem, cell.column, cell.key] for cell in plan.cells],

@@ -12,7 +12,14 @@ import numpy as np
 
 from trashrestore.aliases import Array
 from trashrestore.bench.captures import Capture, levin_members
-from trashrestore.bench.cases import CASE_AXES, UNKNOWN, MisfitError, captured_case, facts, make_case
+from trashrestore.bench.cases import (
+    CASE_AXES,
+    UNKNOWN,
+    MisfitError,
+    captured_case,
+    facts,
+    make_case,
+)
 from trashrestore.bench.estimators import Estimator
 from trashrestore.bench.spec.axes import grid
 from trashrestore.bench.spec.document import Node

@@ -78,7 +78,9 @@ def _metric(item: Node, base: Path) -> tuple[str, OwnMetric | None]:
         raise item.error("write a metric as {metric: file.py:function, better: lower}")
     node = given["metric"]
     if not callable(node.live) and ".py" not in node.text("metrics").lower():
-        name = node.read("metrics", partial(words.choose, valid=(*FIGURES, *BLIND_FIGURES), what="metric"))
+        name = node.read(
+            "metrics", partial(words.choose, valid=(*FIGURES, *BLIND_FIGURES), what="metric")
+        )
         if len(given) > 1:
             raise item.error(f"better and label are for a metric of your own, not for {name}")
         return name, None

@@ -27,7 +27,8 @@ def _axis(item: Schema, about: str) -> Schema:
 
 
 _ASSUMED = _axis(
-    _BLUR, "The kernel that methods are told; auto or file.py:function estimates it from the picture."
+    _BLUR,
+    "The kernel that methods are told; auto or file.py:function estimates it from the picture.",
 )
 
 

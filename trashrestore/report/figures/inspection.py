@@ -23,7 +23,9 @@ def _range(crop: Array) -> tuple[float, float]:
 
 def _square(kernel: Array) -> Array:
     side = max(kernel.shape) + 4
-    return np.pad(kernel, [(side // 2 - n // 2, (side - 1) // 2 - (n - 1) // 2) for n in kernel.shape])
+    return np.pad(
+        kernel, [(side // 2 - n // 2, (side - 1) // 2 - (n - 1) // 2) for n in kernel.shape]
+    )
 
 
 @styled
@@ -44,7 +46,8 @@ def save_inspection(before: Array, after: Array, kernel: Array, title: str, path
         f"Kernel, {kernel.shape[1]}×{kernel.shape[0]} pixels": (
             _square(np.maximum(kernel, 0) / kernel.max()) ** _GAMMA
         ),
-        f"Before, {side}×{side} from ({left}, {top})": (box.crop(before) - float(low)) / (high - low),
+        f"Before, {side}×{side} from ({left}, {top})": (box.crop(before) - float(low))
+        / (high - low),
         "After": (box.crop(after) - float(low)) / (high - low),
     }
     sheet = Sheet().about(title)

@@ -62,7 +62,9 @@ def protocol_notes(rows: list[Row], axes: tuple[Axis, ...]) -> tuple[list[str], 
 def directions(metrics: tuple[Metric, ...]) -> list[str]:
     own = [metric for metric in metrics if metric not in METRICS.values()]
     said = [f"{'Higher' if m.sign > 0 else 'Lower'} {m.title} is better." for m in own]
-    return said + [ERROR_RATIO] * any(METRICS[n] in metrics for n in ("error_ratio", "ratio_under_2"))
+    return said + [ERROR_RATIO] * any(
+        METRICS[n] in metrics for n in ("error_ratio", "ratio_under_2")
+    )
 
 
 def _notes(rows: list[Row], axes: tuple[Axis, ...], spread: bool) -> list[str]:

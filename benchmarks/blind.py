@@ -1,0 +1,177 @@
+"""``deblur`` with no kernel: its quality, the harm that it does, and its time.
+
+python benchmarks/blind.py [captures] [camera] [kinds] [sharp] [uneven] [seconds]
+"""
+
+import itertools
+import statistics
+import sys
+import tempfile
+from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+from shared import RESTORE, process, show, timed  # isort: skip
+
+import numpy as np
+from PIL import Image
+
+from trashrestore import kernel
+from trashrestore.bench.scoring import BLIND_SCORING
+from trashrestore.bench.spec.reading import find_spec, read_spec
+from trashrestore.io.datasets import SETS, CleanImage
+from trashrestore.machine import cores
+from trashrestore.methods.registry import BUILT_IN
+from trashrestore.photo import defaults
+from trashrestore.photo.estimate import estimate_kernel
+from trashrestore.photo.pipeline import Options, restore_photo
+from trashrestore.physics.camera import photograph
+from trashrestore.physics.degrade import Case
+from trashrestore.physics.observation import NO_TAGS, Tags
+from trashrestore.physics.tone import decode_srgb
+
+HELD_OUT = [f"gb82/{n}" for n in ("city", "dog", "flowers", "guitar", "nyc", "prudential")]
+PHOTONS = (1000, 4000, 10_000)
+OPTIONS = Options(BUILT_IN[defaults.METHOD], {}, threads=1)
+
+
+def everywhere(work, items):
+    with ProcessPoolExecutor(cores()) as pool:
+        return list(pool.map(work, items))
+
+
+def compared(truth, pixels, tags, psf):
+    """The PSNR of the input, with our kernel and with the true one; and whether ours was used."""
+    found = estimate_kernel(pixels, tags=tags, threads=1)
+    known = restore_photo(pixels, psf, OPTIONS, tags=tags).pixels
+    ours = restore_photo(pixels, found.kernel, OPTIONS, tags=tags).pixels
+    images = pixels, ours if found.is_blurred else pixels, known
+    return [*(BLIND_SCORING.psnr(truth, image) for image in images), found.is_blurred]
+
+
+def summary(name, scores):
+    before, ours, known, used = np.array(scores).T
+    share = (ours - before).sum() / (known - before).sum()
+    return [
+        name, len(ours), *(f"{x.mean():.2f}" for x in (before, ours, known)), f"{share:.0%}",
+        f"{ours.min():.2f}", f"{min(ours - before):+.2f}", int(np.sum(used == 0)),
+    ]  # fmt: skip
+
+
+def show_summaries(title, rows):
+    header = ["", "pictures", "input", "estimated", "known", "share", "worst", "least gain"]
+    show(title, [*header, "left alone"], rows)
+
+
+def _capture(capture):
+    return compared(capture.clean.load(), capture.blurred.picture().pixels, NO_TAGS, capture.kernel)
+
+
+def captures():
+    found = [entry.capture for entry in read_spec(find_spec("captures")).captures]
+    show_summaries("Real shake", [summary("Levin's captures", everywhere(_capture, found))])
+
+
+def _photographed(task):
+    seed, (name, blur) = task
+    scene, case = CleanImage(name).load(), Case(blur, kernel(blur), boundary="open")
+    light, draws = case.blurred(decode_srgb(scene / 255)), np.random.default_rng(seed)
+    picture = photograph(light, PHOTONS[seed % 3], 92, draws)
+    return compared(case.in_view(scene), picture.pixels, Tags.of(picture), case.kernel)
+
+
+def camera():
+    rows = []
+    for title, held_out in (("six other scenes", True), ("the eight scenes in the fit", False)):
+        scenes = [name for name in SETS["gb82"] if (name in HELD_OUT) == held_out]
+        tasks = list(itertools.product(scenes, (f"levin:{n}" for n in range(1, 9))))
+        scores = everywhere(_photographed, enumerate(tasks))
+        rows.append(summary(title, scores))
+        for task, (before, ours, known, _) in zip(tasks, scores, strict=True):
+            if ours - before < 0.3 * (known - before):
+                print(*task, f"gains {ours - before:.1f} of {known - before:.1f}", file=sys.stderr)
+    show_summaries("Camera JPEGs with Levin's kernels", rows)
+
+
+def kinds():
+    blurs = ["motion:3,0", "motion:5,60", "motion:21,30", "motion:91,160"]
+    blurs += ["disk:1.5", "disk:4", "disk:12", "gaussian:2"]
+    rows = [
+        summary(blur, everywhere(_photographed, enumerate((name, blur) for name in HELD_OUT)))
+        for blur in blurs
+    ]
+    show_summaries("Camera JPEGs of the six other scenes", rows)
+
+
+def _verdict(pixels):
+    return estimate_kernel(pixels, threads=1).verdict.name.lower()
+
+
+def show_verdicts(title, groups):
+    rows = []
+    for name, pictures in groups.items():
+        counts = Counter(everywhere(_verdict, pictures)).most_common()
+        rows.append([name, ", ".join(f"{count} {verdict}" for verdict, count in counts)])
+    show(title, ["pictures", "verdicts"], rows)
+
+
+def _shot(light):
+    return photograph(np.maximum(light, 0), 4000, 92, np.random.default_rng(0)).pixels
+
+
+def sharp():
+    def load(name):
+        return [CleanImage(each).load().astype(np.uint8) for each in SETS[name]]
+
+    shots = [_shot(decode_srgb(scene / 255)) for scene in load("gb82")]
+    groups = {"gb82": load("gb82"), "gb82 through the camera": shots, "Set12": load("set12")}
+    show_verdicts("Sharp pictures", groups)
+
+
+def uneven():
+    def joined(name, left, right, share):
+        light = decode_srgb(CleanImage(name).load() / 255)
+        first, second = (Case(b, kernel(b)).blurred(light) for b in (left, right))
+        across = np.linspace(0, 1, light.shape[1])[:, None]
+        return _shot(first + np.clip(30 * (across - share), 0, 1) * (second - first))[
+            20:-20, 20:-20
+        ]
+
+    kinds = {
+        "half shaken, half sharp": ("levin:2", "none", 0.5),
+        "out of focus, a quarter sharp": ("disk:6", "none", 0.75),
+        "two directions of motion": ("motion:17,10", "motion:17,100", 0.5),
+    }
+    groups = {title: [joined(name, *how) for name in HELD_OUT] for title, how in kinds.items()}
+    show_verdicts("Blur that varies", groups)
+
+
+def _mosaic(side):
+    scenes = itertools.cycle(CleanImage(name).load().astype(np.uint8) for name in SETS["gb82"])
+    count = side // 576 + 1
+    scene = np.vstack([np.hstack([next(scenes) for _ in range(count)]) for _ in range(count)])
+    case = Case("", kernel("levin:1"))
+    return _shot(case.blurred(decode_srgb(scene[:side, :side].astype(np.float32) / 255)))
+
+
+def seconds():
+    with tempfile.TemporaryDirectory() as folder:
+        photo, out = Path(folder, "photo.jpg"), Path(folder, "out.png")
+        Image.fromarray(_mosaic(1000)).save(photo, quality=92)
+        commands = [[*RESTORE, "deblur", photo, "-o", out, "--psf", b] for b in ("levin:1", "auto")]
+        runs = [[process(*command)[0] for command in commands] for _ in range(4)][1:]
+    known, blind = (statistics.median(each) for each in zip(*runs, strict=True))
+    row = [f"{known:.1f}", f"{blind:.1f}", f"{blind / known:.2f}"]
+    show("Seconds for the whole command, at 1 megapixel", ["known", "estimated", "ratio"], [row])
+    rows = []
+    for side in (1000, 1000, 2000, 3464, 4900):
+        pixels = _mosaic(side)
+        took, found = timed(lambda pixels=pixels: estimate_kernel(pixels))
+        rows.append([f"{side**2 / 1e6:.0f}", f"{took:.1f}", found.verdict.name.lower()])
+    show("Estimating alone", ["megapixels", "seconds", "verdict"], rows[1:])
+
+
+if __name__ == "__main__":
+    parts = {f.__name__: f for f in (captures, camera, kinds, sharp, uneven, seconds)}
+    for part in sys.argv[1:] or parts:
+        parts[part]()

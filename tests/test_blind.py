@@ -1,0 +1,202 @@
+"""``deblur`` with no kernel."""
+
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pytest
+import scipy.ndimage
+from helpers import noise, save, shake, shaken
+from numpy.testing import assert_allclose, assert_array_equal
+from PIL import Image
+from skimage import data as samples
+
+from trashrestore import InputError, InputWarning, deblur, estimate_psf, kernel, psnr
+from trashrestore.bench.scoring import BLIND_SCORING
+from trashrestore.bench.spec.reading import find_spec, read_spec
+from trashrestore.blind.verdict import Verdict
+from trashrestore.io.datasets import CleanImage
+from trashrestore.io.kernel_writing import KERNEL_SUFFIXES, as_saved, write_kernel
+from trashrestore.photo.estimate import estimate_kernel
+from trashrestore.photo.psf import kernel_for
+from trashrestore.physics.camera import photograph
+from trashrestore.physics.degrade import Case
+from trashrestore.physics.kernels import read_blur, trim
+from trashrestore.physics.tone import decode_srgb
+
+
+@cache
+def estimate():
+    return estimate_psf(shaken()[1])
+
+
+def likeness(first, second):
+    """The cosine of two centred kernels."""
+    first, second = (np.pad(k, [(64 - n // 2,) * 2 for n in k.shape]) for k in (first, second))
+    first, second = (scipy.ndimage.gaussian_filter(k, 0.7).ravel() for k in (first, second))
+    return first @ second / np.linalg.norm(first) / np.linalg.norm(second)
+
+
+def share_of_gain(truth, blurred, psf):
+    """Scored with no alignment, so that a shift counts against it."""
+    before, ours, known = (
+        psnr(truth, image) for image in (blurred, deblur(blurred), deblur(blurred, psf))
+    )
+    return (ours - before) / (known - before)
+
+
+@pytest.mark.parametrize("blur", ["shake", "motion:5,0", "motion:25,70", "disk:2.5", "disk:6"])
+def test_each_kind_of_blur_is_undone_in_place(blur):
+    psf = shake() if blur == "shake" else kernel(blur)
+    assert share_of_gain(*shaken(psf), psf) > 0.7
+
+
+def test_a_blur_of_ninety_pixels_is_found():
+    psf = kernel("motion:90,20")
+    blurred = Case("", psf, 1, boundary="open").observe(samples.camera().astype(float), 0)[1].image
+    assert likeness(estimate_psf(blurred, 110), psf) > 0.95
+
+
+def test_a_cameras_jpeg_with_clipped_lamps():
+    light = decode_srgb(samples.astronaut()[:340, 80:420] / 255)
+    for y, x in [(60, 40), (200, 280), (290, 90)]:
+        light[y : y + 3, x : x + 3] = 60
+    case = Case("", shake(), boundary="open")
+    picture = photograph(case.blurred(light), 2000, 85, np.random.default_rng(0))
+    found = estimate_kernel(picture.pixels)
+    assert (found.verdict, found.tone) == (Verdict.BLURRED, "srgb")
+    assert likeness(found.kernel, shake()) > 0.95
+
+
+def test_the_same_picture_gives_the_same_kernel_on_any_number_of_threads():
+    assert_array_equal(estimate_kernel(shaken()[1], threads=1).kernel, estimate())
+    assert estimate().sum() == pytest.approx(1)
+    assert estimate().min() >= 0
+
+
+def test_units_and_missing_pixels_do_not_matter():
+    deep = shaken()[1].astype(np.float32) * 40 - 900
+    deep[30:50, 100:140] = np.nan
+    deep[100, 100] = 1e9
+    assert likeness(estimate_psf(deep), estimate()) > 0.98
+
+
+def test_a_large_picture_is_estimated_from_its_detailed_part():
+    picture = np.rint(120 + noise(1500, 2400) / 100).astype(np.uint8)
+    blurred = shaken(side=362)[1]
+    picture[800:, 1700:] = np.tile(blurred, (3, 3))[:700, :700]
+    mask = np.ones(picture.shape, bool)  # the joins are sharp, so they are hidden
+    for at in (0, len(blurred), 2 * len(blurred)):
+        mask[798 + at : 802 + at] = mask[:, 1698 + at : 1702 + at] = False
+    assert likeness(estimate_psf(picture, mask=mask), shake()) > 0.9
+
+
+@pytest.mark.parametrize("size", [3, 8, 21])
+def test_a_size_bounds_the_kernel(size):
+    assert max(estimate_kernel(shaken()[1], size).best_guess.shape) <= size
+
+
+def two_blurs():
+    first, second = (
+        shaken(np.pad(k, [((21 - n) // 2,) * 2 for n in k.shape]), side=362)[1]
+        for k in (kernel("motion:15,0"), kernel("motion:15,90"))
+    )
+    return np.where(np.arange(342) < 171, first, second)
+
+
+def sharp_subject():
+    truth, blurred = shaken(kernel("disk:5"), side=362)
+    blurred[60:200, 50:190] = truth[60:200, 50:190]
+    return blurred
+
+
+@pytest.mark.parametrize(
+    ("make", "verdicts"),
+    [
+        (lambda: samples.camera()[60:316, 150:406], {Verdict.SHARP}),
+        (lambda: samples.astronaut()[:256, 100:356], {Verdict.SHARP}),
+        (lambda: np.full((100, 100), 7.0), {Verdict.FLAT}),
+        (lambda: noise(200, 200) / 30 + np.linspace(50, 200, 200), {Verdict.FLAT}),
+        (lambda: np.tile(np.linspace(0, 1, 120), (90, 1)), {Verdict.FLAT}),
+        (lambda: noise(20, 300), {Verdict.SMALL}),
+        (two_blurs, {Verdict.VARIES}),
+        (sharp_subject, {Verdict.VARIES, Verdict.SHARP}),
+    ],
+)
+def test_no_harm_is_done(make, verdicts):
+    image = make()
+    with pytest.warns(InputWarning) as caught:
+        result = deblur(image)
+    assert str(caught[0].message) in {f"the image {each.value}" for each in verdicts}
+    assert_array_equal(result, image, strict=True)
+    assert result is not image
+
+
+@pytest.mark.parametrize("name", ["dog", "house", "night", "sumac"])
+def test_soft_or_patterned_photographs_are_not_taken_for_blurred(data, name):
+    pixels = CleanImage(f"gb82/{name}").load().astype(np.uint8)
+    assert estimate_kernel(pixels).verdict is Verdict.SHARP
+
+
+def test_a_real_capture(data):
+    capture = read_spec(find_spec("captures")).captures[3].capture
+    assert BLIND_SCORING.psnr(capture.clean.load(), deblur(capture.blurred.picture().pixels)) > 30
+
+
+@pytest.mark.parametrize("suffix", KERNEL_SUFFIXES)
+def test_a_saved_kernel_is_read_back_with_nothing_mended(tmp_path, suffix):
+    ends = np.eye(15) * 0.02  # it dwells in opposite corners, as a wrapped kernel does
+    ends[:2, :2] = ends[-2:, -2:] = 1
+    for psf in map(as_saved, (ends, trim(shake()), np.ones((1, 5)))):
+        write_kernel(tmp_path / f"k{suffix}", psf)
+        read = kernel_for(read_blur(str(tmp_path / f"k{suffix}")), np.zeros((9, 9)))
+        assert_allclose(read, psf, rtol=1e-12)
+
+
+def test_the_command_saves_a_kernel_that_gives_the_same_result(restore, here):
+    save("in.png", shaken()[1])
+    flags = "--save-psf", "k.png", "--figure", "look.png", "--json"
+    finished = restore("deblur", "in.png", "-o", "first.png", *flags)
+    said = finished.json()
+    assert (said["psf"], said["psf_trusted"], said["tone"]) == ("auto", True, "linear")
+    assert said["psf_size"] == max(estimate().shape)
+    assert "(estimated)" in finished.err
+    again = restore("deblur", "in.png", "-o", "second.png", "--psf", "k.png", "--json").json()
+    assert "psf_trusted" not in again
+    assert Path("first.png").read_bytes() == Path("second.png").read_bytes()
+    thirds = np.array_split(np.asarray(Image.open("look.png").convert("L"), float), 3, axis=1)
+    detail = [np.abs(np.diff(third[100:-150, 50:-50])).mean() for third in thirds]
+    assert detail[2] > 1.2 * detail[1]
+
+
+def test_a_sharp_jpeg_is_copied_and_each_photo_has_its_own_kernel(restore, here):
+    save("in/blurred.png", shaken()[1])
+    save("in/sharp.jpg", samples.camera()[60:260, 150:350], quality=90)
+    finished = restore("deblur", "in", "-o", "out", "--save-psf", "out", "--json")
+    assert [each["psf_verdict"] for each in finished.json()["files"]] == ["blurred", "sharp"]
+    assert "unchanged, since it is already sharp" in finished.err
+    assert Path("out/sharp.jpg").read_bytes() == Path("in/sharp.jpg").read_bytes()
+    assert_array_equal(np.load("out/blurred.psf.npy"), np.pad(estimate(), 1))
+    assert np.count_nonzero(np.load("out/sharp.psf.npy")) == 1
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [
+        (["--psf-size", "2"], ["psf size", "3"]),
+        (["--psf-size", "9000"], ["psf size", "255"]),
+        (["--psf-size", "9", "--psf", "IV"], ["--psf-size", "estimated"]),
+        (["--save-psf", "k.jpg"], ["k.jpg", ".npy"]),
+        (["--save-psf", "a.png"], ["never overwritten"]),
+        (["--save-psf", "out.png"], ["same path"]),
+        (["--figure", "f.gif"], ["f.gif", ".pdf"]),
+    ],
+)
+def test_bad_flags_are_refused_before_anything_is_written(restore, here, flags, words):
+    restore("deblur", "a.png", "-o", "out.png", *flags).refused(*words)
+    assert not Path("out.png").exists()
+
+
+def test_a_size_goes_only_with_an_estimate():
+    with pytest.raises(InputError, match="psf_size"):
+        deblur(shaken()[1], "IV", psf_size=9)
