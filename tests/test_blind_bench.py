@@ -140,7 +140,7 @@ def test_a_users_metric_may_still_be_named_error_ratio(restore, here):
     write("m.py", "def error_ratio(clean, restored):\n    return 7")
     restore("bench", spec(more="metrics: m.py:error_ratio"), "-o", "out").ok()
     assert {row["error_ratio"] for row in rows("out")} == {"7.0"}
-    assert "7.000" in table(restore, "out")[0].values()
+    assert "7.0" in table(restore, "out")[0].values()
 
 
 def test_the_bundled_spec_is_blind_throughout(restore, data, here):

@@ -22,7 +22,9 @@ def scene_of(pixels):
 @pytest.mark.parametrize("shape", AWKWARD_SHAPES)
 def test_the_compiled_steps_agree_with_their_equations(shape):
     u = noise(*shape) / 255
-    assert_allclose(edges.strong_divergence(u, 0.2), twins.strong_divergence(u, 0.2), atol=1e-5)
+    scale = noise(*shape, seed=1) / 100
+    expected = twins.strong_divergence(u, 0.2 * scale)
+    assert_allclose(edges.strong_divergence(u, 0.2, scale), expected, atol=1e-5)
     a, b, c, d, power, laplacian = noise(6, *shape) + 1
     spectrum, data = a + 1j * b, c + 1j * d
     expected = (data + 0.3 * spectrum) / (power + 0.3 * laplacian)

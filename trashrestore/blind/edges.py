@@ -19,26 +19,26 @@ from trashrestore.physics.fill import interpolate, settle
 from trashrestore.scale import PEAK
 
 _THRESHOLDS = np.geomspace(0.055, 1.5e-5, 13).astype(np.float32)  # t
-_GRAIN_COST = 0.25  # λ rises by this much of the noise's variance, so that noise makes no edges
+_GRAIN_COST, _EXCESS_COST = 1.5, 3.0  # λ rises by these shares of the noise's variance
 _SEAM = 8
 _FILL_SIGMA = 3.0  # grey levels
 
 
 @kernel
-def strong_divergence(u: Array, threshold: float) -> Array:
+def strong_divergence(u: Array, threshold: float, scale: Array) -> Array:
     """∇ᵀg, on a periodic plane."""
     height, width = u.shape
     out = np.empty((height, width), np.float32)
     downs, across = np.zeros((2, width), np.float32), np.empty(width + 1, np.float32)
     for y in range(-1, height):  # the last row goes first, as the one above row 0
-        row, below, result = u[y], u[(y + 1) % height], out[y]
+        row, below, result, own = u[y], u[(y + 1) % height], out[y], scale[y]
         down, above = downs[y & 1], downs[1 - (y & 1)]
         for x in range(width - 1):
             across[x + 1] = row[x + 1] - row[x]
         across[width] = row[0] - row[width - 1]
         for x in range(width):
             dy, dx = below[x] - row[x], across[x + 1]
-            kept = np.float32(dy * dy + dx * dx > threshold)
+            kept = np.float32(dy * dy + dx * dx > threshold * own[x])
             down[x], across[x + 1] = dy * kept, dx * kept
         across[0] = across[width]
         for x in range(width):
@@ -71,18 +71,21 @@ class Canvas:
         settle(planes, outside, Blur(psf, self.shape), _FILL_SIGMA)
         self.f = planes[0] / np.float32(PEAK)
         self.unobserved = np.pad(scene.unobserved, padding, constant_values=True)
+        self._excess = np.pad(scene.variance - np.float32(scene.grain), padding, mode="edge")
 
-    def weight(self, edge_cost: float) -> float:
-        return edge_cost + _GRAIN_COST * self.scene.grain
+    def weights(self, edge_cost: float) -> tuple[float, Array]:
+        """λ in the quiet parts, and each pixel's over that. Noise must make no edges."""
+        quiet = edge_cost + _GRAIN_COST * self.scene.grain
+        return quiet, 1 + np.float32(_EXCESS_COST / quiet) * self._excess
 
     def edges(self, blur: Blur, edge_cost: float) -> tuple[Array, Array]:
         """The spectrum of u; and f - k∗u."""
         data = scipy.fft.rfft2(self.f) * blur.transfer.conj()
-        spectrum = np.zeros_like(data)
+        spectrum, (weight, scale) = np.zeros_like(data), self.weights(edge_cost)
         for step, t in enumerate(_THRESHOLDS):
             if step:
-                spectrum = scipy.fft.rfft2(strong_divergence(blur.invert(spectrum), t))
-            beta = np.float32(self.weight(edge_cost) / t)
+                spectrum = scipy.fft.rfft2(strong_divergence(blur.invert(spectrum), t, scale))
+            beta = np.float32(weight / t)
             solve_step(spectrum, data, blur.power, self.laplacian, beta)
         fitted = blur.invert(spectrum * blur.transfer)
         self.f = np.where(self.unobserved, fitted, self.f)
@@ -96,5 +99,6 @@ def cost(scene: Scene, psf: Array, edge_cost: float) -> Array:
     spectrum, residual = canvas.edges(blur, edge_cost)
     u = blur.invert(spectrum)
     is_edge = (np.roll(u, -1, 0) - u) ** 2 + (np.roll(u, -1, 1) - u) ** 2 > 2 * _THRESHOLDS[-1]
-    parts = residual**2 + np.float32(canvas.weight(edge_cost)) * (is_edge & ~canvas.unobserved)
+    weight, scale = canvas.weights(edge_cost)
+    parts = residual**2 / scale + np.float32(weight) * (is_edge & ~canvas.unobserved)
     return np.asarray(parts[: scene.shape[0], : scene.shape[1]])

@@ -22,6 +22,7 @@ _STEPS = 30
 _MOSTLY_SEEN = 0.25  # an edge counts if less than this of its light falls on unobserved pixels
 _KNEE = 0.02  # of the Laplacian's symbol, below which W is a gradient whatever the fit
 _FAINT_NEARBY = 0.5  # of the typical entry: where sᵢ is halved
+_TRUST = 0.5
 _ISLAND = 0.027
 _NO_EDGES = 1e-6
 
@@ -56,8 +57,9 @@ def refitted(canvas: Canvas, psf: Array, edge_costs: Iterable[float], fit: Fit) 
     for edge_cost in edge_costs:
         blur = Blur(psf, canvas.shape)
         edges, residual = canvas.edges(blur, edge_cost)
-        detail = scipy.fft.rfft2(seen * blur.invert(edges * whitening))
-        pull = _lags(blur.invert(scipy.fft.rfft2(residual) * whitening * detail.conj()), reach)
+        trust = canvas.weights(edge_cost)[1] ** np.float32(-_TRUST)
+        detail = scipy.fft.rfft2(seen * trust * blur.invert(edges * whitening))
+        pull = _lags(blur.invert(scipy.fft.rfft2(residual * trust) * whitening * detail.conj()), reach)
         auto = _lags(blur.invert(detail * detail.conj()), 2 * reach)
         if (energy := float(auto.max())) < _NO_EDGES:
             break

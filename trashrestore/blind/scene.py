@@ -1,6 +1,6 @@
 """The blurred light that a kernel is estimated from: its smaller copies, and its best window."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,10 +10,8 @@ from PIL import Image
 from trashrestore.aliases import Array
 
 Window = tuple[slice, slice]
-_BAND_GAIN = 0.326  # of that filter, for white noise
-_QUIET = 0.1
 _CELL = 8  # pixels; windows are placed on a grid of these
-_SPOILT = 0.1  # the share of unobserved pixels that makes a larger pixel unobserved
+SPOILT = 0.1  # the share of unobserved pixels that makes a larger pixel unobserved
 
 
 def resized(plane: Array, shape: tuple[int, ...], area: bool = False) -> Array:
@@ -23,33 +21,37 @@ def resized(plane: Array, shape: tuple[int, ...], area: bool = False) -> Array:
     )
 
 
+def lifted(light: Array) -> Array:
+    return np.asarray(np.maximum(light, 0) + np.float32(0.03))  # black has some noise too
+
+
 @dataclass(frozen=True)
 class Scene:
     light: Array  # float32 and grey, from about 0 to 1
     unobserved: Array  # clipped or missing; ``light`` holds a guess there
+    grain: float = 0.0  # the noise's least variance
+    rise: float = 0.0  # its variance over the light, where that is more
 
     @property
     def shape(self) -> tuple[int, ...]:
         return tuple(self.light.shape)
 
     def __getitem__(self, index: Window) -> "Scene":
-        return Scene(self.light[index], self.unobserved[index])
+        return replace(self, light=self.light[index], unobserved=self.unobserved[index])
 
     def scaled(self, factor: float) -> "Scene":
         if factor == 1:
             return self
         height, width = (max(round(side * factor), 1) for side in self.shape)
-        unobserved = resized(self.unobserved, (height, width), area=True) > _SPOILT
-        return Scene(resized(self.light, (height, width)), unobserved)
+        unobserved = resized(self.unobserved, (height, width), area=True) > SPOILT
+        light = resized(self.light, (height, width))
+        return Scene(light, unobserved, self.grain * factor**2, self.rise * factor**2)
 
     @cached_property
-    def grain(self) -> float:
-        """The variance of the quieter parts at middle frequencies, which JPEG leaves alone."""
-        band = scipy.ndimage.laplace(scipy.ndimage.gaussian_filter(self.light, 1)) / _BAND_GAIN
-        cells = (max(self.shape[0] // (2 * _CELL), 1), max(self.shape[1] // (2 * _CELL), 1))
-        energy = resized(band**2, cells, area=True)
-        usable = (resized(self.unobserved, cells, area=True) < _SPOILT) & (energy > 0)
-        return float(np.quantile(energy[usable], _QUIET)) if usable.any() else 0.0
+    def variance(self) -> Array:
+        """Of the noise at each pixel."""
+        light = lifted(scipy.ndimage.uniform_filter(self.light, _CELL + 1))
+        return np.asarray(np.maximum(self.rise * light, self.grain), np.float32)
 
     @cached_property
     def _detail(self) -> Array:

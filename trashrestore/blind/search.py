@@ -29,6 +29,7 @@ _SIDE, _POLISH_SIDE, _MOST_SIDE = 352, 448, 512  # of the window that is worked 
 _KERNELS_A_SIDE = 7
 _ROUNDS, _FINE_ROUNDS, _TRIAL_ROUNDS, _POLISH_ROUNDS = 8, 6, 4, 8
 _POLISH_ROOM = 4
+_LONG = 35
 
 
 @dataclass(frozen=True)
@@ -39,11 +40,15 @@ class Start:
     edge_cost: float  # λ in the smallest copy
     flattening: float = 1.0  # a power that is applied between copies, against a lone spike
     strictness: float = 1.0  # more is safer in noise, but loses a faint trail
+    boldness: float = 1.0  # more leaves out fine texture, which can pass for a spike
     most: int = 10**6
 
     @property
     def fit(self) -> Fit:
         usual = constants.SEARCH
+        usual = replace(
+            usual, edge_cost=self.boldness * usual.edge_cost, ridge=self.boldness**0.6 * usual.ridge
+        )
         if self.strictness == 1:
             return usual
         return replace(usual, sparsity=self.strictness * usual.sparsity, below_typical=0.55)
@@ -53,7 +58,7 @@ STARTS = (
     Start(0, 7, 0, 0.02),
     Start(0, 15, 3, 0.012, flattening=0.7, strictness=2),
     Start(1, 7, 0, 0.02),
-    Start(0, 15, 3, 0.02),
+    Start(0, 15, 3, 0.02, flattening=0.8, strictness=1.2, boldness=3.3),
 )
 SLIGHT = Start(0, 7, 0.7, 0.002, strictness=6, most=9)
 _SLIGHT_CRISPNESS = 1.7
@@ -128,7 +133,11 @@ def polished(scene: Scene, found: Candidate, most: int) -> Array:
     """Fitted to fainter edges too, in a larger window; and centred."""
     fit = constants.POLISH if extent(found.psf) > SLIGHT.most else found.fit
     edge_costs = np.geomspace(found.fit.edge_cost, constants.POLISH.edge_cost, _POLISH_ROUNDS)
-    psf = np.pad(trim(centred(found.psf)), _POLISH_ROOM).astype(np.float32)
+    psf, usual = found.psf, constants.SEARCH
+    if extent(psf) > _LONG:  # its faint trails are the last to settle
+        again = np.full(_ROUNDS, usual.edge_cost)
+        psf = _improved(window(scene, psf), psf, again, usual, (most - 1) // 2)
+    psf = np.pad(trim(centred(psf)), _POLISH_ROOM).astype(np.float32)
     canvas = Canvas(window(scene, psf, _POLISH_SIDE), psf)
     psf = refitted(canvas, psf, edge_costs.tolist(), fit)
     return trim(framed(centred(psf), (most - 1) // 2).astype(np.float64))

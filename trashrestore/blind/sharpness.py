@@ -51,7 +51,8 @@ def sharp_cells(scene: Scene, psf: Array) -> Array:
     shares = resized(usable[inside], cells, area=True)
     if not (shares > 0.5).any():
         return np.zeros(0)
-    noise = np.median(at_zeros[shares > 0.5] / shares[shares > 0.5])
+    shape = resized(scene.variance, cells, area=True) + 1e-20
+    noise = shape * np.median((at_zeros / shape)[shares > 0.5] / shares[shares > 0.5])
     loud = at_zeros > _LOUD * noise
     return np.asarray((at_zeros - noise * shares)[loud] / elsewhere[loud])
 

@@ -40,26 +40,30 @@ _SHARP_CELL = 0.48
 _LEAST_LIKENESS = 0.88
 
 
-def _in_part(part: Scene, psf: Array) -> tuple[float, float, float]:
-    """The ripples that the kernel explains; how many more its own would; and the two's cosine."""
-    part, start = part[part.best_place(max(_PART_SIDE, 4 * extent(psf)))], np.pad(psf, 2)
+def _own_kernel(part: Scene, psf: Array) -> Array:
     fit = replace(constants.SEARCH, below_typical=0.5)
-    edge_costs = [2 * fit.edge_cost] * _PART_ROUNDS
-    own = refitted(Canvas(part, start), start.astype(np.float32), edge_costs, fit)
-    spectrum = Spectrum(part)
-    first, second = (scipy.ndimage.gaussian_filter(np.pad(k, 3), 1).ravel() for k in (start, own))
-    shared = spectrum.explained_by(psf)
-    likeness = first @ second / np.linalg.norm(first) / np.linalg.norm(second)
-    return shared, max(spectrum.explained_by(own) - shared, 0), float(likeness)
+    return refitted(Canvas(part, psf), psf, [2 * fit.edge_cost] * _PART_ROUNDS, fit)
+
+
+def _likeness(first: Array, second: Array) -> float:
+    first, second = (scipy.ndimage.gaussian_filter(k, 1).ravel() for k in (first, second))
+    return float(first @ second / np.linalg.norm(first) / np.linalg.norm(second))
 
 
 def _across(parts: Sequence[Scene], psf: Array, threads: int | None) -> Verdict:
-    parts = [part for part in parts if min(part.shape) >= 2.5 * extent(psf) and not is_flat(part)]
-    if not parts:
+    """Each part refits the kernel. With one blur, none gains much over what they agree on."""
+    side, psf = max(_PART_SIDE, 4 * extent(psf)), np.pad(psf, 2).astype(np.float32)
+    parts = [part[part.best_place(side)] for part in parts if min(part.shape) >= 2.5 * extent(psf)]
+    if not (parts := [part for part in parts if not is_flat(part)]):
         return Verdict.BLURRED
-    found = np.array(in_threads(lambda part: _in_part(part, psf), parts, threads))
-    shared, gain, _ = found.mean(axis=0)
-    likeness = np.average(found[:, 2], weights=[part.contrast for part in parts])
+    kernels = in_threads(lambda part: _own_kernel(part, psf), parts, threads)
+    agreed, found = np.mean(kernels, axis=0), []
+    for spectrum, own in zip(map(Spectrum, parts), kernels, strict=True):
+        common = max(spectrum.explained_by(psf), spectrum.explained_by(agreed))
+        found.append((common, max(spectrum.explained_by(own) - common, 0)))
+    shared, gain = np.mean(found, axis=0)
+    contrasts = [part.contrast for part in parts]
+    likeness = np.average([_likeness(own, psf) for own in kernels], weights=contrasts)
     if gain >= max(_LOCAL_GAIN, _LOCAL_SHARE * shared):
         return Verdict.VARIES
     return Verdict.BLURRED if likeness >= _LEAST_LIKENESS else Verdict.UNSURE

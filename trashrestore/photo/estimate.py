@@ -9,6 +9,7 @@ import numpy as np
 from trashrestore.aliases import Array
 from trashrestore.blind import search
 from trashrestore.blind.families import best_formula
+from trashrestore.blind.grain import with_grain
 from trashrestore.blind.judge import Judge
 from trashrestore.blind.scene import Scene, Window
 from trashrestore.blind.sharpness import is_flat
@@ -64,7 +65,8 @@ def _scene(model: Model) -> Scene:
     weights = _LUMA[: len(planes)][used]
     grey = np.tensordot(weights / weights.sum() / np.float32(PEAK), planes[used], 1)[None]
     grey = interpolate(grey, np.isfinite(grey))[0]
-    return Scene(np.minimum(grey, 4 * TYPICAL_SPAN / PEAK), unobserved[used].any(axis=0))
+    scene = Scene(np.minimum(grey, 4 * TYPICAL_SPAN / PEAK), unobserved[used].any(axis=0))
+    return with_grain(scene)
 
 
 def _region(colour: Array, mask: Array | None) -> Window:
@@ -129,7 +131,7 @@ def estimate_kernel(
     if not scenes or is_flat(scenes[0][scenes[0].best_place(_PROBE)]):
         return Estimate(Verdict.FLAT)
     # The streaks of clipped lamps mislead one view, and may be all that the other has to go by.
-    views = [scenes[0], *(Scene(s.light, np.zeros(s.shape, bool)) for s in scenes[1:])]
+    views = [scenes[0], *(replace(s, unobserved=np.zeros(s.shape, bool)) for s in scenes[1:])]
     most, judge = search.widest(colour.shape[:2], size), Judge(views)
     found = search.search(views, judge, most, threads)
     chosen = tones.index(replace(stored, kernel=found.psf).find_tone()) if tones[1:] else 0
