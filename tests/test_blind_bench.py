@@ -131,7 +131,9 @@ def test_functions_of_one_name_have_rows_of_their_own():
     told = [lambda f: kernel("motion:9,0"), lambda f: kernel("motion:9,90"), lambda f: None]
     case = {"blur": "motion:9,0", "sigma": 2, "assumed": told}
     with pytest.warns(InputWarning, match="no usable kernel"):
-        frame = run_bench({"images": [camera(80, 80).astype(np.uint8)], "cases": case, "methods": "wiener"})
+        frame = run_bench(
+            {"images": [camera(80, 80).astype(np.uint8)], "cases": case, "methods": "wiener"}
+        )
     assert frame["assumed"].tolist() == ["lambda", "lambda 2", "lambda 3"]
     assert frame["ratio_under_2"][:2].tolist() == [1, 0]
 

@@ -59,7 +59,9 @@ def refitted(canvas: Canvas, psf: Array, edge_costs: Iterable[float], fit: Fit) 
         edges, residual = canvas.edges(blur, edge_cost)
         trust = canvas.weights(edge_cost)[1] ** np.float32(-_TRUST)
         detail = scipy.fft.rfft2(seen * trust * blur.invert(edges * whitening))
-        pull = _lags(blur.invert(scipy.fft.rfft2(residual * trust) * whitening * detail.conj()), reach)
+        pull = _lags(
+            blur.invert(scipy.fft.rfft2(residual * trust) * whitening * detail.conj()), reach
+        )
         auto = _lags(blur.invert(detail * detail.conj()), 2 * reach)
         if (energy := float(auto.max())) < _NO_EDGES:
             break
