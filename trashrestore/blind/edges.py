@@ -6,6 +6,8 @@ by half-quadratic splitting. As t falls, with β = λ/t:
 
     g = ∇u where |∇u|² > t, and otherwise 0
     u = (KᵀK + β∇ᵀ∇)⁻¹ (Kᵀf + β∇ᵀg)
+
+Where noise would pass for edges, λ is higher, and t with it; so β is the same everywhere.
 """
 
 import numpy as np
@@ -19,7 +21,7 @@ from trashrestore.physics.fill import interpolate, settle
 from trashrestore.scale import PEAK
 
 _THRESHOLDS = np.geomspace(0.055, 1.5e-5, 13).astype(np.float32)  # t
-_GRAIN_COST, _EXCESS_COST = 1.5, 3.0  # λ rises by these shares of the noise's variance
+_HARMLESS, _NOISE_COST = 1.5e-4, 6  # a variance; and how fast λ rises with one that is more
 _SEAM = 8
 _FILL_SIGMA = 3.0  # grey levels
 
@@ -71,12 +73,13 @@ class Canvas:
         settle(planes, outside, Blur(psf, self.shape), _FILL_SIGMA)
         self.f = planes[0] / np.float32(PEAK)
         self.unobserved = np.pad(scene.unobserved, padding, constant_values=True)
-        self._excess = np.pad(scene.variance - np.float32(scene.grain), padding, mode="edge")
+        excess = np.pad(np.maximum(scene.variance - _HARMLESS, 0), padding, mode="edge")
+        self._noise_cost = np.float32(_NOISE_COST) * excess
 
     def weights(self, edge_cost: float) -> tuple[float, Array]:
-        """λ in the quiet parts, and each pixel's over that. Noise must make no edges."""
-        quiet = edge_cost + _GRAIN_COST * self.scene.grain
-        return quiet, 1 + np.float32(_EXCESS_COST / quiet) * self._excess
+        """λ in the quiet parts, and each pixel's over that."""
+        quiet = edge_cost + _NOISE_COST * max(self.scene.grain - _HARMLESS, 0)
+        return quiet, (np.float32(edge_cost) + self._noise_cost) / np.float32(quiet)
 
     def edges(self, blur: Blur, edge_cost: float) -> tuple[Array, Array]:
         """The spectrum of u; and f - k∗u."""

@@ -2,8 +2,8 @@
 
     k = argmin over k ≥ 0 of ‖W(k∗u - f)‖² + r‖k‖² + Σ sᵢkᵢ
 
-W favours high frequencies. sᵢ is larger where the last kernel was faint, which clears away what the
-edges leave undecided, such as a tail along a long straight one.
+W favours high frequencies and quiet pixels. sᵢ is larger where the last kernel was faint, which
+clears away what the edges leave undecided, such as a tail along a long straight one.
 """
 
 from collections.abc import Iterable
@@ -22,7 +22,6 @@ _STEPS = 30
 _MOSTLY_SEEN = 0.25  # an edge counts if less than this of its light falls on unobserved pixels
 _KNEE = 0.02  # of the Laplacian's symbol, below which W is a gradient whatever the fit
 _FAINT_NEARBY = 0.5  # of the typical entry: where sᵢ is halved
-_TRUST = 0.5
 _ISLAND = 0.027
 _NO_EDGES = 1e-6
 
@@ -57,7 +56,7 @@ def refitted(canvas: Canvas, psf: Array, edge_costs: Iterable[float], fit: Fit) 
     for edge_cost in edge_costs:
         blur = Blur(psf, canvas.shape)
         edges, residual = canvas.edges(blur, edge_cost)
-        trust = canvas.weights(edge_cost)[1] ** np.float32(-_TRUST)
+        trust = 1 / np.sqrt(canvas.weights(edge_cost)[1])
         detail = scipy.fft.rfft2(seen * trust * blur.invert(edges * whitening))
         pull = _lags(
             blur.invert(scipy.fft.rfft2(residual * trust) * whitening * detail.conj()), reach

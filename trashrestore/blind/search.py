@@ -29,7 +29,7 @@ _SIDE, _POLISH_SIDE, _MOST_SIDE = 352, 448, 512  # of the window that is worked 
 _KERNELS_A_SIDE = 7
 _ROUNDS, _FINE_ROUNDS, _TRIAL_ROUNDS, _POLISH_ROUNDS = 8, 6, 4, 8
 _POLISH_ROOM = 4
-_LONG = 35
+_LONG = 35  # pixels; a wider kernel has more rounds
 
 
 @dataclass(frozen=True)
