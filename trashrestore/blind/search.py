@@ -29,6 +29,7 @@ _SIDE, _POLISH_SIDE, _MOST_SIDE = 352, 448, 512  # of the window that is worked 
 _KERNELS_A_SIDE = 7
 _ROUNDS, _FINE_ROUNDS, _TRIAL_ROUNDS, _POLISH_ROUNDS = 8, 6, 4, 8
 _POLISH_ROOM = 4
+_ASTRAY = 0.1  # a smaller rise in the penalty says nothing
 _LONG = 35  # pixels; a wider kernel has more rounds
 
 
@@ -57,7 +58,7 @@ class Start:
 STARTS = (
     Start(0, 7, 0, 0.02),
     Start(0, 15, 3, 0.012, flattening=0.7, strictness=2),
-    Start(1, 7, 0, 0.02),
+    Start(1, 15, 3, 0.02),
     Start(0, 15, 3, 0.02, flattening=0.8, strictness=1.2, boldness=3.3),
 )
 SLIGHT = Start(0, 7, 0.7, 0.002, strictness=6, most=9)
@@ -129,8 +130,8 @@ def search(views: Sequence[Scene], judge: Judge, most: int, threads: int | None)
     return min(in_threads(attempt, starts, threads), key=lambda each: each.judged.penalty)
 
 
-def polished(scene: Scene, found: Candidate, most: int) -> Array:
-    """Fitted to fainter edges too, in a larger window; and centred."""
+def polished(scene: Scene, found: Candidate, judge: Judge, most: int) -> Array:
+    """Fitted to fainter edges too, in a larger window, unless they lead it astray; and centred."""
     fit = constants.POLISH if extent(found.psf) > SLIGHT.most else found.fit
     edge_costs = np.geomspace(found.fit.edge_cost, constants.POLISH.edge_cost, _POLISH_ROUNDS)
     psf, usual = found.psf, constants.SEARCH
@@ -140,4 +141,6 @@ def polished(scene: Scene, found: Candidate, most: int) -> Array:
     psf = np.pad(trim(centred(psf)), _POLISH_ROOM).astype(np.float32)
     canvas = Canvas(window(scene, psf, _POLISH_SIDE), psf)
     psf = refitted(canvas, psf, edge_costs.tolist(), fit)
+    if judge(psf).penalty > found.judged.penalty + _ASTRAY:
+        psf = found.psf
     return trim(framed(centred(psf), (most - 1) // 2).astype(np.float64))

@@ -136,7 +136,7 @@ def estimate_kernel(
     found = search.search(views, judge, most, threads)
     chosen = tones.index(replace(stored, kernel=found.psf).find_tone()) if tones[1:] else 0
     scene, spectrum = scenes[chosen], judge.spectra[chosen]
-    psf = search.polished(scene, found, most)
+    psf = search.polished(scene, found, judge, most)
     formula, formula_ripples = best_formula(spectrum, most)
     psf = as_saved(formula if judge.prefers(formula, psf, chosen) else psf)
     parts = _quarters(scene)
