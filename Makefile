@@ -61,7 +61,8 @@ results: paper run-scenarios run-ablation run-hybrid run-set12-levin run-hybrid-
 	$(RESTORE) table runs/set12-levin --baseline idd-bm3d --out results/set12-levin-paired.md
 	$(RESTORE) table runs/hybrid-ablation --baseline 'Hybrid in full' --out results/hybrid-ablation.md
 
-protocols: run-camera run-captures run-wrong-kernel
+protocols: run-camera run-captures run-wrong-kernel run-blind
+	$(RESTORE) table runs/blind --by dataset --methods-as rows --out results/blind.md
 	$(RESTORE) table runs/camera --by case --out results/camera.md
 	$(RESTORE) table runs/captures --by dataset --methods-as rows --out results/captures.md
 	$(RESTORE) table runs/wrong-kernel --by case --out results/wrong-kernel.md
@@ -84,5 +85,6 @@ $(PEERS)/.installed: pyproject.toml benchmarks/peers.txt
 benchmark: $(PEERS)/.installed
 	$(PEERS)/bin/python benchmarks/speed.py
 	$(PEERS)/bin/python benchmarks/large.py
+	$(PEERS)/bin/python benchmarks/blind.py seconds
 	$(PEERS)/bin/python benchmarks/grid.py
 	$(PEERS)/bin/python benchmarks/peers.py $(if $(SIZES),--sizes $(SIZES))

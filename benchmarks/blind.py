@@ -82,8 +82,12 @@ def _photographed(task):
 
 def camera():
     rows = []
-    for title, held_out in (("six other scenes", True), ("the eight scenes in the fit", False)):
-        scenes = [name for name in SETS["gb82"] if (name in HELD_OUT) == held_out]
+    groups = {
+        "gb82, the eight scenes in the fit": [n for n in SETS["gb82"] if n not in HELD_OUT],
+        "gb82, the other six": HELD_OUT,
+        "four scenes of scikit-image": ["astronaut", "chelsea", "coffee", "rocket"],
+    }
+    for title, scenes in groups.items():
         tasks = list(itertools.product(scenes, (f"levin:{n}" for n in range(1, 9))))
         scores = everywhere(_photographed, enumerate(tasks))
         rows.append(summary(title, scores))
