@@ -29,7 +29,7 @@ def test_each_kind_of_file_is_made_and_restored(data):
 
 def test_the_search_for_blind_constants_tells_bad_ones_from_ours(data):
     script = runpy.run_path(ROOT / "fitting/blind.py")
-    made, ours = script["problem"](np.random.default_rng(4)), script["in_use"]()
+    made, ours = script["problem"](np.random.default_rng(0)), script["in_use"]()
     no_edges = ours + np.log(1e4) * (np.array(script["NAMES"] * 2) == "edge_cost")
     assert script["score"](ours, *made) > script["score"](no_edges, *made) + 1
     assert (script["in_use"]() == ours).all()

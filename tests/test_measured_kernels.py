@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from trashrestore import deblur, degrade, kernel, psnr
 from trashrestore.errors import InputWarning
 from trashrestore.photo.psf import kernel_for
-from trashrestore.physics.kernels import from_array
+from trashrestore.physics.kernels import from_array, read_blur
 
 SPOT = kernel("gaussian:1.5")
 
@@ -32,6 +32,13 @@ def test_a_bead_loses_its_offset(noise):
     bead = 100 + 20_000 * clean + np.random.default_rng(0).normal(0, noise, clean.shape)
     with pytest.warns(InputWarning, match="background"):
         found = mended(bead)
+    assert abs(degrade(camera(), found, 0) - degrade(camera(), SPOT, 0)).max() < 1
+
+
+def test_a_bead_that_was_padded_with_zeros_loses_its_offset(tmp_path):
+    np.save(tmp_path / "bead.npy", np.pad(100 + 20_000 * np.pad(SPOT, 10), 8))
+    with pytest.warns(InputWarning, match="background"):
+        found = kernel_for(read_blur(str(tmp_path / "bead.npy")), camera(8, 8))
     assert abs(degrade(camera(), found, 0) - degrade(camera(), SPOT, 0)).max() < 1
 
 

@@ -43,6 +43,11 @@ def area(psf: Array) -> float:
     return float(1 / np.sum(psf**2))
 
 
+def core(psf: Array) -> float:
+    """The weight of its heaviest 3x3 block. Unlike the area, thin arms hardly change it."""
+    return float(9 * scipy.ndimage.uniform_filter(psf, 3, mode="constant").max())
+
+
 def framed(psf: Array, most: int) -> Array:
     """With room to grow, in an array whose reach from its middle is at most ``most``."""
     places = np.nonzero(psf)

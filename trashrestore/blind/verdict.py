@@ -13,7 +13,7 @@ from trashrestore.blind.edges import Canvas
 from trashrestore.blind.fitting import refitted
 from trashrestore.blind.ripples import Spectrum
 from trashrestore.blind.scene import Scene
-from trashrestore.blind.shapes import area, extent
+from trashrestore.blind.shapes import area, core, extent
 from trashrestore.blind.sharpness import crispness, is_flat, sharp_cells
 from trashrestore.machine import in_threads
 
@@ -29,7 +29,7 @@ class Verdict(Enum):
     UNSURE = "shows no kernel that can be trusted"
 
 
-_SOFT_FOCUS, _POINT = 13, 4  # areas of the kernels that sharp pictures give
+_SOFT_AREA, _SOFT_CORE = 13, 0.6  # of the kernels that sharp pictures give
 _CRISP, _VERY_CRISP = 1.55, 2.0
 _CLEAR_ZEROS = 0.04  # ripples explained
 _WIDE = 15  # pixels; a wider kernel has ripples, unless it is smooth
@@ -79,16 +79,17 @@ def verdict(
 ) -> Verdict:
     """``parts`` are spread over the whole picture. The ripples are those that are explained by
     the kernel, and by the best defocus or straight motion."""
-    if area(psf) < _SOFT_FOCUS:
-        # A sharp picture's own edges pass for a slight blur, but leave no zeros in its spectrum.
-        if formula_ripples < _CLEAR_ZEROS and crispness(scene) >= _CRISP:
-            return Verdict.SHARP
-        if np.count_nonzero(psf > 0.25 * psf.max()) < 2:
-            return Verdict.UNSURE
+    is_slight = area(psf) < _SOFT_AREA
+    # A sharp picture's own edges pass for a slight blur, but leave no zeros in its spectrum.
+    could_be_own = (is_slight or core(psf) > _SOFT_CORE) and formula_ripples < _CLEAR_ZEROS
+    if could_be_own and crispness(scene) >= _CRISP:
+        return Verdict.SHARP
+    if is_slight and np.count_nonzero(psf > 0.25 * psf.max()) < 2:
+        return Verdict.UNSURE
     is_smooth = area(psf) > _SMOOTH_AREA * extent(psf) ** 2
     if extent(psf) > _WIDE and ripples < _LEAST_RIPPLES and not is_smooth:
         return Verdict.SHARP if crispness(scene) >= _VERY_CRISP else Verdict.UNSURE
-    if area(psf) >= _SOFT_FOCUS:
+    if not is_slight:
         cells = np.hstack(in_threads(lambda part: sharp_cells(part, psf), parts, threads))
         if np.count_nonzero(cells > _SHARP_CELL) >= 2:  # they would ring
             return Verdict.VARIES

@@ -26,7 +26,7 @@ def as_saved(kernel: Array) -> Array:
 
 
 def write_kernel(path: Path, kernel: Array) -> None:
-    """A margin of zeros tells a reader that there is nothing to mend."""
+    """A margin of one zero tells a reader that there is nothing to mend."""
     values, suffix, buffer = np.pad(kernel, 1), path.suffix.lower(), io.BytesIO()
     if suffix in _SEPARATORS:
         np.savetxt(buffer, values, "%.17g", _SEPARATORS[suffix])

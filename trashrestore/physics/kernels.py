@@ -131,6 +131,12 @@ def trim(kernel: Array) -> Array:
     return kernel
 
 
+def _margin(kernel: Array) -> int:
+    """The width of the zeros that go all round it."""
+    places = zip(np.nonzero(kernel), kernel.shape, strict=True)
+    return min(int(min(used.min(), side - 1 - used.max())) for used, side in places)
+
+
 @dataclass(frozen=True)
 class Psf:
     """A blur as its user gave it."""
@@ -140,7 +146,7 @@ class Psf:
     layers: Array | None = None  # (row, column, 3), if they differ
     may_be_stack: bool = False  # nothing says that the layers are colours
     is_formula: bool = False
-    is_tidy: bool = False  # it came in a margin of zeros, so it has no background and no wrap
+    is_tidy: bool = False  # it came framed as we save kernels, so it has no background and no wrap
 
 
 def _colours(values: Array) -> Array | None:
@@ -187,9 +193,9 @@ def read_blur(text: str, base: Path = Path()) -> Psf:
     if os.path.isfile(file.path) or (is_path and not is_formula):
         found = read_kernel_file(file)
         whole_kernel = normalise(found.values, f"the kernel in {found.label}")
-        tidy_already = not (whole_kernel[[0, -1]].any() or whole_kernel[:, [0, -1]].any())
         name, layers = text.replace("\\", "/"), _colours(found.values)
-        return Psf(name, trim(whole_kernel), layers, found.layered, is_tidy=tidy_already)
+        is_tidy = _margin(whole_kernel) == 1
+        return Psf(name, trim(whole_kernel), layers, found.layered, is_tidy=is_tidy)
     head, _, tail = tidy(text).partition(":")
     family = choose(head, [*PAPER, *FORMS, "none"], "blur", _OTHER_NAMES)
     if family not in FORMS:
