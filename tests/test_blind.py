@@ -57,6 +57,15 @@ def test_a_blur_of_ninety_pixels_is_found():
     assert likeness(estimate_psf(blurred, 110), psf) > 0.95
 
 
+@pytest.mark.parametrize("radius", [13, 21])
+def test_a_wide_defocus_is_found_and_trusted(radius):
+    case = Case("", kernel(f"disk:{radius}"), boundary="open")
+    light = case.blurred(decode_srgb(samples.coffee() / 255))
+    found = estimate_kernel(photograph(light, 4000, 92, np.random.default_rng(0)).pixels)
+    assert found.verdict is Verdict.BLURRED
+    assert likeness(found.kernel, case.kernel) > 0.98
+
+
 def test_a_cameras_jpeg_with_clipped_lamps():
     light = decode_srgb(samples.astronaut()[:340, 80:420] / 255)
     for y, x in [(60, 40), (200, 280), (290, 90)]:

@@ -12,7 +12,8 @@ from trashrestore.aliases import Array
 from trashrestore.blind.ripples import Spectrum
 from trashrestore.physics.kernels import disk, motion
 
-_LEAST_RADIUS, _RADIUS_STEP = 1.5, 1.1
+_LEAST_RADIUS = 1.5
+_RADIUS_SHARE, _RADIUS_STEP = 0.1, 1.0  # a step is the less of these; more would miss the rings
 _LEAST_LENGTH = 3
 
 
@@ -31,10 +32,14 @@ def _best(
 
 
 def defocus(spectrum: Spectrum, most: int) -> Array:
-    widest = max((most - 1) / 2, _LEAST_RADIUS)
-    count = math.ceil(math.log(widest / _LEAST_RADIUS, _RADIUS_STEP)) + 1
-    radius = _best(spectrum, _rough_disk, np.geomspace(_LEAST_RADIUS, widest, count))
-    nearby = np.minimum(radius * _RADIUS_STEP ** np.linspace(-0.6, 0.6, 7), widest)
+    def step(radius: float) -> float:
+        return min(_RADIUS_SHARE * radius, _RADIUS_STEP)
+
+    widest, radii = max((most - 1) / 2, _LEAST_RADIUS), [_LEAST_RADIUS]
+    while radii[-1] < widest:
+        radii.append(min(radii[-1] + step(radii[-1]), widest))
+    radius = _best(spectrum, _rough_disk, np.array(radii))
+    nearby = np.minimum(radius + step(radius) * np.linspace(-0.6, 0.6, 7), widest)
     return _unit(disk(_best(spectrum, _rough_disk, nearby, roughly=False)))
 
 

@@ -11,6 +11,7 @@ from trashrestore.aliases import Array
 from trashrestore.blind.edges import cost
 from trashrestore.blind.ripples import Spectrum
 from trashrestore.blind.scene import Scene
+from trashrestore.blind.shapes import core
 
 _EDGE_COST = 6e-4  # λ
 _EDGES_SIDE, _SPECTRUM_SIDE = 320, 640
@@ -33,8 +34,7 @@ class Judgement:
 
 def _halo(psf: Array) -> float:
     """Many faint entries round a strong core describe the scene's own texture, not its blur."""
-    core = 9 * scipy.ndimage.uniform_filter(psf, 3, mode="constant").max()
-    return float(core * math.log(max(np.count_nonzero(psf) / _PLAIN, 1)))
+    return core(psf) * math.log(max(np.count_nonzero(psf) / _PLAIN, 1))
 
 
 class Judge:

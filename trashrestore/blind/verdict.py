@@ -1,7 +1,7 @@
 """Whether a kernel that was found should be used."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from enum import Enum
 
 import numpy as np
@@ -29,6 +29,13 @@ class Verdict(Enum):
     UNSURE = "shows no kernel that can be trusted"
 
 
+@dataclass(frozen=True)
+class Evidence:
+    ripples: float  # those that the kernel explains
+    formula_ripples: float  # and those that the best defocus or straight motion does
+    is_formula: bool  # the kernel is that one
+
+
 _SOFT_AREA, _SOFT_CORE = 13, 0.6  # of the kernels that sharp pictures give
 _CRISP, _VERY_CRISP = 1.55, 2.0
 _CLEAR_ZEROS = 0.04  # ripples explained
@@ -38,6 +45,7 @@ _PART_SIDE, _PART_ROUNDS = 256, 6
 _LOCAL_GAIN, _LOCAL_SHARE = 0.03, 0.27  # in ripples, and over the shared kernel's
 _SHARP_CELL = 0.48
 _LEAST_LIKENESS = 0.88
+_PLAIN_FORMULA = 0.075  # ripples explained; any wide disk explains about 0.06 of a JPEG's
 
 
 def _own_kernel(part: Scene, psf: Array) -> Array:
@@ -50,7 +58,7 @@ def _likeness(first: Array, second: Array) -> float:
     return float(first @ second / np.linalg.norm(first) / np.linalg.norm(second))
 
 
-def _across(parts: Sequence[Scene], psf: Array, threads: int | None) -> Verdict:
+def _across(parts: Sequence[Scene], psf: Array, is_formula: bool, threads: int | None) -> Verdict:
     """Each part refits the kernel. With one blur, none gains much over what they agree on."""
     side, psf = max(_PART_SIDE, 4 * extent(psf)), np.pad(psf, 2).astype(np.float32)
     parts = [part[part.best_place(side)] for part in parts if min(part.shape) >= 2.5 * extent(psf)]
@@ -66,31 +74,27 @@ def _across(parts: Sequence[Scene], psf: Array, threads: int | None) -> Verdict:
     likeness = np.average([_likeness(own, psf) for own in kernels], weights=contrasts)
     if gain >= max(_LOCAL_GAIN, _LOCAL_SHARE * shared):
         return Verdict.VARIES
+    if is_formula and shared >= _PLAIN_FORMULA:  # a part has too few edges to redraw a wide one
+        return Verdict.BLURRED
     return Verdict.BLURRED if likeness >= _LEAST_LIKENESS else Verdict.UNSURE
 
 
 def verdict(
-    scene: Scene,
-    parts: Sequence[Scene],
-    psf: Array,
-    ripples: float,
-    formula_ripples: float,
-    threads: int | None,
+    scene: Scene, parts: Sequence[Scene], psf: Array, evidence: Evidence, threads: int | None
 ) -> Verdict:
-    """``parts`` are spread over the whole picture. The ripples are those that are explained by
-    the kernel, and by the best defocus or straight motion."""
+    """``parts`` are spread over the whole picture."""
     is_slight = area(psf) < _SOFT_AREA
     # A sharp picture's own edges pass for a slight blur, but leave no zeros in its spectrum.
-    could_be_own = (is_slight or core(psf) > _SOFT_CORE) and formula_ripples < _CLEAR_ZEROS
+    could_be_own = (is_slight or core(psf) > _SOFT_CORE) and evidence.formula_ripples < _CLEAR_ZEROS
     if could_be_own and crispness(scene) >= _CRISP:
         return Verdict.SHARP
     if is_slight and np.count_nonzero(psf > 0.25 * psf.max()) < 2:
         return Verdict.UNSURE
     is_smooth = area(psf) > _SMOOTH_AREA * extent(psf) ** 2
-    if extent(psf) > _WIDE and ripples < _LEAST_RIPPLES and not is_smooth:
+    if extent(psf) > _WIDE and evidence.ripples < _LEAST_RIPPLES and not is_smooth:
         return Verdict.SHARP if crispness(scene) >= _VERY_CRISP else Verdict.UNSURE
     if not is_slight:
         cells = np.hstack(in_threads(lambda part: sharp_cells(part, psf), parts, threads))
         if np.count_nonzero(cells > _SHARP_CELL) >= 2:  # they would ring
             return Verdict.VARIES
-    return _across(parts, psf, threads)
+    return _across(parts, psf, evidence.is_formula, threads)

@@ -13,7 +13,7 @@ from trashrestore.blind.grain import with_grain
 from trashrestore.blind.judge import Judge
 from trashrestore.blind.scene import Scene, Window
 from trashrestore.blind.sharpness import is_flat
-from trashrestore.blind.verdict import Verdict, verdict
+from trashrestore.blind.verdict import Evidence, Verdict, verdict
 from trashrestore.errors import InputError
 from trashrestore.io.kernel_writing import as_saved
 from trashrestore.machine import in_threads
@@ -138,12 +138,13 @@ def estimate_kernel(
     scene, spectrum = scenes[chosen], judge.spectra[chosen]
     psf = search.polished(scene, found, judge, most)
     formula, formula_ripples = best_formula(spectrum, most)
-    psf = as_saved(formula if judge.prefers(formula, psf, chosen) else psf)
+    is_formula = judge.prefers(formula, psf, chosen)
+    psf = as_saved(formula if is_formula else psf)
+    evidence = Evidence(spectrum.explained_by(psf), formula_ripples, is_formula)
     parts = _quarters(scene)
     if stored.colour.shape != colour.shape:
         levels, parts = stored.in_tone(tones[chosen]).levels, []
         for window in _probes(colour.shape):
             with contextlib.suppress(InputError):  # none of it is observed
                 parts.append(_scene(replace(part(window), levels=levels)))
-    judged = verdict(scene, parts, psf, spectrum.explained_by(psf), formula_ripples, threads)
-    return Estimate(judged, trim(psf), tones[chosen])
+    return Estimate(verdict(scene, parts, psf, evidence, threads), trim(psf), tones[chosen])
