@@ -8,7 +8,7 @@ import pytest
 import scipy.ndimage
 from helpers import noise, save, shake, shaken
 from numpy.testing import assert_allclose, assert_array_equal
-from PIL import Image
+from PIL import Image, ImageDraw
 from skimage import data as samples
 
 from trashrestore import InputError, InputWarning, deblur, estimate_psf, kernel, psnr
@@ -119,6 +119,12 @@ def sharp_subject():
     return blurred
 
 
+def chart(is_white, blur="none"):
+    light = 0.03 + 0.75 * is_white(*np.mgrid[:400, :400])
+    light = Case("", kernel(blur)).blurred(light)[20:-20, 20:-20]
+    return photograph(light, 4000, 92, np.random.default_rng(0)).pixels
+
+
 @pytest.mark.parametrize(
     ("make", "verdicts"),
     [
@@ -130,6 +136,10 @@ def sharp_subject():
         (lambda: noise(20, 300), {Verdict.SMALL}),
         (two_blurs, {Verdict.VARIES}),
         (sharp_subject, {Verdict.VARIES, Verdict.SHARP}),
+        (samples.text, {Verdict.SHARP}),
+        (samples.checkerboard, {Verdict.SHARP, Verdict.UNSURE}),
+        (lambda: chart(lambda y, x: (abs(x - 200) < 30) & (abs(y - 200) < 80)), {Verdict.SHARP}),
+        (lambda: chart(lambda y, x: (x // 25 + y // 25) % 2, "disk:4"), {Verdict.UNSURE}),
     ],
 )
 def test_no_harm_is_done(make, verdicts):
@@ -139,6 +149,14 @@ def test_no_harm_is_done(make, verdicts):
     assert str(caught[0].message) in {f"the image {each.value}" for each in verdicts}
     assert_array_equal(result, image, strict=True)
     assert result is not image
+
+
+def test_print_that_moved_is_not_taken_for_sharp():
+    page = Image.new("L", (400, 400), 255)
+    letters = np.random.default_rng(0).choice(list("etaoin shrdlu cmfwyp  TQ"), (18, 50))
+    ImageDraw.Draw(page).text((8, 6), "\n".join(map("".join, letters)), fill=0, font_size=15)
+    found = estimate_kernel(chart(lambda *_: np.array(page) / 255, "motion:15,0"))
+    assert likeness(found.kernel, kernel("motion:15,0")) > 0.95
 
 
 @pytest.mark.parametrize("name", ["dog", "house", "night", "sumac"])

@@ -34,11 +34,16 @@ class Evidence:
     ripples: float  # those that the kernel explains
     formula_ripples: float  # and those that the best defocus or straight motion does
     is_formula: bool  # the kernel is that one
+    added_edges: float  # the log of their cost with the kernel, over that with no blur
+    is_widest: bool  # it has grown as far as it may
 
 
 _SOFT_AREA, _SOFT_CORE = 13, 0.6  # of the kernels that sharp pictures give
-_CRISP, _VERY_CRISP = 1.55, 2.0
+_CRISP, _VERY_CRISP, _DRAWN = 1.55, 2.0, 2.4
+_MOST_ADDED_EDGES = 0.6  # true kernels reach 0.35
+_TRAIL = 5  # pixels; shake is thinner
 _CLEAR_ZEROS = 0.04  # ripples explained
+_DEEP_RIPPLES = 0.15  # blurred print can be as crisp as a drawing, but has these
 _WIDE = 15  # pixels; a wider kernel has ripples, unless it is smooth
 _LEAST_RIPPLES, _SMOOTH_AREA = 0.055, 0.2
 _PART_SIDE, _PART_ROUNDS = 256, 6
@@ -79,19 +84,32 @@ def _across(parts: Sequence[Scene], psf: Array, is_formula: bool, threads: int |
     return Verdict.BLURRED if likeness >= _LEAST_LIKENESS else Verdict.UNSURE
 
 
+def _is_sharp(scene: Scene, psf: Array, evidence: Evidence) -> bool:
+    """Its own edges pass for a slight blur that leaves no zeros, and a drawn shape for any."""
+    is_soft = area(psf) < _SOFT_AREA or core(psf) > _SOFT_CORE
+    if is_soft and evidence.formula_ripples < _CLEAR_ZEROS:
+        return crispness(scene) >= _CRISP
+    return evidence.ripples < _DEEP_RIPPLES and crispness(scene) >= _DRAWN
+
+
+def _is_of_the_scene(psf: Array, evidence: Evidence) -> bool:
+    """A regular pattern has ripples of its own, which a wrong kernel can explain."""
+    sprawls = evidence.is_widest and not evidence.is_formula and area(psf) > _TRAIL * extent(psf)
+    is_smooth = area(psf) > _SMOOTH_AREA * extent(psf) ** 2
+    lacks_ripples = extent(psf) > _WIDE and evidence.ripples < _LEAST_RIPPLES and not is_smooth
+    return sprawls or lacks_ripples or evidence.added_edges > _MOST_ADDED_EDGES
+
+
 def verdict(
     scene: Scene, parts: Sequence[Scene], psf: Array, evidence: Evidence, threads: int | None
 ) -> Verdict:
     """``parts`` are spread over the whole picture."""
     is_slight = area(psf) < _SOFT_AREA
-    # A sharp picture's own edges pass for a slight blur, but leave no zeros in its spectrum.
-    could_be_own = (is_slight or core(psf) > _SOFT_CORE) and evidence.formula_ripples < _CLEAR_ZEROS
-    if could_be_own and crispness(scene) >= _CRISP:
+    if _is_sharp(scene, psf, evidence):
         return Verdict.SHARP
     if is_slight and np.count_nonzero(psf > 0.25 * psf.max()) < 2:
         return Verdict.UNSURE
-    is_smooth = area(psf) > _SMOOTH_AREA * extent(psf) ** 2
-    if extent(psf) > _WIDE and evidence.ripples < _LEAST_RIPPLES and not is_smooth:
+    if _is_of_the_scene(psf, evidence):
         return Verdict.SHARP if crispness(scene) >= _VERY_CRISP else Verdict.UNSURE
     if not is_slight:
         cells = np.hstack(in_threads(lambda part: sharp_cells(part, psf), parts, threads))

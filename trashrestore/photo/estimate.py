@@ -12,6 +12,7 @@ from trashrestore.blind.families import best_formula
 from trashrestore.blind.grain import with_grain
 from trashrestore.blind.judge import Judge
 from trashrestore.blind.scene import Scene, Window
+from trashrestore.blind.shapes import extent, point
 from trashrestore.blind.sharpness import is_flat
 from trashrestore.blind.verdict import Evidence, Verdict, verdict
 from trashrestore.errors import InputError
@@ -140,7 +141,13 @@ def estimate_kernel(
     formula, formula_ripples = best_formula(spectrum, most)
     is_formula = judge.prefers(formula, psf, chosen)
     psf = as_saved(formula if is_formula else psf)
-    evidence = Evidence(spectrum.explained_by(psf), formula_ripples, is_formula)
+    evidence = Evidence(
+        spectrum.explained_by(psf),
+        formula_ripples,
+        is_formula,
+        added_edges=judge.edges(psf, chosen) - judge.edges(point((3, 3)), chosen),
+        is_widest=extent(psf) > 0.9 * max(most, search.widest(colour.shape[:2], None)),
+    )
     parts = _quarters(scene)
     if stored.colour.shape != colour.shape:
         levels, parts = stored.in_tone(tones[chosen]).levels, []
