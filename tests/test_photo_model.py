@@ -187,6 +187,14 @@ def test_a_blank_margin_is_unobserved_and_stays(fill):
     assert (restored == fill).all()
 
 
+def test_the_paper_behind_lines_of_print_is_no_margin():
+    page = np.full((120, 120), 220.0)
+    for top in range(10, 110, 20):
+        page[top : top + 10, 15:105] = draws().choice([30, 220], 90)
+    blurred = to_bytes(degrade(page, "motion:9,0", 0))  # the lines' tops stay abrupt
+    assert Model.of(blurred, kernel("motion:9,0"), NO_TAGS).observed is None
+
+
 def test_stars_keep_their_flux_and_have_no_rings():
     sky, places = np.full((96, 96), 100.0), [(24, 30), (30, 70), (70, 48)]
     for place, flux in zip(places, (30_000, 12_000, 20_000), strict=True):

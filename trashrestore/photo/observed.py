@@ -14,6 +14,7 @@ _MOST_SPIKES = 100_000
 _LEAST_RUN = 16  # pixels of the border that a margin covers
 _RINGING = 4  # how far compression moves the values beside an edge, in low-frequency steps
 _ABRUPT = 0.8  # the share of its step that a margin's edge takes within two pixels
+_THIN = 0.7  # with this share of the rest in its rings, a region is the paper behind print
 
 
 def from_mask(mask: Array, shape: tuple[int, ...], name: str) -> Array:
@@ -67,7 +68,7 @@ def _margin(colour: Array, kernel: Array, tolerance: float) -> tuple[Array, Arra
     touching = np.flatnonzero(on_border[1:] >= _LEAST_RUN) + 1
     region = np.isin(labels, touching, kind="table")
     rings = _rings(region, 6)
-    if not rings[-1].any():
+    if not rings[-1].any() or np.count_nonzero(rings) > _THIN * np.count_nonzero(~region):
         return None
     heights = [np.nan_to_num(pixels[ring].astype(np.float64) - fill).mean(axis=1) for ring in rings]
     _, second, *_, last = (float(np.abs(np.median(each))) for each in heights)
