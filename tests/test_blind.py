@@ -22,6 +22,7 @@ from trashrestore.photo.psf import kernel_for
 from trashrestore.physics.camera import photograph
 from trashrestore.physics.degrade import Case
 from trashrestore.physics.kernels import read_blur, trim
+from trashrestore.physics.observation import Tags
 from trashrestore.physics.tone import decode_srgb
 
 
@@ -163,6 +164,14 @@ def test_print_that_moved_is_not_taken_for_sharp():
 def test_soft_or_patterned_photographs_are_not_taken_for_blurred(data, name):
     pixels = CleanImage(f"gb82/{name}").load().astype(np.uint8)
     assert estimate_kernel(pixels).verdict is Verdict.SHARP
+
+
+def test_a_compact_shake_in_a_soft_scene_is_not_taken_for_defocus(data):
+    case = Case("", kernel("levin:5"), boundary="open")
+    light = case.blurred(decode_srgb(samples.chelsea() / 255))
+    picture = photograph(light, 1000, 92, np.random.default_rng(12))
+    found = estimate_kernel(picture.pixels, tags=Tags.of(picture)).best_guess
+    assert found.max() > 0.04  # the disk of its size has 0.015
 
 
 def test_a_real_capture(data):

@@ -188,9 +188,9 @@ def test_a_blank_margin_is_unobserved_and_stays(fill):
 
 
 def test_the_paper_behind_lines_of_print_is_no_margin():
-    page = np.full((120, 120), 220.0)
+    page = np.full((120, 120), 30.0)
     for top in range(10, 110, 20):
-        page[top : top + 10, 15:105] = draws().choice([30, 220], 90)
+        page[top : top + 13, 15:105] = draws().choice([30, 220], 90)
     blurred = to_bytes(degrade(page, "motion:9,0", 0))  # the lines' tops stay abrupt
     assert Model.of(blurred, kernel("motion:9,0"), NO_TAGS).observed is None
 

@@ -16,7 +16,8 @@ from trashrestore.blind.shapes import core
 _EDGE_COST = 6e-4  # λ
 _EDGES_SIDE, _SPECTRUM_SIDE = 320, 640
 _RIPPLES, _HALO = 2.0, 0.15  # weights, against the log of the cost of edges
-_FORMULA_RIPPLES, _FORMULA_SHARE, _FORMULA_LOSS = 0.04, 0.65, 0.11
+_FORMULA_RIPPLES, _FORMULA_LOSS = 0.04, 0.11
+_FORMULA_SHARE = 0.87  # of a free kernel's ripples; a disk explains up to 0.83 of a compact shake's
 _OWN_SOFTNESS = 0.5  # pixels: of a sharp picture's edges, which a free kernel takes in
 _PLAIN = 12  # entries that a kernel may have with no halo
 
