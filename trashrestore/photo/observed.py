@@ -68,7 +68,7 @@ def _margin(colour: Array, kernel: Array, tolerance: float) -> tuple[Array, Arra
     touching = np.flatnonzero(on_border[1:] >= _LEAST_RUN) + 1
     region = np.isin(labels, touching, kind="table")
     rings = _rings(region, 6)
-    if not rings[-1].any() or np.count_nonzero(rings) > _THIN * np.count_nonzero(~region):
+    if not rings[-1].any() or sum(map(np.count_nonzero, rings)) > _THIN * np.count_nonzero(~region):
         return None
     heights = [np.nan_to_num(pixels[ring].astype(np.float64) - fill).mean(axis=1) for ring in rings]
     _, second, *_, last = (float(np.abs(np.median(each))) for each in heights)
