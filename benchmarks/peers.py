@@ -128,10 +128,8 @@ def measure(name, side, value):
     """Runs in a process of its own, so that the peak memory is this method's."""
     restore(name, problem(256)[1], value)
     clean, f = problem(side)
-    seconds, image = min(
-        (timed(lambda: restore(name, f, value)) for _ in range(3 if side == 256 else 1)),
-        key=lambda t: t[0],
-    )
+    runs = [timed(lambda: restore(name, f, value)) for _ in range(3 if side == 256 else 1)]
+    seconds, image = np.mean([took for took, _ in runs]), runs[0][1]
     corner = np.s_[:1024, :1024]  # SSIM of it all would set the peak
     print(json.dumps([psnr(clean, image), ssim(clean[corner], image[corner]), seconds]))
 
@@ -139,7 +137,7 @@ def measure(name, side, value):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--sizes", type=int, nargs="+", default=[256, 1024, 4096])
-    parser.add_argument("--patience", type=float, default=30, help="skip longer solves (seconds)")
+    parser.add_argument("--patience", type=float, default=90, help="skip longer solves (seconds)")
     parser.add_argument("--plot", type=Path, default=Path("runs/quality-time.png"))
     parser.add_argument("--child", help=argparse.SUPPRESS)
     arguments = parser.parse_args()
@@ -156,8 +154,8 @@ def main():
                 sys.executable, __file__, "--child", json.dumps([name, side, value])
             )
             measured[name] = *json.loads(output), peak
-            pairs.append(fft_pair(side))
-        pair = np.median(pairs)
+            pairs += [fft_pair(side) for _ in range(3)]
+        pair = np.mean(pairs)
         for name, (decibels, similarity, seconds, peak) in measured.items():
             pace[name] = seconds / side**2
             points.setdefault(shown(name), (seconds / pair, decibels))

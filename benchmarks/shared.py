@@ -27,13 +27,17 @@ def timed(work):
 
 
 def fft_pair(side=256):
-    """The unit of cost: seconds for one float32 rfft2 and irfft2."""
+    """The unit of cost: seconds for one float32 rfft2 and irfft2.
+
+    A shared core flips between two speeds. A solve averages over them, so this is a mean too.
+    """
     image = np.random.default_rng(0).random((side, side), np.float32)
     repeats = max(3, 100 * 256**2 // side**2)
-    return statistics.median(
+    times = [
         timed(lambda: scipy.fft.irfft2(scipy.fft.rfft2(image), image.shape))[0]
-        for _ in range(repeats)
-    )
+        for _ in range(1 + repeats)
+    ]
+    return statistics.mean(times[1:])  # the first makes the plan
 
 
 def _peak_so_far(process_id):

@@ -33,14 +33,15 @@ def solvers():
         truth, seen = Case(*parse_blur(blur), sigma).observe(CLEAN, "matlab")
         solve, name = partial(method.run, seen, {}, truth), shown(method.name)
         counts[name].append(solve().iterations)
-        seconds[name].append(statistics.median(timed(solve)[0] for _ in range(3)))
-        pairs.append(fft_pair())
-    rows, pair = [], statistics.median(pairs)
+        runs = [(timed(solve)[0], fft_pair()) for _ in range(2)]
+        seconds[name].append(statistics.mean(took for took, _ in runs))
+        pairs += [pair for _, pair in runs]
+    rows, pair = [], statistics.mean(pairs)
     for name, times in seconds.items():
         mean, steps = statistics.mean(times), statistics.mean(counts[name])
         each = f"{mean / pair / steps:,.1f}" if steps > 2 else ""
         costs = [f"{mean / pair:,.0f}", f"{max(times) / pair:,.0f}"]
-        rows.append([name, f"{mean:.2g}", *costs, f"{steps:.0f}", each, BUDGETS.get(name, "")])
+        rows.append([name, f"{mean:.3g}", *costs, f"{steps:.0f}", each, BUDGETS.get(name, "")])
     header = ["method", "seconds", "FFT pairs", "worst case", "iterations", "pairs each", "budget"]
     show(f"The paper's six cases; an FFT pair takes {1e3 * pair:.3f} ms", header, rows)
 
