@@ -17,7 +17,7 @@ from trashrestore.physics.degrade import Case
 from trashrestore.physics.kernels import parse_blur
 
 CASES = [("I", 3), ("I", 4), ("II", 2**0.5), ("III", 0.3**0.5), ("IV", 3), ("IV", 4)]
-BUDGETS = {  # in FFT pairs; a change that takes a method past its own is a regression
+BUDGETS = {  # the most that a method should cost, in FFT pairs
     "mdal": "2.5 an iteration",
     "proposed": "1,000",
     "idd-bm3d": "40,000",
