@@ -13,6 +13,29 @@ settings.register_profile("quick", derandomize=True, deadline=None, max_examples
 settings.load_profile("quick")
 
 
+@pytest.fixture(scope="session")
+def kept_workers():
+    """Makes workers whose processes outlive their run, and serve the next."""
+    from trashrestore.bench.run.worker import Worker
+
+    idle = []
+
+    class Kept(Worker):
+        def close(self):
+            idle.append(self)
+
+    yield lambda: idle.pop(0) if idle else Kept()
+    for worker in idle:
+        Worker.close(worker)
+
+
+@pytest.fixture(autouse=True)
+def share_workers(request, monkeypatch, kept_workers):
+    """Starting a worker takes longer than most tests' grids do."""
+    if not request.node.get_closest_marker("new_workers"):
+        monkeypatch.setattr("trashrestore.bench.run.executors.Worker", kept_workers)
+
+
 @pytest.fixture
 def data():
     folder = Path(os.environ.get("TRASHRESTORE_DATA", "unset"))

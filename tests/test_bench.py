@@ -65,6 +65,7 @@ def test_a_run_writes_its_rows_and_provenance(restore):
     assert manifest["versions"]["numpy"] == np.__version__
 
 
+@pytest.mark.new_workers
 def test_figures_do_not_depend_on_workers_or_order(restore):
     restore("bench", spec("[proposed, hybrid, 'mine.py:shift']"), "--out", "one", "--jobs", 1).ok()
     restore(
@@ -78,6 +79,7 @@ def test_figures_do_not_depend_on_workers_or_order(restore):
     assert sorted(figures("one")) == sorted(figures("two"))
 
 
+@pytest.mark.new_workers
 def test_only_changed_cells_run_again(restore):
     def would_run(**changes):
         path = spec(
@@ -109,6 +111,7 @@ def test_only_changed_cells_run_again(restore):
     assert would_run() == 4
 
 
+@pytest.mark.new_workers
 def test_failed_cells_are_recorded_and_tried_again(restore):
     path = spec(
         "[{method: 'mine.py:bad', how: [raise, nan, shape, none, kill, hang]}, wiener]",
@@ -128,6 +131,7 @@ def test_failed_cells_are_recorded_and_tried_again(restore):
 
 
 @pytest.mark.parametrize(("stop", "code"), [(signal.SIGINT, 130), (signal.SIGKILL, -9)])
+@pytest.mark.new_workers
 def test_a_stopped_run_resumes_with_the_same_figures(restore, stop, code):
     with start("bench", spec(SLOW), "--out", "out", "--jobs", "1") as first:
         wait_until(lambda: stored() >= 1)
@@ -144,6 +148,7 @@ def test_a_stopped_run_resumes_with_the_same_figures(restore, stop, code):
     assert figures("out") == figures("whole")
 
 
+@pytest.mark.new_workers
 def test_a_full_disk_loses_nothing(restore, monkeypatch):
     real = Path.write_bytes
 
@@ -199,12 +204,14 @@ def test_tuning_on_other_images(restore):
     restore("bench", "spec.yaml").refused("other images", "a.png")
 
 
+@pytest.mark.new_workers
 def test_the_worked_example(restore):
     restore("bench", ROOT / "examples/own-method.yaml", "--out", "out").ok()
     low, high, tuned, _ = (float(row["psnr"]) for row in rows("out")[:4])
     assert tuned > max(low, high) > float(rows("out")[0]["input_psnr"])
 
 
+@pytest.mark.new_workers
 def test_a_packages_entry_point(here):
     write(
         "site/theirs.py", "import trashrestore\n@trashrestore.method\ndef same(f, k, s): return f\n"
@@ -284,6 +291,7 @@ def test_a_cluster_with_no_shared_files_survives_losing_a_worker(restore, here):
     assert figures("out") == figures("local")
 
 
+@pytest.mark.new_workers
 def test_helpers_of_one_name_stay_apart_and_distant_code_is_watched(restore):
     for folder, offset in (("x", 2.55), ("y", 25.5)):
         write(f"{folder}/late.py", f"OFFSET = {offset}")

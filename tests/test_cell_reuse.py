@@ -21,6 +21,7 @@ def offset(blurred, kernel, sigma, weights="default.txt", train=False):
     return blurred + float(Path(weights).read_text())
 """
 EXACT = {"images": "a.png", "cases": "{blur: none, sigma: 0}"}
+pytestmark = pytest.mark.new_workers
 
 
 @pytest.fixture(autouse=True)

@@ -17,7 +17,7 @@ from trashrestore.methods import registry
 from trashrestore.report.results import Results
 
 torch = pytest.importorskip("torch")
-pytestmark = pytest.mark.usefixtures("here")
+pytestmark = [pytest.mark.usefixtures("here"), pytest.mark.new_workers]
 
 MINE = """
 import os

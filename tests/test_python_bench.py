@@ -100,6 +100,7 @@ def test_a_cell_is_reused_until_anything_that_the_method_reaches_changes(capsys)
     assert errors([method], "out") == [2]
 
 
+@pytest.mark.new_workers
 def test_so_it_is_for_cells_of_a_notebook_and_for_imported_code(monkeypatch):
     monkeypatch.syspath_prepend(Path.cwd())
     write("notebook_helper.py", "OFFSET = 1\ndef offset(): return OFFSET")

@@ -132,9 +132,11 @@ def test_images_with_one_file_name_stay_distinct(here):
 def test_the_published_schema_is_current_and_accepts_our_specs():
     schema = json.loads((ROOT / "docs/spec.schema.json").read_text())
     assert schema == spec_schema(), "run: restore schema > docs/spec.schema.json"
+    validator = jsonschema.validators.validator_for(schema)(schema)
+    validator.check_schema(schema)
     for path in [*bundled_specs().values(), ROOT / "examples/own-method.yaml"]:
-        jsonschema.validate(yaml.safe_load(path.read_text(encoding="utf-8")), schema)
+        validator.validate(yaml.safe_load(path.read_text(encoding="utf-8")))
     example = re.search(r"```yaml(.*?)```", (ROOT / "docs/protocols.md").read_text("utf-8"), re.S)
-    jsonschema.validate(yaml.safe_load(example[1]), schema)
+    validator.validate(yaml.safe_load(example[1]))
     with pytest.raises(jsonschema.ValidationError):
-        jsonschema.validate(yaml.safe_load(CLEAN.replace("nu:", "mew:")), schema)
+        validator.validate(yaml.safe_load(CLEAN.replace("nu:", "mew:")))
