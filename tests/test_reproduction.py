@@ -116,7 +116,7 @@ def test_hybrid_reaches_the_published_idd_bm3d_with_its_defaults():
 def test_colour_beats_channel_by_channel(method):
     gains = []
     for name in ("butterfly", "leaves", "starfish"):
-        truth, seen = observe(CleanImage(f"set3c/{name}").load()[64:192, 64:192], "IV", 4)
+        truth, seen = observe(CleanImage(f"set3c/{name}").load(), "IV", 4)
         alone = [
             solve(BUILT_IN[method], None, Observation(seen.image[..., c], seen.kernel, 4))
             for c in range(3)

@@ -8,7 +8,7 @@ MASKS = np.array([[1, 2, 1], [np.sqrt(2), 0, -np.sqrt(2)], [-1, 2, -1]]) / 4
 
 
 def shifted(u, down, right):
-    """u(y + down, x + right), periodically."""
+    """u(y + down, x + right), periodically. On small arrays, np.roll is much slower."""
     rows, columns = np.arange(u.shape[-2]) + down, np.arange(u.shape[-1]) + right
     return u.take(rows, -2, mode="wrap").take(columns, -1, mode="wrap")
 
