@@ -21,8 +21,8 @@ def is_new_method(function, argument):
     return function.endswith("deblur") and argument in ("method", "--method", "-m")
 
 
-def test_the_first_release_is_held():
-    assert "interface-b81884d" in [path.stem for path in RELEASES]
+def test_every_release_is_held():
+    assert {"interface-b81884d", "interface-70be80e"} <= {path.stem for path in RELEASES}
 
 
 def test_functions_take_what_they_took(released):
