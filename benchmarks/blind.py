@@ -27,7 +27,7 @@ from trashrestore.photo.estimate import estimate_kernel
 from trashrestore.photo.pipeline import Options, restore_photo
 from trashrestore.physics.camera import photograph
 from trashrestore.physics.degrade import Case
-from trashrestore.physics.observation import NO_TAGS, Tags
+from trashrestore.physics.tags import NO_TAGS, Tags
 from trashrestore.physics.tone import decode_srgb
 
 HELD_OUT = [f"gb82/{n}" for n in ("city", "dog", "flowers", "guitar", "nyc", "prudential")]

@@ -27,7 +27,7 @@ from trashrestore.photo.pipeline import Options, restore_photo
 from trashrestore.physics.camera import photograph
 from trashrestore.physics.degrade import Case
 from trashrestore.physics.kernels import trim
-from trashrestore.physics.observation import NO_TAGS, Tags
+from trashrestore.physics.tags import NO_TAGS, Tags
 from trashrestore.physics.tone import decode_srgb
 
 SCENES = ["bulb", "haze", "house", "mies", "night", "path", "reflect", "sumac"]

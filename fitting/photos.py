@@ -20,7 +20,7 @@ from trashrestore.photo import defaults, noise
 from trashrestore.photo.pipeline import Options, restore_photo
 from trashrestore.physics.camera import compress, photograph
 from trashrestore.physics.degrade import Case
-from trashrestore.physics.observation import NO_TAGS, Tags
+from trashrestore.physics.tags import NO_TAGS, Tags
 from trashrestore.physics.tone import LINEAR, SRGB, decode_srgb, encode_srgb
 
 FITTED = ["bulb", "haze", "house", "mies", "night", "path", "reflect", "sumac"]

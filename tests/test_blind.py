@@ -22,7 +22,7 @@ from trashrestore.photo.psf import kernel_for
 from trashrestore.physics.camera import photograph
 from trashrestore.physics.degrade import Case
 from trashrestore.physics.kernels import read_blur, trim
-from trashrestore.physics.observation import Tags
+from trashrestore.physics.tags import Tags
 from trashrestore.physics.tone import decode_srgb
 
 

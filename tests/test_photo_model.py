@@ -14,7 +14,7 @@ from trashrestore.photo.compression import jpeg_step
 from trashrestore.photo.model import Model
 from trashrestore.physics.camera import compress, photograph
 from trashrestore.physics.degrade import Case
-from trashrestore.physics.observation import NO_TAGS, Tags
+from trashrestore.physics.tags import NO_TAGS, Tags
 from trashrestore.physics.tone import decode_srgb, encode_srgb
 
 BLUR = "motion:9,30"

@@ -11,13 +11,12 @@ from trashrestore.aliases import Array
 from trashrestore.errors import InputError, warn
 from trashrestore.io.images import split_alpha
 from trashrestore.methods.registry import find_method
-from trashrestore.photo import defaults
+from trashrestore.photo import defaults, storage
 from trashrestore.photo.estimate import Estimate, estimate_kernel
 from trashrestore.photo.pipeline import Options, parse_tone, restore_photo
-from trashrestore.photo.psf import is_auto, kernel_for, parse_size
-from trashrestore.physics import kernels
+from trashrestore.photo.psf import is_auto, kernel_for, parse_size, read_psf
 from trashrestore.physics.degrade import Case
-from trashrestore.physics.kernels import from_array, normalise, parse_blur, read_blur, single
+from trashrestore.physics.kernels import normalise, parse_blur, single
 from trashrestore.physics.noise import parse_seed
 from trashrestore.physics.observation import BOUNDARIES
 from trashrestore.scale import check_sigma, white_of
@@ -35,10 +34,6 @@ def kernel(psf: Psf) -> Array:
     return parse_blur(os.fspath(psf))[1] if isinstance(psf, str | os.PathLike) else normalise(psf)
 
 
-def _read(psf: Psf) -> kernels.Psf:
-    return read_blur(os.fspath(psf)) if isinstance(psf, str | os.PathLike) else from_array(psf)
-
-
 def degrade(
     image: Array, psf: Psf, sigma: float, *, seed: int | str = "matlab", boundary: str = "periodic"
 ) -> Array:
@@ -53,7 +48,7 @@ def degrade(
     level = words.bounded(sigma, "sigma", 0, 1e300)
     check_sigma(level, white_of(np.asarray(image)))
     borders = words.choose(boundary, BOUNDARIES, "boundary")
-    case = Case("", single(_read(psf), clean), level, boundary=borders)
+    case = Case("", single(read_psf(psf), clean), level, boundary=borders)
     return case.observe(clean, parse_seed(seed))[1].image
 
 
@@ -97,6 +92,9 @@ def deblur(
     strength: float = 1.0,
     tile: int = defaults.TILE,
     tone: str = defaults.TONE,
+    dtype: Any = None,
+    psf_oversample: float | None = None,
+    psf_tone: str | None = None,
     **params: Any,
 ) -> Array:
     """Restore a picture that is already blurred. No argument is changed.
@@ -114,11 +112,18 @@ def deblur(
         mask: True or white where a pixel was observed.
         strength: Above 1 is sharper, below 1 smoother. It divides σ.
         tile: The largest side of a tile, less its overlap; 0 solves in one piece.
-        tone: How values relate to light: ``"srgb"``, ``"linear"``, or ``"auto"`` to tell from them.
+        tone: How values relate to light: ``"srgb"``, ``"linear"``, ``"pq"``, ``"hlg"``,
+            ``"bt709"``, or ``"auto"`` to choose between the first two.
+        dtype: ``"float32"``; ``"auto"`` for that where the image's type would lose over 1% of the
+            light; or ``"same"``, as by default.
+        psf_oversample: How many times as finely as the image the kernel is sampled.
+        psf_tone: The kernel's tone curve, in place of what its file's tags say.
         **params: The method's own parameters, which refer to a picture scaled to 0-255.
+            One that is named as one of the last three keywords takes that keyword's value.
 
     Returns:
-        An array of the image's shape, type and units. Integers are rounded and clipped.
+        An array of the image's shape and units, and by default its type. Integers are rounded and
+        clipped, with a warning if that loses over 1% of the light.
 
     Raises:
         InputError: A ValueError whose message names the cause.
@@ -132,14 +137,27 @@ def deblur(
     True
     """
     chosen = find_method(method) if isinstance(method, str) else as_method(method)
-    options = Options.checked(chosen, params, sigma, boundary, strength, tile, tone)
+    # Users' methods could have parameters of these names before deblur did.
+    ours = {"dtype": dtype, "psf_oversample": psf_oversample, "psf_tone": psf_tone}
+    ours = {key: value for key, value in ours.items() if value is not None}
+    params |= {key: ours.pop(key) for key in list(ours) if key in chosen.parameters}
+    wanted = ours.pop("dtype", storage.SAME)
+    options = Options.checked(chosen, params, sigma, boundary, strength, tile, tone, wanted)
+    storage.check_holds(np.asarray(image), options.dtype, "the image")
     if isinstance(psf, str) and is_auto(psf):
+        if ours:
+            raise InputError(f"{min(ours)} is for a kernel that is given, but psf is estimated")
         found = _estimate(image, psf_size, options.tone, mask)
         if not found.is_blurred:
-            return np.array(image)
+            return storage.unchanged(np.array(image), options.dtype)
         blur = found.kernel
     elif psf_size is not None:
         raise InputError("psf_size is for a kernel that is estimated, but psf is given")
     else:
-        blur = kernel_for(_read(psf), split_alpha(np.asarray(image), "the image")[0])
-    return restore_photo(np.asanyarray(image), blur, options, mask).pixels
+        given = read_psf(psf, ours.get("psf_oversample"), ours.get("psf_tone"))
+        blur = kernel_for(given, split_alpha(np.asarray(image), "the image")[0])
+    restored = restore_photo(np.asanyarray(image), blur, options, mask)
+    if restored.loss.matters and options.dtype == storage.SAME:
+        lost = restored.loss.describe(restored.pixels.dtype)
+        warn(f"the result loses {lost}; dtype='float32' keeps it")
+    return restored.pixels

@@ -10,7 +10,8 @@ from trashrestore.errors import InputError, warn
 from trashrestore.io.datasets import FILES, CleanImage
 from trashrestore.io.downloads import fetch, sources
 from trashrestore.io.ranges import GUESSED, Range, plain_colour, range_of
-from trashrestore.physics.observation import Shot, Tags
+from trashrestore.physics.observation import Shot
+from trashrestore.physics.tags import Tags
 from trashrestore.words import choose
 
 LEVIN = "levin"

@@ -1,110 +1,22 @@
 """``restore deblur``."""
 
-import sys
-import time
-from contextlib import redirect_stdout
-from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Option
 
 from trashrestore.cli import console, options
-from trashrestore.errors import InputError, WorkError, one_line, warn, working_on
+from trashrestore.errors import InputError, WorkError
 from trashrestore.photo import defaults
-
-if TYPE_CHECKING:
-    from trashrestore.aliases import Array
-    from trashrestore.cli.photo_files import Files
-    from trashrestore.io.images import Picture
-    from trashrestore.photo.pipeline import Options
-    from trashrestore.physics.kernels import Psf
-
-
-@dataclass(frozen=True)
-class _Task:
-    """What is done to every photo."""
-
-    blur: "Psf | None"  # None if it is to be estimated
-    psf_size: int | None
-    options: "Options"
-    mask: "Array | None"
-
-
-def _write(files: "Files", picture: "Picture", pixels: "Array | None", kernel: "Array") -> None:
-    """With no ``pixels``, the photo is left as it is."""
-    from trashrestore.io.files import write_file
-    from trashrestore.io.images import write_picture
-    from trashrestore.io.kernel_writing import write_kernel
-
-    if pixels is None and files.result.suffix.lower() == files.photo.suffix.lower():
-        write_file(files.result, files.photo.read_bytes())  # a JPEG is not compressed again
-    else:
-        write_picture(files.result, picture if pixels is None else replace(picture, pixels=pixels))
-    if files.psf:
-        write_kernel(files.psf, kernel)
-
-
-def _restore_file(files: "Files", task: _Task) -> tuple[dict[str, Any], str]:
-    """What --json says of it, and its line."""
-    from trashrestore.io.images import check_format, read_picture, split_alpha
-    from trashrestore.photo.pipeline import restore_photo
-    from trashrestore.photo.psf import kernel_for
-    from trashrestore.physics.observation import Tags
-
-    photo, chosen, picture = files.photo, task.options, read_picture(files.photo)
-    colour = split_alpha(picture.pixels, photo)[0]
-    check_format(files.result, picture)
-    about: dict[str, Any] = {"name": str(photo), "tags": Tags.of(picture)}
-    start, found = time.perf_counter(), None
-    if task.blur:
-        kernel = kernel_for(task.blur, colour)
-    else:
-        from trashrestore.photo.estimate import estimate_kernel
-
-        found = estimate_kernel(
-            picture.pixels, task.psf_size, tone=chosen.tone, mask=task.mask, **about
-        )
-        kernel = found.kernel
-    if found and not found.is_blurred:
-        pixels, report = None, {"tone": found.tone, "sigma": chosen.sigma}
-        line = f"unchanged, since it {found.verdict.value}"
-    else:
-        with (
-            working_on(photo),
-            redirect_stdout(sys.stderr),
-            console.meter(f"{photo.name}, tiles") as meter,
-        ):
-            restored = restore_photo(
-                picture.pixels, kernel, chosen, task.mask, progress=meter.update, **about
-            )
-        pixels, report = restored.pixels, {"tone": restored.tone, "sigma": restored.sigma}
-        line = f"kernel {kernel.shape[1]}x{kernel.shape[0]} (estimated), " if found else ""
-        origin = "estimated" if chosen.sigma is None else "given"
-        line += f"sigma {restored.sigma:.3g} ({origin}), tone {restored.tone}"
-        line += f", {chosen.method.heading}" if chosen.method.network else ""
-    report |= {"sigma_estimated": chosen.sigma is None, "seconds": time.perf_counter() - start}
-    if found:
-        report |= {
-            "psf_size": max(kernel.shape),
-            "psf_trusted": found.is_blurred,
-            "psf_verdict": found.verdict.name.lower(),
-        }
-    _write(files, picture, pixels, kernel)
-    if files.figure:
-        from trashrestore.report.figures.inspection import save_inspection
-
-        after = picture.pixels if pixels is None else pixels
-        shown = found.best_guess if found else kernel
-        save_inspection(picture.pixels, after, shown, f"{photo.name}: {line}", files.figure)
-    if picture.other_samples is not None:
-        warn(f"{photo} has channels that are neither colour nor alpha; they are not restored")
-    return report, f"{line}, {report['seconds']:.1f} s"
 
 
 def deblur(
     photos: Annotated[
-        list[str], Argument(metavar="PHOTO...", help="Blurred pictures, or folders of them.")
+        list[str],
+        Argument(
+            metavar="PHOTO...",
+            help="Blurred pictures, or folders of them. FILE.fits:NAME is one HDU.",
+        ),
     ],
     out: Annotated[
         str, Option("--out", "-o", metavar="OUT", help="A file; for several photos, a folder.")
@@ -117,6 +29,22 @@ def deblur(
         Option(
             metavar="PIXELS",
             help="The most that an estimated blur may measure.  [default: from the picture]",
+        ),
+    ] = None,
+    psf_oversample: Annotated[
+        str | None,
+        Option(
+            metavar="N",
+            help="The kernel is sampled N times as finely as the picture.  "
+            "[default: its OVERSAMP, or 1]",
+        ),
+    ] = None,
+    psf_tone: Annotated[
+        str | None,
+        Option(
+            metavar="CURVE",
+            help="The tone curve of the kernel's file, named as for --tone.  "
+            "[default: by its tags, or linear]",
         ),
     ] = None,
     save_psf: Annotated[
@@ -144,10 +72,22 @@ def deblur(
     tone: Annotated[
         str,
         Option(
-            metavar="auto|srgb|linear",
+            metavar="auto|srgb|linear|pq|hlg|bt709",
             help="How the file's values relate to light; linear takes them as stored.",
         ),
     ] = defaults.TONE,
+    dtype: Annotated[
+        str,
+        Option(
+            metavar="auto|same|float32",
+            help="The result's type. auto keeps the input's, unless that would lose over 1% of "
+            "the light and the format holds float32.",
+        ),
+    ] = defaults.DTYPE,
+    skip_existing: Annotated[
+        bool,
+        Option("--skip-existing", help="Go on with a batch: pass over photos whose results exist."),
+    ] = False,
     method: options.MethodName = defaults.METHOD,
     boundary: Annotated[
         str, Option(metavar="open|periodic", help=options.BOUNDARY_HELP)
@@ -175,48 +115,40 @@ def deblur(
       restore deblur photo.jpg -o sharp.png --save-psf shake.png --figure look.png
       restore deblur photo.jpg --psf motion:15,30 -o sharp.png
       restore deblur scans/*.tif --psf measured.png --strength 0.7 -o restored/
+      restore deblur fields/ --psf psf.fits --dtype float32 -o restored/ --skip-existing
       restore deblur old.png --psf none --mask unscratched.png -o mended.png
     """
     from trashrestore.machine import tune_for_tiles
 
     tune_for_tiles()
 
+    from trashrestore.cli.one_photo import Task
+    from trashrestore.cli.photo_batch import run_batch
     from trashrestore.cli.photo_files import plan_files
     from trashrestore.io.images import read_picture
     from trashrestore.io.kernel_files import KernelFile
     from trashrestore.io.tabular import json_text
     from trashrestore.methods.registry import find_method
     from trashrestore.photo.pipeline import Options
-    from trashrestore.photo.psf import is_auto, parse_size
-    from trashrestore.physics.kernels import read_blur
+    from trashrestore.photo.psf import is_auto, parse_size, read_psf
+    from trashrestore.photo.storage import FLOAT32
 
-    chosen = Options.checked(
-        find_method(method), options.assignments(assignments), sigma, boundary, strength, tile, tone
-    )
-    blur = None if is_auto(psf) else read_blur(psf)
+    found, settings = find_method(method), options.assignments(assignments)
+    chosen = Options.checked(found, settings, sigma, boundary, strength, tile, tone, dtype)
+    blur = None if is_auto(psf) else read_psf(psf, psf_oversample, psf_tone)
     for flag, given in (("--psf-size", psf_size), ("--save-psf", save_psf)):
         if blur and given is not None:
             raise InputError(f"{flag} is for a kernel that is estimated, but --psf gives one")
-    observed = read_picture(mask, "mask").pixels if mask else None
-    task = _Task(blur, parse_size(psf_size), chosen, observed)
+    for flag, given in (("--psf-oversample", psf_oversample), ("--psf-tone", psf_tone)):
+        if not blur and given is not None:
+            raise InputError(f"{flag} is for a kernel that --psf gives, but this one is estimated")
+    observed = read_picture(mask, "mask") if mask else None
+    task = Task(blur, parse_size(psf_size), chosen, observed, psf_oversample is not None)
     inputs = [KernelFile.named_by(psf).path, *([mask] if mask else [])]
-    planned, many = plan_files(photos, out, save_psf, figure, inputs)
+    batch = plan_files(photos, out, save_psf, figure, inputs, chosen.dtype == FLOAT32)
     console.announce_compilation()
-    reports: list[dict[str, Any]] = []
-    for count, files in enumerate(planned, 1):
-        photo, place = files.photo, f"[{count}/{len(planned)}] " if many else ""
-        try:
-            report, line = _restore_file(files, task)
-        except (InputError, WorkError, OSError, MemoryError) as error:
-            if not many:
-                raise
-            report = {"error": one_line(error)}
-            console.show_traceback(error)
-            console.say(f"{place}{photo} failed: {report['error']}")
-        else:
-            report = {"output": str(files.result)} | report
-            console.say(f"{place}{photo} → {files.result}: {line}")
-        reports.append({"image": str(photo)} | report)
+    outcome = run_batch(batch, task, skip_existing)
+    reports = outcome["files"]
     if as_json:
         shared = {
             "psf": blur.name if blur else defaults.PSF,
@@ -225,6 +157,6 @@ def deblur(
             "boundary": chosen.boundary,
             "strength": chosen.strength,
         }
-        print(json_text(shared | ({} if many else reports[0]) | {"files": reports}))
+        print(json_text(shared | ({} if batch.many else reports[0]) | outcome))
     if failed := sum("error" in report for report in reports):
         raise WorkError(f"{failed} of {len(reports)} photos failed")

@@ -98,14 +98,15 @@ def figure(
       restore figure compare --from runs/mine --zoom 120,80,64 --width single -o mine.pdf
     """
     from trashrestore import words
-    from trashrestore.io.files import check_output, locate
+    from trashrestore.io.files import locate
     from trashrestore.io.kernel_files import KernelFile
+    from trashrestore.io.outputs import Inputs, check_not_input, check_output
     from trashrestore.report.figures import panels, sheet, stored
     from trashrestore.report.widths import inches
 
     kind, images = words.choose(kind, _METHODS, "kind of figure"), images or []
     check_output(
-        out, sheet.SUFFIXES, [*map(locate, images), KernelFile.named_by(blur or "IV").path]
+        out, sheet.SUFFIXES, Inputs([*map(locate, images), KernelFile.named_by(blur or "IV").path])
     )
     if len(images) > 1 and kind != "decay":
         raise InputError(f"{kind} takes one image")
@@ -125,6 +126,8 @@ def figure(
         raise InputError(
             "--where needs --from" if where else "name a clean IMAGE, or a run with --from"
         )
+    found = [image for text in images for image in options.clean_images(text, data_range)]
+    check_not_input(out, options.inputs_of(found))  # a name or a folder stands for files too
     stored.check_options(kind, zoom, params)
     page, box = sheet.Sheet(inches(width), title), panels.Box.parse(zoom) if zoom else None
 
@@ -138,7 +141,6 @@ def figure(
 
     console.announce_compilation()
     if kind == "decay":
-        found = [image for text in images for image in options.clean_images(text, data_range)]
         sheet.save(studies.decay(found, page), out)
         return
     given = options.assignments(assignments)

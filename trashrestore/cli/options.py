@@ -11,6 +11,7 @@ from trashrestore.errors import InputError
 if TYPE_CHECKING:
     from trashrestore.bench.cases import Assumed
     from trashrestore.io.datasets import CleanImage
+    from trashrestore.io.outputs import Inputs
     from trashrestore.physics.degrade import Case
 
 BLURS = (
@@ -119,6 +120,16 @@ def one_image(text: str, data_range: str | None) -> "CleanImage":
             f"{images[0].name}, or use restore bench"
         )
     return images[0]
+
+
+def inputs_of(images: "list[CleanImage]", *blurs: str | None) -> "Inputs":
+    """Return the files that these images and blurs are read from."""
+    from trashrestore.io.images.reading import split_hdu
+    from trashrestore.io.kernel_files import KernelFile
+    from trashrestore.io.outputs import Inputs
+
+    kernels = [KernelFile.named_by(blur).path for blur in blurs if blur]
+    return Inputs([*(split_hdu(image.file())[0] for image in images), *kernels])
 
 
 def one_case(blur: str, assumed: "Assumed" = None, **flags: str | None) -> "Case":

@@ -92,11 +92,13 @@ def table(
       restore table runs/set12-levin --by sigma --metric isnr --where blur=levin:1,levin:2
       restore table runs/set12-levin --baseline idd-bm3d --by sigma
     """
-    from trashrestore.io.files import check_output, write_file
+    from trashrestore.bench.store.folder import Store
+    from trashrestore.io.files import write_file
+    from trashrestore.io.outputs import check_output
     from trashrestore.report.tables.making import make_table
 
     if out:
-        check_output(out, _BY_SUFFIX, [folder / "results.csv", folder / "tuned.csv"])
+        check_output(out, _BY_SUFFIX, Store(folder).own_files())
     text = make_table(
         folder, format=form or _BY_SUFFIX.get(out.suffix.lower() if out else "", "markdown"),
         metric=metric, where=where, by=by, baseline=baseline, vs_paper=vs_paper,
@@ -133,11 +135,12 @@ def report(
       restore report runs/quick
       restore report runs/set12-levin --where image=set12/05 -o butterfly.html
     """
-    from trashrestore.io.files import check_output, write_file
+    from trashrestore.io.files import write_file
+    from trashrestore.io.outputs import check_output
     from trashrestore.report.page.building import build_page
     from trashrestore.report.results import Results
 
     results, out = Results.load(folder).where(where or []), out or folder / "report.html"
-    check_output(out, (".html", ".htm"))
+    check_output(out, (".html", ".htm"), results.store.own_files())
     write_file(out, build_page(results, int(max_megabytes * 2**20)))
     console.say(f"Wrote {out}.")

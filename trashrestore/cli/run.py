@@ -1,5 +1,6 @@
 """``restore run``."""
 
+import os
 import sys
 from contextlib import nullcontext, redirect_stdout
 from dataclasses import replace
@@ -153,9 +154,8 @@ def run(
     from trashrestore.bench.run.estimates import estimate, informed
     from trashrestore.bench.run.trial import Trial
     from trashrestore.bench.scoring import BLIND_SCORING, SCORING_KEYS, Scoring
-    from trashrestore.io.files import check_output, locate
     from trashrestore.io.images import SUFFIXES, check_format, write_picture
-    from trashrestore.io.kernel_files import KernelFile
+    from trashrestore.io.outputs import check_output
     from trashrestore.io.tabular import json_text
     from trashrestore.methods.registry import find_method
     from trashrestore.physics.kernels import parse_blur
@@ -181,15 +181,11 @@ def run(
     stream, own = parse_seed(seed), [OwnMetric.of(text) for text in metrics or ()]
     source = options.one_image(image, data_range)
     outputs = [path for path in (out, save_degraded, figure) if path]
-    if len({path.resolve() for path in outputs}) < len(outputs):
+    if len({os.path.realpath(path) for path in outputs}) < len(outputs):
         raise InputError("two outputs have the same path")
     for path in outputs:
         suffixes = (".png", ".pdf", ".svg") if path is figure else SUFFIXES
-        check_output(
-            path,
-            suffixes,
-            [locate(image), *(KernelFile.named_by(b).path for b in (blur, assumed or blur))],
-        )
+        check_output(path, suffixes, options.inputs_of([source], blur, assumed))
     clean, scale = source.read_aloud()
     for path in filter(None, (out, save_degraded)):
         check_format(path, _as_saved(path, clean))

@@ -1,6 +1,5 @@
 """Clean images by name or by path, as floats on the 0-255 scale."""
 
-import glob
 import os
 import re
 import unicodedata
@@ -13,11 +12,13 @@ import numpy as np
 from PIL import Image
 
 from trashrestore.aliases import Array
-from trashrestore.errors import InputError, warn
+from trashrestore.errors import warn
 from trashrestore.io.downloads import fetch, sources
-from trashrestore.io.files import locate, require_file
+from trashrestore.io.files import check_link, locate, require_file
 from trashrestore.io.images import READ_SUFFIXES, Picture, read_picture
-from trashrestore.io.images.signatures import RAW_SUFFIXES, camera_raw
+from trashrestore.io.images.reading import split_hdu
+from trashrestore.io.images.signatures import RAW_SUFFIXES
+from trashrestore.io.listing import list_images
 from trashrestore.io.ranges import Range, on_byte_scale, warn_of_doubts
 from trashrestore.words import choose, fold
 
@@ -106,15 +107,21 @@ class CleanImage:
     def title(self) -> str:
         return f"{self.name} (stand-in)" if self.stand_in else self.name
 
+    def file(self) -> Path:
+        """Return the file that it is read from, which is downloaded if need be."""
+        if self.path:
+            return self.path
+        if self.name in SKIMAGE:
+            return Path(str(resources.files("skimage"))) / "data" / SKIMAGE[self.name]
+        return fetch(sources()[FILES[self.name]])
+
     def picture(self) -> Picture:
         if self.pixels is not None:
             return Picture(self.pixels)
-        if self.path:
-            return read_picture(self.path)
-        if self.name in SKIMAGE:
-            return read_picture(Path(str(resources.files("skimage"))) / "data" / SKIMAGE[self.name])
-        pixels = read_picture(fetch(sources()[FILES[self.name]])).pixels
-        return Picture(_PREPARATION.get(self.name, np.asarray)(pixels))
+        picture = read_picture(self.file())
+        if self.path or self.name in SKIMAGE:
+            return picture
+        return Picture(_PREPARATION.get(self.name, np.asarray)(picture.pixels))
 
     def read(self) -> tuple[Array, Range]:
         return on_byte_scale(self.picture(), self.name, self.data_range)
@@ -144,14 +151,17 @@ def find_images(
 
 def _find(text: str, base: Path) -> list[CleanImage]:
     path, names = locate(text, base), [*FILES, *SKIMAGE, *SETS]
-    if os.path.isfile(path):
+    if os.path.isfile(split_hdu(path)[0]):
         return [_named(path, base)]
     known = {fold(name): name for name in names}
     name = known.get(fold(text.replace("\\", "/").replace(":", "/")))
     if name and not (name in _FOLDERS_FIRST and _holds_images(path)):
         return [CleanImage(member, dataset=set_of(member)) for member in SETS.get(name, [name])]
-    files = image_files(text, base)
+    files, others = list_images(text, base)
+    if raw := sum(path.suffix.lower() in RAW_SUFFIXES for path in others):
+        warn(f"camera raw is not read, so {raw} of the files in {text} are left out")
     if not files:
+        check_link(path, "image")
         if not path.suffix:
             choose(text, names, "image")
         require_file(path, "image")
@@ -162,28 +172,3 @@ def _find(text: str, base: Path) -> list[CleanImage]:
 
 def _holds_images(path: Path) -> bool:
     return os.path.isdir(path) and any(n.lower().endswith(READ_SUFFIXES) for n in os.listdir(path))
-
-
-def image_files(text: str, base: Path = Path()) -> list[Path]:
-    """The images in a folder or matched by a glob; none if ``text`` is neither."""
-    path = locate(text, base)
-    if os.path.isdir(path):
-        matches = list(path.iterdir())
-    elif any(sign in text for sign in "*?[") and not os.path.isfile(path):
-        pattern = os.path.expanduser(text.replace("\\", "/"))
-        forms = {unicodedata.normalize(form, pattern) for form in ("NFC", "NFD")}
-        matches = [
-            base / m for form in forms for m in glob.glob(form, root_dir=base, recursive=True)
-        ]
-    else:
-        return []
-    visible = sorted({match for match in matches if match.name[0] != "."})
-    files = [path for path in visible if path.name.lower().endswith(READ_SUFFIXES)]
-    raw = [path for path in visible if path.suffix.lower() in RAW_SUFFIXES]
-    if raw and not files:
-        raise camera_raw(raw[0])
-    if not files:
-        raise InputError(f"no image matches {text!r} in {base.absolute()}")
-    if raw:
-        warn(f"camera raw is not read, so {len(raw)} of the files in {text} are left out")
-    return files

@@ -4,7 +4,7 @@ import codecs
 import os
 import unicodedata
 import uuid
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -30,10 +30,33 @@ def locate(text: str | Path, base: Path = Path()) -> Path:
     return base / slashed
 
 
+def resolved(path: Path) -> Path:
+    """Return the place that writing to ``path`` would reach, with no ``..`` after a missing folder.
+
+    ``absent/../a.png`` does not exist, but becomes ``a.png`` as soon as its folders are made.
+    """
+    if ".." not in path.parts or os.path.exists(path):
+        return path
+    last = max(place for place, part in enumerate(path.parts) if part == "..") + 1
+    start = Path(*path.parts[:last])
+    return path if start.is_dir() else Path(os.path.realpath(start), *path.parts[last:])
+
+
+def check_link(path: Path, what: str) -> None:
+    """Refuse a path that is, or lies under, a symbolic link that leads nowhere."""
+    for each in (path, *path.parents):
+        if os.path.islink(each) and not os.path.exists(each):
+            subject = f"{path} is" if each is path else f"{path} is in {each},"
+            raise InputError(f"{what} {subject} a broken link to {os.readlink(each)}")
+
+
 def require_file(path: Path, what: str) -> None:
     if os.path.isdir(path):
         raise InputError(f"{what} {path} is a folder, not a file")
     if not os.path.isfile(path):
+        check_link(path, what)
+        if os.path.exists(path):
+            raise InputError(f"{what} {path} is a pipe or a device, not a file")
         names = os.listdir(path.parent)[:5000] if os.path.isdir(path.parent) else []
         hint = suggestion(path.name, names)
         raise InputError(f"{what} {path} does not exist" + (f"; {hint}" if "mean" in hint else ""))
@@ -62,6 +85,7 @@ def read_text(path: Path, what: str, limit: int) -> str:
 @contextmanager
 def atomic(path: Path) -> Iterator[Path]:
     """A temporary path that replaces ``path`` if the block succeeds, and vanishes if not."""
+    path = resolved(path)
     if path.is_char_device() or path.is_fifo():  # /dev/stdout is written to, never replaced
         yield path
         return
@@ -79,22 +103,6 @@ def atomic(path: Path) -> Iterator[Path]:
 def write_file(path: Path, content: str | bytes) -> None:
     with atomic(path) as temporary:
         temporary.write_bytes(content.encode() if isinstance(content, str) else content)
-
-
-def check_output(path: Path, suffixes: Iterable[str] = (), inputs: Iterable[Path] = ()) -> None:
-    """Refuse, before any work is done, an output that cannot or must not be written."""
-    allowed = list(suffixes)
-    if path.is_dir():
-        raise InputError(f"cannot write {path}: it is a folder")
-    if allowed and path.suffix.lower() not in allowed:
-        raise InputError(f"cannot write {path}: its name must end in {', '.join(allowed)}")
-    if path.exists() and any(os.path.exists(each) and path.samefile(each) for each in inputs):
-        raise InputError(f"cannot write {path}: it is an input, and inputs are never overwritten")
-    folder = next(parent for parent in path.absolute().parents if parent.exists())
-    if not folder.is_dir():
-        raise InputError(f"cannot write {path}: {folder} is not a folder")
-    if not (path.is_char_device() or os.access(folder, os.W_OK)):
-        raise InputError(f"cannot write {path}: {folder} is read-only")
 
 
 def bundled(*parts: str) -> Path:

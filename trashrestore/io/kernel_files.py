@@ -1,8 +1,8 @@
-"""Finding the kernel in a file. ``FILE.mat:NAME`` and ``FILE:N`` choose among several."""
+"""Finding the kernel in a file. ``FILE:NAME`` and ``FILE:N`` choose among several."""
 
 import os
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -11,15 +11,15 @@ from trashrestore.aliases import Array
 from trashrestore.errors import InputError, warn
 from trashrestore.io import matlab
 from trashrestore.io.files import locate, require_file
-from trashrestore.io.images import is_grey
-from trashrestore.io.images.formats import NPY, READ_SUFFIXES
+from trashrestore.io.images import Picture, is_grey
+from trashrestore.io.images.formats import FITS, NPY, READ_SUFFIXES
 from trashrestore.io.images.reading import format_of, read_all
 from trashrestore.io.matrices import read_text_matrix
 
 TEXT_SUFFIXES = (".txt", ".csv", ".tsv", ".dat", ".asc", ".m")
 _SUFFIXES = (*READ_SUFFIXES, *TEXT_SUFFIXES, ".mat")
 _SELECTED = re.compile(
-    r"(?P<file>.+?\.\w+)(?:\s*:\s*(?P<name>[^\W\d][\w.(){}]*))?(?:\s*:\s*(?P<number>-?\d{1,9}))?\s*"
+    r"(?P<file>.+?\.\w+)(?:\s*:\s*(?P<name>[^\W\d][\w.(){}-]*))?(?:\s*:\s*(?P<number>-?\d{1,9}))?\s*"
 )
 _PLAIN_NAMES, _SHORT_NAMES = ("psf", "psfs", "kernel", "kernels"), ("k", "h")
 _FIRST, _LAST = 0, 2  # the axes along which NumPy and MATLAB usually stack
@@ -49,9 +49,8 @@ class KernelFile:
 class Kernel:
     values: Array
     label: str  # for messages
-    layered: bool = (
-        False  # three different kernels, which may or may not be for red, green and blue
-    )
+    layered: bool = False  # three different kernels, which may be for red, green and blue
+    source: Picture | None = None  # with the tags, if it came from a picture's file
 
 
 def _is_vector(values: Array) -> bool:
@@ -142,21 +141,31 @@ def _from_matlab(file: KernelFile) -> Kernel:
     return chosen
 
 
+def _check_unnamed(file: KernelFile) -> None:
+    if file.name:
+        raise InputError(
+            f"{file.path} has no variable {file.name}: only a .mat or FITS file has names"
+        )
+
+
 def _candidates(file: KernelFile) -> list[Kernel]:
     path, suffix = file.path, file.path.suffix.lower()
-    if file.name:
-        raise InputError(f"{path} has no variable {file.name}: only a .mat file has names")
     with path.open("rb") as opened:
         start = opened.read(400)
     wide = start[:2] in (b"\xff\xfe", b"\xfe\xff") or 0 in start[:2]  # UTF-16 or UTF-32
     if suffix in TEXT_SUFFIXES or (not file.has_known_suffix and (wide or 0 not in start)):
+        _check_unnamed(file)
         return [Kernel(read_text_matrix(path), str(path))]
-    pictures = read_all(path, "kernel file")
-    if format_of(path, "kernel file") is NPY:  # it does not say that a third axis is colour
-        return _unstacked(pictures[0], str(path), _FIRST, file.number)
-    if len(pictures) == 1 and pictures[0].dtype.kind == "f":  # no camera's, so an array's layers
-        return _unstacked(pictures[0], str(path), _LAST, file.number)
-    return [Kernel(pixels, str(path)) for pixels in pictures]
+    if (found := format_of(path, "kernel file")) is not FITS:
+        _check_unnamed(file)
+    pictures = read_all(path, "kernel file", file.name)
+    first, label = pictures[0], f"{path}:{file.name}" if file.name else str(path)
+    if found is NPY:  # it does not say that a third axis is colour
+        return _unstacked(first.pixels, label, _FIRST, file.number)
+    if len(pictures) == 1 and first.pixels.dtype.kind == "f":  # no camera's, so an array's layers
+        layers = _unstacked(first.pixels, label, _LAST, file.number)
+        return [replace(layer, source=first) for layer in layers]
+    return [Kernel(picture.pixels, label, source=picture) for picture in pictures]
 
 
 def several_kernels(label: str, count: int) -> InputError:

@@ -25,8 +25,11 @@ def as_saved(kernel: Array) -> Array:
     return np.asarray(levels / levels.sum(dtype=np.float64))
 
 
-def write_kernel(path: Path, kernel: Array) -> None:
-    """A margin of one zero tells a reader that there is nothing to mend."""
+def write_kernel(path: Path, kernel: Array, row_order: str | None = None) -> None:
+    """Save a kernel whose rows are in the order of its picture's.
+
+    A margin of one zero tells a reader that there is nothing to mend.
+    """
     values, suffix, buffer = np.pad(kernel, 1), path.suffix.lower(), io.BytesIO()
     if suffix in _SEPARATORS:
         np.savetxt(buffer, values, "%.17g", _SEPARATORS[suffix])
@@ -35,6 +38,7 @@ def write_kernel(path: Path, kernel: Array) -> None:
 
         scipy.io.savemat(buffer, {"psf": values})
     else:
-        write_picture(path, Picture(_levels(values) if suffix in _WHOLE_NUMBERS else values))
+        pixels = _levels(values) if suffix in _WHOLE_NUMBERS else values
+        write_picture(path, Picture(pixels, row_order=row_order))
         return
     write_file(path, buffer.getvalue())

@@ -6,6 +6,7 @@ from trashrestore.errors import InputError
 
 MAX_PIXELS = 100_000_000
 MAX_TAG_BYTES = 128 * 2**20  # of one compressed tag, unpacked
+MAX_COPIED_BYTES = 4 * 2**30  # of the HDUs that a FITS result takes over from its input
 
 
 def check_pixels(path: object, shape: tuple[int, ...]) -> None:

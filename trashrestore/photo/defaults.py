@@ -5,3 +5,4 @@ METHOD = "hybrid-fast"
 BOUNDARY = "open"
 TONE = "auto"
 TILE = 640
+DTYPE = "auto"

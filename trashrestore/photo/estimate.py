@@ -21,13 +21,13 @@ from trashrestore.machine import in_threads
 from trashrestore.photo import defaults
 from trashrestore.photo.levels import TYPICAL_SPAN
 from trashrestore.photo.model import Model
-from trashrestore.photo.observed import from_mask
+from trashrestore.photo.observed import measured_pixels
 from trashrestore.photo.pipeline import plain_colour
 from trashrestore.physics.blur import to_planes
 from trashrestore.physics.fill import interpolate
 from trashrestore.physics.kernels import NO_BLUR, trim
-from trashrestore.physics.observation import NO_TAGS, Tags
-from trashrestore.physics.tone import LINEAR, SRGB
+from trashrestore.physics.tags import NO_TAGS, Tags
+from trashrestore.physics.tone import LINEAR
 from trashrestore.scale import PEAK
 
 _LEAST_SIDE = 48
@@ -101,9 +101,9 @@ def _probes(shape: tuple[int, ...]) -> list[Window]:
 def _tones(stored: Model, tone: str) -> list[str]:
     """Those that the picture may have, the likelier first."""
     if tone != defaults.TONE or not stored.could_be_curved:
-        return [SRGB if tone == SRGB else LINEAR]
-    curved = stored.jpeg_step or stored.stated_tone or stored.colour.ndim == 3
-    return [SRGB, LINEAR] if curved else [LINEAR, SRGB]
+        return [LINEAR if tone == defaults.TONE else tone]
+    curved = stored.jpeg_step or stored.tags.tone or stored.colour.ndim == 3
+    return [stored.curve_name, LINEAR] if curved else [LINEAR, stored.curve_name]
 
 
 def estimate_kernel(
@@ -118,7 +118,7 @@ def estimate_kernel(
 ) -> Estimate:
     """``size`` is the most that the blur may measure."""
     colour, alpha = plain_colour(pixels, name)
-    mask = None if mask is None else from_mask(mask, colour.shape[:2], name)
+    mask = measured_pixels(colour, mask, tags, name)
 
     def part(window: Window) -> Model:
         own_alpha, own_mask = (None if each is None else each[window] for each in (alpha, mask))

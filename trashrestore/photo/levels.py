@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 
 from trashrestore.aliases import Array
+from trashrestore.errors import InputError
 from trashrestore.io.images import white_level
 from trashrestore.physics.tone import Curve
 from trashrestore.scale import white_of
 
 TYPICAL_SPAN = 220.0  # of a blurred 8-bit photograph, without its extremes
 _SAMPLES = 250_000
+_GREATEST = 1e290  # this leaves room for sums, and for a result that is brighter
 
 
 def thinned(values: Array) -> Array:
@@ -32,13 +34,16 @@ class Values:
     ceiling: float  # where the sensor or the file saturated; infinite if it did not
 
     @classmethod
-    def of(cls, pixels: Array, observed: Array | None) -> "Values":
+    def of(cls, pixels: Array, observed: Array | None, name: str = "the image") -> "Values":
         """``observed`` marks the pixels to look at, and is None only if all are finite."""
         samples, rows = [], []
         for plane in np.moveaxis(np.atleast_3d(pixels), 2, 0):
             values = plane if observed is None else plane[observed]
+            least, greatest = float(values.min()), float(values.max())
+            if max(-least, greatest) > _GREATEST:
+                raise InputError(f"{name} has values past the limit of ±{_GREATEST:g}")
             samples.append(thinned(values))
-            rows.append([values.min(), *usual_range(samples[-1]), values.max()])
+            rows.append([least, *usual_range(samples[-1]), greatest])
         landmarks = np.array(rows, np.float64)
         unit, most = _unit(landmarks), float(landmarks.max())
         clipped = unit and _piles_up(pixels, most, unit) and _has_shades(np.hstack(samples), unit)
@@ -91,14 +96,14 @@ class Levels:
         light = self.curve.decode(pixels.astype(precision))
         return np.asarray((light - self.offset.astype(precision)) / self.unit)
 
-    def from_grey_levels(self, image: Array, dtype: np.dtype[Any]) -> Array:
-        """Only the type's own range limits a result: a sharp star outshines its blurred self."""
+    def to_light(self, image: Array, dtype: np.dtype[Any]) -> Array:
+        """Return the light of these grey levels, as precisely as a file of this type needs.
+
+        It has no upper limit: a sharp star outshines its blurred self.
+        """
         precision = self._precision(dtype)
         light = image.astype(precision) * self.unit + self.offset.astype(precision)
-        values = self.curve.encode(np.maximum(light, self.black))
-        if dtype.kind == "f":
-            return np.asarray(values.clip(np.finfo(dtype).min, np.finfo(dtype).max), dtype)
-        return np.asarray(np.rint(values).clip(np.iinfo(dtype).min, np.iinfo(dtype).max), dtype)
+        return np.asarray(np.maximum(light, self.black))
 
     @property
     def lifts(self) -> Array:

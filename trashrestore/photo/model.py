@@ -18,8 +18,9 @@ from trashrestore.photo.samples import Samples, windows
 from trashrestore.physics.blur import to_planes
 from trashrestore.physics.kernels import check_fits, trim
 from trashrestore.physics.noise import ROUNDING
-from trashrestore.physics.observation import Observation, Tags
-from trashrestore.physics.tone import LINEAR, SRGB, Curve
+from trashrestore.physics.observation import Observation
+from trashrestore.physics.tags import Tags
+from trashrestore.physics.tone import HLG, LINEAR, PQ, SRGB, Curve
 from trashrestore.scale import PEAK, check_sigma, white_of
 
 Index = tuple[Array, ...]
@@ -36,7 +37,7 @@ class Model:
     blank: Array | None  # pixels that are no part of the picture, and are left as they are
     values: Values
     levels: Levels
-    stated_tone: str | None
+    tags: Tags
     jpeg_step: float
     threads: int | None = None
     noise: Noise = _NOT_YET_KNOWN
@@ -83,9 +84,9 @@ class Model:
         step = jpeg_step(colour, tags.jpeg_steps)
         blank, fringe = blank_pixels(colour, alpha, one_kernel, step)
         observed = observed_pixels(colour, fringe, mask, one_kernel, name)
-        values = Values.of(colour, observed)
+        values = Values.of(colour, observed, name)
         levels = Levels.of(values, Curve())
-        return cls(colour, kernel, observed, blank, values, levels, tags.tone, step, threads)
+        return cls(colour, kernel, observed, blank, values, levels, tags, step, threads)
 
     @property
     def _white(self) -> float:
@@ -93,20 +94,28 @@ class Model:
 
     @property
     def could_be_curved(self) -> bool:
-        return tone.could_be_curved(self.values, self._white, self.stated_tone)
+        return tone.could_be_curved(self.values, self._white, self.tags)
+
+    @property
+    def curve_name(self) -> str:
+        """Return the name of the curve that it has, if it has one."""
+        return self.tags.curve.name if self.tags.curve else SRGB
 
     def find_tone(self) -> str:
         """Of a model :meth:`as_stored`."""
         # With no blur there is nothing to undo in light, and noise is more even as it is stored.
         if self.kernel.size == 1 or not self.could_be_curved:
             return LINEAR
-        curved = tone.is_curved(self._samples, self._white, self.stated_tone, self.jpeg_step)
-        return SRGB if curved else LINEAR
+        curved = tone.is_curved(self._samples, self._white, self.tags, self.jpeg_step)
+        return self.curve_name if curved else LINEAR
 
     def in_tone(self, name: str) -> "Model":
         if name == self.levels.curve.name:
             return self
-        curve = Curve(SRGB, self._white) if name == SRGB else Curve()
+        if not (curve := self.tags.curve) or curve.name != name:
+            # These two are not powers, so a dark picture's white cannot be guessed from its values.
+            is_deep = name in (PQ, HLG) and self.colour.dtype.kind == "u"
+            curve = Curve.named(name, np.iinfo(self.colour.dtype).max if is_deep else self._white)
         return replace(self, levels=Levels.of(self.values, curve))
 
     @property
@@ -158,10 +167,3 @@ class Model:
             self.noise.shape(levels),
             to_planes(self.kernel) if self.kernel.ndim == 3 else None,
         )
-
-    def to_values(self, restored: Array, rows: slice) -> Array:
-        """Some rows of a restoration, in the file's units and type."""
-        values = self.levels.from_grey_levels(restored, self.colour.dtype)
-        if self.blank is not None:
-            values[self.blank[rows]] = self.colour[rows][self.blank[rows]]
-        return values

@@ -166,9 +166,10 @@ def estimate_noise(samples: Samples, rounding: float, jpeg_step: float) -> Noise
     rough = bool(excess > max(white, 1 / (1 + growth * usual)))
     noise = Noise(dark, dark * growth, usual, colours, rough, not processed and colours is None)
 
-    stored = max(rounding**2 - noise.stored_sigma(levels) ** 2, 0)
-    if kernel.size > 1:
-        stored += float(_KERNEL_ERROR / levels.step(np.array(TYPICAL_SPAN / 2))) ** 2
+    # These are in the file's units, whose squares may be past the range of a float.
+    unseen_rounding = math.sqrt(rounding**2 - min(noise.stored_sigma(levels), rounding) ** 2)
+    kernel_error = float(_KERNEL_ERROR / levels.step(np.array(TYPICAL_SPAN / 2)))
     # Compression empties the high frequencies, and leaves its error at the low ones.
-    stored += (WEIGHTS.jpeg * jpeg_step * mildness**WEIGHTS.mild_jpeg) ** 2
-    return noise.plus(math.sqrt(stored), levels)
+    compression = WEIGHTS.jpeg * jpeg_step * mildness**WEIGHTS.mild_jpeg
+    stored = math.hypot(unseen_rounding, kernel_error * (kernel.size > 1), compression)
+    return noise.plus(stored, levels)

@@ -9,6 +9,7 @@ from trashrestore.aliases import Array
 from trashrestore.errors import InputError
 from trashrestore.io.images import split_alpha
 from trashrestore.photo.levels import thinned, usual_range
+from trashrestore.physics.tags import Tags
 
 _MOST_SPIKES = 100_000
 _LEAST_RUN = 16  # pixels of the border that a margin covers
@@ -27,6 +28,16 @@ def from_mask(mask: Array, shape: tuple[int, ...], name: str) -> Array:
     return np.asarray(
         white & (alpha > alpha.max() / 2) if alpha is not None and alpha.any() else white
     )
+
+
+def measured_pixels(colour: Array, mask: Array | None, tags: Tags, name: str) -> Array | None:
+    """Return the (row, column) pixels that neither the mask nor the tags rule out; None for all."""
+    parts = [] if mask is None else [from_mask(mask, colour.shape[:2], name)]
+    parts += [] if tags.unobserved is None else [~tags.unobserved]
+    if (empty := tags.without_data(colour)) is not None and empty.any():
+        # At 8 bits the value is also an ordinary level of any one channel.
+        parts.append(~(np.all if colour.itemsize == 1 else np.any)(np.atleast_3d(empty), axis=2))
+    return np.asarray(np.logical_and.reduce(parts)) if parts else None
 
 
 def _cut_out(colour: Array, alpha: Array | None) -> Array | None:
@@ -126,7 +137,9 @@ def observed_pixels(
     for plane in planes if colour.dtype.kind == "f" else ():
         observed &= np.abs(plane) < np.finfo(plane.dtype).max  # the extremes stand for "no data"
     if not observed.any():
-        raise InputError(f"no pixel of {name} is observed: all are masked (black) or NaN")
+        raise InputError(
+            f"no pixel of {name} is observed: all are masked (black), NaN or marked as no data"
+        )
     for plane in planes:
         observed[_spikes(plane, observed, kernel)] = False
     return None if observed.all() else observed

@@ -10,19 +10,22 @@ from trashrestore.aliases import Array, Settings
 from trashrestore.errors import InputError
 from trashrestore.io.images import is_grey, split_alpha
 from trashrestore.io.limits import check_pixels
-from trashrestore.photo import defaults, highlights, stars
+from trashrestore.photo import defaults, highlights, stars, storage
 from trashrestore.photo.model import Index, Model
-from trashrestore.photo.tiles import Progress, in_strips, solve_in_tiles
-from trashrestore.physics.observation import BOUNDARIES, NO_TAGS, Observation, Shot, Tags
-from trashrestore.physics.tone import LINEAR, SRGB
+from trashrestore.photo.observed import measured_pixels
+from trashrestore.photo.tiles import Progress, solve_in_tiles
+from trashrestore.physics.observation import BOUNDARIES, Observation, Shot
+from trashrestore.physics.tags import NO_TAGS, Tags
+from trashrestore.physics.tone import NAMES
 from trashrestore.solving.method import Method, Result, Watch
 from trashrestore.solving.own_denoiser import configure
 
 _LEAST_TILE = 64
+_WIDE = ("float32", "float64")
 
 
 def parse_tone(text: str) -> str:
-    return words.choose(text, (defaults.TONE, SRGB, LINEAR), "tone")
+    return words.choose(text, (defaults.TONE, *NAMES), "tone")
 
 
 @dataclass(frozen=True)
@@ -35,6 +38,8 @@ class Options:
     tile: int = defaults.TILE
     tone: str = defaults.TONE
     threads: int | None = None  # by default, one for each core
+    dtype: str = storage.SAME
+    ceiling: float = np.inf  # the most that the file can hold, if that is less than its type can
 
     @classmethod
     def checked(
@@ -46,6 +51,7 @@ class Options:
         strength: object,
         tile: int,
         tone: str,
+        dtype: object = storage.SAME,
     ) -> "Options":
         if method.oracle:
             raise InputError(
@@ -58,6 +64,7 @@ class Options:
             words.bounded(strength, "strength", 0.01, 100),
             words.whole(tile, "tile", _LEAST_TILE, 10**6) if tile else 0,
             parse_tone(tone),
+            dtype=storage.parse_dtype(dtype),
         )
 
 
@@ -74,6 +81,7 @@ class Restored:
     sigma: float  # in the picture's units, before ``strength`` divides it
     tone: str
     first_tile: Solve | None  # a constant picture is not solved
+    loss: storage.Loss  # in the input's type, unless float32 was asked for
 
 
 def plain_colour(pixels: Array, name: str) -> tuple[Array, Array | None]:
@@ -101,7 +109,9 @@ def _run(options: Options, seen: Observation, watch: Watch) -> tuple[Array, Resu
 
 def estimate_sigma(shot: Shot) -> float:
     """The σ that :func:`restore_photo` would find, in the picture's units."""
-    return Model.of(plain_colour(shot.pixels, "the image")[0], shot.kernel, shot.tags).sigma
+    colour = plain_colour(shot.pixels, "the image")[0]
+    mask = measured_pixels(colour, None, shot.tags, "the image")
+    return Model.of(colour, shot.kernel, shot.tags, mask=mask).sigma
 
 
 def restore_photo(
@@ -117,22 +127,16 @@ def restore_photo(
 ) -> Restored:
     """If the picture is one tile, ``watch`` gets a function for each iterate's pixels."""
     colour, alpha = plain_colour(pixels, name)
+    mask = measured_pixels(colour, mask, tags, name)
     model = Model.of(
         colour, kernel, tags, options.tone, options.sigma, alpha, mask, name, options.threads
     )
     solves: dict[tuple[int, ...], Solve] = {}  # by the corner of their tile
 
-    def to_pixels(restored: Array) -> Array:
-        result = np.empty(pixels.shape, colour.dtype)
-        channels = np.atleast_3d(result)
-        if alpha is not None:
-            channels[..., -1], channels = alpha, channels[..., :-1]
-
-        def convert(rows: slice) -> None:
-            channels[rows] = np.atleast_3d(model.to_values(restored[rows], rows))
-
-        in_strips(len(result), convert, options.threads)
-        return result
+    def to_pixels(restored: Array, dtype: str) -> tuple[Array, storage.Loss]:
+        if dtype == storage.FLOAT32:
+            return storage.to_pixels(model, restored, pixels, np.dtype(np.float32))
+        return storage.to_pixels(model, restored, pixels, colour.dtype, options.ceiling)
 
     def solve(index: Index, boundary: str) -> Array:
         seen = model.observe(index, boundary)
@@ -145,7 +149,7 @@ def restore_photo(
 
         def show(planes: Array) -> None:
             if watch and seen.image.shape == colour.shape and boundary == options.boundary:
-                watch(lambda: to_pixels(seen.to_image(planes) + lamps))
+                watch(lambda: to_pixels(seen.to_image(planes) + lamps, options.dtype)[0])
 
         image, result = _run(options, seen, show if watch else None)
         solves[tuple(axis.flat[0] for axis in index)] = Solve(
@@ -159,4 +163,7 @@ def restore_photo(
         layout = colour.shape, kernel.shape[:2], options.tile, options.boundary
         restored = solve_in_tiles(*layout, solve, progress, options.threads)
     first = solves[min(solves)] if solves else None
-    return Restored(to_pixels(restored), model.sigma, model.levels.curve.name, first)
+    result, loss = to_pixels(restored, options.dtype)
+    if options.dtype == storage.AUTO and loss.matters and result.dtype.name not in _WIDE:
+        result = to_pixels(restored, storage.FLOAT32)[0]
+    return Restored(result, model.sigma, model.levels.curve.name, first, loss)

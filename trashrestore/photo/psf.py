@@ -1,15 +1,21 @@
 """Kernels as people measure and store them. What is unambiguous is mended, with a warning."""
 
+import os
+from dataclasses import replace
+
 import numpy as np
 import scipy.ndimage
 
 from trashrestore import words
 from trashrestore.aliases import Array
-from trashrestore.errors import warn
+from trashrestore.errors import InputError, warn
 from trashrestore.io.images import is_grey
+from trashrestore.io.images.picture import are_opposite
 from trashrestore.photo import defaults
 from trashrestore.physics.blur import to_planes
-from trashrestore.physics.kernels import Psf, normalise, single, trim
+from trashrestore.physics.kernels import Psf, from_array, normalise, read_blur, single, trim
+from trashrestore.physics.sampling import binned, upside_down
+from trashrestore.physics.tone import LINEAR, NAMES
 
 _MOST_ESTIMATED = 255  # pixels
 _LEAST_SIDE = 5
@@ -72,8 +78,7 @@ def _mended(kernel: Array, name: str) -> Array:
     return normalise(kernel, name)
 
 
-def kernel_for(psf: Psf, colour: Array) -> Array:
-    """One kernel, or (row, column, 3) if the picture's channels have different ones."""
+def _as_sampled(psf: Psf, colour: Array) -> Array:
     name = f"the kernel in {psf.name}" if psf.name else "the kernel"
     if psf.is_formula:
         return psf.kernel
@@ -83,11 +88,37 @@ def kernel_for(psf: Psf, colour: Array) -> Array:
             kernels = np.dstack([_mended(layer, name) for layer in layers])
             mean = kernels.mean(axis=2, keepdims=True)
             if np.abs(kernels - mean).sum(axis=(0, 1)).max() < _SAME_KERNEL:
-                return trim(mean[..., 0])
+                return np.asarray(mean[..., 0])
             warn(f"the three layers of {name} are taken as kernels for red, green and blue")
-            return trim(kernels)
-    kernel = single(psf, colour)
-    return kernel if psf.is_tidy else trim(_mended(kernel, name))
+            return kernels
+    kernel = single(replace(psf, oversampling=1), colour)
+    return kernel if psf.is_tidy else _mended(kernel, name)
+
+
+def kernel_for(psf: Psf, colour: Array, row_order: str | None = None) -> Array:
+    """Return the mended kernel on the grid of a picture whose rows are in this order.
+
+    It is (row, column, 3) if the picture's channels have different ones.
+    """
+    kernel = binned(_as_sampled(psf, colour), psf.oversampling)
+    kernel = kernel if psf.is_formula else trim(kernel)
+    return upside_down(kernel) if are_opposite(psf.row_order, row_order) else kernel
+
+
+def read_psf(
+    given: Array | str | os.PathLike[str], oversample: object = None, tone: str | None = None
+) -> Psf:
+    """Read a kernel, with what its user says of its sampling and its tone curve, or None."""
+    factor = None if oversample is None else words.bounded(oversample, "psf oversample", 1, 1000)
+    curve = None if tone is None else words.choose(tone, (defaults.TONE, *NAMES), "psf tone")
+    curve = None if curve == defaults.TONE else curve
+    if isinstance(given, str | os.PathLike):
+        psf = read_blur(os.fspath(given), tone=curve, oversampling=factor)
+    else:
+        psf = from_array(given, curve)
+    if psf.is_formula and curve not in (None, LINEAR):
+        raise InputError(f"{psf.name} is a formula, so it has no tone curve to undo")
+    return replace(psf, oversampling=factor or psf.oversampling)
 
 
 def is_auto(psf: str) -> bool:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from trashrestore.aliases import Array
-from trashrestore.machine import cores, in_threads, memory
+from trashrestore.machine import Made, cores, in_threads, memory
 
 _BLEND = 8  # pixels on each side of a join over which two tiles are mixed
 _STRIP = 64
@@ -52,9 +52,10 @@ def spans(length: int, reach: int, tile: int, wraps: bool) -> list[Span]:
     return found
 
 
-def in_strips(height: int, work: Callable[[slice], None], most_threads: int | None) -> None:
+def in_strips(height: int, work: Callable[[slice], Made], most_threads: int | None) -> list[Made]:
     """Strips fit in the cache, and spare float copies of the whole picture."""
-    in_threads(work, (slice(top, top + _STRIP) for top in range(0, height, _STRIP)), most_threads)
+    strips = (slice(top, top + _STRIP) for top in range(0, height, _STRIP))
+    return in_threads(work, strips, most_threads)
 
 
 def solve_in_tiles(

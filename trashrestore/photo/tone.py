@@ -1,4 +1,4 @@
-"""Whether a file's values are light, or light through the sRGB curve.
+"""Whether a file's values are light, or light through a curve: sRGB, unless its tags give another.
 
 Blur acts on light. A curve applied afterwards makes harmonics, at frequencies that the kernel had
 emptied. Those that sRGB would make can be predicted from the picture, and looked for in it.
@@ -18,10 +18,15 @@ from trashrestore.photo.samples import Samples, explained, unexplained
 from trashrestore.physics.blur import Blur, to_planes
 from trashrestore.physics.fill import settle
 from trashrestore.physics.observation import Observation
+from trashrestore.physics.tags import Tags
+from trashrestore.physics.tone import GRID, Curve, decode_srgb
 from trashrestore.scale import PEAK
 
 # Log odds of sRGB before the picture is looked at.
-_FROM_CAMERA, _COMPRESSED, _TAGGED, _PROCESSED, _PLAIN = 12.0, 2.5, 1.5, 0.5, -2.5
+_FROM_CAMERA, _OWN_CURVE, _COMPRESSED, _TAGGED, _PROCESSED, _PLAIN = 12.0, 4.0, 2.5, 1.5, 0.5, -2.5
+_LIKE_SRGB = (
+    0.02  # in light at half of white; editors assign such a curve by habit, as they do sRGB
+)
 _ENOUGH = 50  # pixels of full weight that bring the error of measuring a share down to 1
 
 
@@ -111,25 +116,37 @@ def _is_processed(sample: Observation) -> bool:
     return excess > white > _SOME_NOISE
 
 
-def _prior(samples: list[Observation], stated: str | None, jpeg_step: float) -> float:
-    if stated == CAMERA:
+def _prior(samples: list[Observation], tags: Tags, jpeg_step: float) -> float:
+    if tags.tone == CAMERA:
         return _FROM_CAMERA
-    if jpeg_step or stated == CURVE:
+    if tags.curve:
+        return _OWN_CURVE
+    if jpeg_step or tags.tone == CURVE:
         return _COMPRESSED if jpeg_step else _TAGGED
     in_colour = samples[0].image.ndim == 3
     return _PROCESSED if in_colour and np.mean(list(map(_is_processed, samples))) >= 0.5 else _PLAIN
 
 
-def could_be_curved(values: Values, white: float, stated: str | None) -> bool:
+def _is_certain(curve: Curve | None) -> bool:
+    """Tell whether the tags give a curve that nobody would state unless it were so."""
+    if curve is None or curve.table is None:
+        return False
+    return bool(abs(curve.table[len(GRID) // 2] - decode_srgb(np.array(0.5))) > _LIKE_SRGB)
+
+
+def could_be_curved(values: Values, white: float, tags: Tags) -> bool:
     least, most = values.landmarks.min(), values.landmarks.max()
-    return bool(stated != LIGHT and least >= 0 and white / 64 < most <= white)
+    in_range = least >= 0 and white / 64 < most <= white
+    return _is_certain(tags.curve) or bool(tags.tone != LIGHT and in_range)
 
 
-def is_curved(stored: Samples, white: float, stated: str | None, jpeg_step: float) -> bool:
-    """Whether sRGB is likelier than not, by the harmonics and by what is known of the file."""
+def is_curved(stored: Samples, white: float, tags: Tags, jpeg_step: float) -> bool:
+    """Whether a curve is likelier than not, by the harmonics and by what is known of the file."""
+    if _is_certain(tags.curve):
+        return True
     sums = stored.each(lambda window: _sums(window, stored.levels, white))
     product, pixels = np.sum(sums, axis=0) + 1e-9
     share = np.clip(product / pixels, 0, _IN_SRGB.mean)
     evidence = _IN_SRGB.log_likelihood(share, pixels) - _IN_LINEAR.log_likelihood(share, pixels)
-    prior = _prior(stored.windows, stated, jpeg_step)
+    prior = _prior(stored.windows, tags, jpeg_step)
     return bool(prior + _emptiness(stored.windows[0].blur) * evidence > 0)

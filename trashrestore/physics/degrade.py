@@ -11,7 +11,8 @@ from trashrestore.io.images import to_bytes
 from trashrestore.physics.blur import Blur, from_planes, to_planes
 from trashrestore.physics.kernels import NO_BLUR, check_fits
 from trashrestore.physics.noise import ROUNDING, Seed, count_photons, generator, standard_noise
-from trashrestore.physics.observation import Observation, Shot, Tags
+from trashrestore.physics.observation import Observation, Shot
+from trashrestore.physics.tags import Tags
 from trashrestore.physics.tone import decode_srgb
 from trashrestore.scale import PEAK
 

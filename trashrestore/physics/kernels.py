@@ -12,8 +12,12 @@ from trashrestore.aliases import Array
 from trashrestore.errors import InputError, warn
 from trashrestore.io import matlab
 from trashrestore.io.downloads import fetch, sources
-from trashrestore.io.images import is_grey, split_alpha
+from trashrestore.io.images import Picture, is_grey, split_alpha
+from trashrestore.io.images.picture import TOP_DOWN
 from trashrestore.io.kernel_files import KernelFile, read_kernel_file, several_kernels
+from trashrestore.physics.sampling import binned
+from trashrestore.physics.tags import in_light
+from trashrestore.physics.tone import LINEAR
 from trashrestore.words import bounded, choose, fold, number, tidy, whole
 
 MAX_SIZE = 1001
@@ -147,22 +151,29 @@ class Psf:
     may_be_stack: bool = False  # nothing says that the layers are colours
     is_formula: bool = False
     is_tidy: bool = False  # it came framed as we save kernels, so it has no background and no wrap
+    row_order: str | None = None  # as a picture has one
+    oversampling: float = 1  # its samples to a pixel, along a side
+    tone: str = LINEAR  # the curve that its file's values have been decoded from
 
 
 def _colours(values: Array) -> Array | None:
     return values if values.shape[2:] == (3,) and not is_grey(values) else None
 
 
-def from_array(values: Array) -> Psf:
+def from_array(values: Array, tone: str | None = None) -> Psf:
     kernel, array = normalise(values), np.asarray(values)
-    layers = _colours(array)
-    return Psf(None, kernel, layers, layers is not None and array.dtype != np.uint8)
+    may_be_stack = _colours(array) is not None and array.dtype != np.uint8
+    if tone:
+        array = in_light(np.atleast_2d(array), Picture(array), tone)[0]
+        kernel = normalise(array)
+    return Psf(None, kernel, _colours(array), may_be_stack)
 
 
 def single(psf: Psf, picture: Array | None = None) -> Array:
     """The one kernel for a picture. Three stand for red, green and blue only if it has those."""
+    kernel = psf.kernel if psf.oversampling == 1 else trim(binned(psf.kernel, psf.oversampling))
     if not psf.may_be_stack:
-        return psf.kernel
+        return kernel
     if picture is None or is_grey(picture):
         if psf.name:
             raise several_kernels(psf.name, 3)
@@ -171,7 +182,7 @@ def single(psf: Psf, picture: Array | None = None) -> Array:
             "give one"
         )
     warn(f"the three layers of {psf.name or 'the kernel'} are taken as its colours, and averaged")
-    return psf.kernel
+    return kernel
 
 
 def parse_blur(text: str, base: Path = Path()) -> tuple[str, Array]:
@@ -180,7 +191,28 @@ def parse_blur(text: str, base: Path = Path()) -> tuple[str, Array]:
     return str(psf.name), single(psf)
 
 
-def read_blur(text: str, base: Path = Path()) -> Psf:
+def _from_file(file: KernelFile, name: str, tone: str | None, oversampling: float | None) -> Psf:
+    found = read_kernel_file(file)
+    source = found.source or Picture(found.values)
+    values, curve = in_light(found.values, source, tone)
+    kernel = normalise(values, f"the kernel in {found.label}")
+    oversampling = oversampling or source.oversampling
+    return Psf(
+        name,
+        trim(kernel) if oversampling == 1 else kernel,  # where its pixels lie depends on its size
+        _colours(values),
+        found.layered,
+        is_tidy=_margin(kernel) == 1,
+        row_order=source.row_order,
+        oversampling=oversampling,
+        tone=curve,
+    )
+
+
+def read_blur(
+    text: str, base: Path = Path(), tone: str | None = None, oversampling: float | None = None
+) -> Psf:
+    """Read a blur's name, formula or file. The last two arguments stand in for a file's tags."""
     numeral = fold(text).removeprefix("type").upper()
     name = {"1": "I", "2": "II", "3": "III", "4": "IV"}.get(numeral, numeral)
     if name in PAPER:
@@ -189,13 +221,9 @@ def read_blur(text: str, base: Path = Path()) -> Psf:
         return Psf("none", np.ones((1, 1)), is_formula=True)
     file = KernelFile.named_by(text, base)
     is_formula = re.match(r"\s*[a-z]{2,}\s*:", text, re.IGNORECASE)
-    is_path = file.has_known_suffix or re.search(r"[/\\]", text)
+    is_path = file.has_known_suffix or re.search(r"[/\\]", text) or os.path.islink(file.path)
     if os.path.isfile(file.path) or (is_path and not is_formula):
-        found = read_kernel_file(file)
-        whole_kernel = normalise(found.values, f"the kernel in {found.label}")
-        name, layers = text.replace("\\", "/"), _colours(found.values)
-        is_tidy = _margin(whole_kernel) == 1
-        return Psf(name, trim(whole_kernel), layers, found.layered, is_tidy=is_tidy)
+        return _from_file(file, text.replace("\\", "/"), tone, oversampling)
     head, _, tail = tidy(text).partition(":")
     family = choose(head, [*PAPER, *FORMS, "none"], "blur", _OTHER_NAMES)
     if family not in FORMS:
@@ -203,7 +231,7 @@ def read_blur(text: str, base: Path = Path()) -> Psf:
     values = [number(part, f"each part of {FORMS[family]}") for part in tail.split(",") if tail]
     kernel = _family(family, values)
     name = f"{family}:" + ",".join(f"{value:.10g}" for value in values)
-    return Psf(name, kernel / kernel.sum(), is_formula=True)
+    return Psf(name, kernel / kernel.sum(), is_formula=True, row_order=TOP_DOWN)
 
 
 def check_fits(kernel: Array, shape: tuple[int, ...], name: object = "the image") -> None:

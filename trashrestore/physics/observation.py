@@ -9,10 +9,9 @@ import numpy as np
 import scipy.fft
 
 from trashrestore.aliases import Array
-from trashrestore.io.images import Picture
-from trashrestore.io.images.tone_tags import stated_tone
 from trashrestore.physics.blur import Blur, from_planes, laplacian_symbol, spread, to_planes
 from trashrestore.physics.fill import fill_unobserved
+from trashrestore.physics.tags import NO_TAGS, Tags
 from trashrestore.scale import PEAK
 
 BOUNDARIES = ("periodic", "open")
@@ -25,21 +24,6 @@ class _Cached(cached_property[Value]):
     """Python 3.11's holds one lock for all instances, at which tiles would queue."""
 
     lock = property(lambda _: contextlib.nullcontext(), lambda *_: None)
-
-
-@dataclass(frozen=True)
-class Tags:
-    """What a file says of how its values were made."""
-
-    jpeg_steps: tuple[int, ...] | None = None
-    tone: str | None = None  # as ``stated_tone`` gives it
-
-    @classmethod
-    def of(cls, picture: Picture) -> "Tags":
-        return cls(picture.jpeg_steps, stated_tone(picture))
-
-
-NO_TAGS = Tags()
 
 
 @dataclass(frozen=True)

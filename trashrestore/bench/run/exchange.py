@@ -21,7 +21,7 @@ from trashrestore.bench.store.folder import MANIFEST, Store
 from trashrestore.bench.store.rows import PAPERS_CASE
 from trashrestore.errors import InputError, warn
 from trashrestore.io import matlab
-from trashrestore.io.files import write_file
+from trashrestore.io.files import resolved, write_file
 from trashrestore.io.images import (
     READ_SUFFIXES,
     Picture,
@@ -30,6 +30,7 @@ from trashrestore.io.images import (
     split_alpha,
     write_picture,
 )
+from trashrestore.io.outputs import check_folder
 from trashrestore.io.tabular import csv_text
 from trashrestore.scale import PEAK, other_scale
 
@@ -49,7 +50,9 @@ def problem_id(problem: Problem) -> str:
 
 def export(plan: Plan, folder: Path, advance: Callable[[], None]) -> None:
     """``ID.npy``, ``ID.kernel.npy`` and ``ID.mat`` for each observation; never the clean image."""
+    folder = resolved(folder)
     index = folder / INDEX
+    check_folder(folder.parent if folder.is_file() else folder, index)
     ours = index.is_file() and index.read_bytes().startswith(",".join(_HEADER).encode())
     if folder.exists() and not ours and (folder.is_file() or any(folder.iterdir())):
         raise InputError(f"{folder} holds other files and is left alone; choose another --out")

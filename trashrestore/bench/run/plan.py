@@ -76,7 +76,7 @@ class Plan:
             named = problem.describe() | {"method": column.method.name, "settings": column.settings}
             stored = self._stored.get(tuned_key(named, column.tune))
             replayed = column.method.parse(stored) if stored else None
-        key = key_of(problem.key, column_key, replayed, training)
+        key = key_of(problem.key, column_key, replayed, training, *problem.further_tags)
         return Cell(key, place, index, replayed, training)
 
     def _job(self, key: str, index: int, trials: list[Trial], **rest: Any) -> Job:
@@ -98,7 +98,7 @@ class Plan:
         seen = problem.observation_key
         if image:
             seen = key_of(self.hashes[image.name], problem.case_key, self.spec.seeds[0])
-        return key_of("estimate", seen, our_code(), self._libraries)
+        return key_of("estimate", seen, our_code(), self._libraries, *problem.further_tags)
 
     def estimate_job(self, problem: Problem, image: CleanImage | None) -> EstimateJob:
         assert problem.estimator

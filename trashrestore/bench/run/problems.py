@@ -23,6 +23,7 @@ from trashrestore.io.datasets import CleanImage
 from trashrestore.io.ranges import GUESSED, Range, warn_of_doubts
 from trashrestore.physics.degrade import Case
 from trashrestore.physics.noise import Seed
+from trashrestore.physics.tags import Tags
 
 
 def array_hash(array: Array) -> str:
@@ -36,6 +37,18 @@ def key_of(*parts: object) -> str:
 
 def _kernel_hash(kernel: Array) -> str:
     return array_hash(kernel.round(12) + 0.0)  # its last bits may differ between machines
+
+
+def _further_tags(tags: Tags) -> tuple[str, ...]:
+    """Digest what its ``repr`` leaves out. Imported results do not depend on that, but ours do."""
+    curve = tags.curve
+    parts = [[curve.white, curve.black], curve.table] if curve else [None, None]
+    parts += [None if tags.no_data is None else [tags.no_data], tags.unobserved]
+    return tuple(
+        f"{place}:{array_hash(np.asarray(part, float))}"
+        for place, part in enumerate(parts)
+        if part is not None
+    )
 
 
 def _case_key(case: Case) -> str:
@@ -67,6 +80,7 @@ class Problem:
     shape: tuple[int, ...]
     capture: Capture | None = None
     estimator: Estimator | None = None
+    further_tags: tuple[str, ...] = ()
 
     @property
     def named(self) -> CleanImage:
@@ -177,5 +191,5 @@ class Problems:
         return Problem(
             self._key(seen, scoring), seen, case_key, capture.clean, entry.case, "matlab", None,
             own if own.source == GUESSED else scale, scoring, clean.shape, capture,
-            entry.estimator,
+            entry.estimator, _further_tags(shot.tags),
         )  # fmt: skip

@@ -25,9 +25,13 @@ from trashrestore.bench.spec.axes import grid
 from trashrestore.bench.spec.document import Node
 from trashrestore.errors import warn
 from trashrestore.io.datasets import OTHER, CleanImage, find_images
+from trashrestore.io.images.formats import FITS
+from trashrestore.io.images.picture import BOTTOM_UP, are_opposite
+from trashrestore.io.images.reading import format_of, split_hdu
 from trashrestore.physics.degrade import Case
-from trashrestore.physics.kernels import NO_BLUR, from_array, parse_blur, single
+from trashrestore.physics.kernels import NO_BLUR, from_array, parse_blur, read_blur, single
 from trashrestore.physics.noise import Seed, parse_seed
+from trashrestore.physics.sampling import upside_down
 from trashrestore.scale import check_sigma
 
 CASE_KEYS = ("blur", *CASE_AXES, "assumed")
@@ -59,6 +63,7 @@ class Reader:
         self.data_range = data_range
         self._find = cache(partial(find_images, base=base, data_range=data_range))
         self._parse_blur = cache(partial(parse_blur, base=base))
+        self._read_blur = cache(partial(read_blur, base=base))
         self._named: dict[str, list[str]] = {}  # the versions of the functions that have a name
         self._estimator = cache(partial(Estimator.of, base=base))
 
@@ -131,12 +136,20 @@ class Reader:
             captures.append(Capture(blurred, clean, name, kernel[::-1, ::-1].copy()))
         return captures
 
+    def _rows_differ(self, psf: Node, shot: CleanImage) -> bool:
+        """Tell whether one of a kernel and its picture is stored top-down, the other bottom-up."""
+        if psf.live is not None or shot.path is None:
+            return False
+        order = self._read_blur(psf.text("psf")).row_order
+        may_differ = order == BOTTOM_UP or format_of(split_hdu(shot.path)[0], "image") is FITS
+        return may_differ and are_opposite(order, shot.picture().row_order)
+
     def _own(self, node: Node, given: dict[str, Node], blind: bool) -> list[Capture]:
         needed = ("blurred", "clean") if blind else ("blurred", "clean", "psf")
         if lacking := [key for key in needed if key not in given]:
             raise node.error(f"a capture needs blurred, clean and psf; it has no {lacking[0]}")
         shots, cleans = self.images(given["blurred"]), self.images(given["clean"])
-        psf = self._blur(given["psf"], "psf") if "psf" in given else (UNKNOWN, NO_BLUR)
+        name, kernel = self._blur(given["psf"], "psf") if "psf" in given else (UNKNOWN, NO_BLUR)
         captures = []
         for shot in shots:
             stem = Path(shot.name).stem
@@ -146,7 +159,10 @@ class Reader:
                     f"several clean images are matched by name, and {len(mates)} are named {stem}"
                 )
             dataset = "captures" if shot.dataset == OTHER else shot.dataset
-            captures.append(Capture(replace(shot, dataset=dataset), mates[0], *psf))
+            with given["blurred"].blame():
+                flips = "psf" in given and self._rows_differ(given["psf"], shot)
+            own = upside_down(kernel) if flips else kernel
+            captures.append(Capture(replace(shot, dataset=dataset), mates[0], name, own))
         return captures
 
     def captures(self, node: Node) -> list[Entry]:

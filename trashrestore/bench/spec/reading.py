@@ -67,7 +67,7 @@ def find_spec(text: str) -> Path:
     if path.is_file():
         return path
     name = text.removeprefix("configs/").removesuffix(".yaml")
-    if (path.suffix or len(path.parts) > 1) and name not in bundled_specs():
+    if (path.suffix or len(path.parts) > 1 or path.is_symlink()) and name not in bundled_specs():
         require_file(path, "spec")
     return bundled_specs()[words.choose(name, bundled_specs(), "spec")]
 

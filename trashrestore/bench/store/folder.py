@@ -13,7 +13,8 @@ from trashrestore.bench.store.pictures import Pictures
 from trashrestore.bench.store.replay import tuned_text
 from trashrestore.bench.store.rows import Row, join, tabulated
 from trashrestore.errors import InputError
-from trashrestore.io.files import PARTIAL, write_file
+from trashrestore.io.files import PARTIAL, check_link, resolved, write_file
+from trashrestore.io.outputs import Inputs
 from trashrestore.io.tabular import csv_text, json_text
 
 FORMAT, FORMAT_VERSION = "trashrestore-results", 2
@@ -41,7 +42,15 @@ def own_metrics(manifest: dict[str, Any]) -> dict[str, str]:
 
 class Store:
     def __init__(self, folder: Path) -> None:
-        self.folder = folder
+        self.folder = resolved(folder)
+        check_link(self.folder, "the results folder")
+
+    def own_files(self) -> Inputs:
+        """Return all that a run stores here, which no table, page or figure may replace."""
+        return Inputs(
+            (self.folder / name for name in (MANIFEST, "results.csv", "tuned.csv")),
+            (self.folder / name for name in ("cells", "imports", "pictures", "full")),
+        )
 
     def _path(self, kind: str, key: str, suffix: str) -> Path:
         if not re.fullmatch(r"[\w-]+", key):

@@ -43,6 +43,14 @@ def _cropped(pixels: Array, aperture: bytes) -> Array:
     return pixels[top : top + round(height), left : left + round(width)]
 
 
+def _attachment(item: boxes.Item) -> str | None:
+    """Name an item that is a gain map, or a picture of something else than colour or alpha."""
+    role = dict(item.properties).get(b"auxC", b"alpha")
+    if item.kind == b"tmap":
+        return "gain map"
+    return None if b"alpha" in role else "depth map" if b"depth" in role else "further pictures"
+
+
 def read(path: Path) -> Picture:
     data = path.read_bytes()
     container = boxes.parse(data)
@@ -69,6 +77,7 @@ def read(path: Path) -> Picture:
         colour_codes=None if codes == UNSPECIFIED_CODES or max(codes) > 255 else codes,
         exif=Exif.parse(block[4 + int.from_bytes(block[:4]) :]),
         xmp=next((item.data for item in notes if _XMP in item.about), None),
+        dropped=tuple(filter(None, map(_attachment, container.items.values()))),
     )
     axis = properties[b"imir"][0] % 2 if b"imir" in properties else None
     return upright(picture, _ORIENTATIONS[axis][properties.get(b"irot", b"\0")[0] % 4])

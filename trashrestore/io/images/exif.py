@@ -53,6 +53,12 @@ def number(fields: Directory, tag: int, default: float = 0) -> float:
     return float(field.values[0] / field.values[1]) if field.values[1] else default
 
 
+def content(fields: Directory, tag: int) -> bytes:
+    """Return the bytes of a field of text or of bytes; none if it is not there."""
+    field = fields.get(tag)
+    return field.values.tobytes() if isinstance(field, Field) else b""
+
+
 def rational(value: float) -> tuple[int, int]:
     fraction = Fraction(value).limit_denominator(max(int((2**32 - 1) / max(value + 1, 1)), 1))
     return min(fraction.numerator, 2**32 - 1), fraction.denominator
@@ -119,9 +125,9 @@ def lay_out(fields: Directory, order: str, start: int) -> bytes:
     reserved = range(fixed.offset, fixed.offset + len(fixed.encoded(order))) if fixed else range(0)
     free = start
 
-    def put(offset: int, content: bytes) -> int:
-        out.extend(bytes(max(offset - start + len(content) - len(out), 0)))
-        out[offset - start : offset - start + len(content)] = content
+    def put(offset: int, encoded: bytes) -> int:
+        out.extend(bytes(max(offset - start + len(encoded) - len(out), 0)))
+        out[offset - start : offset - start + len(encoded)] = encoded
         return offset
 
     def allot(length: int) -> int:
@@ -134,12 +140,12 @@ def lay_out(fields: Directory, order: str, start: int) -> bytes:
     def entry(tag: int, field: "Field | Directory") -> bytes:
         if isinstance(field, dict):
             return struct.pack(order + "HHII", tag, _LONG, 1, directory(field))
-        content = field.encoded(order)
-        if len(content) > 4:
-            offset = put(field.offset if field is fixed else allot(len(content)), content)
-            content = struct.pack(order + "I", offset)
+        encoded = field.encoded(order)
+        if len(encoded) > 4:
+            offset = put(field.offset if field is fixed else allot(len(encoded)), encoded)
+            encoded = struct.pack(order + "I", offset)
         count = field.values.size // _TYPES[field.kind][1]
-        return struct.pack(order + "HHI4s", tag, field.kind, count, content)
+        return struct.pack(order + "HHI4s", tag, field.kind, count, encoded)
 
     def directory(members: Directory) -> int:
         offset = allot(6 + 12 * len(members))

@@ -3,6 +3,7 @@
 import contextlib
 import io
 import re
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,23 +12,19 @@ from astropy.io import fits
 
 from trashrestore.aliases import Array
 from trashrestore.errors import InputError
-from trashrestore.io.images.picture import Picture, several_pictures
+from trashrestore.io.images import fits_hdus
+from trashrestore.io.images.picture import (
+    BOTTOM_UP,
+    TOP_DOWN,
+    NativeTag,
+    Picture,
+    several_pictures,
+)
 from trashrestore.io.limits import check_pixels
 
-# Extensions that describe the picture beside them.
-_ABOUT_THE_PICTURE = re.compile(
-    r"ERR(OR)?|DQ|MASK|BPM|FLAGS?|QUAL(ITY)?|UNCERT|I?VAR(IANCE|_\w+)?|WHT|WEIGHTS?|CTX|CON|AREA|"
-    r"SAMP|TIME|PSF(IMAGE)?|WCSDVARR|D2IMARR|ICCPROFILE|THUMBNAIL"
-)
-_ABOUT_THE_STORAGE = (
-    "BSCALE", "BZERO", "BLANK", "CHECKSUM", "DATASUM", "DATAMIN", "DATAMAX", "EXTNAME", "EXTVER",
-    "INHERIT", "NEXTEND",
-)  # fmt: skip
-
-
-def _images(file: Any) -> list[Any]:
-    images = [unit for unit in file if unit.is_image and unit.shape and 0 not in unit.shape]
-    return [u for u in images if not _ABOUT_THE_PICTURE.fullmatch(u.name.upper())] or images
+_ABOUT_THE_STORAGE = ("BSCALE", "BZERO", "BLANK", "CHECKSUM", "DATASUM", "DATAMIN", "DATAMAX")
+_ABOUT_THE_LAYOUT = ("EXTVER", "INHERIT", "NEXTEND")
+_BLOCK = 2880  # bytes; an empty primary HDU is one
 
 
 def _samples(path: Path, unit: Any) -> Array:
@@ -45,38 +42,84 @@ def _samples(path: Path, unit: Any) -> Array:
     return planes[0] if len(planes) == 1 else planes
 
 
-def read_all(path: Path) -> list[Array]:
-    """Every plane of every image; or of those named PSF, which come beside a picture."""
+def _with_grid(pixels: Array, file: Any, unit: Any) -> Picture:
+    """Return the pixels with what the header says of their rows' order and their sampling."""
+
+    def stated(key: str) -> object:
+        headers = (unit.header,) if file[0].shape else (unit.header, file[0].header)
+        with contextlib.suppress(ValueError, fits.VerifyError):
+            return next((header[key] for header in headers if key in header), None)
+        return None
+
+    order = str(stated("ROWORDER")).strip().upper()
+    factor = re.fullmatch(r"\d{1,3}(\.\d*)?", str(stated("OVERSAMP")).strip())
+    return Picture(
+        pixels,
+        fits_header="",
+        row_order=order if order in (TOP_DOWN, BOTTOM_UP) else None,
+        oversampling=float(factor[0]) if factor and float(factor[0]) >= 1 else 1,
+    )
+
+
+def read_all(path: Path, name: str | None = None) -> list[Picture]:
+    """Read every plane of the images with this name.
+
+    With no name, those named PSF come first, since they are stored beside a picture.
+    """
     with path.open("rb") as opened, fits.open(opened, memmap=False) as file:
-        named = [unit for unit in file if unit.is_image and unit.name.upper().startswith("PSF")]
-        stacks = [_samples(path, unit) for unit in named or _images(file)]
-    return [plane for stack in stacks for plane in stack.reshape(-1, *stack.shape[-2:])]
+        if name:
+            units = fits_hdus.named(path, file, name)
+        else:
+            units = [u for u in fits_hdus.images(file) if u.name.upper().startswith("PSF")]
+        stacks = [(_samples(path, unit), unit) for unit in units or fits_hdus.pictures(file)]
+        return [
+            _with_grid(plane, file, unit)
+            for stack, unit in stacks
+            for plane in stack.reshape(-1, *stack.shape[-2:])
+        ]
 
 
-def _header(file: Any, unit: Any) -> str:
-    """The sound cards. An empty first unit is where the telescope and the target are named."""
+def _header(units: list[Any], unwanted: tuple[str, ...]) -> str:
+    """Return the sound cards of the first HDU, and those that the next one adds."""
     header = fits.Header()
-    for each in (unit, file[0]) if unit is not file[0] and not file[0].shape else (unit,):
+    for unit in units:
         cards = []
-        for card in each.header.cards:
+        for card in unit.header.cards:
             with contextlib.suppress(ValueError, fits.VerifyError):
                 card.verify("silentfix+exception")
                 cards.append(fits.Card.fromstring(card.image))
-        header.extend(fits.Header(cards), unique=each is not unit, end=True)
-    for key in _ABOUT_THE_STORAGE:
+        header.extend(fits.Header(cards), unique=unit is not units[0], end=True)
+    for key in unwanted:
         header.remove(key, ignore_missing=True, remove_all=True)
     return str(header.tostring())
 
 
-def read(path: Path) -> Picture:
+def _with_other_hdus(picture: Picture, path: Path, file: Any, unit: Any) -> Picture:
+    """Return the picture with its header, and with the rest of its file to be copied.
+
+    Alone in its file, it becomes the primary HDU. An empty primary one names the telescope and the
+    target, so it then gives its cards.
+    """
+    place = file.index(unit)
+    if len(file) == 1 or (len(file) == 2 and place == 1 and not file[0].shape):
+        units = [unit, file[0]] if place else [unit]
+        return replace(picture, fits_header=_header(units, _ABOUT_THE_STORAGE + _ABOUT_THE_LAYOUT))
+    others = [(n, hdu) for n, hdu in enumerate(fits_hdus.as_stored(path)) if n != place]
+    return replace(
+        picture,
+        fits_header=_header([unit], _ABOUT_THE_STORAGE),
+        native=tuple(NativeTag("FITS", "other HDUs", n - place, hdu) for n, hdu in others if hdu),
+        dropped=tuple(f"HDU {n} {file[n].name}".strip() for n, hdu in others if not hdu),
+        layers=tuple(
+            each.name or str(file.index(each)) for each in fits_hdus.layers_of(file, unit)
+        ),
+        unobserved=fits_hdus.without_weight(file, unit),
+    )
+
+
+def read(path: Path, selector: str | None = None) -> Picture:
     with path.open("rb") as opened, fits.open(opened, memmap=False) as file:
-        images = _images(file)
-        if not images:
-            raise InputError(f"{path} is a FITS file with no image in it")
-        if len(images) > 1:
-            names = ", ".join(f"{file.index(unit)} {unit.name}".strip() for unit in images[:12])
-            raise InputError(f"{path} holds several images ({names}); save each in its own file")
-        (unit,) = images
+        unit = fits_hdus.choose(path, file, selector)
         planes = int(np.prod(unit.shape[:-2]))
         axis = str(unit.header.get("CTYPE3", "")).upper()
         if planes > 1 and (unit.shape[-3] != planes or planes != 3 or axis not in ("", "RGB")):
@@ -86,19 +129,26 @@ def read(path: Path) -> Picture:
                 f"{path} is a colour camera's raw mosaic, as its BAYERPAT says; debayer it first"
             )
         pixels = _samples(path, unit)
-        return Picture(
-            np.ascontiguousarray(np.moveaxis(pixels, 0, -1)) if pixels.ndim == 3 else pixels,
-            fits_header=_header(file, unit),
-        )
+        pixels = np.ascontiguousarray(np.moveaxis(pixels, 0, -1)) if pixels.ndim == 3 else pixels
+        return _with_other_hdus(_with_grid(pixels, file, unit), path, file, unit)
 
 
 def encode(picture: Picture, suffix: str) -> bytes:
     pixels = picture.pixels
     pixels = np.moveaxis(pixels, -1, 0) if pixels.ndim == 3 else pixels
-    unit = fits.PrimaryHDU(
-        np.ascontiguousarray(pixels, np.float32 if pixels.dtype == np.float16 else None),
-        fits.Header.fromstring(picture.fits_header or ""),
-    )
+    pixels = np.ascontiguousarray(pixels, np.float32 if pixels.dtype == np.float16 else None)
+    header = fits.Header.fromstring(picture.fits_header or "")
+    if picture.row_order and not picture.fits_header:
+        header["ROWORDER"] = picture.row_order
+    others = picture.native_tags("FITS")  # each has its place, counted from the picture's
+    before = b"".join(tag.content for tag in others if tag.code < 0)
+    after = b"".join(tag.content for tag in others if tag.code > 0)
+    if before:
+        units = [fits.PrimaryHDU(), fits.ImageHDU(pixels, header)]
+    else:
+        units = [fits.PrimaryHDU(pixels, header)]
+        if after:
+            units[0].header.set("EXTEND", True, after=f"NAXIS{pixels.ndim}")
     buffer = io.BytesIO()
-    unit.writeto(buffer, output_verify="silentfix+ignore")
-    return buffer.getvalue()
+    fits.HDUList(units).writeto(buffer, output_verify="silentfix+ignore")
+    return b"".join([before, buffer.getbuffer()[_BLOCK if before else 0 :], after])

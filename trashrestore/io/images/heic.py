@@ -1,8 +1,10 @@
 """HEIC, through the ``heic`` extra."""
 
 import io
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pillow_heif
@@ -16,6 +18,15 @@ from trashrestore.io.limits import check_pixels
 
 _QUALITY, _LOSSLESS = 90, -1
 _BT601 = 6
+
+
+def _dropped(notes: dict[str, Any], pictures: int) -> Iterator[str]:
+    if notes.get("depth_images"):
+        yield "depth map"
+    for kind in notes.get("aux") or ():
+        yield "gain map" if "gainmap" in kind.lower() else "further pictures"
+    if pictures > 1:
+        yield "further pictures"
 
 
 def read(path: Path) -> Picture:
@@ -38,6 +49,7 @@ def read(path: Path) -> Picture:
         colour_codes=None if codes == UNSPECIFIED_CODES else codes,
         exif=Exif.parse(notes.get("exif")),
         xmp=notes.get("xmp"),
+        dropped=tuple(_dropped(notes, len(file))),
     )
     # The decoder has turned the pixels, as the container says. EXIF's orientation only repeats it.
     return upright(picture, 1)

@@ -14,7 +14,7 @@ from PIL import JpegImagePlugin
 from trashrestore.errors import InputError, warn
 from trashrestore.io.images import exif, xmp
 from trashrestore.io.images.orientation import upright
-from trashrestore.io.images.picture import Picture, filling_its_type, other_colours
+from trashrestore.io.images.picture import NativeTag, Picture, filling_its_type, other_colours
 from trashrestore.io.images.resolution import CENTIMETRE, INCH, NO_UNIT, Resolution
 from trashrestore.io.limits import check_pixels
 
@@ -24,6 +24,10 @@ _READ_FRAMES = (0xC0, 0xC1, 0xC2, _LOSSLESS, 0xC9, 0xCA)
 _MARKER = re.compile(rb"\xff([^\x00\x01\xd0-\xd8\xff])")
 _JFIF, _ICC = b"JFIF\0", b"ICC_PROFILE\0"
 _XMP, _MORE_XMP = b"http://ns.adobe.com/xap/1.0/\0", b"http://ns.adobe.com/xmp/extension/\0"
+_MORE_PICTURES, _GAIN_MAP, _PHOTOSHOP = b"MPF\0", b"urn:iso:std:iso:ts:21496", b"Photoshop 3.0\0"
+_CREDENTIALS, _APP12, _APP13, _COMMENT = 0xEB, 0xEC, 0xED, 0xFE
+_PICTURE_LIST, _PREVIEW = 0xB002, 1  # MPF's tag, and its class of pictures
+_THUMBNAILS = (b"\x04\x09", b"\x04\x0c")  # among Photoshop's resources
 _ROOM = 65533  # in one segment
 Segments = list[tuple[int, bytes]]
 
@@ -70,6 +74,39 @@ def _resolution(segments: Segments) -> Resolution | None:
     return Resolution.stated(across, down, {1: INCH, 2: CENTIMETRE}.get(unit, NO_UNIT))
 
 
+def _without_thumbnail(block: bytes) -> bytes:
+    """Return Photoshop's resources, which hold the IPTC, without its copy of the picture."""
+    kept, start = [], 0
+    while block[start : start + 4] == b"8BIM" and start + 12 <= len(block):
+        size = start + 6 + (block[start + 6] + 2) // 2 * 2  # after the name; all parts are even
+        end = size + 4 + (int.from_bytes(block[size : size + 4]) + 1) // 2 * 2
+        kept += [block[start:end]] * (block[start + 4 : start + 6] not in _THUMBNAILS)
+        start = end
+    return b"".join(kept)
+
+
+def _native(segments: Segments) -> Iterator[NativeTag]:
+    block = _without_thumbnail(b"".join(_after(segments, _APP13, _PHOTOSHOP)))
+    room = _ROOM - len(_PHOTOSHOP)
+    for start in range(0, len(block), room):
+        yield NativeTag("JPEG", "IPTC", _APP13, _PHOTOSHOP + block[start : start + room])
+    yield from (NativeTag("JPEG", "comment", _COMMENT, c) for c in _after(segments, _COMMENT, b""))
+
+
+def _dropped(segments: Segments) -> Iterator[str]:
+    """Name what belongs to the blurred picture alone, or may do."""
+    if _after(segments, _APP2, _GAIN_MAP):
+        yield "gain map"
+    elif index := exif.Exif.parse(b"".join(_after(segments, _APP2, _MORE_PICTURES)[:1])):
+        entries = exif.content(index.fields, _PICTURE_LIST)
+        kinds = entries[17::16] if index.order == ">" else entries[18::16]
+        if any(kind != _PREVIEW for kind in kinds):
+            yield "further pictures"
+    for marker, _ in segments:
+        if _APP2 < marker < _APP12:
+            yield "content credentials" if marker == _CREDENTIALS else "maker's own segments"
+
+
 def _decode(path: Path, segments: Segments, scans: bytes) -> Picture:
     frames = [(marker, content) for marker, content in segments if marker in _FRAMES]
     if not frames:
@@ -111,6 +148,8 @@ def read(path: Path) -> Picture:
         xmp=packet or None,
         xmp_extension=_xmp_extension(segments, packet),
         resolution=_resolution(segments),
+        native=tuple(_native(segments)),
+        dropped=tuple(_dropped(segments)),
     )
     return upright(picture)
 
@@ -156,4 +195,5 @@ def encode(picture: Picture, suffix: str) -> bytes:
     jfif, *rest = (_segment(*each) for each in segments)
     block = _exif_block(fields)
     tags = [_segment(_APP1, block) if block else b"", *_xmp_segments(picture)]
+    tags += [_segment(tag.code, tag.content) for tag in picture.native_tags("JPEG")]
     return b"".join([b"\xff\xd8", jfif, *tags, *rest, scans])

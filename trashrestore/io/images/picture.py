@@ -1,6 +1,7 @@
 """A picture in memory, and the conversions of samples that several formats need."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -11,13 +12,27 @@ from trashrestore.io.images.exif import Exif
 from trashrestore.io.images.resolution import Resolution
 
 SRGB_CODES, UNSPECIFIED_CODES = (1, 13), (2, 2)
+TOP_DOWN, BOTTOM_UP = "TOP-DOWN", "BOTTOM-UP"  # as FITS's ROWORDER spells them
+_VIDEO_BLACK, _VIDEO_WHITE = 16, 235  # of the narrow range, at 8 bits
+
+
+@dataclass(frozen=True)
+class NativeTag:
+    """A tag that only the format that it came in can hold."""
+
+    format: str
+    name: str  # for messages
+    code: Any  # how that format numbers or names it
+    content: Any
+    tied_to_grid: bool = False  # it is false once the pixels are turned
 
 
 @dataclass(frozen=True)
 class Picture:
-    """Upright pixels, (row, column) or (row, column, channel), and what the file said of them.
+    """Pixels, (row, column) or (row, column, channel), and what the file said of them.
 
-    A second or fourth channel is straight alpha.
+    They are upright, except that FITS keeps its rows' order. A second or fourth channel is
+    straight alpha.
     """
 
     pixels: Array
@@ -34,6 +49,54 @@ class Picture:
     white: int | None = None  # the value of white in ``pixels``, if the file states it
     own_white: int | None = None  # in the file itself, if its depth is between 8 and 16 bits
     jpeg_steps: tuple[int, ...] | None = None  # the luminance quantisation table
+    narrow_range: bool = False  # black and white are where video has them
+    row_order: str | None = None  # as displayed; None for an array, or a FITS that does not say
+    oversampling: float = 1  # its pixels to one of the detector's, along a side
+    no_data: float | None = None  # the value that marks a sample as empty
+    unobserved: Array | None = None  # (row, column): True where the file gives no weight
+    native: tuple[NativeTag, ...] = ()
+    layers: tuple[str, ...] = ()  # the names of the images among those, which are only copied
+    dropped: tuple[str, ...] = ()  # the names of what the file held and no result will
+
+    def native_tags(self, format: str) -> list[NativeTag]:
+        """Return those of its native tags that a file of this format holds."""
+        return [tag for tag in self.native if tag.format == format]
+
+    @property
+    def _top(self) -> int:
+        is_float = self.pixels.dtype.kind == "f"
+        return (self.white or 0) if is_float else int(np.iinfo(self.pixels.dtype).max)
+
+    @property
+    def black_and_white(self) -> tuple[int, int]:
+        """Return the stored values of black and white, for unsigned pixels."""
+        if not self.narrow_range:
+            return 0, self.white or self._top
+        shift = self._top.bit_length() - 8
+        return _VIDEO_BLACK << shift, _VIDEO_WHITE << shift
+
+    def with_pixels(self, pixels: Array) -> "Picture":
+        """Return it with other pixels in the same units, of the same type or as floats."""
+        if pixels.dtype == self.pixels.dtype:
+            return replace(self, pixels=pixels)
+        white = self._top if self.narrow_range else None
+        return replace(self, pixels=pixels, white=white, own_white=None)
+
+    def in_full_range(self) -> "Picture":
+        """Return it with black at 0, and white at the top of its depth."""
+        if not self.narrow_range:
+            return self
+        (black, white), pixels = self.black_and_white, self.pixels.copy()
+        colour = split_alpha(pixels, "the picture")[0]
+        wide = (colour - np.float32(black)) * np.float32(self._top / (white - black))
+        colour[:] = wide if pixels.dtype.kind == "f" else np.rint(wide).clip(0, self._top)
+        return replace(self, pixels=pixels, narrow_range=False)
+
+    def in_row_order(self, order: str | None) -> "Picture":
+        """Return it as it would be stored with its rows in this order, if both are known."""
+        if not are_opposite(self.row_order, order):
+            return self
+        return replace(self, pixels=np.ascontiguousarray(self.pixels[::-1]), row_order=order)
 
     @property
     def whole_xmp(self) -> bytes | None:
@@ -52,6 +115,11 @@ class Picture:
 
     def in_own_units(self) -> "Picture":
         return self.with_white(self.own_white) if self.own_white else self
+
+
+def are_opposite(first: str | None, second: str | None) -> bool:
+    """Tell whether two row orders are both known, and differ."""
+    return {first, second} == {TOP_DOWN, BOTTOM_UP}
 
 
 def split_alpha(pixels: Array, name: object) -> tuple[Array, Array | None]:

@@ -12,7 +12,7 @@ from trashrestore.aliases import Array
 from trashrestore.errors import InputError
 from trashrestore.io.images.exif import Exif
 from trashrestore.io.images.orientation import upright
-from trashrestore.io.images.picture import Picture, several_pictures, split_alpha
+from trashrestore.io.images.picture import NativeTag, Picture, several_pictures, split_alpha
 from trashrestore.io.images.resolution import NO_UNIT, PER_METRE, Resolution
 from trashrestore.io.limits import MAX_TAG_BYTES, check_pixels
 
@@ -22,6 +22,15 @@ _PIXEL_CHUNKS = (b"IHDR", b"PLTE", b"tRNS", b"IDAT")
 _COLOUR_CHUNKS = {b"gAMA": 4, b"cHRM": 32, b"sRGB": 1}  # with their lengths
 _XMP, _OLD_XMP = b"XML:com.adobe.xmp", b"Raw profile type xmp"
 _OLD_EXIF = (b"Raw profile type exif", b"Raw profile type APP1")  # as ImageMagick wrote it
+_TEXT = (b"tEXt", b"zTXt", b"iTXt")
+_READ = (*_COLOUR_CHUNKS, b"cICP", b"iCCP", b"eXIf", b"pHYs")
+# These say how the input was stored, or when.
+_ABOUT_THE_STORAGE = (b"sBIT", b"bKGD", b"hIST", b"sPLT", b"tIME", b"iDOT", b"acTL", b"fcTL")
+_KEPT = {b"mDCV": "mastering display", b"sCAL": "pixel size", b"oFFs": "position"}
+_STALE = {
+    b"cLLI": "light levels", b"gmAP": "gain map", b"gdAT": "gain map",
+    b"caBX": "content credentials",
+}  # fmt: skip
 
 
 def _chunk(kind: bytes, content: bytes) -> bytes:
@@ -87,6 +96,27 @@ def _white(colour: Array, significant: bytes) -> int | None:
     return 65535 if scaled.all() else white
 
 
+def _other_chunks(chunks: list[tuple[bytes, bytes]]) -> tuple[list[NativeTag], list[str]]:
+    """Return the chunks to copy, and the names of those that new pixels would make false."""
+    native, dropped = [], []
+    for kind, content in chunks:
+        keyword, name = content.partition(b"\0")[0], f"{repr(kind)[2:-1]} chunk"
+        if kind in _TEXT:
+            if keyword not in (_XMP, _OLD_XMP, *_OLD_EXIF):
+                is_turn = keyword == b"exif:Orientation"  # ImageMagick repeats EXIF as text
+                native.append(
+                    NativeTag("PNG", "EXIF text" if is_turn else "text", kind, content, is_turn)
+                )
+        elif kind in _READ or kind in _ABOUT_THE_STORAGE:
+            continue
+        elif kind in _KEPT or (kind[:1] + kind[3:]).islower():  # PNG's marks for "safe to copy"
+            on_grid = kind in (b"sCAL", b"oFFs")
+            native.append(NativeTag("PNG", _KEPT.get(kind, name), kind, content, on_grid))
+        else:
+            dropped.append(_STALE.get(kind, name))
+    return native, dropped
+
+
 def read(path: Path) -> Picture:
     data = path.read_bytes()
     if data[12:16] == b"CgBI":
@@ -94,12 +124,13 @@ def read(path: Path) -> Picture:
     if data[12:16] != b"IHDR":
         raise ValueError("it has no header")
     check_pixels(path, struct.unpack(">II", data[16:24])[::-1])
-    kept, tags = [_SIGNATURE], dict[bytes, bytes]()
+    kept, tags, chunks = [_SIGNATURE], dict[bytes, bytes](), []
     for kind, whole in _chunks(data):
         if kind in _PIXEL_CHUNKS:
             kept.append(whole)
         elif whole == _chunk(kind, content := whole[8:-4]):
-            if kind in (b"iTXt", b"zTXt", b"tEXt"):
+            chunks.append((kind, content))
+            if kind in _TEXT:
                 keyword, _, content = content.partition(b"\0")
                 kind += keyword
             tags.setdefault(kind, content)
@@ -107,8 +138,12 @@ def read(path: Path) -> Picture:
         raise several_pictures(path)
     pixels = imagecodecs.png_decode(b"".join([*kept, _chunk(b"IEND", b"")]))
     codes = tags.get(b"cICP", b"")
+    native, dropped = _other_chunks(chunks)
     picture = Picture(
         pixels,
+        narrow_range=codes[3:] == b"\0",
+        native=tuple(native),
+        dropped=tuple(dropped),
         profile=_inflated(tags.get(b"iCCP", b"").partition(b"\0")[2][1:]),
         colour_codes=(codes[0], codes[1]) if len(codes) == 4 else None,
         png_colour=tuple(
@@ -126,7 +161,7 @@ def read(path: Path) -> Picture:
 
 def _tags(picture: Picture) -> Iterator[tuple[bytes, bytes]]:
     if picture.colour_codes:
-        yield b"cICP", bytes([*picture.colour_codes, 0, 1])  # RGB, over the full range
+        yield b"cICP", bytes([*picture.colour_codes, 0, not picture.narrow_range])  # 0 is RGB
     if picture.profile:
         yield b"iCCP", b"ICC profile\0\0" + zlib.compress(picture.profile)
     yield from picture.png_colour
@@ -142,6 +177,7 @@ def _tags(picture: Picture) -> Iterator[tuple[bytes, bytes]]:
         yield b"eXIf", picture.exif.encoded()
     if packet := picture.whole_xmp:
         yield b"iTXt", _XMP + bytes(5) + packet
+    yield from ((tag.code, tag.content) for tag in picture.native_tags("PNG"))
 
 
 def encode(picture: Picture, suffix: str) -> bytes:

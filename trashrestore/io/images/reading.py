@@ -1,19 +1,30 @@
 """Reading an image file by its content, whatever its name says."""
 
 import logging
+import os
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
-from trashrestore.aliases import Array
 from trashrestore.errors import InputError, one_line
 from trashrestore.io.files import require_file
-from trashrestore.io.images import signatures
-from trashrestore.io.images.formats import BY_SUFFIX, FITS, FORMATS, TIFF, Format, identify
-from trashrestore.io.images.picture import Picture
+from trashrestore.io.images import signatures, xmp
+from trashrestore.io.images.formats import BY_SUFFIX, FITS, FORMATS, NPY, TIFF, Format, identify
+from trashrestore.io.images.picture import TOP_DOWN, Picture
 
 _HEADER = 4096
+_WITH_HDU = re.compile(r"(.+?\.(?:fits?|fts|fz)(?:\.gz|\.fz)?)\s*:\s*(.+)", re.IGNORECASE)
+
+
+def split_hdu(path: Path) -> tuple[Path, str | None]:
+    """Return the file and the HDU that ``FILE.fits:NAME`` means; for any other path, no HDU."""
+    parts = _WITH_HDU.fullmatch(path.name)
+    if not parts or os.path.lexists(path):
+        return path, None
+    return path.with_name(parts[1]), parts[2]
 
 
 @contextmanager
@@ -56,18 +67,36 @@ def format_of(path: Path, what: str) -> Format:
     raise InputError(f"{what} {path} is in none of the formats that are read: {names}")
 
 
+def _check_has_hdus(path: Path, found: Format, name: str | None) -> None:
+    if name and found is not FITS:
+        raise InputError(f"{path} is {found.name}, not FITS, so it has no part named {name}")
+
+
 def read_picture(path: Path, what: str = "image") -> Picture:
-    codec = format_of(path, what).codec(path)
-    with _decoding(path, what):
-        picture: Picture = codec.read(path)
-    return picture
-
-
-def read_all(path: Path, what: str) -> list[Array]:
-    """The pixels of each picture in a file that may hold several."""
+    """Read the one picture in a file, or in the HDU that ``FILE.fits:NAME`` names."""
+    path, hdu = split_hdu(path)
     found = format_of(path, what)
-    if found not in (TIFF, FITS):
-        return [read_picture(path, what).pixels]
+    _check_has_hdus(path, found, hdu)
     codec = found.codec(path)
     with _decoding(path, what):
-        return list(codec.read_all(path))
+        picture: Picture = codec.read(path, hdu) if hdu else codec.read(path)
+    packet, claims = xmp.without_attachments(picture.xmp)
+    return replace(
+        picture,
+        xmp=packet,
+        dropped=(*picture.dropped, *claims),
+        row_order=picture.row_order if found in (FITS, NPY) else TOP_DOWN,
+    )
+
+
+def read_all(path: Path, what: str, hdu: str | None = None) -> list[Picture]:
+    """Read each picture of a file that may hold several, or of its HDUs with this name."""
+    found = format_of(path, what)
+    _check_has_hdus(path, found, hdu)
+    if found not in (TIFF, FITS):
+        return [read_picture(path, what)]
+    codec = found.codec(path)
+    with _decoding(path, what):
+        if found is FITS:
+            return list(codec.read_all(path, hdu))
+        return [replace(picture, row_order=TOP_DOWN) for picture in codec.read_all(path)]

@@ -3,6 +3,7 @@
 import io
 import math
 import struct
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +11,8 @@ import numpy as np
 import tifffile
 
 from trashrestore.aliases import Array
-from trashrestore.errors import InputError, one_line
-from trashrestore.io.images import exif, tiff_tags
+from trashrestore.errors import InputError, one_line, warn
+from trashrestore.io.images import exif, ome, tiff_native, tiff_tags
 from trashrestore.io.images.orientation import upright
 from trashrestore.io.images.picture import (
     Picture,
@@ -24,7 +25,7 @@ from trashrestore.io.images.picture import (
 from trashrestore.io.images.signatures import camera_raw
 from trashrestore.io.limits import check_pixels
 
-_PREVIEW, _MASK = 1, 4  # bits of NewSubfileType
+_PREVIEW, _MASK = 1, tiff_tags.MASK_PAGE  # bits of NewSubfileType
 _WHITE_IS_ZERO, _GREY, _RGB, _PALETTE, _TRANSPARENCY, _INKS, _YCBCR = range(7)
 _PREMULTIPLIED, _STRAIGHT = 1, 2
 _RAW_COLOURS = (32803, 34892)  # a colour filter array; linear raw
@@ -59,9 +60,12 @@ def _pages(path: Path, file: tifffile.TiffFile) -> list[Any]:
 
 
 def _hides_more(file: tifffile.TiffFile, page: Any) -> bool:
-    """ImageJ and others may describe a whole stack on its only page."""
+    """ImageJ and others may describe a whole stack on its only page.
+
+    OME's stacks have a page for each plane, so there the rest is in other files.
+    """
     try:
-        return len(file.pages) == 1 and file.series[0].size > page.size
+        return len(file.pages) == 1 and not file.is_ome and file.series[0].size > page.size
     except Exception:  # a description that does not fit is no reason to refuse the pixels
         return False
 
@@ -154,10 +158,25 @@ def _from_palette(indices: Array, page: Any) -> Array:
     return np.asarray((high.astype(np.uint8) if shallow else colours)[indices])
 
 
-def _picture(path: Path, page: Any) -> Picture:
+def _is_grey_scale(samples: Array, page: Any) -> bool:
+    """Tell whether the samples are measurements, whose colour table is for display alone."""
+    file, kind = page.parent, page.photometric
+    if samples.shape[2] > 1 or page.bitspersample < 8 or not (file.is_imagej or file.is_ome):
+        return False
+    if kind == _PALETTE and page.colormap is not None:
+        colours = np.asarray(page.colormap).T
+        if samples.dtype.kind == "u" and samples.max() < len(colours):
+            return tiff_native.shows_measurements(samples[..., 0], colours)
+    return kind != _WHITE_IS_ZERO or bool(file.is_imagej)
+
+
+def _picture(path: Path, page: Any) -> tuple[Picture, bool]:
+    """Return a page's pixels, and whether :func:`_is_grey_scale` holds of them."""
     _check_readable(path, page)
     samples, kind = _stored(path, page)
     samples = samples.astype(np.uint8) if samples.dtype == bool else samples
+    if is_grey_scale := _is_grey_scale(samples, page):
+        kind = _GREY
     unsigned, count = samples.dtype.kind == "u", 3 if kind in (_RGB, _YCBCR) else 1
     bits = page.bitspersample if isinstance(page.bitspersample, int) else 8  # 5-6-5 comes as 8
     white = 1 if samples.dtype.kind == "f" else 2 ** (bits - (not unsigned)) - 1
@@ -186,12 +205,13 @@ def _picture(path: Path, page: Any) -> Picture:
     if unsigned and bits < 8:
         pixels, others = (rescaled(each, white, 255) for each in (pixels, others))
     packed = unsigned and 8 < bits < 16  # these keep their counts
-    return Picture(
+    picture = Picture(
         pixels[..., 0] if pixels.shape[2] == 1 else pixels,
         other_samples=others if others.size else None,
         white=white if packed or (kind == _PALETTE and bits == 16) else None,
         own_white=white if packed else None,
     )
+    return picture, is_grey_scale
 
 
 def read(path: Path) -> Picture:
@@ -199,26 +219,27 @@ def read(path: Path) -> Picture:
         page, *others = _pages(path, file)
         if others or _hides_more(file, page):
             raise several_pictures(path)
-        return upright(tiff_tags.with_tags(_picture(path, page), path, file, page))
+        picture, is_grey_scale = _picture(path, page)
+        return upright(tiff_tags.with_tags(picture, path, file, page, is_grey_scale))
 
 
-def read_all(path: Path) -> list[Array]:
-    """Every page's pixels. Channels that are not colours count as pages."""
+def read_all(path: Path) -> list[Picture]:
+    """Read every page. Channels that are not colours count as pages."""
     with tifffile.TiffFile(path) as file:
         pages = _pages(path, file)
         check_pixels(path, (len(pages), *pages[0].shape))
         page = pages[0]
         if _hides_more(file, page):
             check_pixels(path, file.series[0].shape)
-            return list(file.series[0].asarray().reshape(-1, *page.shape))
+            return list(map(Picture, file.series[0].asarray().reshape(-1, *page.shape)))
         if len(pages) > 1:
-            return [_picture(path, each).pixels for each in pages]
+            return [_picture(path, each)[0] for each in pages]
         # Given three or four planes, tifffile calls them colours of its own accord.
         planes = file.is_shaped and page.axes.startswith("S")
         channels = page.photometric == _GREY and page.samplesperpixel > 1
         if planes or (channels and not any(page.extrasamples)):
-            return list(np.moveaxis(_stored(path, page)[0], 2, 0))
-    return [read(path).pixels]
+            return list(map(Picture, np.moveaxis(_stored(path, page)[0], 2, 0)))
+    return [read(path)]
 
 
 def encode(picture: Picture, suffix: str) -> bytes:
@@ -227,22 +248,28 @@ def encode(picture: Picture, suffix: str) -> bytes:
     roles = [] if alpha is None else ["unassalpha"]
     if others is not None:
         pixels, roles = np.dstack([pixels, others]), roles + ["unspecified"] * others.shape[2]
+    native, order = tiff_native.to_write(picture, pixels, as_ome=suffix.startswith(".ome."))
+    if (xml := tiff_native.ome_of(picture)) and tiff_native.DESCRIPTION in native:
+        picture = replace(picture, imagej=None, resolution=tiff_tags.in_centimetres(picture))
+    elif xml and ome.channel_names(xml):
+        warn("OME's metadata and channel names become ImageJ's Info; a name in .ome.tif keeps them")
     buffer = io.BytesIO()
     tifffile.imwrite(
         buffer,
         pixels,
-        byteorder="<",
+        byteorder=order,
         photometric="rgb" if colour.ndim == 3 else "minisblack",
         planarconfig="contig" if pixels.ndim == 3 else None,
         extrasamples=roles or None,
         compression="zlib",
         **tiff_tags.writer_options(picture),
     )
-    if not (added := tiff_tags.descriptive(picture.exif)):
+    described = tiff_tags.descriptive(picture.exif)
+    if not (described or native):
         return buffer.getvalue()
     # tifffile writes no EXIF, so the page gets a new directory at the end of the file.
-    (first,) = struct.unpack_from("<I", buffer.getvalue(), 4)
-    fields = added | exif.Reader(buffer, "<").directory(first)
+    (first,) = struct.unpack_from(order + "I", buffer.getvalue(), 4)
+    fields = described | exif.Reader(buffer, order).directory(first) | native
     written = buffer.getvalue() + bytes(buffer.seek(0, io.SEEK_END) % 2)
-    directory = exif.lay_out(fields, "<", len(written))
-    return written[:4] + struct.pack("<I", len(written)) + written[8:] + directory
+    directory = exif.lay_out(fields, order, len(written))
+    return written[:4] + struct.pack(order + "I", len(written)) + written[8:] + directory

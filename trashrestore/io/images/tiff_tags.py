@@ -3,17 +3,20 @@
 import html
 import math
 import re
+from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from trashrestore.io.images import exif
+from trashrestore.io.images import exif, ome, tiff_native
 from trashrestore.io.images.picture import Picture, split_alpha
-from trashrestore.io.images.resolution import NO_UNIT, Resolution
+from trashrestore.io.images.resolution import CENTIMETRE, IN_EXIF, NO_UNIT, Resolution
 
 _DESCRIPTION, _MOST, _SOFTWARE, _XMP, _PROFILE = 270, 281, 305, 700, 34675
+MASK_PAGE = 4  # a bit of NewSubfileType
+_PLAIN_IMAGEJ = "ImageJ=1.11a\n"
 _RESOLUTION = (exif.X_RESOLUTION, exif.Y_RESOLUTION, exif.RESOLUTION_UNIT)
 # The tags that do not depend on how the samples are stored: names, dates, rights, ratings,
 # the transfer function and the primaries, and the two branches of EXIF.
@@ -21,20 +24,17 @@ _DESCRIPTIVE = (
     269, _DESCRIPTION, 271, 272, 285, 301, _SOFTWARE, 306, 315, 316, 318, 319, 18246, 18249,
     33432, exif.DETAILS, exif.PLACE, *range(40091, 40096),
 )  # fmt: skip
+# The tags that say how the input's samples were stored, and so are not missed.
+_ABOUT_THE_STORAGE = (*range(254, 533), *range(32995, 32999), 50674, 50675)
 _IMAGEJ_LAYOUT = re.compile(r"(images|channels|slices|frames|hyperstack|mode|loop)=")
 _LAYOUT_DESCRIPTIONS = re.compile(rb'ImageJ=|\{"shape"|shape=|.{0,1000}<OME\b', re.DOTALL)
 
 
-def _content(fields: exif.Directory, tag: int) -> bytes:
-    field = fields.get(tag)
-    return field.values.tobytes() if isinstance(field, exif.Field) else b""
-
-
 def descriptive(block: exif.Exif | None) -> exif.Directory:
     fields = {t: f for t, f in (block.fields if block else {}).items() if t in _DESCRIPTIVE}
-    if _LAYOUT_DESCRIPTIONS.match(_content(fields, _DESCRIPTION)):
+    if _LAYOUT_DESCRIPTIONS.match(exif.content(fields, _DESCRIPTION)):
         del fields[_DESCRIPTION]
-    if _content(fields, _SOFTWARE).startswith(b"tifffile.py"):
+    if exif.content(fields, _SOFTWARE).startswith(b"tifffile.py"):
         del fields[_SOFTWARE]
     return fields
 
@@ -67,7 +67,7 @@ def _calibration(fields: exif.Directory, description: str) -> tuple[Resolution |
         if other != unit:
             both = [Resolution(1, 1, each).dpi() or (math.nan,) for each in (other, unit)]
             down *= both[0][0] / both[1][0]
-        return Resolution.stated(across, down, unit), f"ImageJ=1.11a\nunit={unit}\n"
+        return Resolution.stated(across, down, unit), f"{_PLAIN_IMAGEJ}unit={unit}\n"
     except (ValueError, ZeroDivisionError):
         return resolution, None
 
@@ -83,28 +83,51 @@ def _white(picture: Picture, fields: exif.Directory, description: str) -> int | 
     return int(white) if fits and math.log2(white + 1).is_integer() else None
 
 
-def with_tags(picture: Picture, path: Path, file: Any, page: Any) -> Picture:
+def _dropped(file: Any, page: Any, carried: Collection[int]) -> list[str]:
+    """Name the masks, and the tags that are not known: those may point into the input file."""
+    unknown = [t for t in page.tags if t.code not in carried and t.code not in _ABOUT_THE_STORAGE]
+    masks = any(each.aspage().subfiletype & MASK_PAGE for each in file.pages)
+    return ["mask page"] * masks + [f"tag {tag.name}" for tag in unknown]
+
+
+def with_tags(picture: Picture, path: Path, file: Any, page: Any, is_grey_scale: bool) -> Picture:
     """A file with a preview first keeps the tags of the whole on that page."""
-    wanted = (*_DESCRIPTIVE, *_RESOLUTION, exif.ORIENTATION, _MOST, _XMP, _PROFILE)
+    wanted = (
+        *_DESCRIPTIVE, *_RESOLUTION, exif.ORIENTATION, _MOST, _XMP, _PROFILE, *tiff_native.NAMES,
+        tiff_native.COLOUR_MAP,
+    )  # fmt: skip
     with path.open("rb") as opened:
         first, own = (
             exif.Reader(opened, file.byteorder, file.is_bigtiff).directory(each.offset, wanted)
             for each in (file.pages.first, page)
         )
-    fields = {tag: first[tag] for tag in first if tag not in (*_RESOLUTION, _MOST)} | own
-    description = _content(fields, _DESCRIPTION).rstrip(b"\0").decode(errors="replace")
-    resolution, imagej = _calibration(fields, description)
+    of_the_page = (*_RESOLUTION, _MOST, tiff_native.COLOUR_MAP)
+    fields = {tag: first[tag] for tag in first if tag not in of_the_page} | own
+    description = exif.content(fields, _DESCRIPTION).rstrip(b"\0").decode(errors="replace")
+    ome_xml = ome.of_one_plane(description, path, page.samplesperpixel)
+    resolution, imagej = _calibration(fields, ome_xml or description)
+    table = tiff_native.colour_table(fields, page.photometric) if is_grey_scale else ()
     kept = descriptive(exif.Exif(fields))
     kept |= {tag: fields[tag] for tag in (exif.ORIENTATION,) if tag in fields}
+    lost_ome = ["OME metadata"] * ("<OME" in description and not ome_xml)
     return replace(
         picture,
-        profile=_content(fields, _PROFILE) or None,
+        profile=exif.content(fields, _PROFILE) or None,
         exif=exif.Exif(kept, file.byteorder) if kept else None,
-        xmp=_content(fields, _XMP).rstrip(b"\0") or None,
+        xmp=exif.content(fields, _XMP).rstrip(b"\0") or None,
         resolution=resolution,
-        imagej=imagej,
-        white=_white(picture, fields, description),
+        imagej=imagej or (_PLAIN_IMAGEJ if ome_xml or table else None),
+        white=_white(picture, fields, ome_xml or description),
+        no_data=tiff_native.no_data(fields, picture.pixels.dtype),
+        native=tiff_native.read(fields, ome_xml) + table,
+        dropped=(*tiff_native.stale(fields), *lost_ome, *_dropped(file, page, wanted)),
     )
+
+
+def in_centimetres(picture: Picture) -> Resolution | None:
+    """Return the resolution in a unit of TIFF's own, for a file with no line of ImageJ's."""
+    dpi = picture.resolution.dpi(*IN_EXIF) if picture.resolution else None
+    return Resolution(dpi[0] / 2.54, dpi[1] / 2.54, CENTIMETRE) if dpi else None
 
 
 def writer_options(picture: Picture) -> dict[str, Any]:

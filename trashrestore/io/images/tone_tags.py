@@ -1,50 +1,44 @@
 """What a file's tags say of its tone curve."""
 
-import struct
+import numpy as np
 
-from trashrestore.io.images.picture import UNSPECIFIED_CODES, Picture
+from trashrestore.aliases import Array
+from trashrestore.io.images import icc
+from trashrestore.io.images.picture import SRGB_CODES, UNSPECIFIED_CODES, Picture
 
 LIGHT, CURVE, CAMERA = "light", "curve", "camera"
+SRGB_GAMMA = 45455  # what PNG asks an sRGB file to say in its gAMA chunk
 _LINEAR_CODE = 8  # of ITU-T H.273
 _MAKE = 271
 _NEARLY_LINEAR = 0.45  # the light at half of white; sRGB has 0.21
 
 
-def _middle_of(profile: bytes) -> float | None:
-    """The light that an ICC profile's green or grey curve gives to half of white."""
-    try:
-        (count,) = struct.unpack_from(">I", profile, 128)
-        starts = dict(struct.unpack_from(">4sI", profile, 132 + 12 * i) for i in range(count))
-        start = starts.get(b"gTRC") or starts[b"kTRC"]
-        kind, length = struct.unpack_from(">4s4xI", profile, start)
-        if kind == b"para":
-            return float(0.5 ** (struct.unpack_from(">I", profile, start + 12)[0] / 65536))
-        if length in (0, 2):
-            return 0.5
-        (value,) = struct.unpack_from(">H", profile, start + 12 + 2 * (length // 2))
-        return float(0.5 ** (value / 256) if length == 1 else value / 65535)
-    except (struct.error, KeyError):
-        return None
+def tagged_curve(picture: Picture, stored: Array) -> int | Array | None:
+    """Return the curve's number in ITU-T H.273, or its light at ``stored``, which runs from 0 to 1.
+
+    The tags count in the order that PNG gives them. It is None if none states a curve.
+    """
+    chunks, profile = dict(picture.png_colour), picture.profile or b""
+    for code in (picture.colour_codes and picture.colour_codes[1], icc.transfer_code(profile)):
+        if code and code != UNSPECIFIED_CODES[1]:
+            return code
+    if (light := icc.light_at(profile, stored)) is not None:
+        return light
+    gamma = int.from_bytes(chunks.get(b"gAMA", b""))
+    if b"sRGB" in chunks or abs(gamma - SRGB_GAMMA) <= 100:
+        return SRGB_CODES[1]
+    return stored ** (100_000 / gamma) if gamma >= 10_000 else None
 
 
 def stated_tone(picture: Picture) -> str | None:
     """``LIGHT``; a ``CURVE``, which editors also claim by habit; or a ``CAMERA``'s curve."""
-    chunks, curved = dict(picture.png_colour), None
-    if picture.fits_header is not None:
-        curved = False
-    elif picture.colour_codes and picture.colour_codes[1] != UNSPECIFIED_CODES[1]:
-        curved = picture.colour_codes[1] != _LINEAR_CODE
-    elif picture.profile and (middle := _middle_of(picture.profile)) is not None:
-        curved = middle < _NEARLY_LINEAR
-    elif b"sRGB" in chunks:
-        curved = True
-    elif gamma := int.from_bytes(chunks.get(b"gAMA", b"")):
-        curved = 0.5 ** (100_000 / gamma) < _NEARLY_LINEAR
-    if curved is False:
+    curve = tagged_curve(picture, np.array([0, 0.5, 1]))
+    linear = curve[1] >= _NEARLY_LINEAR if isinstance(curve, np.ndarray) else curve == _LINEAR_CODE
+    if linear or picture.fits_header is not None:
         return LIGHT
     if picture.pixels.dtype.kind == "f":  # its profile may be there for the primaries alone
         return None
     # A scientific camera names its maker too, but writes deep files with no curve.
-    if picture.exif and _MAKE in picture.exif.fields and (curved or picture.jpeg_steps):
+    if picture.exif and _MAKE in picture.exif.fields and (curve is not None or picture.jpeg_steps):
         return CAMERA
-    return CURVE if curved else None
+    return None if curve is None else CURVE

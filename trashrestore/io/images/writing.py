@@ -6,13 +6,29 @@ from pathlib import Path
 
 import numpy as np
 
+from trashrestore import words
 from trashrestore.errors import InputError, warn
 from trashrestore.io.files import write_file
 from trashrestore.io.images import formats
-from trashrestore.io.images.formats import BY_SUFFIX, NPY, Format
-from trashrestore.io.images.picture import SRGB_CODES, Picture, split_alpha
+from trashrestore.io.images.formats import BY_SUFFIX, FITS, NPY, Format
+from trashrestore.io.images.picture import SRGB_CODES, TOP_DOWN, Picture, split_alpha
+from trashrestore.io.images.tone_tags import SRGB_GAMMA
 
-_SRGB_GAMMA = 45455
+
+def holds_floats(path: Path) -> bool:
+    """Tell whether the format that this name asks for can hold float32."""
+    return BY_SUFFIX[path.suffix.lower()].bits is None
+
+
+def greatest_value(path: Path, picture: Picture) -> float:
+    """Return the value at which this format cuts the picture, if that is below its type's top."""
+    target = BY_SUFFIX[path.suffix.lower()]
+    is_stretched = picture.narrow_range and target.name not in ("PNG", NPY.name)
+    return (
+        picture.black_and_white[1]
+        if is_stretched or (picture.own_white and target.bits)
+        else np.inf
+    )
 
 
 def check_format(path: Path, picture: Picture) -> None:
@@ -42,12 +58,12 @@ def check_format(path: Path, picture: Picture) -> None:
 def _left_out(picture: Picture, target: Format) -> list[str]:
     """The tags that the format has no place for. A file with no colour tag is taken as sRGB."""
     chunks = dict(picture.png_colour)
-    gamma = int.from_bytes(chunks.get(b"gAMA", b"")) or _SRGB_GAMMA
+    gamma = int.from_bytes(chunks.get(b"gAMA", b"")) or SRGB_GAMMA
     profiled = picture.profile and formats.PROFILE in target.tags
     present = {
         formats.PROFILE: picture.profile,
         formats.COLOUR_CODES: picture.colour_codes not in (None, SRGB_CODES) and not profiled,
-        formats.GAMMA: abs(gamma - _SRGB_GAMMA) > 100 and not profiled,
+        formats.GAMMA: abs(gamma - SRGB_GAMMA) > 100 and not profiled,
         formats.EXIF: picture.exif,
         formats.XMP: picture.xmp,
         formats.RESOLUTION: picture.resolution,
@@ -58,13 +74,18 @@ def _left_out(picture: Picture, target: Format) -> list[str]:
     size = picture.resolution
     if size and size.unit and target.dpi and not size.dpi(*target.dpi):
         held.discard(formats.RESOLUTION)
-    return [name for name, there in present.items() if there and name not in held]
+    foreign = [tag.name for tag in picture.native if tag.format != target.name]
+    return [name for name, there in present.items() if there and name not in held] + foreign
 
 
 def write_picture(path: Path, picture: Picture) -> None:
     check_format(path, picture)
     target = BY_SUFFIX[path.suffix.lower()]
     left_out = _left_out(picture, target)
+    if target is not FITS and target is not NPY:
+        picture = picture.in_row_order(TOP_DOWN)
+    if target.name not in ("PNG", NPY.name):  # only PNG can say that its range is narrow
+        picture = picture.in_full_range()
     if target is not NPY and picture.pixels.shape[2:] == (1,):
         picture = replace(picture, pixels=picture.pixels[..., 0])
     if target.name == "WebP" and (picture.profile or b"")[16:20] == b"GRAY":
@@ -72,7 +93,12 @@ def write_picture(path: Path, picture: Picture) -> None:
         left_out.append("grey profile")
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="astropy")
-        encoded = target.codec(path).encode(picture, path.suffix.lower())
+        inner = ".ome" if path.stem.lower().endswith(".ome") and target.name == "TIFF" else ""
+        encoded = target.codec(path).encode(picture, inner + path.suffix.lower())
     write_file(path, encoded)
-    if left_out and target is not NPY:
-        warn(f"{path} has no place for the picture's {', '.join(left_out)}")
+    if target is NPY:
+        return
+    if left_out:
+        warn(f"{path} has no place for the picture's {', '.join(dict.fromkeys(left_out))}")
+    if dropped := words.first_few(list(dict.fromkeys(picture.dropped)), 8):
+        warn(f"{path} leaves out what may not be true of it: the input's {dropped}")

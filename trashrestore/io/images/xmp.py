@@ -2,15 +2,60 @@
 
 import hashlib
 import re
+from itertools import islice
 
 _ORIENTATION = re.compile(rb"""(tiff:Orientation\s*(?:=\s*["']|>)\s*)(\d)""")
 _POINTER = re.compile(rb"""\s+xmpNote:HasExtendedXMP\s*=\s*["']\w*["']""")
+_QUOTED = rb"""(?:"[^"]*"|'[^']*')"""
+_MOST_PREFIXES = 20
 _STUB = (
     b'<x:xmpmeta xmlns:x="adobe:ns:meta/">'
     b'<rdf:RDF xmlns:rdf="http://www.w3.org/1999/02/22-rdf-syntax-ns#">'
     b'<rdf:Description rdf:about="" xmlns:xmpNote="http://ns.adobe.com/xmp/note/"'
     b' xmpNote:HasExtendedXMP="%s"/></rdf:RDF></x:xmpmeta>'
 )
+# Namespaces that describe further pictures or a video in the same file, and the properties that do.
+_ATTACHMENTS = (
+    ("gain map", rb"ns.adobe.com/hdr-gain-map/|ns.apple.com/HDRGainMap/", rb"[\w.-]+"),
+    ("video", rb"ns.google.com/photos/1.0/camera/", rb"(?:MotionPhoto|MicroVideo)\w*"),
+    ("video", rb"ns.oplus.com/photos/1.0/camera/", rb"(?:MotionPhoto|OLivePhoto|VideoLength)\w*"),
+    ("depth map", rb"ns.google.com/photos/dd/1.0/", rb"[\w.-]+"),
+    ("", rb"ns.google.com/photos/1.0/container", rb"[\w.-]+"),  # the list of them all
+    ("", rb"ns.adobe.com/xap/1.0/(?=[\"'])", rb"Thumbnails"),  # which show the blurred picture
+)
+
+
+def _without_properties(packet: bytes, name: bytes) -> bytes:
+    """Remove each property whose name matches, be it an element or an attribute."""
+    opening, parts, start = re.compile(rb"<(%b)(?:\s[^<>]*)?/?>" % name), [], 0
+    while found := opening.search(packet, start):
+        parts.append(packet[start : found.start()])
+        start = found.end()
+        if not found[0].endswith(b"/>"):
+            if not (end := re.compile(rb"</%b\s*>" % re.escape(found[1])).search(packet, start)):
+                break
+            start = end.end()
+    return re.sub(rb"\s%b\s*=\s*%b" % (name, _QUOTED), b"", b"".join([*parts, packet[start:]]))
+
+
+def without_attachments(packet: bytes | None) -> tuple[bytes | None, list[str]]:
+    """Return the packet without its claims to a gain map, a depth map or a video, and their names.
+
+    Those are stored apart from the picture, match the blurred one only, and are never written.
+    """
+    if not packet:
+        return None, []
+    names = []
+    for name, namespace, properties in _ATTACHMENTS:
+        declared = rb"""\sxmlns:([\w.-]+)\s*=\s*["']http://(?:%b)[^"']*["']""" % namespace
+        prefixes = {found[0]: re.escape(found[1]) for found in re.finditer(declared, packet)}
+        for declaration, prefix in islice(prefixes.items(), _MOST_PREFIXES):
+            rest = _without_properties(packet, prefix + b":" + properties)
+            names += [name] * bool(name and rest != packet)
+            # Some readers look for the namespace alone.
+            in_use = re.search(rb"[<\s]%b:" % prefix, rest)
+            packet = rest if in_use else rest.replace(declaration, b"")
+    return packet, names
 
 
 def orientation(packet: bytes | None) -> int:

@@ -31,6 +31,7 @@ styled = matplotlib.rc_context(_STYLE)  # a decorator
 
 
 def plain(text: str) -> str:
+    text = text.encode(errors="backslashreplace").decode()  # a file's name may not be Unicode
     return text.replace("$", r"\$")  # a pair of them would start mathematics
 
 

@@ -12,11 +12,12 @@ from matplotlib.figure import Figure
 
 from trashrestore import words
 from trashrestore.aliases import Array
+from trashrestore.bench.store.folder import Store
 from trashrestore.bench.store.pictures import PREVIEW_SIDE
 from trashrestore.bench.store.rows import Row
 from trashrestore.errors import InputError, warn
-from trashrestore.io.files import check_output
 from trashrestore.io.images import read_picture
+from trashrestore.io.outputs import check_output
 from trashrestore.report import notes
 from trashrestore.report.axes import case_name, image_name, observation_name
 from trashrestore.report.figures import panels, plots
@@ -159,7 +160,7 @@ def make_figure(
     Each keyword is that option of ``restore figure --from``.
     """
     kind, path = words.choose(kind, KINDS, "kind of figure from a run"), Path(out).expanduser()
-    check_output(path, SUFFIXES)
+    check_output(path, SUFFIXES, Store(Path(folder).expanduser()).own_files())
     sheet, box = Sheet(inches(width), title), None if zoom is None else panels.Box.parse(zoom)
     check_options(kind, zoom, param)
     results = Results.load(Path(folder).expanduser()).where(where)

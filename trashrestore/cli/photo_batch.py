@@ -1,0 +1,71 @@
+"""Going through the photos of ``restore deblur``, so that no failure stops the rest."""
+
+import os
+from typing import Any
+
+from trashrestore import words
+from trashrestore.cli import console
+from trashrestore.cli.one_photo import Task, restore_file
+from trashrestore.cli.photo_files import Batch, Files
+from trashrestore.errors import InputError, WorkError, one_line
+from trashrestore.io.images.signatures import RAW_SUFFIXES
+
+_EXPECTED = (InputError, WorkError, OSError, MemoryError)
+
+
+def _announce(batch: Batch, to_do: list[Files]) -> int:
+    """Say what is left out, skipped and replaced, and return how many files are replaced."""
+    kinds: dict[str, list[str]] = {}
+    for path in batch.left_out:
+        is_raw = path.suffix.lower() in RAW_SUFFIXES
+        kind = "subfolder" if os.path.isdir(path) else "camera raw file" if is_raw else "other file"
+        kinds.setdefault(kind, []).append(str(path))
+    for kind, names in kinds.items():
+        console.say(f"Leaving out {words.counted(len(names), kind)}: {words.first_few(names, 10)}")
+    if skipped := len(batch.files) - len(to_do):
+        console.say(f"Skipping {words.counted(skipped, 'photo')} whose results exist.")
+    replaced = sum(len(files.existing()) for files in to_do)
+    if replaced and batch.many:
+        console.say(f"Replacing {words.counted(replaced, 'existing file')}.")
+    return replaced
+
+
+def _attempt(files: Files, task: Task) -> tuple[dict[str, Any], str]:
+    try:
+        return restore_file(files, task)
+    except _EXPECTED:
+        raise
+    except Exception as error:
+        raise WorkError(
+            f"{type(error).__name__}: {one_line(error)[:500]}, on {files.photo}; "
+            "--traceback shows where"
+        ) from error
+
+
+def run_batch(batch: Batch, task: Task, skip_existing: bool) -> dict[str, Any]:
+    """Restore each photo, and return what --json says of them. A lone photo's failure is raised."""
+    to_do = [f for f in batch.files if not (skip_existing and f.existing() == f.outputs)]
+    replaced = _announce(batch, to_do)
+    reports: dict[Files, dict[str, Any]] = {
+        files: {"output": str(files.result), "skipped": True} for files in batch.files
+    }
+    for count, files in enumerate(to_do, 1):
+        place = f"[{count}/{len(to_do)}] " if batch.many else ""
+        try:
+            report, line = _attempt(files, task)
+        except _EXPECTED as error:
+            if not batch.many:
+                raise
+            reports[files] = {"error": one_line(error)}
+            console.show_traceback(error)
+            console.say(f"{place}{files.photo} failed: {one_line(error)}")
+            continue
+        reports[files] = {"output": str(files.result)} | report
+        if replaced and not batch.many:  # not before: a refusal is one line
+            line += f"; replaced {words.counted(replaced, 'existing file')}"
+        console.say(f"{place}{files.photo} → {files.result}: {line}")
+    return {
+        "replaced": replaced,
+        "left_out": list(map(str, batch.left_out)),
+        "files": [{"image": str(files.photo)} | report for files, report in reports.items()],
+    }

@@ -1,0 +1,47 @@
+"""The images in a folder, or that a glob matches."""
+
+import glob
+import os
+import unicodedata
+from pathlib import Path
+
+from trashrestore.errors import InputError
+from trashrestore.io.files import PARTIAL, locate
+from trashrestore.io.images import READ_SUFFIXES
+from trashrestore.io.images.signatures import RAW_SUFFIXES, camera_raw
+
+_LITTER = (".DS_Store", "Thumbs.db", "desktop.ini")
+
+
+def _is_litter(name: str) -> bool:
+    return name in _LITTER or name.startswith("._") or name.endswith(PARTIAL)
+
+
+def list_images(text: str, base: Path = Path()) -> tuple[list[Path], list[Path]]:
+    """Return the images in a folder or matched by a glob, and the other files and subfolders.
+
+    Both are empty if ``text`` is neither a folder nor a glob.
+    """
+    path = locate(text, base)
+    if os.path.isdir(path):
+        matches = list(path.iterdir())
+    elif any(sign in text for sign in "*?[") and not os.path.isfile(path):
+        pattern = os.path.expanduser(text.replace("\\", "/"))
+        forms = {unicodedata.normalize(form, pattern) for form in ("NFC", "NFD")}
+        matches = [
+            base / m for form in forms for m in glob.glob(form, root_dir=base, recursive=True)
+        ]
+    else:
+        return [], []
+    images: list[Path] = []
+    others: list[Path] = []
+    for match in sorted({match for match in matches if not _is_litter(match.name)}):
+        is_named_so = match.name[:1] != "." and match.name.lower().endswith(READ_SUFFIXES)
+        (images if is_named_so and not os.path.isdir(match) else others).append(match)
+    if images:
+        return images, others
+    if raw := [path for path in others if path.suffix.lower() in RAW_SUFFIXES]:
+        raise camera_raw(raw[0])
+    has_subfolders = os.path.isdir(path) and any(map(os.path.isdir, others))
+    hint = f"; subfolders are searched only by a glob, as in '{path}/**/*'" * has_subfolders
+    raise InputError(f"no image matches {text!r} in {base.absolute()}{hint}")

@@ -1,0 +1,144 @@
+"""Putting restored light into a file's type, and counting what that type loses."""
+
+from dataclasses import astuple, dataclass
+from typing import Any
+
+import numpy as np
+
+from trashrestore import words
+from trashrestore.aliases import Array
+from trashrestore.errors import InputError
+from trashrestore.photo.model import Model
+from trashrestore.photo.tiles import in_strips
+from trashrestore.physics.tone import LINEAR
+
+AUTO, SAME, FLOAT32 = "auto", "same", "float32"
+_MOST_LOST = 0.01
+
+
+def parse_dtype(given: object) -> str:
+    """Return ``auto``, ``same`` or ``float32``; NumPy's own float32 means the last."""
+    name = getattr(given, "__name__", given)
+    return words.choose(str(name), (AUTO, SAME, FLOAT32), "dtype")
+
+
+@dataclass(frozen=True)
+class Loss:
+    """What a type does not keep of a restoration. These are sums over its samples."""
+
+    rounded: float = 0.0  # what rounding took off, less what it added, in the file's units
+    total: float = 0.0  # of the values' sizes
+    clipped: float = 0.0  # light past the type's range, in grey levels
+    above_dark: float = 0.0  # light above the picture's darkest part, which may be an offset
+    samples_clipped: int = 0
+
+    @property
+    def _shares(self) -> dict[str, float]:
+        return {
+            "rounding": abs(self.rounded) / self.total if self.rounded else 0.0,
+            "clipping": self.clipped / max(self.above_dark, self.clipped) if self.clipped else 0.0,
+        }
+
+    @property
+    def share(self) -> float:
+        """Return the share of the light that is lost."""
+        return min(sum(self._shares.values()), 1.0)
+
+    @property
+    def matters(self) -> bool:
+        return self.share > _MOST_LOST
+
+    def describe(self, dtype: np.dtype[Any]) -> str:
+        """Return a phrase such as "70% of the light to rounding in int16"."""
+        causes = " and ".join(
+            name for name, share in self._shares.items() if share > self.share / 9
+        )
+        return f"{self.share:.{int(self.share < 0.1)}%} of the light to {causes} in {dtype.name}"
+
+
+def _range(dtype: np.dtype[Any]) -> tuple[float, float]:
+    """Return the least and the greatest float64 that the type holds."""
+    if dtype.kind == "f":
+        return float(np.finfo(dtype).min), float(np.finfo(dtype).max)
+    least, most = np.iinfo(dtype).min, np.iinfo(dtype).max
+    # At 64 bits the nearest float is past the top, and would wrap round.
+    return float(least), float(most) if float(most) <= most else float(np.nextafter(float(most), 0))
+
+
+def _beside(no_data: float, exact: Array, dtype: np.dtype[Any]) -> Array:
+    """Return the next value of the type, on the side of ``exact`` where there is room."""
+    least, most = _range(dtype)
+    up = ((exact >= no_data) & (no_data < most)) | (no_data <= least)
+    if dtype.kind == "f":
+        return np.asarray(
+            np.nextafter(dtype.type(no_data), np.where(up, most, least).astype(dtype))
+        )
+    return np.where(up, no_data + 1, no_data - 1)
+
+
+def _strip(
+    model: Model, restored: Array, rows: slice, dtype: np.dtype[Any], ceiling: float
+) -> tuple[Array, Loss]:
+    levels, original, (least, most) = model.levels, model.colour[rows], _range(dtype)
+    light, most = levels.to_light(restored[rows], original.dtype), min(most, ceiling)
+    exact = levels.curve.encode(light)
+    limited = exact.clip(least, most)
+    values = (limited if dtype.kind == "f" else np.rint(limited)).astype(dtype)
+
+    cut = limited != exact
+    # In a photograph, white is the end of the scale: what was white already is no loss.
+    if levels.curve.name != LINEAR and cut.any():
+        cut &= original < min(most, model.values.ceiling)
+    kept = np.zeros(original.shape, bool)
+    if model.blank is not None:
+        kept[model.blank[rows]] = True
+    if (empty := model.tags.without_data(original)) is not None:
+        kept |= empty
+        taken = values == model.tags.no_data  # such a result would read as a hole
+        values[taken] = _beside(model.tags.no_data or 0, exact[taken], dtype)
+    cut &= ~kept
+    counted: Any = ~kept if kept.any() else ...
+    whole = dtype.kind != "f"
+    loss = Loss(
+        rounded=float(np.sum((limited - values)[counted])) if whole else 0,
+        total=float(np.abs(exact[counted]).sum()) if whole else 0,
+        clipped=float(np.sum(np.abs(light[cut] - levels.curve.decode(limited[cut])) / levels.unit)),
+        above_dark=float(np.maximum(restored[rows], 0)[counted].sum()),
+        samples_clipped=int(np.count_nonzero(cut)),
+    )
+    values[kept] = original[kept]
+    return values, loss
+
+
+def check_holds(pixels: Array, dtype: str, name: object) -> None:
+    """Refuse float32 for a picture whose values it would turn into infinities or zeros."""
+    if dtype == FLOAT32 and pixels.dtype.kind == "f" and pixels.itemsize > 4:
+        most, limits = float(np.abs(pixels[np.isfinite(pixels)]).max(initial=0)), np.finfo("f4")
+        if most > float(limits.max) or 0 < most < float(limits.tiny):
+            raise InputError(f"{name} reaches {most:.3g}, which float32 cannot hold")
+
+
+def unchanged(pixels: Array, dtype: str) -> Array:
+    """Return the very pixels of a picture that is left alone, unless float32 is asked for."""
+    return np.asarray(pixels, np.float32) if dtype == FLOAT32 else pixels
+
+
+def to_pixels(
+    model: Model, restored: Array, like: Array, dtype: np.dtype[Any], ceiling: float = np.inf
+) -> tuple[Array, Loss]:
+    """Return a restoration in the file's units and in this type, and what that loses.
+
+    ``restored`` is in grey levels. The result has the shape of ``like``, and its alpha.
+    """
+    result = np.empty(like.shape, dtype)
+    channels = np.atleast_3d(result)
+    if channels.shape[2] % 2 == 0:
+        channels[..., -1], channels = like[..., -1], channels[..., :-1]
+
+    def convert(rows: slice) -> Loss:
+        values, loss = _strip(model, restored, rows, dtype, ceiling)
+        channels[rows] = np.atleast_3d(values)
+        return loss
+
+    losses = in_strips(len(result), convert, model.threads)
+    return result, Loss(*map(sum, zip(*map(astuple, losses), strict=True)))

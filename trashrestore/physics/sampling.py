@@ -1,0 +1,36 @@
+"""Putting a kernel on its picture's grid. Its centre stays at ``shape // 2``."""
+
+import math
+
+import numpy as np
+
+from trashrestore.aliases import Array
+
+
+def upside_down(kernel: Array) -> Array:
+    """Return the kernel mirrored about its centre's row."""
+    to_odd = [(0, 1 - len(kernel) % 2)] + [(0, 0)] * (kernel.ndim - 1)
+    return np.ascontiguousarray(np.pad(kernel, to_odd)[::-1])
+
+
+def _overlaps(profile: Array, factor: float) -> Array:
+    """Return the share of each fine sample that lies in each pixel, as (pixel, sample)."""
+    places, centre = np.arange(len(profile)), float(len(profile) // 2)
+    # Optics programs centre an even array between two samples, and FFTs on the later one.
+    if len(profile) % 2 == 0 and abs(np.average(places, weights=profile**2) - centre) > 0.25:
+        centre -= 0.5
+    reach = math.ceil((max(centre, places[-1] - centre) + 0.5) / factor - 0.5 - 1e-9)
+    edges = centre + factor * (np.arange(-reach, reach + 2) - 0.5)
+    return np.diff(np.clip(edges[:, None] - (places - 0.5), 0, 1), axis=0)
+
+
+def binned(kernel: Array, factor: float) -> Array:
+    """Return the light that falls in each pixel, from a kernel with ``factor`` samples to a side.
+
+    ``kernel`` is (row, column) or (row, column, channel). The sum is kept.
+    """
+    if factor == 1:
+        return kernel
+    sizes = np.abs(np.atleast_3d(kernel))
+    down, across = (_overlaps(sizes.sum(axis=others), factor) for others in ((1, 2), (0, 2)))
+    return np.asarray(np.einsum("ij,jk...,lk->il...", down, kernel, across, optimize=True))
