@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from trashrestore.aliases import Array
-from trashrestore.bench.store.rows import RESERVED
+from trashrestore.bench.store.rows import FIGURES, RESERVED
 from trashrestore.errors import InputError, WorkError
 from trashrestore.solving import plugins
 from trashrestore.solving.custom import name_of, takes
@@ -34,6 +34,13 @@ class OwnMetric:
     def of(cls, given: Any, base: Path = Path(), label: str = "") -> "OwnMetric":
         """From ``file.py:function``, or from a function."""
         if isinstance(given, str):
+            if fold(given) in map(fold, FIGURES):
+                raise InputError(f"{given} is always measured; --metric is for FILE.py:FUNCTION")
+            if ":" not in given and ".py" not in given.lower():
+                raise InputError(
+                    f"the metric {given[:60]!r} is not built in; write it as a function of "
+                    "(clean, restored), and name it as FILE.py:FUNCTION"
+                )
             loaded = plugins.load(given, base, "metric", inspect.isfunction)
             metric = cls(
                 loaded.name, loaded.function, loaded.version(loaded.file.sources), loaded.file

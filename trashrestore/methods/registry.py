@@ -1,10 +1,12 @@
 """Every method by name: ours, those of installed packages, and ``file.py:function``."""
 
+import os
 from dataclasses import replace
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 
+from trashrestore.errors import InputError
 from trashrestore.methods import (
     bm3d_deb,
     classic,
@@ -58,7 +60,17 @@ def find_method(text: str, base: Path = Path()) -> Method:
         return plugins.from_file(text, base)
     # Scanning the installed packages is slow, so our own names are tried first.
     theirs = {} if fold(text) in map(fold, _ALWAYS_OURS) else installed()
-    name = choose(text, BUILT_IN | theirs, "method", _ALIASES)
+    try:
+        name = choose(text, BUILT_IN | theirs, "method", _ALIASES)
+    except InputError:
+        module, colon, function = text.strip().partition(":")
+        file = module.replace(".", "/") + ".py"
+        if not (colon or os.path.isfile(base / file)):
+            raise
+        raise InputError(
+            f"unknown method {text[:60]!r}; one of your own is named by its file and its "
+            f"function, as in {file[:60]}:{function[:60] or 'my_method'}"
+        ) from None
     return plugins.from_entry_point(theirs[name]) if name in theirs else BUILT_IN[name]
 
 

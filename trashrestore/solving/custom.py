@@ -3,6 +3,7 @@
 import functools
 import inspect
 import math
+import reprlib
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar, overload
@@ -96,7 +97,7 @@ def _cores(function: Any) -> Iterator[Any]:
     yield function
     if isinstance(function, functools.partial):
         yield from _cores(function.func)
-    elif not inspect.isroutine(function):
+    elif callable(function) and not inspect.isroutine(function):
         yield getattr(function, "forward", function.__call__)
 
 
@@ -155,13 +156,36 @@ class _Iterates:
         warn(f"callback was given no array of the shape {self.shape}, so there are no iterates")
 
 
-def as_method(function: Any, name: str | None = None, *, plain: bool = False) -> Method:
-    """``plain`` needs no decorator, and leaves alone a default such as ``model=net``."""
-    declared = declaration(function) or (Declaration() if plain else None)
-    if declared is None:
+def check_declared(given: Any, called: str) -> None:
+    """Refuse what is not a decorated function, and say what it is instead."""
+    wanted = "a function of (blurred, kernel, sigma) with the decorator @trashrestore.method"
+    if inspect.ismodule(given):
+        raise InputError(f"{called} is a Python module; a method is {wanted}")
+    if not callable(given):
         raise InputError(
-            f"{getattr(function, '__name__', name)} lacks the decorator @trashrestore.method"
+            f"method must be a name from restore methods, or {wanted}, not {reprlib.repr(given)}"
         )
+    if declaration(given):
+        return
+    if inspect.isclass(given):
+        raise InputError(f"{called} is a class; a method is {wanted}")
+    if hasattr(given, "forward") and not takes(given.forward, 3):
+        raise InputError(
+            f"{called} is a network; call it from {wanted}, or if it denoises, give it to the "
+            "method pnp as its denoiser"
+        )
+    where = " on its forward" if hasattr(given, "forward") else ""
+    raise InputError(f"{called} lacks the decorator @trashrestore.method{where}")
+
+
+def as_method(function: Any, name: str | None = None, *, plain: bool = False) -> Method:
+    """Return a user's function as a method.
+
+    ``plain`` needs no decorator, and leaves alone a default such as ``model=net``.
+    """
+    if not plain:
+        check_declared(function, name or name_of(function))
+    declared = declaration(function) or Declaration()
     title: str = name or declared.name or name_of(function)
     extras, ours = [], set()
     for a in _further_arguments(function, title):

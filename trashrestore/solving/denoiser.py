@@ -1,17 +1,20 @@
 """A network as the prior of one observation."""
 
 import itertools
+import traceback
 from dataclasses import dataclass
 
 import numpy as np
 
 from trashrestore.aliases import Array, Settings
+from trashrestore.errors import WorkError
 from trashrestore.physics.observation import Observation
 from trashrestore.scale import PEAK
 from trashrestore.solving.method import parameter
 from trashrestore.solving.network import CPU, FFDNET, Network
 
 DEFAULTS: Settings = {"denoiser": FFDNET, "device": CPU}
+_MULTIPLES = (1, 2, 4, 8, 16, 32, 64)  # a network that halves a picture n times needs 2ⁿ
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,27 @@ class Denoiser:
         self._network, self._device = network, device
         self._scale = 1 if observation.noise_scale is None else observation.noise_scale
         self._poses = itertools.cycle(itertools.product((1, -1), range(4)))
+        self._multiple = 1
+
+    def _denoise(self, planes: Array, level: float) -> Array:
+        """Mirror the planes out to the least multiple of their sides that the network takes."""
+        _, rows, columns = planes.shape
+        failures: dict[tuple[int, int], WorkError] = {}  # by the rows and columns added
+        for multiple in _MULTIPLES[_MULTIPLES.index(self._multiple) :]:
+            below, beside = added = -rows % multiple, -columns % multiple
+            if added in failures:
+                continue
+            padded = np.pad(planes, ((0, 0), (0, below), (0, beside)), "symmetric")
+            try:
+                denoised = self._network.denoise(padded, level, self._device)
+            except WorkError as error:
+                # Without its frames, which would hold the network's tensors during the next try.
+                traceback.clear_frames((error.__cause__ or error).__traceback__)
+                failures[added] = error
+                continue
+            self._multiple = multiple
+            return denoised[:, :rows, :columns]
+        raise next(iter(failures.values()))
 
     def __call__(self, x: Array, level: float) -> Array:
         even, (flip, turns) = x / self._scale, next(self._poses)
@@ -37,6 +61,6 @@ class Denoiser:
         black = min(float(even.min()), 0)
         span = max(float(even.max()), PEAK) - black
         posed = np.rot90(((even - black) / span).clip(0, 1), turns, (1, 2))[:, ::flip]
-        denoised = self._network.denoise(posed, level / span, self._device)
+        denoised = self._denoise(posed, level / span)
         even = np.rot90(denoised[:, ::flip], -turns, (1, 2)) * span + black
         return np.ascontiguousarray(even * self._scale, np.float32)

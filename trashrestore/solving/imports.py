@@ -10,6 +10,7 @@ import sysconfig
 import traceback
 from collections.abc import Iterator
 from contextlib import redirect_stdout
+from functools import cache
 from pathlib import Path
 from types import ModuleType
 from typing import ClassVar
@@ -25,9 +26,14 @@ def digest(files: list[tuple[str, bytes]]) -> str:
     return summed.hexdigest()
 
 
-def is_installed(path: Path) -> bool:
+@cache
+def _library_folders() -> set[Path]:
     folders = [*site.getsitepackages(), site.getusersitepackages(), sysconfig.get_path("stdlib")]
-    return any(path.is_relative_to(folder) for folder in folders)
+    return set(map(Path, folders))
+
+
+def is_installed(path: Path) -> bool:
+    return not _library_folders().isdisjoint((path, *path.parents))
 
 
 def users_failure(error: BaseException, module: str) -> str:

@@ -52,6 +52,19 @@ def find_device(name: str) -> Any:
     return device
 
 
+def _sigma_shape(net: Any) -> tuple[int, ...] | None:
+    """Return the shape in which a traced or exported network needs σ; None if it takes a float."""
+    torch = pytorch()
+    if isinstance(net, torch.fx.GraphModule):
+        examples = [node.meta.get("val") for node in net.graph.nodes if node.op == "placeholder"]
+        return (1,) * examples[-1].ndim if isinstance(examples[-1], torch.Tensor) else None
+    if isinstance(net, torch.jit.ScriptModule | torch.jit.ScriptFunction | torch.ScriptMethod):
+        schema = getattr(getattr(net, "forward", net), "schema", None)
+        given = [each for each in getattr(schema, "arguments", []) if each.name != "self"]
+        return (1,) if len(given) > 1 and str(given[1].type) == "Tensor" else None
+    return None
+
+
 @dataclass(frozen=True)
 class Network:
     """FFDNet, unless it has a user's ``function``."""
@@ -76,15 +89,17 @@ class Network:
         return ffdnet.pretrained(channels)
 
     def denoise(self, planes: Array, sigma: float, device: str) -> Array:
-        """Both are on 0-1."""
+        """Return (channel, row, column) planes without their noise. They and σ are on 0-1."""
         with _one_call:
             torch, place, net = pytorch(), find_device(device), self._net(len(planes))
             batch = torch.from_numpy(np.array(planes[None], np.float32, order="C")).to(place)
             try:
                 if isinstance(net, torch.nn.Module):
                     net.to(place)
+                shape = _sigma_shape(net)
+                level = sigma if shape is None else batch.new_full(shape, sigma)
                 with torch.no_grad():  # not inference_mode: some denoisers are gradients
-                    returned = net(batch, sigma)
+                    returned = net(batch, level)
             except (Exception, SystemExit) as error:
                 cause = users_failure(error, getattr(net, "__module__", None) or "")
                 raise WorkError(f"the denoiser {self.name} raised {cause}") from error

@@ -35,13 +35,28 @@ class OwnDenoiser:
         )
 
 
+def _stop_training(module: Any) -> None:
+    """Put a module in ``eval`` mode. One from ``torch.export`` keeps the mode that it had then."""
+    try:
+        module.eval()
+    except NotImplementedError:
+        module.training = False
+        for child in module.children():
+            _stop_training(child)
+
+
+def _is_exported(net: Any) -> bool:
+    return type(net).__name__ == "ExportedProgram"
+
+
 def _prepared(net: Any, name: str) -> Any:
+    net = net.module() if _is_exported(net) else net
     if inspect.isclass(net):
         raise InputError(f"{name} is a class; name an instance of it, with its weights loaded")
     if not callable(net) or not takes(getattr(net, "forward", net), 2):
         raise InputError(f"{name} must be a function or a torch.nn.Module of (x, sigma)")
     if isinstance(net, pytorch().nn.Module):
-        net.eval()
+        _stop_training(net)
     return net
 
 

@@ -16,7 +16,7 @@ from typing import Any
 
 from trashrestore.errors import InputError
 from trashrestore.io.files import locate, require_file
-from trashrestore.solving.custom import MARK, as_method, declared_files
+from trashrestore.solving.custom import MARK, as_method, check_declared, declared_files
 from trashrestore.solving.imports import UserFile, digest, outside_sources, users_failure
 from trashrestore.solving.method import Bundle, Method, Result
 from trashrestore.words import choose
@@ -53,6 +53,8 @@ def load(text: str, base: Path, what: str, suitable: Callable[[Any], bool]) -> L
     file, _, name = text.rpartition(":")
     if text.lower().endswith(".py"):
         raise InputError(f"name the function too, as in {text}:my_{what}")
+    if not file.strip():
+        raise InputError(f"a {what} of your own is FILE.py:FUNCTION, not {text[:60]!r}")
     path = locate(file.strip(), base).absolute()
     require_file(path, f"{what} file")
     user_file = UserFile(path)
@@ -65,6 +67,7 @@ def load(text: str, base: Path, what: str, suitable: Callable[[Any], bool]) -> L
 
 def from_file(text: str, base: Path) -> Method:
     loaded = load(text, base, "method", lambda value: hasattr(value, MARK))
+    check_declared(loaded.function, loaded.name)
     method = as_method(loaded.function)
     bundle, version = loaded.bundled()
 

@@ -2,6 +2,7 @@
 
 import itertools
 import logging
+import pkgutil
 import queue
 import threading
 import time
@@ -105,6 +106,18 @@ class _Cluster:
     def lost(self) -> WorkError:
         return WorkError(f"lost the Dask scheduler at {self.address}; the same command resumes")
 
+    def check_scheduler(self) -> None:
+        """Refuse a scheduler that lacks the package: it opens each job before it hands it on."""
+        try:
+            self.client.run_on_scheduler(pkgutil.resolve_name, "trashrestore:__version__")
+        except ImportError as error:
+            raise InputError(
+                f"the Dask scheduler at {self.address} cannot import trashrestore "
+                f"({one_line(error)}); install it there, as on the workers"
+            ) from error
+        except Exception:
+            self.look()  # unless it is gone, it only refuses such calls
+
     def look(self) -> None:
         if self.client.status != "running":
             raise self.lost()
@@ -155,7 +168,9 @@ def cluster(address: str) -> Iterator[Execute]:
             f"cannot reach a Dask scheduler at {address}: {one_line(error)}"
         ) from error
     try:
-        yield _Cluster(client, address).execute
+        connected = _Cluster(client, address)
+        connected.check_scheduler()
+        yield connected.execute
     finally:
         with suppress(Exception):  # there may be no scheduler left to take leave of
             client.close(timeout=2)

@@ -1,6 +1,7 @@
 """From a spec to its cells. A key is a digest of everything that a result depends on."""
 
 import itertools
+import uuid
 from collections import Counter
 from dataclasses import dataclass
 from importlib.metadata import version
@@ -14,10 +15,11 @@ from trashrestore.bench.run.problems import Problem, Problems, key_of
 from trashrestore.bench.run.trial import Trial
 from trashrestore.bench.spec.columns import Column
 from trashrestore.bench.spec.reading import Spec
-from trashrestore.bench.store.replay import read_tuned, tuned_key
+from trashrestore.bench.store.replay import Examples, read_tuned, tuned_key
 from trashrestore.errors import warn
 from trashrestore.io.datasets import CleanImage
 from trashrestore.solving.network import pytorch_version
+from trashrestore.solving.weights import UNREADABLE
 
 _COMPUTING_LIBRARIES = ("numpy", "scipy", "numba", "scikit-image")
 
@@ -34,6 +36,12 @@ class Cell:
 def _learned(column: Column) -> list[str]:
     """Weights are no part of the code's version, since a network may start from random ones."""
     network = column.method.network
+    if network and network.weights.startswith(UNREADABLE):
+        warn(
+            f"the file of the denoiser {network.name} holds an object whose state cannot be read "
+            f"({network.weights.removeprefix(UNREADABLE)}), so its cells are never reused"
+        )
+        return [uuid.uuid4().hex]
     return [pytorch_version(), network.weights] if network else []
 
 
@@ -50,6 +58,7 @@ class Plan:
         self._stored = read_tuned(spec.tuned) if spec.tuned else {}
         listed = self._listed = Problems(spec)
         self.problems, self.hashes, self.trial = listed.all, listed.hashes, listed.trial
+        self._examples = [self._examples_of(column) for column in spec.columns]
         self.trainings: dict[str, tuple[Problem, int]] = {}
         places = itertools.product(range(len(self.problems)), range(len(spec.columns)))
         self.cells = [self._cell(*place) for place in places]
@@ -65,17 +74,35 @@ class Plan:
             )
         return files
 
+    def _stored_search(
+        self, problem: Problem, column: Column, examples: Examples
+    ) -> dict[str, object] | None:
+        named = problem.describe() | {"method": column.method.name, "settings": column.settings}
+        return self._stored.get(examples, {}).get(tuned_key(named, column.tune))
+
+    def _examples_of(self, column: Column) -> Examples:
+        """Return the names of the other images that a column is tuned on.
+
+        They are the spec's; or else those of a stored search that serves every one of its cells.
+        """
+        if not column.tune:
+            return ()
+        if self.spec.tune_on:
+            return tuple(sorted(image.name for image in self.spec.tune_on))
+        for examples in sorted(self._stored):
+            if all(self._stored_search(each, column, examples) for each in self.problems):
+                return examples
+        return ()
+
     def _cell(self, place: int, index: int) -> Cell:
         problem, column = self.problems[place], self.spec.columns[index]
         column_key, replayed, training = self._column_keys[index], None, None
-        if column.tune and self.spec.tune_on:
+        if column.tune and (stored := self._stored_search(problem, column, self._examples[index])):
+            replayed = column.method.parse(stored)
+        elif column.tune and self.spec.tune_on:
             examples = sorted(self._listed.training_set), problem.case_key, self.spec.seeds[0]
             training = key_of(examples, vars(problem.scoring), column_key)
             self.trainings[training] = (problem, index)
-        elif column.tune:
-            named = problem.describe() | {"method": column.method.name, "settings": column.settings}
-            stored = self._stored.get(tuned_key(named, column.tune))
-            replayed = column.method.parse(stored) if stored else None
         key = key_of(problem.key, column_key, replayed, training, *problem.further_tags)
         return Cell(key, place, index, replayed, training)
 
@@ -125,7 +152,7 @@ class Plan:
         )  # fmt: skip
 
     def describe_columns(self) -> list[dict[str, Any]]:
-        described = [self._describe(column) for column in self.spec.columns]
+        described = list(map(self._describe, self.spec.columns, self._examples))
         for entry, code, files in zip(described, self.versions, self._files, strict=True):
             entry |= {"version": code, "files": files}
         # Two files may each hold a function of the same name; their figures must not mix.
@@ -137,14 +164,14 @@ class Plan:
                 entry["title"] = column.label or entry["method"]
         return described
 
-    def _describe(self, column: Column) -> dict[str, Any]:
+    def _describe(self, column: Column, examples: Examples) -> dict[str, Any]:
         return {
             "method": column.method.name,
             "title": column.label or column.method.title,
             "labelled": bool(column.label),
             "settings": column.settings,
             "tune": list(column.tune),
-            "tuned_on": "" if not column.tune else "other images" if self.spec.tune_on else "truth",
+            "tuned_on": "" if not column.tune else "other images" if examples else "truth",
             "oracle": column.method.oracle,
             "is_trained": bool(column.method.network),
-        }
+        } | ({"tune_on": list(examples)} if examples else {})

@@ -155,11 +155,7 @@ class Store:
         rows = self.rows()
         lines = tabulated(rows, list(own_metrics(self.manifest())))
         write_file(self.folder / "results.csv", csv_text(*lines))
-        if tuned := [
-            row
-            for row in rows
-            if row["tuned_on"] == "truth" and row["tune"] and row["status"] == "ok"
-        ]:
+        if tuned := [row for row in rows if row["tune"] and row["status"] == "ok"]:
             write_file(self.folder / "tuned.csv", tuned_text(tuned))
         else:
             (self.folder / "tuned.csv").unlink(missing_ok=True)

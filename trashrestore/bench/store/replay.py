@@ -15,6 +15,8 @@ from trashrestore.io.tabular import csv_text, unguard
 _WHERE = ("image", "blur", "sigma", "boundary", "missing", "seed", "method")
 _NUMBERS = ("sigma", "missing")
 _MAX_BYTES = 64 * 2**20
+Examples = tuple[str, ...]  # the images of ``tune_on``, sorted; none for a search against the truth
+Searches = dict[Examples, dict[str, dict[str, object]]]  # then by ``tuned_key``
 
 
 def _place(row: Mapping[str, Any]) -> list[object]:
@@ -31,31 +33,37 @@ def tuned_key(row: Row, names: Iterable[str]) -> str:
 
 
 def tuned_text(rows: list[Row]) -> str:
-    header = [*_WHERE, "settings", "found", *["protocol"] * any(map(departures, rows))]
+    """Return the file for finished, tuned cells. A column that would say nothing is left out."""
+    optional = {
+        "protocol": list(map(departures, rows)),
+        "tune_on": [row.get("tune_on", []) for row in rows],
+    }
+    optional = {name: values for name, values in optional.items() if any(values)}
     lines = [
         [
             *_place(row),
             json.dumps(row["settings"]),
             json.dumps({name: row["params"][name] for name in row["tune"]}),
-            json.dumps(departures(row)),
-        ][: len(header)]
-        for row in rows
+            *(json.dumps(values[index]) for values in optional.values()),
+        ]
+        for index, row in enumerate(rows)
     ]
-    return csv_text(header, lines)
+    return csv_text([*_WHERE, "settings", "found", *optional], lines)
 
 
-def read_tuned(path: Path) -> dict[str, dict[str, object]]:
+def read_tuned(path: Path) -> Searches:
     reader = csv.DictReader(
         io.StringIO(read_text(path, "the file of tuned parameters", _MAX_BYTES))
     )
-    stored = {}
+    stored: Searches = {}
     try:
         for line in reader:
             row: Row = {key: unguard(line[key]) for key in _WHERE}
             row |= PAPERS_PROTOCOL | json.loads(line.get("protocol") or "{}")
             row["settings"] = json.loads(line["settings"])
             found = dict(json.loads(line["found"]))
-            stored[tuned_key(row, found)] = found
+            examples = tuple(sorted(map(str, json.loads(line.get("tune_on") or "[]"))))
+            stored.setdefault(examples, {})[tuned_key(row, found)] = found
     except (KeyError, ValueError, TypeError, AttributeError, csv.Error) as error:
         raise InputError(
             f"{path}, line {reader.line_num}: not a tuned.csv from restore "
