@@ -104,4 +104,5 @@ benchmark: $(PEERS)/.installed
 	$(PEERS)/bin/python benchmarks/large.py
 	$(PEERS)/bin/python benchmarks/blind.py seconds
 	$(PEERS)/bin/python benchmarks/grid.py
+	$(PEERS)/bin/python benchmarks/batch.py
 	$(PEERS)/bin/python benchmarks/peers.py $(if $(SIZES),--sizes $(SIZES))

@@ -204,6 +204,26 @@ def test_tuning_on_other_images(restore):
     restore("bench", "spec.yaml").refused("other images", "a.png")
 
 
+def test_a_search_on_other_images_is_replayed_and_keeps_its_mark(restore):
+    save("c.png", camera(40, 48, top=300))
+    save("d.png", camera(40, 48, top=400))
+    tuned, stored = "{method: wiener, tune: true}", "tuned: searched/tuned.csv"
+    restore("bench", spec(tuned, more="tune_on: c.png"), "--out", "searched").ok()
+    for more in (f"{stored}\ntune_on: c.png", stored):
+        assert "replay=" in restore("bench", spec(tuned, more=more), "--dry-run").ok().out
+        restore("bench", "spec.yaml", "--out", "replayed").ok()
+        assert [row[1:] for row in figures("replayed")] == [row[1:] for row in figures("searched")]
+        assert "Wiener‡" in restore("table", "replayed").ok().out
+        assert Path("replayed/tuned.csv").read_text() == Path("searched/tuned.csv").read_text()
+    other = spec(tuned, more=f"{stored}\ntune_on: d.png")
+    assert "replay=" not in restore("bench", other, "--dry-run").ok().out
+    # It was tuned on c.png, which must not be reported as if it were unseen.
+    restore("bench", spec(tuned, "[a.png, c.png]", more=stored), "--out", "truth").ok()
+    assert {row["tuned_on"] for row in rows("truth")} == {"truth"}
+    leaking = spec(tuned, "a.png", more="tuned: truth/tuned.csv\ntune_on: c.png")
+    assert "replay=" not in restore("bench", leaking, "--dry-run").ok().out
+
+
 @pytest.mark.new_workers
 def test_the_worked_example(restore):
     restore("bench", ROOT / "examples/own-method.yaml", "--out", "out").ok()

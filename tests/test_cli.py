@@ -149,3 +149,29 @@ def test_a_lone_seed_is_said_to_be_one(here, restore):
     assert "line 4: 'seeds: 3' means one seed" in said
     assert "2 of 2 cells" in said
     assert "warning" not in restore("bench", spec(more="seeds: [3]"), "--dry-run").ok().err
+
+
+NOT_METHODS = """
+import numpy
+class Net:
+    def __call__(self, x): return x
+    forward = __call__
+net = Net()
+"""
+
+
+@pytest.mark.parametrize(
+    ("flag", "value", "words"),
+    [
+        ("--metric", "lpips", ["'lpips' is not built in", "FILE.py:FUNCTION"]),
+        ("--metric", "PSNR", ["always measured"]),
+        ("--method", "mine.py:net", ["net is a network", "pnp"]),
+        ("--method", "mine.py:Net", ["Net is a class"]),
+        ("--method", "mine.py:numpy", ["numpy is a Python module"]),
+        ("--method", "mine", ["mine.py:my_method"]),
+        ("--method", "package.module:solve", ["package/module.py:solve"]),
+    ],
+)
+def test_what_is_no_method_or_metric_is_called_what_it_is(restore, here, flag, value, words):
+    (here / "mine.py").write_text(NOT_METHODS)
+    restore("run", "a.png", "--blur", "I", "--sigma", 2, flag, value).refused(*words)

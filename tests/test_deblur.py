@@ -209,3 +209,9 @@ def test_defaults_are_valid_far_outside_the_fitted_range(method, sigma):
     seen = observe(astronaut() * 1000, "gaussian:10", sigma)[1]
     defaults = BUILT_IN[method].complete(seen, {})
     assert BUILT_IN[method].parse(defaults) == defaults
+
+
+@pytest.mark.parametrize(("given", "words"), [(None, "not None"), (3, "not 3"), (np, "module")])
+def test_what_is_no_method_is_refused(given, words):
+    with pytest.raises(InputError, match=words):
+        deblur(camera(20, 20), "I", method=given)

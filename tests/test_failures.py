@@ -119,3 +119,20 @@ def test_losing_the_scheduler_is_one_line_and_loses_no_cell(restore, here):
     assert "lost the Dask scheduler" in said[-1]
     assert all(line.startswith(("200 cells", "Cells: ")) for line in said[:-1]), said
     assert {row["status"] for row in rows("out")} == {"ok", "pending"}
+
+
+def test_a_scheduler_without_the_package_is_named(restore, here):
+    pytest.importorskip("distributed")
+    write("bare/trashrestore.py", "raise ModuleNotFoundError(\"No module named 'trashrestore'\")")
+    contact, bare = here / "scheduler.json", os.environ | {"PYTHONPATH": str(here / "bare")}
+    scheduler = start_dask("scheduler", "--port", "0", "--scheduler-file", str(contact), env=bare)
+    try:
+        wait_until(lambda: contact.exists() and contact.read_text().endswith("}"))
+        address = json.loads(contact.read_text())["address"]
+        run = start("bench", spec(), "--out", "out", "--scheduler", address)
+        said = run.communicate(timeout=90)[1].splitlines()
+    finally:
+        scheduler.kill()
+        scheduler.wait()
+    assert run.returncode == 2
+    assert f"scheduler at {address} cannot import trashrestore" in said[-1]

@@ -17,6 +17,13 @@ PICTURES = {
     "photon-noise": (200, 33.29), "bead-with-offset": (255, 28.63), "psf-at-corner": (255, 28.94),
     "psf-per-channel": (255, 27.52), "blank-margin": (255, 30.21), "stars-16-bit": (30_000, 43.61),
 }  # fmt: skip
+# The kernel, the peak, and the least PSNR.
+TAGGED = {
+    "pq.png": ("shake.npy", 38_055, 19.8 + 6), "photo.png": ("streak.png", 255, 32),
+    "imagej-lut.tif": ("soft.npy", 255, 30), "imagej-inverted.tif": ("soft.npy", 765, 28.4),
+    "survey.fits": ("soft.npy", 765, 28.4), "sky.fits": ("fine-psf.fits", 765, 28.4),
+    "bottom-up.fits": ("upright.png", 255, 33),
+}  # fmt: skip
 
 
 @pytest.fixture
@@ -50,3 +57,20 @@ def test_pictures_need_no_mending(cases, restored, name):
     truth = np.atleast_3d(np.load(cases / f"pictures/{name}.truth.npy"))
     error = np.mean((np.atleast_3d(image) - truth) ** 2)
     assert 10 * np.log10(peak**2 / error) >= bar - 0.5
+
+
+@pytest.mark.parametrize("name", TAGGED)
+def test_tags_are_obeyed(cases, restore, here, name):
+    (psf, peak, bar), folder = TAGGED[name], cases / "tagged"
+    restore("deblur", folder / name, "--psf", folder / psf, "-o", name).ok()
+    image, truth = read_picture(here / name).pixels, np.load(folder / f"{name}.truth.npz")["truth"]
+    shown = image[::-1] if name.endswith(".fits") else image
+    assert 10 * np.log10(peak**2 / np.nanmean((shown - truth) ** 2)) >= bar
+
+
+def test_a_telescopes_counts_are_kept(data, restore, here):
+    counts, psf = (data / f"telescope/chandra-{name}.fits.gz" for name in ("counts", "psf"))
+    if not counts.is_file():
+        pytest.skip("needs the folder telescope in TRASHRESTORE_DATA")
+    restore("deblur", counts, "--psf", psf, "-o", "out.fits").ok()
+    assert read_picture(here / "out.fits").pixels.sum() > 0.94 * read_picture(counts).pixels.sum()

@@ -7,7 +7,7 @@ from helpers import astronaut, camera, observe, save
 from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image, ImageCms, PngImagePlugin
 
-from trashrestore import deblur, degrade, kernel, psnr
+from trashrestore import InputWarning, deblur, degrade, kernel, psnr
 from trashrestore.io.images import read_picture, to_bytes
 from trashrestore.io.images.tone_tags import CAMERA, CURVE, LIGHT, stated_tone
 from trashrestore.photo.compression import jpeg_step
@@ -214,7 +214,9 @@ def test_saturated_lamps_have_no_rings(blur):
     rows, columns = np.indices(scene.shape)
     distance = np.minimum(np.hypot(rows - 40, columns - 45), np.hypot(rows - 85, columns - 90))
     blurred = to_bytes(degrade(np.where(distance < 3, 6000, scene), blur, 1, boundary="open"))
-    truth, distance, restored = case.in_view(scene), case.in_view(distance), deblur(blurred, blur)
+    with pytest.warns(InputWarning, match="clipping"):  # the lamps are far past white
+        restored = deblur(blurred, blur)
+    truth, distance = case.in_view(scene), case.in_view(distance)
     around = (distance > 12) & (distance < 35)
     assert db(truth[around], restored[around]) > db(truth[around], blurred[around]) + 3
     assert restored[distance < 12].min() > 35  # the scene's least is 41, and rings reach 0

@@ -8,7 +8,7 @@ from functools import cache
 from pathlib import Path
 
 from trashrestore.errors import InputError
-from trashrestore.io.files import locate, resolved
+from trashrestore.io.files import check_link, locate, resolved
 from trashrestore.io.images.formats import PACKED_FITS, SUFFIXES
 from trashrestore.io.images.reading import split_hdu
 from trashrestore.io.images.writing import holds_floats
@@ -48,6 +48,7 @@ def _expand(texts: list[str]) -> tuple[list[Path], list[Path]]:
     for text in texts:
         path, hdu = split_hdu(locate(text))
         try:
+            check_link(path, "image")
             images, rest = list_images(str(path) if hdu else text)
         except InputError:
             if len(texts) == 1:

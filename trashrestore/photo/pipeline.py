@@ -25,7 +25,13 @@ _WIDE = ("float32", "float64")
 
 
 def parse_tone(text: str) -> str:
-    return words.choose(text, (defaults.TONE, *NAMES), "tone")
+    """Return ``auto`` or a curve's name. A near name is another curve, so none is suggested."""
+    names = (defaults.TONE, *NAMES)
+    try:
+        return words.choose(text, names, "tone")
+    except InputError:
+        listed = ", ".join(names)
+        raise InputError(f"unknown tone {str(text)[:60]!r}; choose from {listed}") from None
 
 
 @dataclass(frozen=True)

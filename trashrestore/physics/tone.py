@@ -9,7 +9,7 @@ from trashrestore.aliases import Array
 LINEAR, SRGB, PQ, HLG, BT709 = "linear", "srgb", "pq", "hlg", "bt709"
 GRID = np.linspace(0, 1, 4097)  # the stored values at which other curves than sRGB are tabulated
 # A power is flat at black, where the least error in light would be many stored levels.
-_LEAST_SLOPE, _LEAST_PQ_SLOPE = 1 / 32, 1e-6
+_LEAST_SLOPE, _LEAST_PQ_SLOPE = 1 / 128, 1e-6
 # sRGB (IEC 61966-2-1) is a straight toe, then a power.
 _TOE_LIGHT, _TOE_STORED, _TOE_SLOPE = 0.0031308, 0.04045, 12.92
 _OFFSET, _POWER = 0.055, 2.4

@@ -72,15 +72,20 @@ def find_spec(text: str) -> Path:
     return bundled_specs()[words.choose(name, bundled_specs(), "spec")]
 
 
+def _built_in_metric(text: str) -> str:
+    try:
+        return words.choose(text, (*FIGURES, *BLIND_FIGURES), "metric")
+    except InputError as error:
+        raise InputError(f"{error} (one of your own is FILE.py:FUNCTION)") from None
+
+
 def _metric(item: Node, base: Path) -> tuple[str, OwnMetric | None]:
     given = item.fields("metric", METRIC_KEYS) if item.is_mapping else {"metric": item}
     if "metric" not in given:
         raise item.error("write a metric as {metric: file.py:function, better: lower}")
     node = given["metric"]
     if not callable(node.live) and ".py" not in node.text("metrics").lower():
-        name = node.read(
-            "metrics", partial(words.choose, valid=(*FIGURES, *BLIND_FIGURES), what="metric")
-        )
+        name = node.read("metrics", _built_in_metric)
         if len(given) > 1:
             raise item.error(f"better and label are for a metric of your own, not for {name}")
         return name, None

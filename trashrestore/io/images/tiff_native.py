@@ -22,6 +22,8 @@ NAMES = dict.fromkeys(_GEOTIFF, "GeoTIFF tags") | dict.fromkeys(_POSITION, "posi
 }  # fmt: skip
 _STATISTICS = re.compile(rb'\s*<Item name="STATISTICS_[^>]*>[^<]*</Item>')
 _BYTE, _ASCII, _SHORT, _LONG = 1, 2, 3, 4
+_RAMP_BEND = 1.5 / 255  # rounding to 8 bits bends a ramp by one level
+_SMOOTHER = 0.3  # quantised photographs are above 0.45, and banded or random tables below 0.15
 ByteOrder = Literal["<", ">"]
 
 
@@ -32,8 +34,8 @@ def _field(kind: int, content: bytes) -> exif.Field:
 def shows_measurements(indices: Array, colours: Array) -> bool:
     """Tell whether a palette only colours measurements, or holds a quantised colour picture.
 
-    ImageJ saves both alike. Measurements are as smooth as their colours, or smoother; a quantiser
-    numbers its colours in an order of its own, so its indices jump where the picture does not.
+    ImageJ saves both alike. A table for display is a smooth ramp, or else it makes the picture far
+    rougher than its indices are. A quantiser's palette is neither.
     """
 
     def roughness(values: Array) -> float:
@@ -42,10 +44,10 @@ def shows_measurements(indices: Array, colours: Array) -> bool:
 
     top, left = (max(side // 2 - 512, 0) for side in indices.shape)
     middle = indices[top : top + 1024, left : left + 1024]
-    used = colours[int(indices.min()) : int(indices.max()) + 1] / max(colours.max(), 1)
-    bends = np.abs(np.diff(used, 2, axis=0)).max(axis=1)
-    is_ramp = len(bends) > 0 and np.median(bends) <= 2 / 255
-    return is_ramp or roughness(middle / 1.0) <= 1.2 * roughness(colours[middle] / 1.0)
+    used = np.flatnonzero(colours.any(axis=1)).max(initial=0) + 1  # black pads a short palette
+    bends = np.abs(np.diff(colours[:used] / max(colours.max(), 1), 2, axis=0)).max(axis=1)
+    is_ramp = len(bends) > 0 and np.median(bends) <= _RAMP_BEND
+    return is_ramp or roughness(middle / 1.0) <= _SMOOTHER * roughness(colours[middle] / 1.0)
 
 
 def colour_table(fields: exif.Directory, photometric: int) -> tuple[NativeTag, ...]:
@@ -91,9 +93,11 @@ def _imagej_metadata(info: str, label: str) -> exif.Directory:
     """Return ImageJ's two tags, for a little-endian file."""
     tags = tifffile.imagej_metadata_tag({"Info": info, "Labels": [label]}, "<")
     values: dict[int, Any] = {code: value for code, _, _, value, _ in tags}
+    lengths = values[_IMAGEJ_LENGTHS]  # numbers or their bytes, by tifffile's version
+    lengths = np.frombuffer(lengths, "<u4") if isinstance(lengths, bytes) else np.array(lengths)
     return {
         _IMAGEJ_METADATA: _field(_BYTE, values[_IMAGEJ_METADATA]),
-        _IMAGEJ_LENGTHS: exif.Field(_LONG, np.array(values[_IMAGEJ_LENGTHS])),
+        _IMAGEJ_LENGTHS: exif.Field(_LONG, lengths),
     }
 
 

@@ -1,0 +1,114 @@
+"""``restore deblur`` on many files."""
+
+import json
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import camera, observe, save, write
+from numpy.testing import assert_allclose
+
+from trashrestore.cli import one_photo
+from trashrestore.cli.photo_files import plan_files
+
+QUICK = ("--psf", "uniform:3", "-m", "wiener")
+BATCH = ("deblur", "in", *QUICK, "-o", "out")
+
+
+@pytest.fixture(autouse=True)
+def photos(here):
+    for name in "abc":
+        save(f"in/{name}.png", camera(24, 28))
+
+
+def test_any_failure_leaves_the_others_to_run(restore, monkeypatch):
+    def read(path, real=one_photo.read_picture):
+        return 1 / 0 if path.name == "a.png" else real(path)
+
+    monkeypatch.setattr(one_photo, "read_picture", read)
+    write("in/b.png", "no picture")
+    Path("in/bb.png").symlink_to("gone.png")
+    Path("out/bc.png").mkdir(parents=True)
+    save("in/bc.png", camera(24, 28))
+    finished = restore(*BATCH, "--json")
+    errors = [file.get("error", "") for file in json.loads(finished.out)["files"]]
+    assert finished.code == 1
+    for error, cause in zip(errors, ("ZeroDiv", "corrupt", "broken link", "bc.png"), strict=False):
+        assert cause in error
+    assert errors[4:] == [""]
+    assert Path("out/c.png").is_file()
+    assert "Traceback" not in finished.err
+    assert "4 of 5 photos failed" in finished.err
+
+
+def test_a_name_that_is_not_unicode_gets_its_figure(restore):
+    name = os.fsdecode(b"caf\xe9")
+    try:
+        os.rename("in/a.png", f"in/{name}.png")
+    except OSError:
+        pytest.skip("this file system takes Unicode names only")
+    report = restore("deblur", "in/caf*", *QUICK, "-o", "out", "--figure", "out", "--json").json()
+    assert sorted(os.listdir("out")) == [f"{name}.figure.png", f"{name}.png"]
+    assert len(report["files"]) == 1
+
+
+@pytest.mark.parametrize("scale", [1e200, 1e-200])
+def test_the_scale_of_the_values_does_not_matter(restore, scale):
+    blurred = observe(camera(40, 40), "uniform:3", 2)[1].image
+    np.save("plain.npy", blurred * 1000)
+    np.save("scaled.npy", blurred * 1000 * scale)
+    files = ("plain.npy", "scaled.npy")
+    restore("deblur", *files, "--psf", "uniform:3", "--tone", "linear", "-o", "out").ok()
+    assert_allclose(np.load("out/scaled.npy") / scale, np.load("out/plain.npy"), atol=300)
+
+
+def test_an_interrupted_batch_goes_on(restore):
+    restore("deblur", "in/a.png", *QUICK, "-o", "out/").ok()
+    Path("out/b.png").touch()  # as a copy that was cut off leaves it
+    first = Path("out/a.png").stat()
+    finished = restore(*BATCH, "--skip-existing", "--json")
+    assert [file.get("skipped", False) for file in finished.json()["files"]] == [True, False, False]
+    assert "Skipping 1 photo" in finished.err
+    assert Path("out/a.png").stat().st_ino == first.st_ino
+    assert Path("out/b.png").read_bytes() == Path("out/a.png").read_bytes()
+    assert "Skipping 3 photos" in restore(*BATCH, "--skip-existing").ok().err
+
+
+def test_a_photo_is_skipped_only_with_all_its_outputs(restore):
+    lone = ("deblur", "in/a.png", *QUICK, "-o", "out.png", "--skip-existing", "--json")
+    assert "skipped" not in restore(*lone).json()
+    assert restore(*lone).json()["skipped"]
+    assert "skipped" not in restore(*lone, "--figure", "look.png").json()
+
+
+def test_it_says_what_it_replaces_and_leaves_out(restore):
+    save("in/more/d.png", camera(24, 28))
+    write("in/notes.txt", "text")
+    write("in/.DS_Store", "litter")
+    first = restore(*BATCH, "--json")
+    assert first.json()["left_out"] == ["in/more", "in/notes.txt"]
+    assert "Leaving out 1 subfolder: in/more" in first.err
+    assert "Leaving out 1 other file: in/notes.txt" in first.err
+    assert "Replacing" not in first.err
+    os.remove("out/c.png")
+    second = restore(*BATCH, "--json")
+    assert second.json()["replaced"] == 2
+    assert "Replacing 2 existing files" in second.err
+
+
+def test_planning_looks_at_each_file_a_fixed_number_of_times(monkeypatch):
+    def looks(count):
+        for folder in ("in", "out"):
+            for number in range(count):
+                write(f"{count}/{folder}/{number}.png", "picture")
+        calls = []
+        with monkeypatch.context() as patch:
+            patch.setattr(
+                os, "stat", lambda *a, real=os.stat, **k: calls.append(a) or real(*a, **k)
+            )
+            batch = plan_files([f"{count}/in"], f"{count}/out", None, None, [])
+        assert len(batch.files) == count
+        return len(calls)
+
+    assert 20 <= looks(200) / 10 <= looks(20)
