@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 BLURS = (
     "I to IV, motion:LENGTH,ANGLE, gaussian:STD, gaussian:SIZE,STD, uniform:SIZE, disk:RADIUS, "
-    "levin:N, none, or a kernel file; FILE.mat:NAME and FILE:N choose among several."
+    "levin:N, none, or a kernel file; FILE:NAME and FILE:N choose among several."
 )
 Image = Annotated[
     str,
