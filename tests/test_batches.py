@@ -86,6 +86,8 @@ def test_it_says_what_it_replaces_and_leaves_out(restore):
     save("in/more/d.png", camera(24, 28))
     write("in/notes.txt", "text")
     write("in/.DS_Store", "litter")
+    Path("empty").mkdir()
+    assert "1 subfolder: empty" in restore("deblur", "empty", "a.png", *QUICK, "-o", "o").ok().err
     first = restore(*BATCH, "--json")
     assert first.json()["left_out"] == ["in/more", "in/notes.txt"]
     assert "Leaving out 1 subfolder: in/more" in first.err

@@ -53,6 +53,7 @@ NETWORKS = {
 HOLDERS = {
     "sparse": "beside(taps().to_sparse())",
     "quantised": "beside(torch.quantize_per_tensor(taps(), 0.01, 0, torch.qint8))",
+    "a plain number": "beside(m := torch.nn.ReLU()); m.gain = taps()[0, 0].item()",
     "a set": "beside({taps(), 2 * taps()})",
     "an array of objects": "beside(numpy.array([{'taps': taps()}]))",
 }

@@ -76,6 +76,21 @@ def test_nor_are_stored_results(restore):
     assert snapshot() == before
 
 
+def test_nor_are_the_images_of_a_stored_run(restore):
+    restore("bench", spec(), "--out", "out").ok()
+    restore("figure", "compare", "--from", "out", "-o", "b.png").refused("never overwritten")
+
+
+def test_a_replayed_file_in_the_results_folder_loses_no_entry(restore):
+    tuned, stored = "{method: wiener, tune: true}", "tuned: out/tuned.csv"
+    restore("bench", spec(tuned, "a.png"), "--out", "out").ok()
+    first = Path("out/tuned.csv").read_text()
+    assert "tuned is not used" in restore("bench", spec(more=stored), "--out", "out").ok().err
+    assert Path("out/tuned.csv").read_text() == first
+    restore("bench", spec(tuned, "b.png", more=stored), "--out", "out").ok()
+    assert Path("out/tuned.csv").read_text().removeprefix(first).startswith("b.png,")
+
+
 def test_a_folder_of_other_files_is_no_results_folder(restore):
     write("mine/results.csv", "my own")
     restore("bench", spec(), "--out", "absent/../mine").refused("holds other files")
@@ -99,6 +114,7 @@ def test_a_detour_makes_no_folder(restore):
         ("x.yaml", ("bench", "x.yaml")),
         ("x", ("bench", "spec.yaml", "--out", "x")),
         ("x", ("table", "x")),
+        ("x", ("score", "spec.yaml", "x", "--name", "Mine")),
     ],
 )
 def test_a_dangling_link_is_called_one(restore, link, command):

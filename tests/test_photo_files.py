@@ -38,7 +38,7 @@ def shot(clean):
     ],
 )
 @pytest.mark.parametrize("clean", [camera(64, 64), astronaut(64)], ids=["grey", "colour"])
-@pytest.mark.filterwarnings("ignore:in.bmp has no place")
+@pytest.mark.filterwarnings("ignore:in.bmp has no place", "ignore:in.npy has no place")
 def test_each_format_keeps_its_size_depth_and_profile(restore, suffix, dtype, scale, clean):
     truth, blurred = shot(clean)
     write_picture(

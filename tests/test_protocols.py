@@ -167,6 +167,14 @@ def captures(entries, more="", methods="wiener"):
     return "spec.yaml"
 
 
+def test_a_capture_keeps_the_key_that_its_imported_results_are_stored_under(here, restore):
+    save("ramp.png", np.arange(1200).reshape(30, 40) % 251)
+    entry = "{blurred: ramp.png, clean: ramp.png, psf: uniform:3}"
+    restore("bench", captures(entry), "--out", "out").ok()
+    (problem,) = json.loads(Path("out/provenance.json").read_text())["problems"]
+    assert problem["key"] == "d2f2407967fd782b61fb73f3"  # as release 70be80e has it
+
+
 def test_a_capture_gives_what_deblur_gives(shot, restore):
     restore("bench", captures(shot), "--out", "out").ok()
     alone = restore(

@@ -47,6 +47,12 @@ def test_float32_is_written_where_integers_would_lose_light(restore, counts, cau
     assert "--dtype float32 keeps it" in same.err
 
 
+def test_a_cameras_offset_is_no_light(restore):
+    tifffile.imwrite("in.tif", sparse_counts() + 100)
+    assert "rounding" in restore("deblur", "in.tif", *PSF, "-o", "out.tif").ok().err
+    assert (tifffile.imread("out.tif") - 100).sum() == pytest.approx(sparse_counts().sum(), rel=0.1)
+
+
 def test_a_format_without_floats_gets_a_warning(restore):
     write_picture(Path("in.png"), Picture(bead()))
     said = restore("deblur", "in.png", *PSF, "-o", "out.png").ok().err

@@ -63,7 +63,7 @@ def test_a_fits_picture_keeps_its_layers_and_says_so(restore, deblur, fits):
     assert "as they were in the blurred file: MASK, WHT" in deblur("in.fits", "out.fits")
     for name, values in layers.items():
         assert np.array_equal(fits.getdata("out.fits", name), values) == (name != "SCI")
-    assert "other HDUs" in deblur("in.fits", "out.tif")
+    assert all("other HDUs" in deblur("in.fits", name) for name in ("out.tif", "out.npy"))
 
     fits.append("in.fits", COUNTS[::-1], fits.Header({"EXTNAME": "SCI", "EXTVER": 2}))
     restore("deblur", "in.fits", "--psf", "I", "-o", "no.fits").refused("2 SCI, 4 SCI", "in.fits:2")

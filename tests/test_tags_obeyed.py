@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tifffile
-from helpers import ASYMMETRIC, astronaut, camera, observe, save, with_chunks
+from helpers import ASYMMETRIC, astronaut, camera, observe, rows, save, with_chunks, write
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
@@ -155,14 +155,22 @@ def test_gdals_no_data_is_no_light(restore, dtype, empty):
     assert errors[0] < 0.6 * errors[1]
 
 
-def test_pixels_with_no_weight_are_filled_in(restore, fits):
+@pytest.mark.parametrize("names", [["WHT"], ["SCI_WHT"], ["WEIGHT_MAP"], ["WGT", "IVAR"]])
+def test_pixels_with_no_weight_are_filled_in(restore, fits, names):
     pixels, weights = BLURRED.astype("f4"), np.ones(SCENE.shape, "f4")
     pixels[:, 30:32], weights[:, 30:32] = 900, 0
-    fits.HDUList([fits.PrimaryHDU(pixels), fits.ImageHDU(weights, name="WHT")]).writeto("in.fits")
+    layers = [fits.ImageHDU(weights, name=name) for name in names]
+    fits.HDUList([fits.PrimaryHDU(pixels), *layers]).writeto("in.fits")
     restore(
         "deblur", "in.fits", "--psf", "uniform:3", "--boundary", "periodic", "-o", "o.fits"
     ).ok()
     assert psnr(SCENE, fits.getdata("o.fits")) > psnr(SCENE, BLURRED)
+
+
+def test_a_mask_of_bad_pixels_is_doubted(restore, fits):
+    fits.writeto("flags.fits", 4 * np.eye(40, 48, dtype="i2"))
+    said = restore("deblur", "a.png", *QUICK, "--mask", "flags.fits", "-o", "out.png").err
+    assert "invert it" in said
 
 
 def spot(side, std):
@@ -200,13 +208,13 @@ def test_a_picture_that_is_as_fine_as_its_kernel_needs_no_binning(restore, fits)
 @pytest.mark.parametrize("picture_order", ["TOP-DOWN", "BOTTOM-UP"])
 @pytest.mark.parametrize("kernel_order", ["TOP-DOWN", "BOTTOM-UP", "png"])
 def test_pictures_and_kernels_are_taken_as_displayed(restore, fits, picture_order, kernel_order):
-    def write(name, upright, order):
-        rows = upright[::-1] if order == "BOTTOM-UP" else upright
-        fits.writeto(name, rows.astype("f4"), fits.Header({"ROWORDER": order}))
+    def store(name, upright, order):
+        stored = upright[::-1] if order == "BOTTOM-UP" else upright
+        fits.writeto(name, stored.astype("f4"), fits.Header({"ROWORDER": order}))
 
     psf, name = np.pad(ASYMMETRIC * 400, ((0, 1), (0, 0))), "psf.png"
-    save(name, psf) if kernel_order == "png" else write(name := "psf.fits", psf, kernel_order)
-    write("in.fits", convolve(SCENE, psf / 400, mode="wrap"), picture_order)
+    save(name, psf) if kernel_order == "png" else store(name := "psf.fits", psf, kernel_order)
+    store("in.fits", convolve(SCENE, psf / 400, mode="wrap"), picture_order)
     command = ("deblur", "in.fits", "--psf", name, "--boundary", "periodic", "--sigma", 1, "-o")
     restore(*command, "out.tif").ok()
     restore(*command, "out.fits").ok()
@@ -214,3 +222,25 @@ def test_pictures_and_kernels_are_taken_as_displayed(restore, fits, picture_orde
     assert psnr(SCENE, shown) > 35
     assert fits.getval("out.fits", "ROWORDER") == picture_order
     assert_array_equal(fits.getdata("out.fits")[:: 1 if picture_order == "TOP-DOWN" else -1], shown)
+
+
+def test_a_benchmark_takes_pictures_as_displayed_too(restore, fits):
+    psf = np.pad(ASYMMETRIC * 400, ((0, 1), (0, 0)))
+    for name, image in {
+        "clean": SCENE,
+        "shot": convolve(SCENE, psf / 400).round(),
+        "psf": psf,
+    }.items():
+        save(f"{name}.png", image)
+        fits.writeto(
+            f"{name}.fits", image[::-1].astype("u1"), fits.Header({"ROWORDER": "BOTTOM-UP"})
+        )
+    restore("run", "clean.fits", "--blur", "none", "--sigma", 0, "--save-degraded", "f.png").ok()
+    assert_array_equal(read("f.png").pixels, SCENE)
+    scores = []
+    for kinds in ("png png png", "fits png png", "png fits png", "png png fits", "fits fits png"):
+        capture = "blurred: shot.{}, clean: clean.{}, psf: psf.{}".format(*kinds.split())
+        write("spec.yaml", f"captures: {{{capture}}}\nmethods: richardson-lucy")
+        restore("bench", "spec.yaml", "--out", "out").ok()
+        scores.append(float(rows("out")[0]["psnr"]))
+    assert min(scores) > scores[0] - 1.5 > psnr(SCENE, read("shot.png").pixels) + 3

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
-from trashrestore.errors import InputWarning, full_traceback
+from trashrestore.errors import InputWarning, full_traceback, one_line
 
 _QUIET_SECONDS = 5.0
 
@@ -115,3 +115,10 @@ def meter(what: str, total: int | None = None) -> Iterator[Meter]:
     ) as bar:
         bar.add_task(what, total=total)
         yield Meter(what, total, bar)
+
+
+def reason(error: BaseException) -> str:
+    """Return an error's one line. That of the system names the file, and not the error's number."""
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename}: {error.strerror}"
+    return one_line(error)

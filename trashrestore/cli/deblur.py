@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from trashrestore.cli import console, options
-from trashrestore.errors import InputError, WorkError
+from trashrestore.errors import InputError, WorkError, warn
 from trashrestore.photo import defaults
 
 
@@ -143,6 +143,11 @@ def deblur(
         if not blur and given is not None:
             raise InputError(f"{flag} is for a kernel that --psf gives, but this one is estimated")
     observed = read_picture(mask, "mask") if mask else None
+    if observed and observed.fits_header is not None and (observed.pixels == 0).mean() > 0.5:
+        warn(
+            f"most of {mask} is 0, which --mask takes as not observed; if 0 marks the good "
+            "pixels, invert it"
+        )
     task = Task(blur, parse_size(psf_size), chosen, observed, psf_oversample is not None)
     inputs = [KernelFile.named_by(psf).path, *([mask] if mask else [])]
     batch = plan_files(photos, out, save_psf, figure, inputs, chosen.dtype == FLOAT32)

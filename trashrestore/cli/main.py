@@ -108,8 +108,7 @@ def _run() -> NoReturn:
         os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
         sys.exit(0)
     except OSError as error:
-        reason = f"{error.filename}: {error.strerror}" if error.filename else one_line(error)
-        _leave(reason, 2 if error.errno in _BAD_PATHS else 1)
+        _leave(console.reason(error), 2 if error.errno in _BAD_PATHS else 1)
     except (KeyboardInterrupt, typer.Abort) as error:
         if isinstance(cause := error.__cause__ or error.__context__, EOFError):  # Typer's Ctrl-D
             _leave(f"a file ended too soon: {one_line(cause)}", 1)

@@ -70,7 +70,10 @@ def _say_what_is_lost(files: Files, picture: Picture, restored: Restored, is_wid
     loss, stored = restored.loss, restored.pixels.dtype
     if is_widened:
         would = loss.describe(picture.pixels.dtype)
-        console.say(f"{files.result} is written as float32, since it would lose {would}.")
+        console.say(
+            f"{files.result} is written as float32, since it would lose {would}; "
+            "--dtype same keeps the type."
+        )
     elif loss.matters:
         remedy = "--dtype float32" if holds_floats(files.result) else "a .tif, .fits or .npy"
         warn(f"{files.result} loses {loss.describe(stored)}; {remedy} keeps it")

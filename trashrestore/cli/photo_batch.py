@@ -56,9 +56,9 @@ def run_batch(batch: Batch, task: Task, skip_existing: bool) -> dict[str, Any]:
         except _EXPECTED as error:
             if not batch.many:
                 raise
-            reports[files] = {"error": one_line(error)}
+            reports[files] = {"error": console.reason(error)}
             console.show_traceback(error)
-            console.say(f"{place}{files.photo} failed: {one_line(error)}")
+            console.say(f"{place}{files.photo} failed: {console.reason(error)}")
             continue
         reports[files] = {"output": str(files.result)} | report
         if replaced and not batch.many:  # not before: a refusal is one line

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
+from trashrestore import words
 from trashrestore.errors import InputError
 from trashrestore.io.files import check_link, locate, resolved
 from trashrestore.io.images.formats import PACKED_FITS, SUFFIXES
@@ -53,6 +54,9 @@ def _expand(texts: list[str]) -> tuple[list[Path], list[Path]]:
         except InputError:
             if len(texts) == 1:
                 raise
+            if os.path.isdir(path):  # it holds no image
+                others.append(path)
+                continue
             images, rest = [], []  # it fails in its turn, and the rest go on
         photos += [
             each.with_name(f"{each.name}:{hdu}") if hdu else each for each in images or [path]
@@ -97,6 +101,8 @@ def plan_files(
         return real_folder(path.parent), path.name
 
     named, others = _expand(texts)
+    if not named:
+        raise InputError(f"there is no image in {words.first_few(texts)}")
     many = list(dict.fromkeys(named)) != [locate(texts[0])]
     by_place: dict[tuple[str, str], Path] = {}
     for photo in named:

@@ -16,6 +16,7 @@ from trashrestore.errors import warn
 from trashrestore.io.downloads import fetch, sources
 from trashrestore.io.files import check_link, locate, require_file
 from trashrestore.io.images import READ_SUFFIXES, Picture, read_picture
+from trashrestore.io.images.picture import TOP_DOWN
 from trashrestore.io.images.reading import split_hdu
 from trashrestore.io.images.signatures import RAW_SUFFIXES
 from trashrestore.io.listing import list_images
@@ -98,6 +99,7 @@ class CleanImage:
     data_range: float | None = None  # the value of white, if the user gave it
     dataset: str = OTHER
     pixels: Array | None = field(default=None, compare=False)  # if it was given as an array
+    row_order: str | None = TOP_DOWN  # for a file that states its own; None keeps that
 
     @property
     def stand_in(self) -> bool:
@@ -118,7 +120,7 @@ class CleanImage:
     def picture(self) -> Picture:
         if self.pixels is not None:
             return Picture(self.pixels)
-        picture = read_picture(self.file())
+        picture = read_picture(self.file()).in_row_order(self.row_order)
         if self.path or self.name in SKIMAGE:
             return picture
         return Picture(_PREPARATION.get(self.name, np.asarray)(picture.pixels))

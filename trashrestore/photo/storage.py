@@ -27,15 +27,16 @@ class Loss:
     """What a type does not keep of a restoration. These are sums over its samples."""
 
     rounded: float = 0.0  # what rounding took off, less what it added, in the file's units
-    total: float = 0.0  # of the values' sizes
+    total: float = 0.0  # of the values, counted from the picture's darkest part
     clipped: float = 0.0  # light past the type's range, in grey levels
     above_dark: float = 0.0  # light above the picture's darkest part, which may be an offset
     samples_clipped: int = 0
 
     @property
     def _shares(self) -> dict[str, float]:
+        rounded = abs(self.rounded)
         return {
-            "rounding": abs(self.rounded) / self.total if self.rounded else 0.0,
+            "rounding": rounded / max(self.total, rounded) if rounded else 0.0,
             "clipping": self.clipped / max(self.above_dark, self.clipped) if self.clipped else 0.0,
         }
 
@@ -99,9 +100,10 @@ def _strip(
     cut &= ~kept
     counted: Any = ~kept if kept.any() else ...
     whole = dtype.kind != "f"
+    dark = levels.to_light(np.zeros_like(restored[:1, :1]), original.dtype)  # a camera's offset
     loss = Loss(
         rounded=float(np.sum((limited - values)[counted])) if whole else 0,
-        total=float(np.abs(exact[counted]).sum()) if whole else 0,
+        total=float(np.abs(exact - levels.curve.encode(dark))[counted].sum()) if whole else 0,
         clipped=float(np.sum(np.abs(light[cut] - levels.curve.decode(limited[cut])) / levels.unit)),
         above_dark=float(np.maximum(restored[rows], 0)[counted].sum()),
         samples_clipped=int(np.count_nonzero(cut)),

@@ -89,6 +89,17 @@ def _state(value: Any) -> Iterator[Any]:
         yield pickled.getvalue()
 
 
+def _numbers(attributes: dict[str, Any]) -> list[str]:
+    """Return a module's public numbers. PyTorch keeps addresses among the private ones."""
+
+    def is_numeric(value: Any) -> bool:
+        is_list = type(value) in (list, tuple)
+        return all(map(is_numeric, value)) if is_list else type(value) in (bool, int, float)
+
+    public = {name: value for name, value in attributes.items() if name[:1] != "_"}
+    return [f"{name}={value}" for name, value in public.items() if is_numeric(value)]
+
+
 class _Walk:
     """A search for the arrays, graphs and compiled objects that a user's objects refer to.
 
@@ -124,6 +135,8 @@ class _Walk:
                 yield value
             else:
                 waiting += gc.get_referents(value)
+                if issubclass(kind, pytorch().nn.Module):  # it may hold weights as plain numbers
+                    yield _numbers(vars(value))
 
 
 def _digest(holder: Any) -> str:

@@ -21,7 +21,7 @@ from trashrestore.bench.store.folder import MANIFEST, Store
 from trashrestore.bench.store.rows import PAPERS_CASE
 from trashrestore.errors import InputError, warn
 from trashrestore.io import matlab
-from trashrestore.io.files import resolved, write_file
+from trashrestore.io.files import check_link, resolved, write_file
 from trashrestore.io.images import (
     READ_SUFFIXES,
     Picture,
@@ -137,6 +137,7 @@ def score_folder(
     plan: Plan, store: Store, folder: Path, name: str, tuned: bool, reading: Reading, full: bool
 ) -> tuple[int, int]:
     """Add the column ``name``; returns how many observations had a file, and how many there are."""
+    check_link(folder, "the folder")
     if not folder.is_dir():
         raise InputError(f"{folder} is not a folder")
     if not name.strip() or any(name in (c.method.name, c.label) for c in plan.spec.columns):
@@ -182,5 +183,5 @@ def score_folder(
         for problem_key, key, record, pictures in scored:
             store.save_cell(key, problem_key, record, pictures)
         store.save_import(key_of(name), column, {problem: key for problem, key, *_ in scored})
-        store.summarise()
+        store.summarise(plan.spec.tuned)
     return len(found), len(plan.problems)

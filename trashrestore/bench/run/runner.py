@@ -168,6 +168,6 @@ class Run:
                     self._save(by_key[job.key], reply)
         except BaseException:
             with contextlib.suppress(OSError):
-                store.summarise()
+                store.summarise(plan.spec.tuned)
             raise
-        return store.summarise()
+        return store.summarise(plan.spec.tuned)

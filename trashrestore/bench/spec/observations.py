@@ -136,13 +136,16 @@ class Reader:
             captures.append(Capture(blurred, clean, name, kernel[::-1, ::-1].copy()))
         return captures
 
-    def _rows_differ(self, psf: Node, shot: CleanImage) -> bool:
-        """Tell whether one of a kernel and its picture is stored top-down, the other bottom-up."""
-        if psf.live is not None or shot.path is None:
-            return False
-        order = self._read_blur(psf.text("psf")).row_order
-        may_differ = order == BOTTOM_UP or format_of(split_hdu(shot.path)[0], "image") is FITS
-        return may_differ and are_opposite(order, shot.picture().row_order)
+    def _in_one_row_order(self, capture: Capture, psf: Node | None) -> Capture:
+        """Mirror its kernel and its clean picture, if their rows run against the blurred one's."""
+        shot = replace(capture.blurred, row_order=None)
+        order = self._read_blur(psf.text("psf")).row_order if psf and psf.live is None else None
+        files = [split_hdu(each.path)[0] for each in (shot, capture.clean) if each.path]
+        if order != BOTTOM_UP and all(format_of(file, "image") is not FITS for file in files):
+            return capture  # only FITS can be bottom-up, so nothing need be decoded
+        own = shot.picture().row_order
+        kernel = upside_down(capture.kernel) if are_opposite(order, own) else capture.kernel
+        return Capture(shot, replace(capture.clean, row_order=own), capture.psf, kernel)
 
     def _own(self, node: Node, given: dict[str, Node], blind: bool) -> list[Capture]:
         needed = ("blurred", "clean") if blind else ("blurred", "clean", "psf")
@@ -159,10 +162,9 @@ class Reader:
                     f"several clean images are matched by name, and {len(mates)} are named {stem}"
                 )
             dataset = "captures" if shot.dataset == OTHER else shot.dataset
-            with given["blurred"].blame():
-                flips = "psf" in given and self._rows_differ(given["psf"], shot)
-            own = upside_down(kernel) if flips else kernel
-            captures.append(Capture(replace(shot, dataset=dataset), mates[0], name, own))
+            capture = Capture(replace(shot, dataset=dataset), mates[0], name, kernel)
+            with node.blame():
+                captures.append(self._in_one_row_order(capture, given.get("psf")))
         return captures
 
     def captures(self, node: Node) -> list[Entry]:

@@ -17,7 +17,7 @@ from trashrestore.bench.spec.document import Node, read_document
 from trashrestore.bench.spec.objects import from_objects
 from trashrestore.bench.spec.observations import Entry, Reader, read_seeds
 from trashrestore.bench.store.rows import BLIND_FIGURES, FIGURES
-from trashrestore.errors import InputError
+from trashrestore.errors import InputError, warn
 from trashrestore.io.datasets import CleanImage
 from trashrestore.io.files import bundled, locate, require_file
 from trashrestore.physics.noise import Seed
@@ -124,6 +124,8 @@ def _check_keys(root: Node, given: dict[str, Node]) -> None:
 def _check_whole(spec: Spec, root: Node, given: dict[str, Node]) -> None:
     problems = len(spec.images) * len(spec.cases) * len(spec.seeds) + len(spec.captures)
     check_size(root, problems * len(spec.columns))
+    if spec.tuned and not any(column.tune for column in spec.columns):
+        warn(f"{given['tuned'].place}: tuned is not used, since no method has 'tune: true'")
     if spec.tune_on and not any(column.tune for column in spec.columns):
         raise given["tune_on"].error("tune_on is given, but no method has 'tune: true'")
     for column, entry in itertools.product(spec.columns, (*spec.cases, *spec.captures)):

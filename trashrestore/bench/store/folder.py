@@ -10,7 +10,7 @@ from typing import Any
 
 from trashrestore.bench.store.lock import LEASE, LOCK, holding
 from trashrestore.bench.store.pictures import Pictures
-from trashrestore.bench.store.replay import tuned_text
+from trashrestore.bench.store.replay import tuned_text, with_stored
 from trashrestore.bench.store.rows import Row, join, tabulated
 from trashrestore.errors import InputError
 from trashrestore.io.files import PARTIAL, check_link, resolved, write_file
@@ -46,9 +46,20 @@ class Store:
         check_link(self.folder, "the results folder")
 
     def own_files(self) -> Inputs:
-        """Return all that a run stores here, which no table, page or figure may replace."""
+        """Return what no table, page or figure may replace: all that a run stores here.
+
+        Its images and kernels count too, as far as their names lead to them from here.
+        """
+        problems = (_read_json(self.folder / MANIFEST) or {}).get("problems")
+        named = {
+            str(each.get(key))
+            for each in (problems if isinstance(problems, list) else [])
+            for key in ("image", "blur", "assumed")
+            if isinstance(each, dict)
+        }
+        stored = [self.folder / name for name in (MANIFEST, "results.csv", "tuned.csv")]
         return Inputs(
-            (self.folder / name for name in (MANIFEST, "results.csv", "tuned.csv")),
+            stored + [Path(name) for name in named if os.path.isfile(name)],
             (self.folder / name for name in ("cells", "imports", "pictures", "full")),
         )
 
@@ -150,13 +161,19 @@ class Store:
         except (KeyError, IndexError, TypeError, ValueError) as error:
             raise InputError(f"the results in {self.folder} are damaged ({error!r})") from error
 
-    def summarise(self) -> list[Row]:
-        """Write results.csv and tuned.csv from the cells."""
-        rows = self.rows()
+    def summarise(self, replayed: Path | None = None) -> list[Row]:
+        """Write results.csv and tuned.csv from the cells.
+
+        If that tuned.csv is the ``replayed`` one, which the spec reads, it loses no entry.
+        """
+        rows, path = self.rows(), self.folder / "tuned.csv"
         lines = tabulated(rows, list(own_metrics(self.manifest())))
         write_file(self.folder / "results.csv", csv_text(*lines))
-        if tuned := [row for row in rows if row["tune"] and row["status"] == "ok"]:
-            write_file(self.folder / "tuned.csv", tuned_text(tuned))
+        tuned = [row for row in rows if row["tune"] and row["status"] == "ok"]
+        if replayed and path in Inputs([replayed]):
+            tuned = with_stored(tuned, path)
+        if tuned:
+            write_file(path, tuned_text(tuned))
         else:
-            (self.folder / "tuned.csv").unlink(missing_ok=True)
+            path.unlink(missing_ok=True)
         return rows

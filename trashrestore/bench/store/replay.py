@@ -51,22 +51,42 @@ def tuned_text(rows: list[Row]) -> str:
     return csv_text([*_WHERE, "settings", "found", *optional], lines)
 
 
-def read_tuned(path: Path) -> Searches:
+def _examples(row: Row) -> Examples:
+    return tuple(sorted(row.get("tune_on", [])))
+
+
+def _read_rows(path: Path) -> list[Row]:
+    """Return each line with the fields that :func:`tuned_text` needs."""
     reader = csv.DictReader(
         io.StringIO(read_text(path, "the file of tuned parameters", _MAX_BYTES))
     )
-    stored: Searches = {}
+    rows = []
     try:
         for line in reader:
             row: Row = {key: unguard(line[key]) for key in _WHERE}
             row |= PAPERS_PROTOCOL | json.loads(line.get("protocol") or "{}")
             row["settings"] = json.loads(line["settings"])
-            found = dict(json.loads(line["found"]))
-            examples = tuple(sorted(map(str, json.loads(line.get("tune_on") or "[]"))))
-            stored.setdefault(examples, {})[tuned_key(row, found)] = found
+            row["params"] = row["tune"] = dict(json.loads(line["found"]))
+            row["tune_on"] = list(map(str, json.loads(line.get("tune_on") or "[]")))
+            rows.append(row | {"search": tuned_key(row, row["tune"])})
     except (KeyError, ValueError, TypeError, AttributeError, csv.Error) as error:
         raise InputError(
             f"{path}, line {reader.line_num}: not a tuned.csv from restore "
             f"bench ({one_line(error)})"
         ) from error
+    return rows
+
+
+def read_tuned(path: Path) -> Searches:
+    """Return the parameters that each stored search found."""
+    stored: Searches = {}
+    for row in _read_rows(path):
+        stored.setdefault(_examples(row), {})[row["search"]] = row["params"]
     return stored
+
+
+def with_stored(rows: list[Row], path: Path) -> list[Row]:
+    """Return the file's searches, and after them those of the rows that it lacks."""
+    stored = _read_rows(path)
+    known = {(_examples(row), row["search"]) for row in stored}
+    return stored + [r for r in rows if (_examples(r), tuned_key(r, r["tune"])) not in known]

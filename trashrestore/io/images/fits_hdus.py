@@ -16,6 +16,7 @@ from trashrestore.io.limits import MAX_COPIED_BYTES
 
 _SCIENCE = ("SCI", "SCIENCE", "IMAGE", "DATA", "FLUX")
 _WEIGHTS = r"WHT|WGT|WEIGHTS?(MAP)?|I(NV)?VAR"
+_WEIGHT_LAYER = re.compile(rf"(.*[_. -])?({_WEIGHTS})([_. -]MAP|\d+)?")
 # Layers that describe the picture beside them: by their whole name, or a word at one end of it.
 _LAYER = re.compile(
     rf"(.*[_. -])?({_WEIGHTS}|ERR(ORS?)?|DQ|MA?SK|BPM|FLA?GS?|QUAL(ITY)?|UNC(ERT(AINTY)?)?|"
@@ -80,12 +81,14 @@ def layers_of(file: Any, unit: Any) -> list[Any]:
 def without_weight(file: Any, unit: Any) -> Array | None:
     """Return the (row, column) pixels whose weight is zero, which means that they hold no data."""
     layers = layers_of(file, unit)
-    weights = [u for u in layers if re.fullmatch(_WEIGHTS, u.name.upper()) and u.ver == unit.ver]
+    weights = [u for u in layers if _WEIGHT_LAYER.fullmatch(u.name.upper()) and u.ver == unit.ver]
     # A file with a picture for each chip pairs it with its layers by EXTVER.
-    if len(weights) != 1 or [u for u in pictures(file) if u.ver == unit.ver] != [unit]:
+    if not weights or [u for u in pictures(file) if u.ver == unit.ver] != [unit]:
         return None
     with contextlib.suppress(Exception):  # a damaged layer is no reason to refuse the picture
-        zero = np.asarray(weights[0].data == 0).reshape(-1, *unit.shape[-2:]).any(axis=0)
+        zero = (
+            np.array([each.data == 0 for each in weights]).reshape(-1, *unit.shape[-2:]).any(axis=0)
+        )
         return np.asarray(zero) if zero.any() and not zero.all() else None
     return None
 

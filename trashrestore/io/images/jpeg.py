@@ -93,7 +93,7 @@ def _native(segments: Segments) -> Iterator[NativeTag]:
     yield from (NativeTag("JPEG", "comment", _COMMENT, c) for c in _after(segments, _COMMENT, b""))
 
 
-def _dropped(segments: Segments) -> Iterator[str]:
+def _dropped(segments: Segments, scans: bytes) -> Iterator[str]:
     """Name what belongs to the blurred picture alone, or may do."""
     if _after(segments, _APP2, _GAIN_MAP):
         yield "gain map"
@@ -102,6 +102,8 @@ def _dropped(segments: Segments) -> Iterator[str]:
         kinds = entries[17::16] if index.order == ">" else entries[18::16]
         if any(kind != _PREVIEW for kind in kinds):
             yield "further pictures"
+    if b"MotionPhoto_Data" in scans:  # Samsung's, after the picture's end
+        yield "video"
     for marker, _ in segments:
         if _APP2 < marker < _APP12:
             yield "content credentials" if marker == _CREDENTIALS else "maker's own segments"
@@ -149,7 +151,7 @@ def read(path: Path) -> Picture:
         xmp_extension=_xmp_extension(segments, packet),
         resolution=_resolution(segments),
         native=tuple(_native(segments)),
-        dropped=tuple(_dropped(segments)),
+        dropped=tuple(_dropped(segments, scans)),
     )
     return upright(picture)
 

@@ -96,8 +96,6 @@ def write_picture(path: Path, picture: Picture) -> None:
         inner = ".ome" if path.stem.lower().endswith(".ome") and target.name == "TIFF" else ""
         encoded = target.codec(path).encode(picture, inner + path.suffix.lower())
     write_file(path, encoded)
-    if target is NPY:
-        return
     if left_out:
         warn(f"{path} has no place for the picture's {', '.join(dict.fromkeys(left_out))}")
     if dropped := words.first_few(list(dict.fromkeys(picture.dropped)), 8):
