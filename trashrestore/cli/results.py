@@ -98,7 +98,7 @@ def table(
     from trashrestore.report.tables.making import make_table
 
     if out:
-        check_output(out, _BY_SUFFIX, Store(folder).own_files())
+        check_output(out, _BY_SUFFIX, Store(folder).protected_files())
     text = make_table(
         folder, format=form or _BY_SUFFIX.get(out.suffix.lower() if out else "", "markdown"),
         metric=metric, where=where, by=by, baseline=baseline, vs_paper=vs_paper,
@@ -141,6 +141,6 @@ def report(
     from trashrestore.report.results import Results
 
     results, out = Results.load(folder).where(where or []), out or folder / "report.html"
-    check_output(out, (".html", ".htm"), results.store.own_files())
+    check_output(out, (".html", ".htm"), results.store.protected_files())
     write_file(out, build_page(results, int(max_megabytes * 2**20)))
     console.say(f"Wrote {out}.")

@@ -12,6 +12,7 @@ from trashrestore.errors import InputError
 from trashrestore.words import suggestion
 
 PARTIAL = ".partial"
+LITTER = (".DS_Store", "Thumbs.db", "desktop.ini")  # what file browsers leave in a folder
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),

@@ -18,7 +18,7 @@ _ABRUPT = 0.8  # the share of its step that a margin's edge takes within two pix
 _THIN = 0.7  # with this share of the rest in its rings, a region is the paper behind print
 
 
-def from_mask(mask: Array, shape: tuple[int, ...], name: str) -> Array:
+def _from_mask(mask: Array, shape: tuple[int, ...], name: str) -> Array:
     values, alpha = split_alpha(np.asarray(mask), "the mask")
     if values.shape[:2] != shape:
         sizes = ["x".join(map(str, each)) for each in (values.shape[:2], shape)]
@@ -32,7 +32,7 @@ def from_mask(mask: Array, shape: tuple[int, ...], name: str) -> Array:
 
 def measured_pixels(colour: Array, mask: Array | None, tags: Tags, name: str) -> Array | None:
     """Return the (row, column) pixels that neither the mask nor the tags rule out; None for all."""
-    parts = [] if mask is None else [from_mask(mask, colour.shape[:2], name)]
+    parts = [] if mask is None else [_from_mask(mask, colour.shape[:2], name)]
     parts += [] if tags.unobserved is None else [~tags.unobserved]
     if (empty := tags.without_data(colour)) is not None and empty.any():
         # At 8 bits the value is also an ordinary level of any one channel.
@@ -127,11 +127,12 @@ def _spikes(plane: Array, observed: Array, kernel: Array) -> tuple[Array, Array]
 def observed_pixels(
     colour: Array, blank: Array | None, mask: Array | None, kernel: Array, name: str
 ) -> Array | None:
-    """None if all of them are."""
+    """Return the (row, column) pixels that the solve may trust, or None if that is all of them.
+
+    ``mask`` is from :func:`measured_pixels`.
+    """
     planes = np.moveaxis(np.atleast_3d(colour), 2, 0)
-    observed = (
-        np.ones(colour.shape[:2], bool) if mask is None else from_mask(mask, colour.shape[:2], name)
-    )
+    observed = np.ones(colour.shape[:2], bool) if mask is None else mask.copy()
     if blank is not None:
         observed &= ~blank
     for plane in planes if colour.dtype.kind == "f" else ():

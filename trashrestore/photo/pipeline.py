@@ -24,14 +24,14 @@ _LEAST_TILE = 64
 _WIDE = ("float32", "float64")
 
 
-def parse_tone(text: str) -> str:
+def parse_tone(text: str, what: str = "tone") -> str:
     """Return ``auto`` or a curve's name. A near name is another curve, so none is suggested."""
     names = (defaults.TONE, *NAMES)
     try:
-        return words.choose(text, names, "tone")
+        return words.choose(text, names, what)
     except InputError:
         listed = ", ".join(names)
-        raise InputError(f"unknown tone {str(text)[:60]!r}; choose from {listed}") from None
+        raise InputError(f"unknown {what} {str(text)[:60]!r}; choose from {listed}") from None
 
 
 @dataclass(frozen=True)

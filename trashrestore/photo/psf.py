@@ -12,10 +12,11 @@ from trashrestore.errors import InputError, warn
 from trashrestore.io.images import is_grey
 from trashrestore.io.images.picture import are_opposite
 from trashrestore.photo import defaults
+from trashrestore.photo.pipeline import parse_tone
 from trashrestore.physics.blur import to_planes
 from trashrestore.physics.kernels import Psf, from_array, normalise, read_blur, single, trim
 from trashrestore.physics.sampling import binned, upside_down
-from trashrestore.physics.tone import LINEAR, NAMES
+from trashrestore.physics.tone import LINEAR
 
 _MOST_ESTIMATED = 255  # pixels
 _LEAST_SIDE = 5
@@ -110,7 +111,7 @@ def read_psf(
 ) -> Psf:
     """Read a kernel, with what its user says of its sampling and its tone curve, or None."""
     factor = None if oversample is None else words.bounded(oversample, "psf oversample", 1, 1000)
-    curve = None if tone is None else words.choose(tone, (defaults.TONE, *NAMES), "psf tone")
+    curve = None if tone is None else parse_tone(tone, "psf tone")
     curve = None if curve == defaults.TONE else curve
     if isinstance(given, str | os.PathLike):
         psf = read_blur(os.fspath(given), tone=curve, oversampling=factor)

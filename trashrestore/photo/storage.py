@@ -77,9 +77,10 @@ def _beside(no_data: float, exact: Array, dtype: np.dtype[Any]) -> Array:
     return np.where(up, no_data + 1, no_data - 1)
 
 
-def _strip(
+def _store_rows(
     model: Model, restored: Array, rows: slice, dtype: np.dtype[Any], ceiling: float
 ) -> tuple[Array, Loss]:
+    """Return some rows of a restoration in this type, and what they lose by it."""
     levels, original, (least, most) = model.levels, model.colour[rows], _range(dtype)
     light, most = levels.to_light(restored[rows], original.dtype), min(most, ceiling)
     exact = levels.curve.encode(light)
@@ -90,7 +91,7 @@ def _strip(
     # In a photograph, white is the end of the scale: what was white already is no loss.
     if levels.curve.name != LINEAR and cut.any():
         cut &= original < min(most, model.values.ceiling)
-    kept = np.zeros(original.shape, bool)
+    kept = np.zeros(original.shape, bool)  # blank and no-data pixels stay as they were
     if model.blank is not None:
         kept[model.blank[rows]] = True
     if (empty := model.tags.without_data(original)) is not None:
@@ -138,7 +139,7 @@ def to_pixels(
         channels[..., -1], channels = like[..., -1], channels[..., :-1]
 
     def convert(rows: slice) -> Loss:
-        values, loss = _strip(model, restored, rows, dtype, ceiling)
+        values, loss = _store_rows(model, restored, rows, dtype, ceiling)
         channels[rows] = np.atleast_3d(values)
         return loss
 

@@ -24,9 +24,8 @@ from trashrestore.scale import PEAK
 
 # Log odds of sRGB before the picture is looked at.
 _FROM_CAMERA, _OWN_CURVE, _COMPRESSED, _TAGGED, _PROCESSED, _PLAIN = 12.0, 4.0, 2.5, 1.5, 0.5, -2.5
-_LIKE_SRGB = (
-    0.02  # in light at half of white; editors assign such a curve by habit, as they do sRGB
-)
+# Editors assign curves this close to sRGB by habit. It is a difference in light, at half of white.
+_LIKE_SRGB = 0.02
 _ENOUGH = 50  # pixels of full weight that bring the error of measuring a share down to 1
 
 

@@ -45,12 +45,8 @@ def _stop_training(module: Any) -> None:
             _stop_training(child)
 
 
-def _is_exported(net: Any) -> bool:
-    return type(net).__name__ == "ExportedProgram"
-
-
 def _prepared(net: Any, name: str) -> Any:
-    net = net.module() if _is_exported(net) else net
+    net = net.module() if isinstance(net, pytorch().export.ExportedProgram) else net
     if inspect.isclass(net):
         raise InputError(f"{name} is a class; name an instance of it, with its weights loaded")
     if not callable(net) or not takes(getattr(net, "forward", net), 2):

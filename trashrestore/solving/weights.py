@@ -129,9 +129,9 @@ class _Walk:
                 self.sets.append(value)
             elif issubclass(kind, np.ndarray) and value.dtype == object:
                 waiting += value.flat
-            elif _is_native(kind) and "__wrapped__" in getattr(value, "__dict__", ()):
+            elif (native := _is_native(kind)) and "__wrapped__" in getattr(value, "__dict__", ()):
                 waiting.append(value.__wrapped__)  # a function that Numba or the like compiles
-            elif _is_native(kind) or issubclass(kind, whole):
+            elif native or issubclass(kind, whole):
                 yield value
             else:
                 waiting += gc.get_referents(value)

@@ -13,13 +13,13 @@ from trashrestore.bench.store.pictures import Pictures
 from trashrestore.bench.store.replay import tuned_text, with_stored
 from trashrestore.bench.store.rows import Row, join, tabulated
 from trashrestore.errors import InputError
-from trashrestore.io.files import PARTIAL, check_link, resolved, write_file
+from trashrestore.io.files import LITTER, PARTIAL, check_link, resolved, write_file
 from trashrestore.io.outputs import Inputs
 from trashrestore.io.tabular import csv_text, json_text
 
 FORMAT, FORMAT_VERSION = "trashrestore-results", 2
 MANIFEST = "provenance.json"
-_LITTER = {LOCK, LEASE, ".DS_Store", "Thumbs.db", "desktop.ini"}
+_LITTER = {LOCK, LEASE, *LITTER}
 
 
 def _read_json(path: Path) -> dict[str, Any] | None:
@@ -45,7 +45,7 @@ class Store:
         self.folder = resolved(folder)
         check_link(self.folder, "the results folder")
 
-    def own_files(self) -> Inputs:
+    def protected_files(self) -> Inputs:
         """Return what no table, page or figure may replace: all that a run stores here.
 
         Its images and kernels count too, as far as their names lead to them from here.

@@ -55,7 +55,7 @@ def _with_grid(pixels: Array, file: Any, unit: Any) -> Picture:
     factor = re.fullmatch(r"\d{1,3}(\.\d*)?", str(stated("OVERSAMP")).strip())
     return Picture(
         pixels,
-        fits_header="",
+        fits_header="",  # even an empty one says that the values are light
         row_order=order if order in (TOP_DOWN, BOTTOM_UP) else None,
         oversampling=float(factor[0]) if factor and float(factor[0]) >= 1 else 1,
     )

@@ -78,11 +78,10 @@ def _narrow(root: Element, image: Element, pixels: Element, data: Element) -> No
     _remove(image, image.findall("ROIRef"))
     channels = enumerate(pixels.findall("Channel"))
     _remove(pixels, [each for number, each in channels if str(number) != place["C"]])
+    own = {f"The{axis}": index for axis, index in place.items()}
+    _remove(pixels, [e for e in pixels.findall("Plane") if not own.items() <= e.attrib.items()])
     for plane in pixels.findall("Plane"):
-        if any(plane.get(f"The{axis}") != index for axis, index in place.items()):
-            plane.tag = "Other"
-        plane.attrib |= {f"The{axis}": "0" for axis in place}
-    _remove(pixels, pixels.findall("Other"))
+        plane.attrib |= dict.fromkeys(own, "0")
     # A modulo annotation divides an axis that now has one place.
     modulo = {e.get("ID") for e in root.iter() if e.get("Namespace", "").endswith("/modulo")}
     for parent in list(root.iter()) if modulo else ():

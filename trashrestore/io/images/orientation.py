@@ -24,11 +24,12 @@ def upright(picture: Picture, orientation: int | None = None) -> Picture:
     resolution = picture.resolution or exif.resolution_in(fields)
     if resolution and transposed:
         resolution = replace(resolution, across=resolution.down, down=resolution.across)
-    stale = [tag for tag in picture.native if tag.tied_to_grid and turn in range(2, 9)]
+    is_turned = turn in range(2, 9)
+    stale = [tag.name for tag in picture.native if is_turned and tag.tied_to_grid]
     return replace(
         picture,
-        native=tuple(tag for tag in picture.native if all(tag is not each for each in stale)),
-        dropped=(*picture.dropped, *(tag.name for tag in stale)),
+        native=tuple(tag for tag in picture.native if not (is_turned and tag.tied_to_grid)),
+        dropped=(*picture.dropped, *stale),
         pixels=turned(picture.pixels),
         other_samples=None if picture.other_samples is None else turned(picture.other_samples),
         exif=picture.exif.upright(transposed) if picture.exif else None,

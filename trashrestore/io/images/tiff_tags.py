@@ -14,7 +14,8 @@ from trashrestore.io.images import exif, ome, tiff_native
 from trashrestore.io.images.picture import Picture, split_alpha
 from trashrestore.io.images.resolution import CENTIMETRE, IN_EXIF, NO_UNIT, Resolution
 
-_DESCRIPTION, _MOST, _SOFTWARE, _XMP, _PROFILE = 270, 281, 305, 700, 34675
+_DESCRIPTION = tiff_native.DESCRIPTION
+_MOST, _SOFTWARE, _XMP, _PROFILE = 281, 305, 700, 34675
 MASK_PAGE = 4  # a bit of NewSubfileType
 _PLAIN_IMAGEJ = "ImageJ=1.11a\n"
 _RESOLUTION = (exif.X_RESOLUTION, exif.Y_RESOLUTION, exif.RESOLUTION_UNIT)

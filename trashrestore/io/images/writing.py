@@ -20,15 +20,17 @@ def holds_floats(path: Path) -> bool:
     return BY_SUFFIX[path.suffix.lower()].bits is None
 
 
+def _must_stretch(picture: Picture, target: Format) -> bool:
+    """Tell whether a narrow range must become the full one: only PNG can say that it is narrow."""
+    return picture.narrow_range and target.name not in ("PNG", NPY.name)
+
+
 def greatest_value(path: Path, picture: Picture) -> float:
     """Return the value at which this format cuts the picture, if that is below its type's top."""
     target = BY_SUFFIX[path.suffix.lower()]
-    is_stretched = picture.narrow_range and target.name not in ("PNG", NPY.name)
-    return (
-        picture.black_and_white[1]
-        if is_stretched or (picture.own_white and target.bits)
-        else np.inf
-    )
+    if _must_stretch(picture, target) or (picture.own_white and target.bits):
+        return picture.black_and_white[1]
+    return np.inf
 
 
 def check_format(path: Path, picture: Picture) -> None:
@@ -84,7 +86,7 @@ def write_picture(path: Path, picture: Picture) -> None:
     left_out = _left_out(picture, target)
     if target is not FITS and target is not NPY:
         picture = picture.in_row_order(TOP_DOWN)
-    if target.name not in ("PNG", NPY.name):  # only PNG can say that its range is narrow
+    if _must_stretch(picture, target):
         picture = picture.in_full_range()
     if target is not NPY and picture.pixels.shape[2:] == (1,):
         picture = replace(picture, pixels=picture.pixels[..., 0])

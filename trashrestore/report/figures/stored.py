@@ -160,7 +160,7 @@ def make_figure(
     Each keyword is that option of ``restore figure --from``.
     """
     kind, path = words.choose(kind, KINDS, "kind of figure from a run"), Path(out).expanduser()
-    check_output(path, SUFFIXES, Store(Path(folder).expanduser()).own_files())
+    check_output(path, SUFFIXES, Store(Path(folder).expanduser()).protected_files())
     sheet, box = Sheet(inches(width), title), None if zoom is None else panels.Box.parse(zoom)
     check_options(kind, zoom, param)
     results = Results.load(Path(folder).expanduser()).where(where)
