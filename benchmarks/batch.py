@@ -5,7 +5,7 @@ from pathlib import Path
 
 from shared import RESTORE, process, show, timed
 
-from trashrestore.cli.photo_files import plan_files
+from trashrestore.api.file_plan import plan_files
 
 
 def seconds(folder, count):

@@ -17,17 +17,17 @@ import numpy as np
 from PIL import Image
 
 from trashrestore import kernel
+from trashrestore.base.machine import cores
 from trashrestore.bench.scoring import BLIND_SCORING
 from trashrestore.bench.spec.reading import find_spec, read_spec
+from trashrestore.inputs.tags import NO_TAGS, Tags
 from trashrestore.io.datasets import SETS, CleanImage
-from trashrestore.machine import cores
 from trashrestore.methods.registry import BUILT_IN
 from trashrestore.photo import defaults
 from trashrestore.photo.estimate import estimate_kernel
 from trashrestore.photo.pipeline import Options, restore_photo
 from trashrestore.physics.camera import photograph
 from trashrestore.physics.degrade import Case
-from trashrestore.physics.tags import NO_TAGS, Tags
 from trashrestore.physics.tone import decode_srgb
 
 HELD_OUT = [f"gb82/{n}" for n in ("city", "dog", "flowers", "guitar", "nyc", "prudential")]

@@ -10,8 +10,8 @@ import numpy as np
 from PIL import Image
 
 from trashrestore import degrade, kernel, psnr
+from trashrestore.base.scale import to_bytes
 from trashrestore.io.datasets import SETS, CleanImage
-from trashrestore.io.images import to_bytes
 from trashrestore.physics.camera import photograph
 from trashrestore.physics.tone import decode_srgb, encode_srgb
 

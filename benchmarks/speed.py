@@ -10,8 +10,9 @@ from pathlib import Path
 
 from shared import RESTORE, fft_pair, process, show, shown, timed
 
+from trashrestore.base.scale import to_bytes
 from trashrestore.io.datasets import CleanImage
-from trashrestore.io.images import Picture, to_bytes, write_picture
+from trashrestore.io.images import Picture, write_picture
 from trashrestore.methods.registry import BUILT_IN
 from trashrestore.physics.degrade import Case
 from trashrestore.physics.kernels import parse_blur

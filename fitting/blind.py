@@ -15,11 +15,12 @@ import numpy as np
 import scipy.ndimage
 
 from trashrestore import kernel
+from trashrestore.base.machine import cores
+from trashrestore.base.scale import to_bytes
 from trashrestore.bench.scoring import BLIND_SCORING
 from trashrestore.blind import constants
+from trashrestore.inputs.tags import NO_TAGS, Tags
 from trashrestore.io.datasets import SETS, CleanImage
-from trashrestore.io.images import to_bytes
-from trashrestore.machine import cores
 from trashrestore.methods.registry import BUILT_IN
 from trashrestore.photo import defaults
 from trashrestore.photo.estimate import estimate_kernel
@@ -27,7 +28,6 @@ from trashrestore.photo.pipeline import Options, restore_photo
 from trashrestore.physics.camera import photograph
 from trashrestore.physics.degrade import Case
 from trashrestore.physics.kernels import trim
-from trashrestore.physics.tags import NO_TAGS, Tags
 from trashrestore.physics.tone import decode_srgb
 
 SCENES = ["bulb", "haze", "house", "mies", "night", "path", "reflect", "sumac"]

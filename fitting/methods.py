@@ -15,14 +15,14 @@ from dataclasses import asdict
 import numpy as np
 
 from trashrestore import psnr
+from trashrestore.base.machine import cores
 from trashrestore.bench.tuning import scaled
 from trashrestore.io.datasets import CleanImage
-from trashrestore.machine import cores
 from trashrestore.methods.registry import BUILT_IN
 from trashrestore.physics.degrade import Case
 from trashrestore.physics.kernels import parse_blur
 from trashrestore.physics.tone import decode_srgb
-from trashrestore.solving.difficulty import Difficulty, Law
+from trashrestore.solving.features import PowerLaw, ProblemFeatures
 
 # None is in Set12 or Set3C, nor among the six scenes of gb82 that deblur is reported on.
 IMAGES = ["camera", "astronaut", "coffee", "zebra2", "brick", "chelsea", "gb82/mies"]
@@ -63,13 +63,13 @@ def colour_problems():
 class Fit:
     def __init__(self, method, fixed, problems):
         self.method, self.fixed, self.problems = method, fixed, problems
-        self.hardness = [Difficulty.of(seen) for _, seen in self.problems]
+        self.hardness = [ProblemFeatures.of(seen) for _, seen in self.problems]
 
     def scores(self, laws, moved=None, factor=1.0):
-        def score(problem, hard):
+        def score(problem, features):
             (truth, seen), method = problem, self.method
             settings = {
-                name: scaled(method, name, law.at(hard), factor if name == moved else 1)
+                name: scaled(method, name, law.at(features), factor if name == moved else 1)
                 for name, law in laws.items()
             }
             result = method.image(seen, method.run(seen, settings | self.fixed, truth))
@@ -84,7 +84,9 @@ class Fit:
         slope = (up - down) / (2 * np.log(PROBE))
         curvature = np.maximum((2 * here - up - down) / np.log(PROBE) ** 2, LEAST_CURVATURE)
         powers = [key for key in POWERS if getattr(laws[name], key)]
-        terms = np.log([[np.e, *(getattr(hard, key) for key in powers)] for hard in self.hardness])
+        terms = np.log(
+            [[np.e, *(getattr(features, key) for key in powers)] for features in self.hardness]
+        )
         step = np.linalg.solve(terms.T @ (curvature[:, None] * terms), terms.T @ slope)
         return dict(zip(["scale", *powers], step, strict=True))
 
@@ -94,7 +96,7 @@ class Fit:
             for length in (1.3, 0.5):  # overshooting speeds the walk along a ridge
                 moved = law | {key: round(law[key] + length * step[key], 3) for key in step}
                 moved["scale"] = float(f"{law['scale'] * np.exp(length * step['scale']):.3g}")
-                tried = laws | {name: Law(**moved)}
+                tried = laws | {name: PowerLaw(**moved)}
                 if (there := self.scores(tried)).mean() > here.mean():
                     laws, here = tried, there
                     break
@@ -103,7 +105,7 @@ class Fit:
 
 def as_code(law):
     powers = [f"{key}={value:g}" for key, value in asdict(law).items() if value and key != "scale"]
-    return f"Law({', '.join([f'{law.scale:g}', *powers])})"
+    return f"PowerLaw({', '.join([f'{law.scale:g}', *powers])})"
 
 
 def main():

@@ -12,15 +12,15 @@ import numpy as np
 from tabulate import tabulate
 
 from trashrestore import kernel, psnr
+from trashrestore.base.machine import cores
+from trashrestore.base.scale import to_bytes
+from trashrestore.inputs.tags import NO_TAGS, Tags
 from trashrestore.io.datasets import CleanImage
-from trashrestore.io.images import to_bytes
-from trashrestore.machine import cores
 from trashrestore.methods.registry import BUILT_IN
 from trashrestore.photo import defaults, noise
 from trashrestore.photo.pipeline import Options, restore_photo
 from trashrestore.physics.camera import compress, photograph
 from trashrestore.physics.degrade import Case
-from trashrestore.physics.tags import NO_TAGS, Tags
 from trashrestore.physics.tone import LINEAR, SRGB, decode_srgb, encode_srgb
 
 FITTED = ["bulb", "haze", "house", "mies", "night", "path", "reflect", "sumac"]

@@ -9,8 +9,8 @@ import pytest
 from helpers import camera, observe, save, write
 from numpy.testing import assert_allclose
 
+from trashrestore.api.file_plan import plan_files
 from trashrestore.cli import one_photo
-from trashrestore.cli.photo_files import plan_files
 
 QUICK = ("--psf", "uniform:3", "-m", "wiener")
 BATCH = ("deblur", "in", *QUICK, "-o", "out")

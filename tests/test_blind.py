@@ -15,14 +15,14 @@ from trashrestore import InputError, InputWarning, deblur, estimate_psf, kernel,
 from trashrestore.bench.scoring import BLIND_SCORING
 from trashrestore.bench.spec.reading import find_spec, read_spec
 from trashrestore.blind.verdict import Verdict
+from trashrestore.inputs.psf_repair import kernel_for
+from trashrestore.inputs.tags import Tags
 from trashrestore.io.datasets import CleanImage
 from trashrestore.io.kernel_writing import KERNEL_SUFFIXES, as_saved, write_kernel
 from trashrestore.photo.estimate import estimate_kernel
-from trashrestore.photo.psf import kernel_for
 from trashrestore.physics.camera import photograph
 from trashrestore.physics.degrade import Case
 from trashrestore.physics.kernels import read_blur, trim
-from trashrestore.physics.tags import Tags
 from trashrestore.physics.tone import decode_srgb
 
 

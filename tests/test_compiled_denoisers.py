@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from trashrestore import InputWarning, deblur
 from trashrestore.bench.run.plan import Plan
 from trashrestore.bench.spec.reading import read_spec
-from trashrestore.solving.own_denoiser import find_denoiser
+from trashrestore.plugins.own_denoiser import find_denoiser
 
 torch = pytest.importorskip("torch")
 pytestmark = [

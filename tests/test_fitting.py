@@ -6,13 +6,16 @@ import numpy as np
 from helpers import ROOT, camera, observe
 
 from trashrestore.methods.registry import BUILT_IN
-from trashrestore.solving.difficulty import Law
+from trashrestore.solving.features import PowerLaw
 
 
 def test_a_round_of_fitting_mends_a_wrong_law():
     script = runpy.run_path(ROOT / "fitting/methods.py")
     problems = [observe(camera(48, 48), sigma=sigma) for sigma in (1, 3, 9)]
-    fit, laws = script["Fit"](BUILT_IN["wiener"], {}, problems), {"balance": Law(4e-4, sigma=2)}
+    fit, laws = (
+        script["Fit"](BUILT_IN["wiener"], {}, problems),
+        {"balance": PowerLaw(4e-4, sigma=2)},
+    )
     before = fit.scores(laws)
     laws, after = fit.round(laws, before)
     assert after.mean() > before.mean() + 0.3

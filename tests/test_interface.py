@@ -6,7 +6,7 @@ import interface
 import pytest
 from helpers import ROOT
 
-from trashrestore.methods.registry import find_method
+from trashrestore.plugins.registry import find_method
 
 RELEASES = sorted((ROOT / "tests/frozen").glob("interface-*.json"))
 

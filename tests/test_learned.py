@@ -14,8 +14,8 @@ from trashrestore import deblur, degrade, psnr
 from trashrestore.io.datasets import CleanImage
 from trashrestore.methods.registry import BUILT_IN
 from trashrestore.physics.degrade import Case
+from trashrestore.plugins.own_denoiser import configure
 from trashrestore.solving.network import Network
-from trashrestore.solving.own_denoiser import configure
 
 torch = pytest.importorskip("torch")
 PNP, LEARNED, HYBRID = (BUILT_IN[name] for name in ("pnp", "hybrid-learned", "hybrid"))

@@ -13,7 +13,7 @@ from helpers import figures, rows, spec, table, write
 from trashrestore import load_results, make_table, run_bench
 from trashrestore.bench.run.plan import Plan
 from trashrestore.bench.spec.reading import read_spec
-from trashrestore.methods import registry
+from trashrestore.plugins import registry
 from trashrestore.report.results import Results
 
 torch = pytest.importorskip("torch")

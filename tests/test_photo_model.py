@@ -8,13 +8,14 @@ from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image, ImageCms, PngImagePlugin
 
 from trashrestore import InputWarning, deblur, degrade, kernel, psnr
-from trashrestore.io.images import read_picture, to_bytes
+from trashrestore.base.scale import to_bytes
+from trashrestore.inputs.tags import NO_TAGS, Tags
+from trashrestore.io.images import read_picture
 from trashrestore.io.images.tone_tags import CAMERA, CURVE, LIGHT, stated_tone
 from trashrestore.photo.compression import jpeg_step
 from trashrestore.photo.model import Model
 from trashrestore.physics.camera import compress, photograph
 from trashrestore.physics.degrade import Case
-from trashrestore.physics.tags import NO_TAGS, Tags
 from trashrestore.physics.tone import decode_srgb, encode_srgb
 
 BLUR = "motion:9,30"

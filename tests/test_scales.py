@@ -13,8 +13,8 @@ from numpy.testing import assert_allclose
 
 import trashrestore
 from trashrestore import InputError, InputWarning, deblur, degrade, psnr, ssim
+from trashrestore.base.scale import other_scale
 from trashrestore.io.datasets import find_images
-from trashrestore.scale import other_scale
 
 METHODS = """
 import numpy as np

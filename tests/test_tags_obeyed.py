@@ -15,9 +15,9 @@ from PIL import Image, ImageCms
 from scipy.ndimage import convolve
 
 from trashrestore import kernel, psnr
+from trashrestore.inputs.psf_repair import kernel_for, read_psf
 from trashrestore.io.images import Picture, write_picture
 from trashrestore.io.images.icc import light_at
-from trashrestore.photo.psf import kernel_for, read_psf
 from trashrestore.physics.sampling import binned
 from trashrestore.physics.tone import GRID, NAMES, Curve, decode_srgb, encode_srgb
 

@@ -10,11 +10,11 @@ from trashrestore.errors import InputError, InputWarning
 
 if TYPE_CHECKING:
     from trashrestore.api import deblur, degrade, estimate_psf, kernel
-    from trashrestore.api_bench import load_results, run_bench
-    from trashrestore.metrics import psnr, ssim
+    from trashrestore.api.bench import load_results, run_bench
+    from trashrestore.bench.metrics import psnr, ssim
+    from trashrestore.plugins.own_method import method
     from trashrestore.report.figures.stored import make_figure
     from trashrestore.report.tables.making import make_table
-    from trashrestore.solving.custom import method
 
 __version__ = "0.1.0"
 __all__ = [
@@ -23,9 +23,9 @@ __all__ = [
 ]  # fmt: skip
 
 _HOMES = {
-    "deblur": "api", "degrade": "api", "kernel": "api", "psnr": "metrics", "ssim": "metrics",
-    "estimate_psf": "api",
-    "method": "solving.custom", "run_bench": "api_bench", "load_results": "api_bench",
+    "deblur": "api", "degrade": "api", "kernel": "api", "estimate_psf": "api",
+    "psnr": "bench.metrics", "ssim": "bench.metrics", "method": "plugins.own_method",
+    "run_bench": "api.bench", "load_results": "api.bench",
     "make_table": "report.tables.making", "make_figure": "report.figures.stored",
 }  # fmt: skip
 

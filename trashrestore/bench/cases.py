@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from trashrestore import words
-from trashrestore.aliases import Array
+from trashrestore.base import words
+from trashrestore.base.aliases import Array
+from trashrestore.base.scale import parse_sigma
 from trashrestore.bench.estimators import Estimator
 from trashrestore.errors import InputError
 from trashrestore.physics.degrade import Case
 from trashrestore.physics.kernels import check_fits
 from trashrestore.physics.observation import BOUNDARIES
-from trashrestore.scale import parse_sigma
 from trashrestore.solving.method import Method
 
 Assumed = tuple[str, Array] | Estimator | None

@@ -9,19 +9,19 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from trashrestore.aliases import Array
+from trashrestore.base.aliases import Array
+from trashrestore.base.calling import as_array, calling
 from trashrestore.errors import InputError, WorkError
+from trashrestore.inputs.psf_repair import is_auto
 from trashrestore.photo.defaults import PSF as AUTO
 from trashrestore.photo.estimate import estimate_kernel
-from trashrestore.photo.psf import is_auto
 from trashrestore.physics.kernels import check_fits, from_array, single, trim
 from trashrestore.physics.observation import Observation, Shot
 from trashrestore.physics.tone import LINEAR
-from trashrestore.solving import plugins
-from trashrestore.solving.custom import name_of, takes
-from trashrestore.solving.imports import UserFile, users_failure
-from trashrestore.solving.live import fingerprint
-from trashrestore.solving.returned import as_array
+from trashrestore.plugins import loading
+from trashrestore.plugins.imports import UserFile
+from trashrestore.plugins.live import fingerprint
+from trashrestore.plugins.own_method import name_of, takes
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class Estimator:
             return cls(name_of(given), fingerprint(given), given)._checked()
         if is_auto(given):
             return cls()
-        loaded = plugins.load(given, base, "estimator", inspect.isfunction)
+        loaded = loading.load(given, base, "estimator", inspect.isfunction)
         name = given.rpartition(":")[0].strip().replace("\\", "/") + f":{loaded.name}"
         version = loaded.version(loaded.file.sources)
         return cls(name, version, loaded.function, loaded.file)._checked()
@@ -62,12 +62,8 @@ class Estimator:
     def _users(self, function: Callable[[Array], Any], image: Array) -> Array:
         if self.file:
             self.file.activate()
-        try:
-            with redirect_stdout(sys.stderr):
-                values = as_array(function(image.copy()))
-        except (Exception, SystemExit) as error:
-            cause = users_failure(error, getattr(function, "__module__", None) or "")
-            raise WorkError(f"{self.name} raised {cause}") from error
+        with calling(function, self.name), redirect_stdout(sys.stderr):
+            values = as_array(function(image.copy()))
         try:
             kernel = trim(single(from_array(values.squeeze() if values.ndim > 2 else values)))
             check_fits(kernel, image.shape)

@@ -10,14 +10,15 @@ from typing import Any
 
 import numpy as np
 
-from trashrestore.aliases import Array
+from trashrestore.base.aliases import Array
+from trashrestore.base.calling import calling
+from trashrestore.base.words import fold
 from trashrestore.bench.store.rows import FIGURES, RESERVED
 from trashrestore.errors import InputError, WorkError
-from trashrestore.solving import plugins
-from trashrestore.solving.custom import name_of, takes
-from trashrestore.solving.imports import UserFile, users_failure
-from trashrestore.solving.live import fingerprint
-from trashrestore.words import fold
+from trashrestore.plugins import loading
+from trashrestore.plugins.imports import UserFile
+from trashrestore.plugins.live import fingerprint
+from trashrestore.plugins.own_method import name_of, takes
 
 DIRECTIONS = ("higher", "lower")
 
@@ -41,7 +42,7 @@ class OwnMetric:
                     f"the metric {given[:60]!r} is not built in; write it as a function of "
                     "(clean, restored), and name it as FILE.py:FUNCTION"
                 )
-            loaded = plugins.load(given, base, "metric", inspect.isfunction)
+            loaded = loading.load(given, base, "metric", inspect.isfunction)
             metric = cls(
                 loaded.name, loaded.function, loaded.version(loaded.file.sources), loaded.file
             )
@@ -59,13 +60,9 @@ class OwnMetric:
     def measure(self, truth: Array, image: Array) -> float:
         if self.file:
             self.file.activate()
-        try:
-            with redirect_stdout(sys.stderr):
-                value = self.function(truth.copy(), image.copy())
-                value = value.item() if np.prod(getattr(value, "shape", 0)) == 1 else value
-        except (Exception, SystemExit) as error:
-            cause = users_failure(error, getattr(self.function, "__module__", None) or "")
-            raise WorkError(f"the metric {self.name} raised {cause}") from error
+        with calling(self.function, f"the metric {self.name}"), redirect_stdout(sys.stderr):
+            value = self.function(truth.copy(), image.copy())
+            value = value.item() if np.prod(getattr(value, "shape", 0)) == 1 else value
         if not isinstance(value, int | float):
             raise WorkError(f"the metric {self.name} returned {type(value).__name__}, not a number")
         return float(value)

@@ -9,12 +9,11 @@ from typing import Any
 import numpy as np
 import scipy.fft
 
-from trashrestore import words
-from trashrestore.aliases import Array
+from trashrestore.base import words
+from trashrestore.base.aliases import Array
+from trashrestore.base.scale import PEAK, to_bytes
+from trashrestore.bench.metrics import psnr
 from trashrestore.errors import InputError
-from trashrestore.io.images import to_bytes
-from trashrestore.metrics import psnr
-from trashrestore.scale import PEAK
 
 CHANNELS = ("rgb", "y")
 MOST_ALIGN = 100

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
-from trashrestore.aliases import Settings, Value
+from trashrestore.base.aliases import Settings, Value
 from trashrestore.errors import InputError
 from trashrestore.solving.method import Method
 

@@ -13,12 +13,12 @@ Where noise would pass for edges, λ is higher, and t with it; so β is the same
 import numpy as np
 import scipy.fft
 
-from trashrestore.aliases import Array
+from trashrestore.base.aliases import Array
+from trashrestore.base.scale import PEAK
 from trashrestore.blind.scene import Scene
-from trashrestore.compiled import kernel
+from trashrestore.compiled.jit import jit
 from trashrestore.physics.blur import Blur, laplacian_symbol
 from trashrestore.physics.fill import interpolate, settle
-from trashrestore.scale import PEAK
 
 _THRESHOLDS = np.geomspace(0.055, 1.5e-5, 13).astype(np.float32)  # t
 _HARMLESS, _NOISE_COST = 1.5e-4, 6  # a variance; and how fast λ rises with one that is more
@@ -26,7 +26,7 @@ _SEAM = 8
 _FILL_SIGMA = 3.0  # grey levels
 
 
-@kernel
+@jit
 def strong_divergence(u: Array, threshold: float, scale: Array) -> Array:
     """∇ᵀg, on a periodic plane."""
     height, width = u.shape
@@ -48,7 +48,7 @@ def strong_divergence(u: Array, threshold: float, scale: Array) -> Array:
     return out
 
 
-@kernel
+@jit
 def solve_step(spectrum: Array, data: Array, power: Array, laplacian: Array, beta: float) -> None:
     """spectrum ← (data + β·spectrum) / (power + β·laplacian)"""
     for y in range(spectrum.shape[0]):

@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from trashrestore.aliases import Array
+from trashrestore.base.aliases import Array
 from trashrestore.blind.ripples import Spectrum
 from trashrestore.physics.kernels import disk, motion
 

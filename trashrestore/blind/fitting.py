@@ -12,7 +12,7 @@ import numpy as np
 import scipy.fft
 import scipy.ndimage
 
-from trashrestore.aliases import Array
+from trashrestore.base.aliases import Array
 from trashrestore.blind.constants import Fit
 from trashrestore.blind.edges import Canvas
 from trashrestore.blind.shapes import pruned, typical

@@ -10,7 +10,7 @@ import numpy as np
 import scipy.fft
 import scipy.ndimage
 
-from trashrestore.aliases import Array
+from trashrestore.base.aliases import Array
 from trashrestore.blind.scene import SPOILT, Scene, lifted, resized
 
 _BAND_GAIN = 0.326  # of the Laplacian of a Gaussian of 1 pixel, for white noise

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.ndimage
 
-from trashrestore.aliases import Array
+from trashrestore.base.aliases import Array
 from trashrestore.blind.edges import cost
 from trashrestore.blind.ripples import Spectrum
 from trashrestore.blind.scene import Scene

@@ -11,7 +11,7 @@ import numpy as np
 import scipy.fft
 import scipy.ndimage
 
-from trashrestore.aliases import Array
+from trashrestore.base.aliases import Array
 from trashrestore.blind.scene import Scene
 from trashrestore.physics.blur import Blur, laplacian_symbol
 

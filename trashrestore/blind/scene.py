@@ -7,7 +7,7 @@ import numpy as np
 import scipy.ndimage
 from PIL import Image
 
-from trashrestore.aliases import Array
+from trashrestore.base.aliases import Array
 
 Window = tuple[slice, slice]
 _CELL = 8  # pixels; windows are placed on a grid of these

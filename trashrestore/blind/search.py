@@ -11,7 +11,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.ndimage
 
-from trashrestore.aliases import Array
+from trashrestore.base.aliases import Array
+from trashrestore.base.machine import in_threads
 from trashrestore.blind import constants
 from trashrestore.blind.constants import Fit
 from trashrestore.blind.edges import Canvas
@@ -20,7 +21,6 @@ from trashrestore.blind.judge import Judge, Judgement
 from trashrestore.blind.scene import Scene
 from trashrestore.blind.shapes import centred, enlarged, extent, framed, point, pruned
 from trashrestore.blind.sharpness import crispness
-from trashrestore.machine import in_threads
 from trashrestore.physics.kernels import trim
 
 _WIDEST, _WIDEST_SHARE = 121, 0.22  # unless told: in pixels, and of the shorter side

@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.ndimage
 
-from trashrestore.aliases import Array
+from trashrestore.base.aliases import Array
 
 _ROOM = 0.7  # how far a kernel may grow in one go, over its own reach
 _LEAST_REACH = 9

@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.ndimage
 
-from trashrestore.aliases import Array
+from trashrestore.base.aliases import Array
 from trashrestore.blind.edges import Canvas
 from trashrestore.blind.scene import Scene, resized
 from trashrestore.physics.blur import Blur

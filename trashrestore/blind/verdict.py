@@ -7,7 +7,8 @@ from enum import Enum
 import numpy as np
 import scipy.ndimage
 
-from trashrestore.aliases import Array
+from trashrestore.base.aliases import Array
+from trashrestore.base.machine import in_threads
 from trashrestore.blind import constants
 from trashrestore.blind.edges import Canvas
 from trashrestore.blind.fitting import refitted
@@ -15,7 +16,6 @@ from trashrestore.blind.ripples import Spectrum
 from trashrestore.blind.scene import Scene
 from trashrestore.blind.shapes import area, core, extent
 from trashrestore.blind.sharpness import crispness, is_flat, sharp_cells
-from trashrestore.machine import in_threads
 
 
 class Verdict(Enum):

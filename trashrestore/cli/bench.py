@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from trashrestore.cli import console, options
+from trashrestore.base import console
+from trashrestore.cli import options
 from trashrestore.errors import InputError, WorkError
 
 if TYPE_CHECKING:
@@ -126,11 +127,11 @@ def bench(
       restore bench table1 --out runs/retuned --tune
       restore bench my-spec.yaml --scheduler tcp://127.0.0.1:8786
     """
+    from trashrestore.base.machine import cores
     from trashrestore.bench.run.plan import Plan
+    from trashrestore.bench.run.runner import run_plan
     from trashrestore.bench.spec.reading import find_spec, read_spec
     from trashrestore.bench.store.pictures import keeps_full
-    from trashrestore.cli.running import run_plan
-    from trashrestore.machine import cores
 
     if jobs and scheduler:
         raise InputError("--jobs is for local workers; with --scheduler, the cluster decides")
@@ -198,11 +199,11 @@ def score(
     Example:
       restore score table1 my-results --name 'My method' --out runs/table1
     """
+    from trashrestore.base.scale import parse_range
     from trashrestore.bench.run import exchange
     from trashrestore.bench.run.plan import Plan
     from trashrestore.bench.spec.reading import find_spec, read_spec
     from trashrestore.bench.store.pictures import keeps_full
-    from trashrestore.scale import parse_range
 
     reading = exchange.Reading(variable, None if data_range is None else parse_range(data_range))
     plan = Plan(read_spec(find_spec(spec)))

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument
 
-from trashrestore.cli import console
+from trashrestore.base import console
 
 
 def methods(
@@ -24,9 +24,10 @@ def methods(
     from tabulate import tabulate
 
     from trashrestore.errors import InputError
-    from trashrestore.methods.registry import BUILT_IN, find_method, installed
+    from trashrestore.methods.registry import BUILT_IN
     from trashrestore.physics.kernels import parse_blur
     from trashrestore.physics.observation import Observation
+    from trashrestore.plugins.registry import find_method, installed
 
     if name is None:
         for each in BUILT_IN | installed():
@@ -96,7 +97,7 @@ def data_fetch(
     Example:
       restore data fetch cameraman boat set12
     """
-    from trashrestore import words
+    from trashrestore.base import words
     from trashrestore.io.datasets import DOWNLOADS, USUAL_FILES
     from trashrestore.io.downloads import fetch, sources
 

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from trashrestore.cli import console, options
+from trashrestore.cli import options
 from trashrestore.errors import InputError, WorkError, warn
 from trashrestore.photo import defaults
 
@@ -118,20 +118,21 @@ def deblur(
       restore deblur fields/ --psf psf.fits --dtype float32 -o restored/ --skip-existing
       restore deblur old.png --psf none --mask unscratched.png -o mended.png
     """
-    from trashrestore.machine import tune_for_tiles
+    from trashrestore.base.machine import tune_for_tiles
 
     tune_for_tiles()
 
-    from trashrestore.cli.one_photo import Task
-    from trashrestore.cli.photo_batch import run_batch
-    from trashrestore.cli.photo_files import plan_files
+    from trashrestore.api.batch import run_batch
+    from trashrestore.api.file_plan import plan_files
+    from trashrestore.api.files import Task
+    from trashrestore.compiled.jit import announce_first_compilation
+    from trashrestore.inputs.psf_repair import is_auto, parse_size, read_psf
     from trashrestore.io.images import read_picture
     from trashrestore.io.kernel_files import KernelFile
     from trashrestore.io.tabular import json_text
-    from trashrestore.methods.registry import find_method
     from trashrestore.photo.pipeline import Options
-    from trashrestore.photo.psf import is_auto, parse_size, read_psf
     from trashrestore.photo.storage import FLOAT32
+    from trashrestore.plugins.registry import find_method
 
     found, settings = find_method(method), options.assignments(assignments)
     chosen = Options.checked(found, settings, sigma, boundary, strength, tile, tone, dtype)
@@ -151,7 +152,7 @@ def deblur(
     task = Task(blur, parse_size(psf_size), chosen, observed, psf_oversample is not None)
     inputs = [KernelFile.named_by(psf).path, *([mask] if mask else [])]
     batch = plan_files(photos, out, save_psf, figure, inputs, chosen.dtype == FLOAT32)
-    console.announce_compilation()
+    announce_first_compilation()
     outcome = run_batch(batch, task, skip_existing)
     reports = outcome["files"]
     if as_json:

@@ -6,7 +6,8 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from trashrestore.cli import console, options
+from trashrestore.base import console
+from trashrestore.cli import options
 from trashrestore.errors import InputError
 
 _METHODS = {
@@ -97,7 +98,7 @@ def figure(
       restore figure sweep camera -m wiener --param balance=0.003,0.01,0.03 -o balance.pdf
       restore figure compare --from runs/mine --zoom 120,80,64 --width single -o mine.pdf
     """
-    from trashrestore import words
+    from trashrestore.base import words
     from trashrestore.io.files import locate
     from trashrestore.io.kernel_files import KernelFile
     from trashrestore.io.outputs import Inputs, check_not_input, check_output
@@ -133,13 +134,14 @@ def figure(
 
     from trashrestore.bench.run.cell import complete
     from trashrestore.bench.run.trial import Trial
-    from trashrestore.methods.registry import find_method
+    from trashrestore.compiled.jit import announce_first_compilation
     from trashrestore.physics.noise import parse_seed
+    from trashrestore.plugins.own_denoiser import configure
+    from trashrestore.plugins.registry import find_method
     from trashrestore.report.figures import studies
     from trashrestore.report.figures.sweep_values import sweep_values
-    from trashrestore.solving.own_denoiser import configure
 
-    console.announce_compilation()
+    announce_first_compilation()
     if kind == "decay":
         sheet.save(studies.decay(found, page), out)
         return

@@ -14,7 +14,8 @@ from typing import Annotated, Any, NoReturn
 import typer
 
 from trashrestore import __version__
-from trashrestore.cli import bench, catalogue, console, deblur, figure, results, run
+from trashrestore.base import console
+from trashrestore.cli import bench, catalogue, deblur, figure, results, run
 from trashrestore.errors import InputError, WorkError, one_line
 
 _BAD_PATHS = (

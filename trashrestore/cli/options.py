@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from trashrestore.cli import console
+from trashrestore.base import console
 from trashrestore.errors import InputError
 
 if TYPE_CHECKING:
@@ -106,8 +106,8 @@ def assignments(given: list[str] | None, **flags: str | None) -> dict[str, objec
 
 
 def clean_images(text: str, data_range: str | None) -> "list[CleanImage]":
+    from trashrestore.base.scale import parse_range
     from trashrestore.io.datasets import find_images
-    from trashrestore.scale import parse_range
 
     return find_images(text, data_range=None if data_range is None else parse_range(data_range))
 
@@ -133,9 +133,9 @@ def inputs_of(images: "list[CleanImage]", *blurs: str | None) -> "Inputs":
 
 
 def one_case(blur: str, assumed: "Assumed" = None, **flags: str | None) -> "Case":
+    from trashrestore.base.scale import check_sigma
     from trashrestore.bench.cases import CASE_AXES, NOISES, make_case
     from trashrestore.physics.kernels import parse_blur
-    from trashrestore.scale import check_sigma
 
     given = {key: CASE_AXES[key](text) for key, text in flags.items() if text is not None}
     if sum(key in given for key in NOISES) != 1 and not given.get("camera"):

@@ -5,7 +5,8 @@ from typing import Annotated
 
 from typer import Option
 
-from trashrestore.cli import console, options
+from trashrestore.base import console
+from trashrestore.cli import options
 
 _BY_SUFFIX = {".md": "markdown", ".tex": "latex", ".csv": "csv", ".txt": "markdown"}
 

@@ -9,16 +9,18 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from trashrestore.cli import console, options
+from trashrestore.base import console
+from trashrestore.cli import options
 from trashrestore.errors import InputError, working_on
 
 if TYPE_CHECKING:
-    from trashrestore.aliases import Array
+    from trashrestore.base.aliases import Array
     from trashrestore.io.images import Picture
 
 
 def _as_saved(path: Path, image: "Array") -> "Picture":
-    from trashrestore.io.images import Picture, to_bytes
+    from trashrestore.base.scale import to_bytes
+    from trashrestore.io.images import Picture
     from trashrestore.io.images.formats import BY_SUFFIX, FITS, NPY
 
     exact = BY_SUFFIX[path.suffix.lower()] in (NPY, FITS)
@@ -26,10 +28,10 @@ def _as_saved(path: Path, image: "Array") -> "Picture":
 
 
 def _print(image: str, method: str, row: dict[str, Any], own: dict[str, float]) -> None:
+    from trashrestore.base.words import counted
     from trashrestore.bench.cases import extras_as_typed
     from trashrestore.report import notes
     from trashrestore.solving.stopping import DIRECT
-    from trashrestore.words import counted
 
     noise = f"{row['photons']:g} photons" if row["photons"] else f"σ = {row['sigma']:.4g}"
     extras = extras_as_typed(row)
@@ -154,13 +156,14 @@ def run(
     from trashrestore.bench.run.estimates import estimate, informed
     from trashrestore.bench.run.trial import Trial
     from trashrestore.bench.scoring import BLIND_SCORING, SCORING_KEYS, Scoring
+    from trashrestore.compiled.jit import announce_first_compilation
     from trashrestore.io.images import SUFFIXES, check_format, write_picture
     from trashrestore.io.outputs import check_output
     from trashrestore.io.tabular import json_text
-    from trashrestore.methods.registry import find_method
     from trashrestore.physics.kernels import parse_blur
     from trashrestore.physics.noise import parse_seed
-    from trashrestore.solving.own_denoiser import configure
+    from trashrestore.plugins.own_denoiser import configure
+    from trashrestore.plugins.registry import find_method
 
     chosen, settings = configure(
         find_method(method), options.assignments(assignments, lam=lam, nu=nu, rho=rho)
@@ -199,7 +202,7 @@ def run(
         "data_range": scale.white, "data_range_from": scale.source,
     }  # fmt: skip
 
-    console.announce_compilation()
+    announce_first_compilation()
     with (
         working_on(cell.describe(about, settings)),
         redirect_stdout(sys.stderr),

@@ -11,7 +11,8 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
-from trashrestore.aliases import Array
+from trashrestore.base.aliases import Array
+from trashrestore.base.words import choose, fold
 from trashrestore.errors import warn
 from trashrestore.io.downloads import fetch, sources
 from trashrestore.io.files import check_link, locate, require_file
@@ -21,7 +22,6 @@ from trashrestore.io.images.reading import split_hdu
 from trashrestore.io.images.signatures import RAW_SUFFIXES
 from trashrestore.io.listing import list_images
 from trashrestore.io.ranges import Range, on_byte_scale, warn_of_doubts
-from trashrestore.words import choose, fold
 
 # The pictures inside scikit-image's wheel; its others need a download.
 SKIMAGE = {

@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from trashrestore.base.words import suggestion
 from trashrestore.errors import InputError
-from trashrestore.words import suggestion
 
 PARTIAL = ".partial"
 LITTER = (".DS_Store", "Thumbs.db", "desktop.ini")  # what file browsers leave in a folder

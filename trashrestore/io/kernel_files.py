@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from trashrestore.aliases import Array
+from trashrestore.base.aliases import Array
 from trashrestore.errors import InputError, warn
 from trashrestore.io import matlab
 from trashrestore.io.files import locate, require_file

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from trashrestore.aliases import Array
+from trashrestore.base.aliases import Array
 from trashrestore.io.files import write_file
 from trashrestore.io.images import Picture, write_picture
 

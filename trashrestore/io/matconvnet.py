@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from trashrestore.aliases import Array
+from trashrestore.base.aliases import Array
 
 
 def convolutions(path: Path) -> list[tuple[Array, Array]]:

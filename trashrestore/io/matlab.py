@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from trashrestore.aliases import Array
+from trashrestore.base.aliases import Array
 from trashrestore.errors import InputError, one_line
 from trashrestore.io.files import require_file
 from trashrestore.io.limits import check_pixels

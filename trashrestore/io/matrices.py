@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from trashrestore.aliases import Array
+from trashrestore.base.aliases import Array
+from trashrestore.base.words import number, tidy
 from trashrestore.errors import InputError
 from trashrestore.io.files import read_text
-from trashrestore.words import number, tidy
 
 MAX_TEXT_BYTES = 16 * 2**20
 

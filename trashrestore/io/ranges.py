@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from trashrestore import words
-from trashrestore.aliases import Array
+from trashrestore.base import words
+from trashrestore.base.aliases import Array
 from trashrestore.errors import InputError, warn
 from trashrestore.io.images import Picture, is_grey, split_alpha, white_level
 

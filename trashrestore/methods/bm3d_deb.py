@@ -12,12 +12,12 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.fft
 
-from trashrestore.aliases import Settings
+from trashrestore.base.aliases import Settings
 from trashrestore.physics.observation import Observation
 from trashrestore.priors.colour import ColourSpace
 from trashrestore.priors.groups import Grouping, Groups, NoiseSpread
-from trashrestore.solving.difficulty import LEAST_SIGMA, Difficulty, Law
-from trashrestore.solving.method import Method, Result, Watch, parameter, parameters_of
+from trashrestore.solving.features import LEAST_SIGMA, PowerLaw, ProblemFeatures
+from trashrestore.solving.method import Callback, Method, Result, parameter, parameters_of
 from trashrestore.solving.stopping import DIRECT
 
 HARD = Grouping(block=8, size=16, step=3, window=39, limit=6000, sine=True)
@@ -33,7 +33,7 @@ class Params:
     threshold: float = parameter("the hard threshold, in standard deviations of the noise")
 
 
-def solve(observation: Observation, params: Params, watch: Watch = None) -> Result:
+def solve(observation: Observation, params: Params, callback: Callback = None) -> Result:
     # The inverses act on the split channels, and would not commute with a scale for each pixel.
     blur, colours = observation.blur, ColourSpace(observation.planes, observation.noise.colours)
     f, conjugate = colours.split(observation.planes), blur.transfer.conj()
@@ -54,20 +54,20 @@ def solve(observation: Observation, params: Params, watch: Watch = None) -> Resu
         final[channel] = groups.wiener(blur.filter(f[channel], response), plane, variances)
 
     stages = tuple(colours.merge(step).clip(*observation.bounds) for step in (pilot, final))
-    if watch:
+    if callback:
         for stage in stages:
-            watch(stage)
+            callback(stage)
     return Result(stages[-1], 2, DIRECT, stages)
 
 
 _LAWS = {
-    "inverse": Law(5.8e-4, sigma=-0.13, resolved=0.40, energy=-0.24),
-    "wiener": Law(9.7e-3, sigma=-0.18, resolved=0.38, energy=-0.22),
+    "inverse": PowerLaw(5.8e-4, sigma=-0.13, resolved=0.40, energy=-0.24),
+    "wiener": PowerLaw(9.7e-3, sigma=-0.18, resolved=0.38, energy=-0.22),
 }
 
 
 def defaults(observation: Observation) -> Settings:
-    hard = Difficulty.of(observation)
+    hard = ProblemFeatures.of(observation)
     return hard.values(_LAWS) | {
         "threshold": 2.9,
     }

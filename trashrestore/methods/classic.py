@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trashrestore.aliases import Settings
+from trashrestore.base.aliases import Settings
 from trashrestore.physics.blur import laplacian_symbol
 from trashrestore.physics.observation import Observation
-from trashrestore.solving.difficulty import Difficulty, Law
-from trashrestore.solving.method import Method, Result, Watch, parameter, parameters_of
+from trashrestore.solving.features import PowerLaw, ProblemFeatures
+from trashrestore.solving.method import Callback, Method, Result, parameter, parameters_of
 from trashrestore.solving.stopping import DIRECT, SCHEDULED
 
 
@@ -24,7 +24,7 @@ class LucyParams:
     )
 
 
-def wiener(observation: Observation, params: WienerParams, watch: Watch = None) -> Result:
+def wiener(observation: Observation, params: WienerParams, callback: Callback = None) -> Result:
     from skimage import restoration
 
     # A kernel of the same shape as the penalty's spectrum would be taken for a spectrum too.
@@ -41,7 +41,9 @@ def wiener(observation: Observation, params: WienerParams, watch: Watch = None) 
     return Result(np.stack(planes).clip(*observation.bounds), 1, DIRECT)
 
 
-def richardson_lucy(observation: Observation, params: LucyParams, watch: Watch = None) -> Result:
+def richardson_lucy(
+    observation: Observation, params: LucyParams, callback: Callback = None
+) -> Result:
     from skimage import restoration
 
     # scikit-image convolves with zeros outside and centres only odd kernels as we do. So the
@@ -68,17 +70,17 @@ def richardson_lucy(observation: Observation, params: LucyParams, watch: Watch =
     return Result((255 * np.stack(planes)).clip(*observation.bounds), params.iterations, SCHEDULED)
 
 
-_WIENER_LAWS = {"balance": Law(1.78e-3, sigma=1.99, resolved=0.43, energy=0.05)}
-_LUCY_LAWS = {"iterations": Law(13.8, sigma=-1.34, resolved=-0.24, energy=-0.7)}
+_WIENER_LAWS = {"balance": PowerLaw(1.78e-3, sigma=1.99, resolved=0.43, energy=0.05)}
+_LUCY_LAWS = {"iterations": PowerLaw(13.8, sigma=-1.34, resolved=-0.24, energy=-0.7)}
 _MOST_ITERATIONS = 500
 
 
 def wiener_defaults(observation: Observation) -> Settings:
-    return Difficulty.of(observation).values(_WIENER_LAWS)
+    return ProblemFeatures.of(observation).values(_WIENER_LAWS)
 
 
 def lucy_defaults(observation: Observation) -> Settings:
-    iterations = _LUCY_LAWS["iterations"].at(Difficulty.of(observation))
+    iterations = _LUCY_LAWS["iterations"].at(ProblemFeatures.of(observation))
     return {"iterations": round(min(max(iterations, 1), _MOST_ITERATIONS))}
 
 

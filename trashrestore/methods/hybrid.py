@@ -22,8 +22,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trashrestore.aliases import Array, Settings
-from trashrestore.compiled import kernel
+from trashrestore.base.aliases import Array, Settings
+from trashrestore.compiled.jit import jit
 from trashrestore.physics.observation import Observation
 from trashrestore.priors.colour import ColourSpace
 from trashrestore.priors.framelet import (
@@ -38,8 +38,8 @@ from trashrestore.priors.framelet import (
 from trashrestore.priors.groups import Grouping, Groups, NoiseSpread
 from trashrestore.priors.search import MAX_WINDOW
 from trashrestore.solving.data_step import DataStep, tikhonov
-from trashrestore.solving.difficulty import LEAST_SIGMA, Difficulty, Law
-from trashrestore.solving.method import Method, Result, Watch, parameter, parameters_of
+from trashrestore.solving.features import LEAST_SIGMA, PowerLaw, ProblemFeatures
+from trashrestore.solving.method import Callback, Method, Result, parameter, parameters_of
 from trashrestore.solving.stopping import SCHEDULED
 
 _WIDE = Grouping(block=8, size=8, step=4, window=21, kaiser=2)
@@ -78,7 +78,7 @@ class Params:
     )
 
 
-@kernel
+@jit
 def shrink_sweep(level: Level, tau: float) -> None:
     plane, dilation, coarser, out, row = level
     limit = np.float32(tau**4)
@@ -114,7 +114,7 @@ class _GroupPrior:
 
 
 def solve(
-    observation: Observation, params: Params, watch: Watch = None, join: Join = None
+    observation: Observation, params: Params, callback: Callback = None, join: Join = None
 ) -> Result:
     data, colours = DataStep(observation, params.refill), ColourSpace.of(observation)
     frame, power = Framelet(data.f.shape, params.levels), data.blur.mean_power
@@ -153,27 +153,27 @@ def solve(
             noise = params.noise_margin * variance * power / (power + weight) ** 2
             z = colours.merge(denoise(colours.split(x), tau, noise, fine, wide, planes))
             z = join(z, x, tau, weight) if join else z
-            if watch:
-                watch(z)
+            if callback:
+                callback(z)
         stages.append(z.clip(*observation.bounds))
         del fine, wide  # so that two rounds' buffers never coexist
     return Result(stages[-1], params.iterations, SCHEDULED, tuple(stages))
 
 
 _LAWS = {
-    "tau": Law(1.32, sigma=0.247, resolved=-0.098),
-    "tau_start": Law(53.9, sigma=-0.017, peak=1),
-    "gain": Law(2.1, sigma=0.06, resolved=0.357, energy=-0.012),
-    "momentum": Law(0.464, sigma=-0.126, resolved=-0.092, most=0.7),
-    "noise_margin": Law(16.8, sigma=-0.017, resolved=0.13, energy=0.041),
-    "frame_share": Law(0.196),
-    "frame_tau": Law(0.121),
-    "pilot": Law(0.00253, sigma=2.013),
+    "tau": PowerLaw(1.32, sigma=0.247, resolved=-0.098),
+    "tau_start": PowerLaw(53.9, sigma=-0.017, peak=1),
+    "gain": PowerLaw(2.1, sigma=0.06, resolved=0.357, energy=-0.012),
+    "momentum": PowerLaw(0.464, sigma=-0.126, resolved=-0.092, most=0.7),
+    "noise_margin": PowerLaw(16.8, sigma=-0.017, resolved=0.13, energy=0.041),
+    "frame_share": PowerLaw(0.196),
+    "frame_tau": PowerLaw(0.121),
+    "pilot": PowerLaw(0.00253, sigma=2.013),
 }
 
 
 def defaults(observation: Observation) -> Settings:
-    return Difficulty.of(observation).values(_LAWS) | {
+    return ProblemFeatures.of(observation).values(_LAWS) | {
         "tilt": 0.0,
         "wide_share": 0.25,
         "levels": 2,

@@ -4,20 +4,20 @@ from dataclasses import asdict, dataclass, replace
 
 import numpy as np
 
-from trashrestore.aliases import Settings
+from trashrestore.base.aliases import Settings
 from trashrestore.methods import hybrid
 from trashrestore.physics.observation import Observation
-from trashrestore.solving.difficulty import Difficulty, Law, is_small, settles_slowly
+from trashrestore.solving.features import PowerLaw, ProblemFeatures, is_small, settles_slowly
 
 _LAWS = {
-    "tau": Law(0.746, sigma=0.17, resolved=-0.287, channels=0.949),
-    "tau_start": Law(49.8, sigma=0.003, channels=0.03, peak=1),
-    "gain": Law(2.75, sigma=0.084, resolved=0.392, channels=-0.208),
-    "momentum": Law(0.37, sigma=-0.101, resolved=-0.276, channels=0.138, most=0.7),
-    "noise_margin": Law(12.1, sigma=0.034, resolved=0.064, channels=-0.336),
-    "frame_share": Law(0.194, resolved=0.094),
-    "frame_tau": Law(0.143, sigma=-0.018, resolved=-0.063),
-    "pilot": Law(0.00254, sigma=1.995),
+    "tau": PowerLaw(0.746, sigma=0.17, resolved=-0.287, channels=0.949),
+    "tau_start": PowerLaw(49.8, sigma=0.003, channels=0.03, peak=1),
+    "gain": PowerLaw(2.75, sigma=0.084, resolved=0.392, channels=-0.208),
+    "momentum": PowerLaw(0.37, sigma=-0.101, resolved=-0.276, channels=0.138, most=0.7),
+    "noise_margin": PowerLaw(12.1, sigma=0.034, resolved=0.064, channels=-0.336),
+    "frame_share": PowerLaw(0.194, resolved=0.094),
+    "frame_tau": PowerLaw(0.143, sigma=-0.018, resolved=-0.063),
+    "pilot": PowerLaw(0.00254, sigma=1.995),
 }
 
 
@@ -40,11 +40,11 @@ def _schedule(observation: Observation) -> _Schedule:
 
 
 def defaults(observation: Observation) -> Settings:
-    hard, schedule = Difficulty.of(observation), _schedule(observation)
+    features, schedule = ProblemFeatures.of(observation), _schedule(observation)
     return {
-        **hard.values(_LAWS),
+        **features.values(_LAWS),
         **asdict(schedule),
-        "iterations": round(schedule.iterations * hard.peak**0.3),  # τ has further to fall
+        "iterations": round(schedule.iterations * features.peak**0.3),  # τ has further to fall
         "tilt": 0.0,
         "wide_share": 0.0,
         "levels": 1,

@@ -13,13 +13,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from trashrestore.aliases import Array, Settings
+from trashrestore.base.aliases import Array, Settings
 from trashrestore.methods import hybrid
 from trashrestore.physics.observation import Observation
 from trashrestore.solving import denoiser
 from trashrestore.solving.denoiser import Denoiser, DenoiserParams
-from trashrestore.solving.difficulty import LEAST_SIGMA, Difficulty, Law, settles_slowly
-from trashrestore.solving.method import Result, Watch, parameter, parameters_of
+from trashrestore.solving.features import LEAST_SIGMA, PowerLaw, ProblemFeatures, settles_slowly
+from trashrestore.solving.method import Callback, Result, parameter, parameters_of
 from trashrestore.solving.network import Network
 
 
@@ -31,7 +31,7 @@ class Params(hybrid.Params, DenoiserParams):
     net_calls: int = parameter("the last iterations, in which it joins", int, low=1, high=10**6)
 
 
-def solve(observation: Observation, params: Params, watch: Watch, network: Network) -> Result:
+def solve(observation: Observation, params: Params, callback: Callback, network: Network) -> Result:
     denoise, power = Denoiser(network, params.device, observation), observation.blur.mean_power
     variance, left = (
         max(observation.sigma, LEAST_SIGMA) ** 2,
@@ -45,30 +45,30 @@ def solve(observation: Observation, params: Params, watch: Watch, network: Netwo
         level = ((params.net_tau * tau) ** 2 + params.net_margin * v) ** 0.5
         return np.asarray(z + params.net_share * (denoise(x, level) - z))
 
-    return hybrid.solve(observation, params, watch, join)
+    return hybrid.solve(observation, params, callback, join)
 
 
 _LAWS = {
-    "tau": Law(2.38, sigma=0.218, resolved=-0.266),
-    "tau_start": Law(53.9, sigma=-0.017, peak=1),
-    "gain": Law(2.13, sigma=-0.007, resolved=0.24),
-    "momentum": Law(0.54, sigma=-0.118, resolved=-0.075, most=0.7),
-    "noise_margin": Law(10.9, sigma=-0.033, resolved=-0.116),
-    "frame_share": Law(0.196),
-    "frame_tau": Law(0.121),
-    "net_share": Law(0.518, sigma=0.042, resolved=-0.105, most=0.8),
-    "net_tau": Law(0.562, sigma=0.144, resolved=0.274),
-    "net_margin": Law(0.442, sigma=-0.189, resolved=-0.401, most=3),
+    "tau": PowerLaw(2.38, sigma=0.218, resolved=-0.266),
+    "tau_start": PowerLaw(53.9, sigma=-0.017, peak=1),
+    "gain": PowerLaw(2.13, sigma=-0.007, resolved=0.24),
+    "momentum": PowerLaw(0.54, sigma=-0.118, resolved=-0.075, most=0.7),
+    "noise_margin": PowerLaw(10.9, sigma=-0.033, resolved=-0.116),
+    "frame_share": PowerLaw(0.196),
+    "frame_tau": PowerLaw(0.121),
+    "net_share": PowerLaw(0.518, sigma=0.042, resolved=-0.105, most=0.8),
+    "net_tau": PowerLaw(0.562, sigma=0.144, resolved=0.274),
+    "net_margin": PowerLaw(0.442, sigma=-0.189, resolved=-0.401, most=3),
 }
 
 
 def defaults(observation: Observation) -> Settings:
-    hard, usual = Difficulty.of(observation), 42 if settles_slowly(observation) else 24
+    features, usual = ProblemFeatures.of(observation), 42 if settles_slowly(observation) else 24
     return {
         **hybrid.defaults(observation),
-        **hard.values(_LAWS),
+        **features.values(_LAWS),
         **denoiser.DEFAULTS,
-        "iterations": round(usual * hard.peak**0.3),
+        "iterations": round(usual * features.peak**0.3),
         "net_calls": 16,
         "wide_share": 0.0,
         "levels": 1,

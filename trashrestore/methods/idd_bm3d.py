@@ -11,15 +11,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trashrestore.aliases import Settings
+from trashrestore.base.aliases import Settings
 from trashrestore.methods import bm3d_deb
 from trashrestore.physics.observation import Observation
 from trashrestore.priors.colour import ColourSpace
 from trashrestore.priors.groups import Grouping, Groups
 from trashrestore.priors.search import MAX_WINDOW
 from trashrestore.solving.data_step import DataStep
-from trashrestore.solving.difficulty import LEAST_SIGMA, Difficulty, Law
-from trashrestore.solving.method import Method, Result, Watch, parameter, parameters_of
+from trashrestore.solving.features import LEAST_SIGMA, PowerLaw, ProblemFeatures
+from trashrestore.solving.method import Callback, Method, Result, parameter, parameters_of
 from trashrestore.solving.stopping import SCHEDULED
 
 
@@ -32,7 +32,7 @@ class Params:
     window: int = parameter("side of the search window", int, low=3, high=MAX_WINDOW, odd=True)
 
 
-def solve(observation: Observation, params: Params, watch: Watch = None) -> Result:
+def solve(observation: Observation, params: Params, callback: Callback = None) -> Result:
     data, colours = DataStep(observation), ColourSpace.of(observation)
     start = y = bm3d_deb.METHOD.run(observation, {}).planes
     groups = Groups(colours.guide(start), Grouping(4, 8, params.step, params.window))
@@ -43,20 +43,20 @@ def solve(observation: Observation, params: Params, watch: Watch = None) -> Resu
             for channel, plane in enumerate(colours.split(y))
         ]
         y = data.solve(colours.merge(np.stack(filtered)), weight)
-        if watch:
-            watch(y)
+        if callback:
+            callback(y)
     y = y.clip(*observation.bounds)
     return Result(y, params.iterations, SCHEDULED, (start, y))
 
 
 _LAWS = {
-    "tau": Law(8.84, sigma=0.12, resolved=0.08, mildness=-0.22),
-    "gamma": Law(17.1, sigma=0.25, resolved=-0.47, energy=-0.03, mildness=-0.48),
+    "tau": PowerLaw(8.84, sigma=0.12, resolved=0.08, mildness=-0.22),
+    "gamma": PowerLaw(17.1, sigma=0.25, resolved=-0.47, energy=-0.03, mildness=-0.48),
 }
 
 
 def defaults(observation: Observation) -> Settings:
-    hard = Difficulty.of(observation)
+    hard = ProblemFeatures.of(observation)
     return hard.values(_LAWS) | {
         "iterations": 200,
         "step": 1,

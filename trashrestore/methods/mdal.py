@@ -1,26 +1,26 @@
 """MDAL for ½‖Au - f‖² + λ‖Wu‖₀, and non-local MDAL, which adds ν/2 ‖Wu - β‖²."""
 
-from trashrestore.aliases import Settings
+from trashrestore.base.aliases import Settings
 from trashrestore.physics.observation import Observation
-from trashrestore.solving.difficulty import Difficulty, Law
+from trashrestore.solving.features import PowerLaw, ProblemFeatures
 from trashrestore.solving.mdal_iteration import Iteration, LocalParams, NonlocalParams
-from trashrestore.solving.method import Method, Result, Watch, parameters_of
+from trashrestore.solving.method import Callback, Method, Result, parameters_of
 
 
-def solve(observation: Observation, params: LocalParams, watch: Watch = None) -> Result:
-    return Iteration(observation, params, watch).stage(params.lam)
+def solve(observation: Observation, params: LocalParams, callback: Callback = None) -> Result:
+    return Iteration(observation, params, callback).stage(params.lam)
 
 
 _LOCAL_LAWS = {
-    "lam": Law(1.55, sigma=2.05, resolved=0.43, energy=0.33),
+    "lam": PowerLaw(1.55, sigma=2.05, resolved=0.43, energy=0.33),
 }
 
 
 def local_defaults(observation: Observation) -> Settings:
-    hard = Difficulty.of(observation)
-    return hard.values(_LOCAL_LAWS) | {
-        "mu": 0.01 * hard.penalty_scale,
-        "gamma": 0.003 * hard.penalty_scale,
+    features = ProblemFeatures.of(observation)
+    return features.values(_LOCAL_LAWS) | {
+        "mu": 0.01 * features.penalty_scale,
+        "gamma": 0.003 * features.penalty_scale,
         "levels": 1,
         "tol": 5e-4,
         "max_iter": 300,
@@ -28,17 +28,17 @@ def local_defaults(observation: Observation) -> Settings:
 
 
 _NONLOCAL_LAWS = {
-    "lam": Law(0.447, sigma=2.04, resolved=0.80, energy=0.05),
-    "nu": Law(0.0315, sigma=1.43, resolved=0.39, energy=0.45),
-    "pilot": Law(3e-4, sigma=2),
+    "lam": PowerLaw(0.447, sigma=2.04, resolved=0.80, energy=0.05),
+    "nu": PowerLaw(0.0315, sigma=1.43, resolved=0.39, energy=0.45),
+    "pilot": PowerLaw(3e-4, sigma=2),
 }
 
 
 def nonlocal_defaults(observation: Observation) -> Settings:
-    hard = Difficulty.of(observation)
+    features = ProblemFeatures.of(observation)
     return (
         local_defaults(observation)
-        | hard.values(_NONLOCAL_LAWS)
+        | features.values(_NONLOCAL_LAWS)
         | {
             "h": 200.0,
             "patch": 5,

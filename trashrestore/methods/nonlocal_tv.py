@@ -13,14 +13,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trashrestore.aliases import Settings
+from trashrestore.base.aliases import Settings
 from trashrestore.physics.observation import Observation
 from trashrestore.priors.colour import ColourSpace
 from trashrestore.priors.nonlocal_tv import NonlocalTV, similarity_graph
 from trashrestore.priors.search import MAX_WINDOW
 from trashrestore.solving.data_step import tikhonov
-from trashrestore.solving.difficulty import Difficulty, Law
-from trashrestore.solving.method import Method, Result, Watch, parameter, parameters_of
+from trashrestore.solving.features import PowerLaw, ProblemFeatures
+from trashrestore.solving.method import Callback, Method, Result, parameter, parameters_of
 from trashrestore.solving.stopping import CAPPED, FITTED, SETTLED, move_towards
 
 
@@ -42,7 +42,7 @@ class Params:
     max_iter: int = parameter("iteration cap", int, low=1, high=10**6)
 
 
-def solve(observation: Observation, params: Params, watch: Watch = None) -> Result:
+def solve(observation: Observation, params: Params, callback: Callback = None) -> Result:
     f, blur, colours = observation.planes, observation.blur, ColourSpace.of(observation)
     guide = colours.guide(tikhonov(observation, params.pilot))
     graph = similarity_graph(guide, params.patch, params.window, params.neighbours, params.h)
@@ -62,8 +62,8 @@ def solve(observation: Observation, params: Params, watch: Watch = None) -> Resu
         change = move_towards(u, colours.merge(smooth), 1.0)
         fit = blur.apply(u)
         added += f - fit
-        if watch:
-            watch(u)
+        if callback:
+            callback(u)
         if ((f - fit) / unevenness).std(where=seen) < params.residual * observation.sigma:
             stopped = FITTED
         elif change < params.tol:
@@ -74,16 +74,16 @@ def solve(observation: Observation, params: Params, watch: Watch = None) -> Resu
 
 
 _LAWS = {
-    "mu": Law(27, sigma=0.25, mildness=-0.8),
-    "epsilon": Law(0.02, sigma=1.4),
-    "h": Law(25, sigma=-0.15),
-    "pilot": Law(5e-4, sigma=2),
+    "mu": PowerLaw(27, sigma=0.25, mildness=-0.8),
+    "epsilon": PowerLaw(0.02, sigma=1.4),
+    "h": PowerLaw(25, sigma=-0.15),
+    "pilot": PowerLaw(5e-4, sigma=2),
 }
 
 
 def defaults(observation: Observation) -> Settings:
-    hard = Difficulty.of(observation)
-    return hard.values(_LAWS) | {
+    features = ProblemFeatures.of(observation)
+    return features.values(_LAWS) | {
         "delta": 1.0,
         "patch": 5,
         "window": 21,

@@ -10,13 +10,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trashrestore.aliases import Settings
+from trashrestore.base.aliases import Settings
 from trashrestore.physics.observation import Observation
 from trashrestore.solving import denoiser
 from trashrestore.solving.data_step import DataStep
 from trashrestore.solving.denoiser import Denoiser, DenoiserParams
-from trashrestore.solving.difficulty import LEAST_SIGMA, Difficulty, Law, settles_slowly
-from trashrestore.solving.method import Method, Result, Watch, parameter, parameters_of
+from trashrestore.solving.features import LEAST_SIGMA, PowerLaw, ProblemFeatures, settles_slowly
+from trashrestore.solving.method import Callback, Method, Result, parameter, parameters_of
 from trashrestore.solving.network import Network
 from trashrestore.solving.stopping import SCHEDULED
 
@@ -31,7 +31,7 @@ class Params(DenoiserParams):
     iterations: int = parameter("iterations", int, low=1, high=10**6)
 
 
-def solve(observation: Observation, params: Params, watch: Watch, network: Network) -> Result:
+def solve(observation: Observation, params: Params, callback: Callback, network: Network) -> Result:
     data, denoise = DataStep(observation), Denoiser(network, params.device, observation)
     variance = max(observation.sigma, LEAST_SIGMA) ** 2
     z = observation.planes
@@ -39,21 +39,25 @@ def solve(observation: Observation, params: Params, watch: Watch, network: Netwo
         for _ in range(1 if observation.unobserved is None else _REFILLS):
             u = data.solve(z, params.lam * variance / level**2)
         z = denoise(u.clip(*observation.bounds), level)
-        if watch:
-            watch(z)
+        if callback:
+            callback(z)
     return Result(z.clip(*observation.bounds), params.iterations, SCHEDULED)
 
 
 _LAWS = {
-    "lam": Law(0.238, sigma=0.098, resolved=0.184),
-    "level": Law(2.27, sigma=0.421, resolved=-0.216, most=200),
-    "level_start": Law(54.6, sigma=0.098, peak=1, most=1000),
+    "lam": PowerLaw(0.238, sigma=0.098, resolved=0.184),
+    "level": PowerLaw(2.27, sigma=0.421, resolved=-0.216, most=200),
+    "level_start": PowerLaw(54.6, sigma=0.098, peak=1, most=1000),
 }
 
 
 def defaults(observation: Observation) -> Settings:
-    hard, usual = Difficulty.of(observation), 24 if settles_slowly(observation) else 8
-    return hard.values(_LAWS) | denoiser.DEFAULTS | {"iterations": round(usual * hard.peak**0.3)}
+    features, usual = ProblemFeatures.of(observation), 24 if settles_slowly(observation) else 8
+    return (
+        features.values(_LAWS)
+        | denoiser.DEFAULTS
+        | {"iterations": round(usual * features.peak**0.3)}
+    )
 
 
 METHOD = Method(

@@ -9,15 +9,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from trashrestore.aliases import Array, Settings
+from trashrestore.base.aliases import Array, Settings
 from trashrestore.methods import idd_bm3d
 from trashrestore.methods.mdal import nonlocal_defaults
 from trashrestore.physics.observation import Observation
 from trashrestore.priors.colour import ColourSpace
 from trashrestore.priors.framelet import Framelet
-from trashrestore.solving.difficulty import Difficulty, Law
+from trashrestore.solving.features import PowerLaw, ProblemFeatures
 from trashrestore.solving.mdal_iteration import Iteration, NonlocalParams
-from trashrestore.solving.method import Method, Result, Watch, parameter, parameters_of
+from trashrestore.solving.method import Callback, Method, Result, parameter, parameters_of
 
 RHO = 3.0
 ORACLE_POWER = 4
@@ -39,8 +39,8 @@ class Params(OracleParams):
     restart_gain: float = parameter("λ of the later stages over λ; anything but 1 is an ablation")
 
 
-def solve(observation: Observation, params: Params, watch: Watch = None) -> Result:
-    iteration = Iteration(observation, params, watch)
+def solve(observation: Observation, params: Params, callback: Callback = None) -> Result:
+    iteration = Iteration(observation, params, callback)
     stages = [iteration.stage(params.lam)]
     outside = idd_bm3d.METHOD.run(observation, {}).planes if params.support == "idd-bm3d" else None
     for stage in range(2, params.stages + 1):
@@ -56,9 +56,9 @@ def solve(observation: Observation, params: Params, watch: Watch = None) -> Resu
 
 
 def solve_oracle(
-    observation: Observation, params: OracleParams, watch: Watch, truth: Array
+    observation: Observation, params: OracleParams, callback: Callback, truth: Array
 ) -> Result:
-    iteration = Iteration(observation, params, watch)
+    iteration = Iteration(observation, params, callback)
     support = iteration.support(observation.to_canvas(truth), params.rho**-ORACLE_POWER)
     return iteration.stage(params.lam, support=support)
 
@@ -76,16 +76,16 @@ def support_accuracy(support: Array, observation: Observation, truth: Array) -> 
 
 
 _LAWS = {
-    "lam": Law(0.54, sigma=2.03, resolved=0.84, energy=0.20),
-    "nu": Law(0.0169, sigma=1.65, resolved=0.62, energy=0.06),
+    "lam": PowerLaw(0.54, sigma=2.03, resolved=0.84, energy=0.20),
+    "nu": PowerLaw(0.0169, sigma=1.65, resolved=0.62, energy=0.06),
 }
 
 
 def defaults(observation: Observation) -> Settings:
-    hard = Difficulty.of(observation)
+    features = ProblemFeatures.of(observation)
     return (
         nonlocal_defaults(observation)
-        | hard.values(_LAWS)
+        | features.values(_LAWS)
         | {
             "rho": RHO,
             "stages": 3,
@@ -96,16 +96,16 @@ def defaults(observation: Observation) -> Settings:
 
 
 _ORACLE_LAWS = {
-    "lam": Law(27.1, sigma=1.76, resolved=-0.69, energy=-0.35),
-    "nu": Law(8.8e-6, sigma=1.75, resolved=0.23, energy=0.36),
+    "lam": PowerLaw(27.1, sigma=1.76, resolved=-0.69, energy=-0.35),
+    "nu": PowerLaw(8.8e-6, sigma=1.75, resolved=0.23, energy=0.36),
 }
 
 
 def oracle_defaults(observation: Observation) -> Settings:
-    hard = Difficulty.of(observation)
+    features = ProblemFeatures.of(observation)
     return (
         nonlocal_defaults(observation)
-        | hard.values(_ORACLE_LAWS)
+        | features.values(_ORACLE_LAWS)
         | {
             "rho": RHO,
         }

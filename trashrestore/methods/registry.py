@@ -1,12 +1,5 @@
-"""Every method by name: ours, those of installed packages, and ``file.py:function``."""
+"""Our own methods, by name."""
 
-import os
-from dataclasses import replace
-from functools import cache
-from importlib.metadata import EntryPoint, entry_points
-from pathlib import Path
-
-from trashrestore.errors import InputError
 from trashrestore.methods import (
     bm3d_deb,
     classic,
@@ -20,9 +13,6 @@ from trashrestore.methods import (
     proposed,
     split_bregman,
 )
-from trashrestore.solving import own_denoiser, plugins
-from trashrestore.solving.method import Bundle, Method
-from trashrestore.words import choose, fold
 
 BUILT_IN = {
     method.name: method
@@ -43,42 +33,3 @@ BUILT_IN = {
         hybrid_learned.METHOD,
     )
 }
-# Packages could give their methods the other names before we did, and those keep them.
-_ALWAYS_OURS = [name for name, method in BUILT_IN.items() if not method.network]
-ENTRY_POINT_GROUP = "trashrestore.methods"
-_ALIASES = {"nltv": "nonlocal-tv", "nl-mdal": "nonlocal-mdal", "rl": "richardson-lucy"}
-
-
-@cache
-def installed() -> dict[str, EntryPoint]:
-    found = entry_points(group=ENTRY_POINT_GROUP)
-    return {point.name: point for point in found if point.name not in _ALWAYS_OURS}
-
-
-def find_method(text: str, base: Path = Path()) -> Method:
-    if ".py" in text.lower():
-        return plugins.from_file(text, base)
-    # Scanning the installed packages is slow, so our own names are tried first.
-    theirs = {} if fold(text) in map(fold, _ALWAYS_OURS) else installed()
-    try:
-        name = choose(text, BUILT_IN | theirs, "method", _ALIASES)
-    except InputError:
-        module, colon, function = text.strip().partition(":")
-        file = module.replace(".", "/") + ".py"
-        if not (colon or os.path.isfile(base / file)):
-            raise
-        raise InputError(
-            f"unknown method {text[:60]!r}; one of your own is named by its file and its "
-            f"function, as in {file[:60]}:{function[:60] or 'my_method'}"
-        ) from None
-    return plugins.from_entry_point(theirs[name]) if name in theirs else BUILT_IN[name]
-
-
-def revive(origin: str | Bundle) -> Method:
-    """The method that another process described by its ``origin``."""
-    if isinstance(origin, str):
-        return find_method(origin)
-    if origin.denoises_for:
-        denoiser = own_denoiser.from_bundle(replace(origin, denoises_for=""))
-        return denoiser.plugged_into(BUILT_IN[origin.denoises_for])
-    return plugins.from_bundle(origin)

@@ -9,8 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trashrestore.aliases import Array, Settings
-from trashrestore.compiled import kernel
+from trashrestore.base.aliases import Array, Settings
+from trashrestore.compiled.jit import jit
+from trashrestore.compiled.simd import LANES, load, maximum, minimum, splat, sqrt, store
 from trashrestore.physics.observation import Observation
 from trashrestore.priors.colour import ColourSpace
 from trashrestore.priors.framelet import (
@@ -22,10 +23,9 @@ from trashrestore.priors.framelet import (
     analyse_row,
     synthesise_row,
 )
-from trashrestore.priors.simd import LANES, load, maximum, minimum, splat, sqrt, store
 from trashrestore.solving.data_step import DataStep
-from trashrestore.solving.difficulty import Difficulty, Law
-from trashrestore.solving.method import Method, Result, Watch, parameter, parameters_of
+from trashrestore.solving.features import PowerLaw, ProblemFeatures
+from trashrestore.solving.method import Callback, Method, Result, parameter, parameters_of
 from trashrestore.solving.stopping import CAPPED, StoppingRule, move_towards
 
 
@@ -41,7 +41,7 @@ class Params:
     max_iter: int = parameter("iteration cap", int, low=1, high=10**6)
 
 
-@kernel
+@jit
 def shrink_sweep(level: Level, b: Array, threshold: float, isotropic: bool) -> None:
     """Update b and synthesise α - b. As b is what shrinking removes, α need not be stored."""
     plane, dilation, coarser, out, row = level
@@ -68,7 +68,7 @@ def shrink_sweep(level: Level, b: Array, threshold: float, isotropic: bool) -> N
         synthesise_row(row, y, dilation, coarser, out)
 
 
-def solve(observation: Observation, params: Params, watch: Watch = None) -> Result:
+def solve(observation: Observation, params: Params, callback: Callback = None) -> Result:
     data = DataStep(observation)
     frame, colours = Framelet(data.f.shape, params.levels), ColourSpace.of(observation)
     rule = StoppingRule(data, params.tol)
@@ -79,8 +79,8 @@ def solve(observation: Observation, params: Params, watch: Watch = None) -> Resu
 
     for iteration in range(1, params.max_iter + 1):
         change = move_towards(u, data.solve(target, params.mu), 1.0)
-        if watch:
-            watch(u)
+        if callback:
+            callback(u)
         if stopped := rule.reason(u, change):
             return Result(u, iteration, stopped)
         target = colours.merge(frame.sweep(colours.split(u), shrink))
@@ -88,14 +88,14 @@ def solve(observation: Observation, params: Params, watch: Watch = None) -> Resu
 
 
 _LAWS = {
-    "lam": Law(0.22, sigma=1.76, resolved=0.65, energy=0.15),
+    "lam": PowerLaw(0.22, sigma=1.76, resolved=0.65, energy=0.15),
 }
 
 
 def defaults(observation: Observation) -> Settings:
-    hard = Difficulty.of(observation)
-    return hard.values(_LAWS) | {
-        "mu": 0.05 * hard.penalty_scale,
+    features = ProblemFeatures.of(observation)
+    return features.values(_LAWS) | {
+        "mu": 0.05 * features.penalty_scale,
         "isotropic": True,
         "levels": 1,
         "tol": 5e-4,

@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.fft
 
-from trashrestore.aliases import Array
+from trashrestore.base.aliases import Array
 
 _LUMA = np.array([0.299, 0.587, 0.114], np.float32)
 _SIDE = 384  # of the middle part that is looked at

@@ -6,7 +6,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from trashrestore.aliases import Array
+from trashrestore.base.aliases import Array
+from trashrestore.base.machine import in_threads
+from trashrestore.base.scale import PEAK
 from trashrestore.blind import search
 from trashrestore.blind.families import best_formula
 from trashrestore.blind.grain import with_grain
@@ -16,8 +18,8 @@ from trashrestore.blind.shapes import extent, point
 from trashrestore.blind.sharpness import is_flat
 from trashrestore.blind.verdict import Evidence, Verdict, verdict
 from trashrestore.errors import InputError
+from trashrestore.inputs.tags import NO_TAGS, Tags
 from trashrestore.io.kernel_writing import as_saved
-from trashrestore.machine import in_threads
 from trashrestore.photo import defaults
 from trashrestore.photo.levels import TYPICAL_SPAN
 from trashrestore.photo.model import Model
@@ -26,9 +28,7 @@ from trashrestore.photo.pipeline import plain_colour
 from trashrestore.physics.blur import to_planes
 from trashrestore.physics.fill import interpolate
 from trashrestore.physics.kernels import NO_BLUR, trim
-from trashrestore.physics.tags import NO_TAGS, Tags
 from trashrestore.physics.tone import LINEAR
-from trashrestore.scale import PEAK
 
 _LEAST_SIDE = 48
 _LUMA = np.array([0.3, 0.59, 0.11], np.float32)  # JPEG keeps this mixture at full size

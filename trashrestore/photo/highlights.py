@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 import scipy.ndimage
 
-from trashrestore.aliases import Array
+from trashrestore.base.aliases import Array
 from trashrestore.photo.stars import lower_envelope
 from trashrestore.physics.blur import Blur
 from trashrestore.physics.fill import interpolate

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from trashrestore.aliases import Array
+from trashrestore.base.aliases import Array
+from trashrestore.base.scale import white_of
 from trashrestore.errors import InputError
 from trashrestore.io.images import white_level
 from trashrestore.physics.tone import Curve
-from trashrestore.scale import white_of
 
 TYPICAL_SPAN = 220.0  # of a blurred 8-bit photograph, without its extremes
 _SAMPLES = 250_000

@@ -8,7 +8,9 @@ from functools import cached_property
 
 import numpy as np
 
-from trashrestore.aliases import Array
+from trashrestore.base.aliases import Array
+from trashrestore.base.scale import PEAK, check_sigma, white_of
+from trashrestore.inputs.tags import Tags
 from trashrestore.photo import defaults, highlights, tone
 from trashrestore.photo.compression import jpeg_step
 from trashrestore.photo.levels import Levels, Values
@@ -19,9 +21,7 @@ from trashrestore.physics.blur import to_planes
 from trashrestore.physics.kernels import check_fits, trim
 from trashrestore.physics.noise import ROUNDING
 from trashrestore.physics.observation import Observation
-from trashrestore.physics.tags import Tags
 from trashrestore.physics.tone import HLG, LINEAR, PQ, SRGB, Curve
-from trashrestore.scale import PEAK, check_sigma, white_of
 
 Index = tuple[Array, ...]
 _NOT_YET_KNOWN = Noise(1.0, 0.0, 0.0)

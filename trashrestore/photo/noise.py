@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.ndimage
 
-from trashrestore.aliases import Array
+from trashrestore.base.aliases import Array
 from trashrestore.photo.levels import TYPICAL_SPAN, Levels
 from trashrestore.photo.noise_floor import flat_patch_variance, spectral_floors
 from trashrestore.photo.samples import Samples, unexplained

@@ -11,7 +11,7 @@ import scipy.fft
 import scipy.ndimage
 from numpy.lib.stride_tricks import sliding_window_view
 
-from trashrestore.aliases import Array
+from trashrestore.base.aliases import Array
 from trashrestore.physics.blur import Blur, laplacian_symbol
 
 _MIDDLE, _HIGH = (0.17, 0.3), (0.3, 0.6)  # cycles per pixel

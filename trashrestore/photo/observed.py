@@ -5,11 +5,11 @@ import itertools
 import numpy as np
 import scipy.ndimage
 
-from trashrestore.aliases import Array
+from trashrestore.base.aliases import Array
 from trashrestore.errors import InputError
+from trashrestore.inputs.tags import Tags
 from trashrestore.io.images import split_alpha
 from trashrestore.photo.levels import thinned, usual_range
-from trashrestore.physics.tags import Tags
 
 _MOST_SPIKES = 100_000
 _LEAST_RUN = 16  # pixels of the border that a margin covers

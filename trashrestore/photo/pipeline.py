@@ -5,20 +5,20 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from trashrestore import words
-from trashrestore.aliases import Array, Settings
+from trashrestore.base import words
+from trashrestore.base.aliases import Array, Settings
 from trashrestore.errors import InputError
+from trashrestore.inputs.tags import NO_TAGS, Tags
 from trashrestore.io.images import is_grey, split_alpha
 from trashrestore.io.limits import check_pixels
 from trashrestore.photo import defaults, highlights, stars, storage
 from trashrestore.photo.model import Index, Model
 from trashrestore.photo.observed import measured_pixels
-from trashrestore.photo.tiles import Progress, solve_in_tiles
 from trashrestore.physics.observation import BOUNDARIES, Observation, Shot
-from trashrestore.physics.tags import NO_TAGS, Tags
 from trashrestore.physics.tone import NAMES
-from trashrestore.solving.method import Method, Result, Watch
-from trashrestore.solving.own_denoiser import configure
+from trashrestore.plugins.own_denoiser import configure
+from trashrestore.solving.method import Callback, Method, Result
+from trashrestore.solving.tiles import Progress, solve_in_tiles
 
 _LEAST_TILE = 64
 _WIDE = ("float32", "float64")
@@ -104,10 +104,10 @@ def plain_colour(pixels: Array, name: str) -> tuple[Array, Array | None]:
     return colour[..., 0] if colour.ndim == 3 and is_grey(colour) else colour, alpha
 
 
-def _run(options: Options, seen: Observation, watch: Watch) -> tuple[Array, Result]:
+def _run(options: Options, seen: Observation, callback: Callback) -> tuple[Array, Result]:
     method = options.method
     if seen.channel_kernels is None or method.channel_kernels:
-        result = method.run(seen, options.settings, watch=watch)
+        result = method.run(seen, options.settings, callback=callback)
         return method.image(seen, result), result
     images, results = zip(*(_run(options, seen.channel(c), None) for c in range(3)), strict=True)
     return np.dstack(images), results[0]
@@ -129,9 +129,9 @@ def restore_photo(
     name: str = "the image",
     tags: Tags = NO_TAGS,
     progress: Progress = None,
-    watch: Callable[[Callable[[], Array]], None] | None = None,
+    callback: Callable[[Callable[[], Array]], None] | None = None,
 ) -> Restored:
-    """If the picture is one tile, ``watch`` gets a function for each iterate's pixels."""
+    """If the picture is one tile, ``callback`` gets a function for each iterate's pixels."""
     colour, alpha = plain_colour(pixels, name)
     mask = measured_pixels(colour, mask, tags, name)
     model = Model.of(
@@ -154,10 +154,10 @@ def restore_photo(
         seen = seen if sky is None else seen.at_least(sky)
 
         def show(planes: Array) -> None:
-            if watch and seen.image.shape == colour.shape and boundary == options.boundary:
-                watch(lambda: to_pixels(seen.to_image(planes) + lamps, options.dtype)[0])
+            if callback and seen.image.shape == colour.shape and boundary == options.boundary:
+                callback(lambda: to_pixels(seen.to_image(planes) + lamps, options.dtype)[0])
 
-        image, result = _run(options, seen, show if watch else None)
+        image, result = _run(options, seen, show if callback else None)
         solves[tuple(axis.flat[0] for axis in index)] = Solve(
             options.method.complete(seen, options.settings), result.iterations, result.stopped
         )

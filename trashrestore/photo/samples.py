@@ -11,8 +11,8 @@ from typing import TypeVar
 
 import numpy as np
 
-from trashrestore.aliases import Array
-from trashrestore.machine import in_threads
+from trashrestore.base.aliases import Array
+from trashrestore.base.machine import in_threads
 from trashrestore.photo.levels import Levels
 from trashrestore.physics.blur import Blur, laplacian_symbol
 from trashrestore.physics.observation import Observation

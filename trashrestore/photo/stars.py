@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.ndimage
 
-from trashrestore.aliases import Array
+from trashrestore.base.aliases import Array
 from trashrestore.physics.blur import spread
 from trashrestore.physics.observation import Observation
 

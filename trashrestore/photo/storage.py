@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from trashrestore import words
-from trashrestore.aliases import Array
+from trashrestore.base import words
+from trashrestore.base.aliases import Array
 from trashrestore.errors import InputError
 from trashrestore.photo.model import Model
-from trashrestore.photo.tiles import in_strips
 from trashrestore.physics.tone import LINEAR
+from trashrestore.solving.tiles import in_strips
 
 AUTO, SAME, FLOAT32 = "auto", "same", "float32"
 _MOST_LOST = 0.01

@@ -10,7 +10,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.ndimage
 
-from trashrestore.aliases import Array
+from trashrestore.base.aliases import Array
+from trashrestore.base.scale import PEAK
+from trashrestore.inputs.tags import Tags
 from trashrestore.io.images.tone_tags import CAMERA, CURVE, LIGHT
 from trashrestore.photo.levels import Levels, Values
 from trashrestore.photo.noise_floor import spectral_floors
@@ -18,9 +20,7 @@ from trashrestore.photo.samples import Samples, explained, unexplained
 from trashrestore.physics.blur import Blur, to_planes
 from trashrestore.physics.fill import settle
 from trashrestore.physics.observation import Observation
-from trashrestore.physics.tags import Tags
 from trashrestore.physics.tone import GRID, Curve, decode_srgb
-from trashrestore.scale import PEAK
 
 # Log odds of sRGB before the picture is looked at.
 _FROM_CAMERA, _OWN_CURVE, _COMPRESSED, _TAGGED, _PROCESSED, _PLAIN = 12.0, 4.0, 2.5, 1.5, 0.5, -2.5

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import scipy.fft
 
-from trashrestore.aliases import Array
+from trashrestore.base.aliases import Array
 
 
 def to_planes(image: Array) -> Array:

@@ -6,11 +6,11 @@ import numpy as np
 import scipy.ndimage
 from PIL import Image, JpegImagePlugin
 
-from trashrestore.aliases import Array
-from trashrestore.io.images import Picture, to_bytes
+from trashrestore.base.aliases import Array
+from trashrestore.base.scale import PEAK, to_bytes
+from trashrestore.io.images import Picture
 from trashrestore.physics.noise import count_photons
 from trashrestore.physics.tone import encode_srgb
-from trashrestore.scale import PEAK
 
 READ_NOISE = 3.0  # electrons
 # Green at a red or blue site: its neighbours' mean, corrected by that colour's own curvature

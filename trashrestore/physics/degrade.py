@@ -5,16 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trashrestore.aliases import Array
+from trashrestore.base.aliases import Array
+from trashrestore.base.scale import PEAK, to_bytes
 from trashrestore.errors import InputError
-from trashrestore.io.images import to_bytes
+from trashrestore.inputs.tags import Tags
 from trashrestore.physics.blur import Blur, from_planes, to_planes
 from trashrestore.physics.kernels import NO_BLUR, check_fits
 from trashrestore.physics.noise import ROUNDING, Seed, count_photons, generator, standard_noise
 from trashrestore.physics.observation import Observation, Shot
-from trashrestore.physics.tags import Tags
 from trashrestore.physics.tone import decode_srgb
-from trashrestore.scale import PEAK
 
 _LOSSES, _PHOTONS = 1, 2  # streams of random numbers
 

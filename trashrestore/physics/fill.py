@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from trashrestore.aliases import Array
+from trashrestore.base.aliases import Array
 from trashrestore.physics.blur import Blur, laplacian_symbol
 
 STEPS = 5

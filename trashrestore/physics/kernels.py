@@ -8,17 +8,17 @@ from pathlib import Path
 
 import numpy as np
 
-from trashrestore.aliases import Array
+from trashrestore.base.aliases import Array
+from trashrestore.base.words import bounded, choose, fold, number, tidy, whole
 from trashrestore.errors import InputError, warn
+from trashrestore.inputs.tags import in_light
 from trashrestore.io import matlab
 from trashrestore.io.downloads import fetch, sources
 from trashrestore.io.images import Picture, is_grey, split_alpha
 from trashrestore.io.images.picture import TOP_DOWN
 from trashrestore.io.kernel_files import KernelFile, read_kernel_file, several_kernels
 from trashrestore.physics.sampling import binned
-from trashrestore.physics.tags import in_light
 from trashrestore.physics.tone import LINEAR
-from trashrestore.words import bounded, choose, fold, number, tidy, whole
 
 MAX_SIZE = 1001
 PAPER = {"I": "motion:10,20", "II": "gaussian:25,1.6", "III": "uniform:9", "IV": "motion:15,30"}

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from trashrestore.aliases import Array
+from trashrestore.base.aliases import Array
+from trashrestore.base.words import fold, whole
 from trashrestore.errors import InputError
-from trashrestore.words import fold, whole
 
 Seed = int | str
 ROUNDING = 12**-0.5  # the σ that rounding to whole numbers adds

@@ -8,11 +8,11 @@ from typing import TypeVar
 import numpy as np
 import scipy.fft
 
-from trashrestore.aliases import Array
+from trashrestore.base.aliases import Array
+from trashrestore.base.scale import PEAK
+from trashrestore.inputs.tags import NO_TAGS, Tags
 from trashrestore.physics.blur import Blur, from_planes, laplacian_symbol, spread, to_planes
 from trashrestore.physics.fill import fill_unobserved
-from trashrestore.physics.tags import NO_TAGS, Tags
-from trashrestore.scale import PEAK
 
 BOUNDARIES = ("periodic", "open")
 _SEAM = 8  # extra canvas, in which opposite edges of an open picture meet

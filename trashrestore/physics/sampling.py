@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from trashrestore.aliases import Array
+from trashrestore.base.aliases import Array
 
 
 def upside_down(kernel: Array) -> Array:

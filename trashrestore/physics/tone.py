@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from trashrestore.aliases import Array
+from trashrestore.base.aliases import Array
 
 LINEAR, SRGB, PQ, HLG, BT709 = "linear", "srgb", "pq", "hlg", "bt709"
 GRID = np.linspace(0, 1, 4097)  # the stored values at which other curves than sRGB are tabulated

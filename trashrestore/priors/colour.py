@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from trashrestore.aliases import Array
-from trashrestore.compiled import kernel
+from trashrestore.base.aliases import Array
+from trashrestore.compiled.jit import jit
 from trashrestore.physics.observation import Observation
 
 
-@kernel
+@jit
 def _mix(matrix: Array, image: Array) -> Array:
     _, height, width = image.shape
     out = np.empty((3, height, width), np.float32)

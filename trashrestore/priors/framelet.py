@@ -13,10 +13,10 @@ from typing import Any
 
 import numpy as np
 
-from trashrestore.aliases import Array
-from trashrestore.compiled import inlined, kernel
-from trashrestore.priors import simd
-from trashrestore.priors.simd import LANES, load, store
+from trashrestore.base.aliases import Array
+from trashrestore.compiled import simd
+from trashrestore.compiled.jit import inlined, jit
+from trashrestore.compiled.simd import LANES, load, store
 
 BANDS = 9
 MAX_LEVELS = 5
@@ -53,7 +53,7 @@ def _wrap(row: Array, first: int, last: int, width: int, dilation: int) -> None:
             row[band, MARGIN + width + k] = row[band, MARGIN + right]
 
 
-@kernel
+@jit
 def analyse_row(plane: Array, y: int, dilation: int, row: Array) -> None:
     """Put row ``y`` of the nine bands in ``row[band, MARGIN:]``."""
     height, width = plane.shape
@@ -76,7 +76,7 @@ def analyse_row(plane: Array, y: int, dilation: int, row: Array) -> None:
             store(row, (3 * i + 2) * stride + x, curve)
 
 
-@kernel
+@jit
 def synthesise_row(row: Array, y: int, dilation: int, coarser: Array, out: Array) -> None:
     """Add Wᵀ of the bands in ``row`` to ``out``. A non-empty ``coarser`` replaces band 0."""
     height, width = out.shape
@@ -99,7 +99,7 @@ def synthesise_row(row: Array, y: int, dilation: int, coarser: Array, out: Array
             out[target, x] += row[BANDS + tap, MARGIN + x]
 
 
-@kernel
+@jit
 def _analyse(plane: Array, dilation: int, row: Array, first: int, bands: Array) -> None:
     for y in range(plane.shape[0]):
         analyse_row(plane, y, dilation, row)

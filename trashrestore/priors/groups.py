@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.fft
 
-from trashrestore.aliases import Array
-from trashrestore.priors import simd
-from trashrestore.priors.group_kernels import SUM, WEIGHT, fold, group_filter, unfold
+from trashrestore.base.aliases import Array
+from trashrestore.compiled import simd
+from trashrestore.priors.group_filter import SUM, WEIGHT, fold, group_filter, unfold
 from trashrestore.priors.search import nearest_patches
 
 

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from trashrestore.aliases import Array
-from trashrestore.compiled import kernel
-from trashrestore.priors import simd
+from trashrestore.base.aliases import Array
+from trashrestore.compiled import simd
+from trashrestore.compiled.jit import jit
+from trashrestore.compiled.simd import LANES, load, splat, store, transpose
 from trashrestore.priors.framelet import BANDS
 from trashrestore.priors.search import nearest_patches
-from trashrestore.priors.simd import LANES, load, splat, store, transpose
 
 
-@kernel
+@jit
 def _average(alpha: Array, positions: Array, weights: Array, ring: Array, beta: Array) -> None:
     """``ring`` holds a window's rows with a pixel's nine bands in one vector."""
     height, width, count = weights.shape

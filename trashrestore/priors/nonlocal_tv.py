@@ -4,8 +4,8 @@ import numpy as np
 import scipy.ndimage
 import scipy.sparse
 
-from trashrestore.aliases import Array
-from trashrestore.compiled import kernel
+from trashrestore.base.aliases import Array
+from trashrestore.compiled.jit import jit
 from trashrestore.priors.search import nearest_patches
 
 _ADJACENT = ((0, 1), (1, 0))  # the other two come from symmetry
@@ -39,7 +39,7 @@ def similarity_graph(
     return graph.maximum(graph.T)
 
 
-@kernel
+@jit
 def split_bregman_steps(
     graph: tuple[Array, Array, Array],
     target: Array,

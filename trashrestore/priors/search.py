@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from trashrestore.aliases import Array
-from trashrestore.compiled import kernel
-from trashrestore.priors import simd
-from trashrestore.priors.simd import LANES, load, maximum, minimum, registers, splat, store, tag
+from trashrestore.base.aliases import Array
+from trashrestore.compiled import simd
+from trashrestore.compiled.jit import jit
+from trashrestore.compiled.simd import LANES, load, maximum, minimum, registers, splat, store, tag
 
 MAX_WINDOW = 63  # an offset's number has to fit in 12 bits of a distance
 
@@ -33,7 +33,7 @@ class Matches:
         )
 
 
-@kernel
+@jit
 def _ring_positions(choice: Array, offsets: Array, window: int, step: int, stride: int) -> Array:
     positions = np.empty(choice.shape, np.uint32)
     for row in range(choice.shape[0]):
@@ -51,7 +51,7 @@ def _searcher(patch: int, count: int, weighted: bool) -> Any:
     """With constant sizes, the reference patches and the lists stay in registers."""
     area = patch * patch
 
-    @kernel
+    @jit
     def search(phases: Array, starts: Array, weights: Array, mask: int, keys: Array) -> None:
         """Sixteen reference pixels at a time keep sorted lists of distances tagged with offsets.
 

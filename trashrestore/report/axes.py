@@ -4,10 +4,10 @@ import json
 import math
 from dataclasses import dataclass
 
-from trashrestore import words
+from trashrestore.base import words
+from trashrestore.base.scale import parse_sigma
 from trashrestore.bench.store.rows import PAPERS_CASE, Row
 from trashrestore.errors import InputError
-from trashrestore.scale import parse_sigma
 from trashrestore.solving.network import TRAINED
 
 # A method's parameter may have the name of a later one of these, and then takes its place.

@@ -3,12 +3,12 @@
 from collections import defaultdict
 from collections.abc import Iterable
 
+from trashrestore.base.words import counted, first_few
 from trashrestore.bench.store.rows import PAPERS_SCORING, Row
 from trashrestore.io.datasets import OTHER, SETS
 from trashrestore.io.ranges import GUESSED
 from trashrestore.report.axes import STAND_IN, blur_name, conditions
 from trashrestore.report.results import TUNED, TUNED_ELSEWHERE
-from trashrestore.words import counted, first_few
 
 _WHOLE_SETS = {name: len(members) for name, members in SETS.items()} | {"gb82": 25, "levin": 32}
 _CASES_NAMED = 8

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from trashrestore import words
+from trashrestore.base import words
 from trashrestore.bench.store.folder import Store, own_metrics
 from trashrestore.bench.store.rows import Row
 from trashrestore.errors import InputError

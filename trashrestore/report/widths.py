@@ -2,7 +2,7 @@
 
 import re
 
-from trashrestore import words
+from trashrestore.base import words
 from trashrestore.errors import InputError
 
 WIDTHS = {"single": 3.5, "double": 7.16}  # inches: one and two columns of an IEEE journal

@@ -5,8 +5,8 @@ import itertools
 import numpy as np
 import scipy.fft
 
-from trashrestore.aliases import Array
-from trashrestore.compiled import kernel
+from trashrestore.base.aliases import Array
+from trashrestore.compiled.jit import jit
 from trashrestore.physics.blur import laplacian_symbol
 from trashrestore.physics.fill import descend
 from trashrestore.physics.observation import Observation
@@ -14,7 +14,7 @@ from trashrestore.physics.observation import Observation
 _REFILL_STEPS = 2  # enough, since each starts from the last
 
 
-@kernel
+@jit
 def _divide(spectrum: Array, data: Array, power: Array, weight: float) -> None:
     """spectrum ← (data + weight·spectrum) / (power + weight), on real and imaginary parts."""
     for channel in range(len(spectrum)):

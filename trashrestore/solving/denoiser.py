@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trashrestore.aliases import Array, Settings
+from trashrestore.base.aliases import Array, Settings
+from trashrestore.base.scale import PEAK
 from trashrestore.errors import WorkError
 from trashrestore.physics.observation import Observation
-from trashrestore.scale import PEAK
 from trashrestore.solving.method import parameter
 from trashrestore.solving.network import CPU, FFDNET, Network
 

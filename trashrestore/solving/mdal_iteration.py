@@ -14,8 +14,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trashrestore.aliases import Array
-from trashrestore.compiled import kernel
+from trashrestore.base.aliases import Array
+from trashrestore.compiled.jit import jit
+from trashrestore.compiled.simd import LANES, load, splat, store, unless, where_above
 from trashrestore.physics.observation import Observation
 from trashrestore.priors.colour import ColourSpace
 from trashrestore.priors.framelet import (
@@ -29,9 +30,8 @@ from trashrestore.priors.framelet import (
 )
 from trashrestore.priors.nonlocal_mean import NonlocalMean
 from trashrestore.priors.search import MAX_WINDOW
-from trashrestore.priors.simd import LANES, load, splat, store, unless, where_above
 from trashrestore.solving.data_step import DataStep, tikhonov
-from trashrestore.solving.method import Result, Watch, parameter
+from trashrestore.solving.method import Callback, Result, parameter
 from trashrestore.solving.stopping import CAPPED, StoppingRule, move_towards
 
 
@@ -57,7 +57,7 @@ class NonlocalParams(LocalParams):
     pilot: float = parameter("Tikhonov penalty of the image that patches are compared in")
 
 
-@kernel
+@jit
 def threshold_sweep(
     level: Level,
     alpha: Array,
@@ -90,7 +90,7 @@ def threshold_sweep(
         synthesise_row(row, y, dilation, coarser, out)
 
 
-@kernel
+@jit
 def _blend(target: Array, u: Array, share: float) -> None:
     flat, other = target.ravel(), u.ravel()
     for i in range(len(flat)):
@@ -100,8 +100,8 @@ def _blend(target: Array, u: Array, share: float) -> None:
 class Iteration:
     """What the stages of one solve share: the data step, the frame, the weights and β."""
 
-    def __init__(self, observation: Observation, params: LocalParams, watch: Watch) -> None:
-        self.params, self.watch = params, watch
+    def __init__(self, observation: Observation, params: LocalParams, callback: Callback) -> None:
+        self.params, self.callback = params, callback
         self.data = DataStep(observation)
         self.frame = Framelet(self.data.f.shape, params.levels)
         self.colours = ColourSpace.of(observation)
@@ -143,8 +143,8 @@ class Iteration:
             u = self.data.solve(target, mu + gamma)
             u.clip(*self.data.observation.bounds, out=u)
             change = move_towards(mean, u, 1 / iteration)
-            if self.watch:
-                self.watch(mean)
+            if self.callback:
+                self.callback(mean)
             if stopped := rule.reason(mean, change):
                 return Result(mean, iteration, stopped, support=support)
             target = self.colours.merge(self.frame.sweep(self.colours.split(u), threshold))

@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from trashrestore import words
-from trashrestore.aliases import Array, Settings, Value
+from trashrestore.base import words
+from trashrestore.base.aliases import Array, Settings, Value
+from trashrestore.base.scale import PEAK, other_scale
 from trashrestore.errors import InputError, WorkError
 from trashrestore.physics.observation import Observation
-from trashrestore.scale import PEAK, other_scale
-from trashrestore.solving.difficulty import Law
+from trashrestore.solving.features import PowerLaw
 from trashrestore.solving.network import CPU, TRAINED, Network
 
 # Told the current estimate, as planes, after every iteration.
-Watch = Callable[[Array], None] | None
+Callback = Callable[[Array], None] | None
 
 
 @dataclass(frozen=True)
@@ -108,7 +108,7 @@ class Bundle:
 
 @dataclass(frozen=True)
 class Method:
-    """``solve(observation, params, watch)``; the fourth is an oracle's truth, or the network."""
+    """``solve(observation, params, callback)``; the fourth is an oracle's truth, or the network."""
 
     name: str
     title: str
@@ -118,7 +118,7 @@ class Method:
     parameters: Mapping[str, Parameter]
     defaults: Callable[[Observation], Settings]
     tunes: tuple[str, ...] = ()  # what ``tune: true`` searches
-    laws: Mapping[str, Law] = field(default_factory=dict)  # the defaults that were fitted
+    laws: Mapping[str, PowerLaw] = field(default_factory=dict)  # the defaults that were fitted
     options: Mapping[str, tuple[Value, ...]] = field(default_factory=dict)  # searched one by one
     oracle: bool = False
     network: Network | None = None  # a trained method's denoiser
@@ -168,19 +168,19 @@ class Method:
         observation: Observation,
         settings: Settings,
         truth: Array | None = None,
-        watch: Watch = None,
+        callback: Callback = None,
     ) -> Result:
         """The one gate at which the truth is passed to an oracle and kept from the rest."""
         params = self.params(**self.complete(observation, settings))
         if self.network:
-            return self.solve(observation, params, watch, self.network)
+            return self.solve(observation, params, callback, self.network)
         if not self.oracle:
-            return self.solve(observation, params, watch)
+            return self.solve(observation, params, callback)
         if truth is None:
             raise InputError(
                 f"{self.name} needs the clean image, so it works only in run and bench"
             )
-        return self.solve(observation, params, watch, truth)
+        return self.solve(observation, params, callback, truth)
 
     def image(self, observation: Observation, result: Result) -> Array:
         """A result in the observation's own shape."""

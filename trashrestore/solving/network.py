@@ -8,12 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from trashrestore.aliases import Array
+from trashrestore.base.aliases import Array
+from trashrestore.base.calling import calling, checked_image
 from trashrestore.errors import InputError, WorkError, missing_extra, one_line
 from trashrestore.io.datasets import FFDNET_FILES
 from trashrestore.io.downloads import fetch, sources
-from trashrestore.solving.imports import UserFile, users_failure
-from trashrestore.solving.returned import checked_image
 
 DENOISER = "denoiser"  # the parameter that names one
 FFDNET, CPU, TRAINED = "ffdnet", "cpu", "trained"
@@ -71,7 +70,7 @@ class Network:
 
     name: str = FFDNET
     function: Callable[..., Any] | None = None
-    file: UserFile | None = None
+    activate: Callable[[], None] = lambda: None  # makes its file's helper modules importable
     weights: str = ""  # a digest of the user's tensors
 
     def check_ready(self, device: str) -> None:
@@ -80,8 +79,7 @@ class Network:
             fetch(sources()[file])
 
     def _net(self, channels: int) -> Callable[..., Any]:
-        if self.file:
-            self.file.activate()
+        self.activate()
         if self.function is not None:
             return self.function
         from trashrestore.priors import ffdnet
@@ -93,16 +91,13 @@ class Network:
         with _one_call:
             torch, place, net = pytorch(), find_device(device), self._net(len(planes))
             batch = torch.from_numpy(np.array(planes[None], np.float32, order="C")).to(place)
-            try:
+            with calling(net, f"the denoiser {self.name}"):
                 if isinstance(net, torch.nn.Module):
                     net.to(place)
                 shape = _sigma_shape(net)
                 level = sigma if shape is None else batch.new_full(shape, sigma)
                 with torch.no_grad():  # not inference_mode: some denoisers are gradients
                     returned = net(batch, level)
-            except (Exception, SystemExit) as error:
-                cause = users_failure(error, getattr(net, "__module__", None) or "")
-                raise WorkError(f"the denoiser {self.name} raised {cause}") from error
             image = checked_image(returned, (1, *planes.shape), f"the denoiser {self.name}")
             denoised = np.array(image[0], np.float32, order="C")
         if not np.isfinite(denoised).all():

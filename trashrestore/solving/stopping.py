@@ -4,15 +4,15 @@ import math
 
 import numpy as np
 
-from trashrestore.aliases import Array
-from trashrestore.compiled import kernel
+from trashrestore.base.aliases import Array
+from trashrestore.compiled.jit import jit
 from trashrestore.solving.data_step import DataStep
 
 SETTLED, FITTED, CAPPED = "converged", "small residual", "iteration cap"
 SCHEDULED, DIRECT = "end of schedule", "not iterative"
 
 
-@kernel
+@jit
 def move_towards(estimate: Array, u: Array, share: float) -> float:
     """estimate ← estimate + share·(u - estimate); returns the change over the new norm."""
     change, size = 0.0, 1e-30

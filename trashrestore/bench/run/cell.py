@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from trashrestore.aliases import Array, Settings
+from trashrestore.base.aliases import Array, Settings
+from trashrestore.base.scale import PEAK
 from trashrestore.bench import cases, tuning
 from trashrestore.bench.run.trial import Record, Trial
 from trashrestore.methods.classic import WIENER
 from trashrestore.methods.proposed import support_accuracy
 from trashrestore.photo.pipeline import Options, Solve, restore_photo
 from trashrestore.physics.observation import Observation, Shot
-from trashrestore.scale import PEAK
 from trashrestore.solving.method import Method
 from trashrestore.solving.stopping import DIRECT
 
@@ -45,7 +45,7 @@ def clipped(image: Array) -> Array:
     return np.clip(image if image.dtype.kind == "f" else image.astype(float), 0, PEAK)
 
 
-def _through_front_end(shot: Shot, method: Method, settings: Settings, watch: Watcher) -> Solved:
+def _through_front_end(shot: Shot, method: Method, settings: Settings, callback: Watcher) -> Solved:
     """What ``restore deblur`` gives, on one thread as every cell is."""
 
     def as_image(pixels: Array) -> Array:
@@ -56,7 +56,7 @@ def _through_front_end(shot: Shot, method: Method, settings: Settings, watch: Wa
         shot.kernel,
         Options(method, settings, boundary=shot.boundary, threads=1),
         tags=shot.tags,
-        watch=(lambda pixels: watch(lambda: as_image(pixels()))) if watch else None,
+        callback=(lambda pixels: callback(lambda: as_image(pixels()))) if callback else None,
     )
     unsolved = Observation(np.zeros(shot.kernel.shape), shot.kernel, 1.0)
     solve = restored.first_tile or Solve(method.complete(unsolved, settings), 0, DIRECT)
@@ -64,18 +64,18 @@ def _through_front_end(shot: Shot, method: Method, settings: Settings, watch: Wa
 
 
 def restore(
-    trial: Trial, method: Method, settings: Settings, watch: Watcher = None
+    trial: Trial, method: Method, settings: Settings, callback: Watcher = None
 ) -> tuple[Solved, float]:
     """The result, and the seconds that it took."""
     seen = replace(trial.seen)  # with nothing cached, so that every solve pays for its canvas
     start = time.perf_counter()
     if isinstance(seen, Shot):
-        return _through_front_end(seen, method, settings, watch), time.perf_counter() - start
+        return _through_front_end(seen, method, settings, callback), time.perf_counter() - start
 
     def as_image(planes: Array) -> Array:
         return clipped(seen.to_image(planes))
 
-    show = (lambda planes: watch(lambda: as_image(planes))) if watch else None
+    show = (lambda planes: callback(lambda: as_image(planes))) if callback else None
     result = method.run(seen, settings, trial.truth, show)
     seconds = time.perf_counter() - start
     solve = Solve(method.complete(seen, settings), result.iterations, result.stopped)

@@ -9,7 +9,8 @@ from pathlib import Path
 import numpy as np
 import scipy.io
 
-from trashrestore.aliases import Array
+from trashrestore.base.aliases import Array
+from trashrestore.base.scale import PEAK, other_scale
 from trashrestore.bench.cases import facts, noise_as_typed
 from trashrestore.bench.own_metric import measure_all
 from trashrestore.bench.run import cell, runner
@@ -32,7 +33,6 @@ from trashrestore.io.images import (
 )
 from trashrestore.io.outputs import check_folder
 from trashrestore.io.tabular import csv_text
-from trashrestore.scale import PEAK, other_scale
 
 INDEX = "index.csv"
 _HEADER = ("id", "image", "blur", "sigma", "seed", "boundary", "missing")

@@ -6,14 +6,14 @@ from functools import cache
 from pathlib import Path
 from typing import Any, Protocol
 
-from trashrestore.aliases import Array, Settings
+from trashrestore.base.aliases import Array, Settings
 from trashrestore.bench.run import cell
 from trashrestore.bench.run.named_files import Contents, changed, named_contents
 from trashrestore.bench.run.trial import Record, Trial
 from trashrestore.bench.store.pictures import Pictures
 from trashrestore.errors import WorkError, full_traceback, one_line
-from trashrestore.methods.registry import revive
-from trashrestore.solving.imports import digest
+from trashrestore.plugins.imports import digest
+from trashrestore.plugins.registry import revive
 from trashrestore.solving.method import Bundle, Method
 from trashrestore.solving.network import DENOISER
 

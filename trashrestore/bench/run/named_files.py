@@ -10,10 +10,10 @@ from functools import lru_cache
 from itertools import islice, product
 from pathlib import Path
 
-from trashrestore.aliases import Settings
+from trashrestore.base.aliases import Settings
 from trashrestore.bench.store.folder import is_results_folder
 from trashrestore.io.files import locate
-from trashrestore.solving.imports import digest, local_sources
+from trashrestore.plugins.imports import digest, local_sources
 from trashrestore.solving.method import Method
 
 MAX_FILES = 10_000

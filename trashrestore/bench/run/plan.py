@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from importlib.metadata import version
 from typing import Any
 
-from trashrestore.aliases import Settings
+from trashrestore.base.aliases import Settings
 from trashrestore.bench.run.estimates import EstimateJob
 from trashrestore.bench.run.jobs import Job, code_version, our_code
 from trashrestore.bench.run.named_files import MAX_FILES, TOO_MANY, Contents, named_contents
@@ -18,8 +18,8 @@ from trashrestore.bench.spec.reading import Spec
 from trashrestore.bench.store.replay import Examples, read_tuned, tuned_key
 from trashrestore.errors import warn
 from trashrestore.io.datasets import CleanImage
+from trashrestore.plugins.weights import UNREADABLE
 from trashrestore.solving.network import pytorch_version
-from trashrestore.solving.weights import UNREADABLE
 
 _COMPUTING_LIBRARIES = ("numpy", "scipy", "numba", "scikit-image")
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from trashrestore.aliases import Array
+from trashrestore.base.aliases import Array
 from trashrestore.bench.captures import Capture
 from trashrestore.bench.cases import MisfitError, check_kernels, facts
 from trashrestore.bench.estimators import Estimator
@@ -19,11 +19,11 @@ from trashrestore.bench.spec.observations import Entry
 from trashrestore.bench.spec.reading import Spec
 from trashrestore.bench.store.rows import PAPERS_CASE
 from trashrestore.errors import InputError
+from trashrestore.inputs.tags import Tags
 from trashrestore.io.datasets import CleanImage
 from trashrestore.io.ranges import GUESSED, Range, warn_of_doubts
 from trashrestore.physics.degrade import Case
 from trashrestore.physics.noise import Seed
-from trashrestore.physics.tags import Tags
 
 
 def array_hash(array: Array) -> str:

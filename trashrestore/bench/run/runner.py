@@ -8,18 +8,20 @@ from datetime import UTC, datetime
 from importlib.metadata import version
 from typing import Any
 
+from trashrestore.base import console
+from trashrestore.base.machine import cores
 from trashrestore.bench.cases import facts
 from trashrestore.bench.own_metric import measure_all
+from trashrestore.bench.run import executors
 from trashrestore.bench.run.estimates import informed
 from trashrestore.bench.run.executors import Execute, in_this_process
 from trashrestore.bench.run.jobs import Job, Reply, failure, failure_from
 from trashrestore.bench.run.plan import Cell, Plan
 from trashrestore.bench.run.problems import Problem, array_hash
-from trashrestore.bench.store.folder import Store
+from trashrestore.bench.store.folder import MANIFEST, Store
 from trashrestore.bench.store.rows import Row
-from trashrestore.errors import WorkError
+from trashrestore.errors import WorkError, warn
 from trashrestore.io.datasets import CleanImage
-from trashrestore.machine import cores
 from trashrestore.solving.network import pytorch_version
 
 _PACKAGES = ("trashrestore", "numpy", "scipy", "numba", "scikit-image", "pillow")
@@ -171,3 +173,30 @@ class Run:
                 store.summarise(plan.spec.tuned)
             raise
         return store.summarise(plan.spec.tuned)
+
+
+def run_plan(plan: Plan, store: Store, workers: int | str, full: bool) -> list[Row]:
+    """``workers`` is a number of local ones, or the address of a cluster."""
+    if isinstance(workers, str):
+        executor = executors.cluster(workers)
+    else:
+        check_ready(plan, store, full)
+        executor = executors.local(workers)
+    with executor as execute, store.writing():
+        if (store.folder / MANIFEST).exists() and (
+            old := store.manifest()["spec"]["name"]
+        ) != plan.spec.name:
+            console.say(f"{store.folder} showed the spec {old}; its cells are kept for reuse.")
+        cells = remaining(plan, store, full)
+        console.say(
+            f"{len(plan.cells)} cells: {len(plan.cells) - len(cells)} reused, {len(cells)} to run."
+        )
+        with console.meter("Cells", len(cells)) as meter:
+            rows = Run(plan, store, full, meter.advance).compute(cells, execute)
+    for row in rows:
+        for name in row["changed_files"]:
+            warn(
+                f"what {row['method']}'s {name} names changed during the run, or differs on a "
+                "worker; those cells will not be reused"
+            )
+    return rows

@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from trashrestore.aliases import Array
+from trashrestore.base.aliases import Array
+from trashrestore.base.scale import PEAK
+from trashrestore.bench.metrics import psnr, ssim
 from trashrestore.bench.scoring import Scoring
 from trashrestore.bench.store.pictures import Pictures, encode
-from trashrestore.metrics import psnr, ssim
 from trashrestore.photo.pipeline import estimate_sigma
 from trashrestore.physics.degrade import Case
 from trashrestore.physics.noise import Seed
 from trashrestore.physics.observation import Observation, Shot
-from trashrestore.scale import PEAK
 
 Record = dict[str, Any]
 

@@ -121,7 +121,7 @@ def _follow_parent(parent: int) -> None:
 
 def _serve(requests: BinaryIO, replies: BinaryIO) -> None:
     from trashrestore.bench.run.jobs import failure_from
-    from trashrestore.compiled import announce_first_compilation
+    from trashrestore.compiled.jit import announce_first_compilation
 
     announce_first_compilation()
 

@@ -7,17 +7,17 @@ from functools import cache, partial
 from itertools import product
 from pathlib import Path
 
-from trashrestore import words
-from trashrestore.aliases import Settings
+from trashrestore.base import words
+from trashrestore.base.aliases import Settings
 from trashrestore.bench import tuning
 from trashrestore.bench.spec.axes import grid
 from trashrestore.bench.spec.document import Node
-from trashrestore.methods.registry import find_method
-from trashrestore.solving.custom import name_of
-from trashrestore.solving.live import from_callable
+from trashrestore.plugins.live import from_callable
+from trashrestore.plugins.own_denoiser import OwnDenoiser, find_denoiser
+from trashrestore.plugins.own_method import name_of
+from trashrestore.plugins.registry import find_method
 from trashrestore.solving.method import Method
 from trashrestore.solving.network import DENOISER
-from trashrestore.solving.own_denoiser import OwnDenoiser, find_denoiser
 
 METHOD_KEYS = ("method", "label", "tune")
 

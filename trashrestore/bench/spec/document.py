@@ -1,6 +1,6 @@
 """A YAML file as a tree of text that remembers its lines.
 
-Scalars stay text, for :mod:`trashrestore.words` to read, so YAML's own guesses (``1e-3`` is
+Scalars stay text, for :mod:`trashrestore.base.words` to read, so YAML's own guesses (``1e-3`` is
 text, ``no`` is false, ``01`` is octal) never apply, and no tag ever builds an object.
 """
 
@@ -14,9 +14,9 @@ from typing import Any, TypeVar
 
 import yaml
 
+from trashrestore.base.words import choose, decimal_comma, fold
 from trashrestore.errors import InputError
 from trashrestore.io.files import read_text
-from trashrestore.words import choose, decimal_comma, fold
 
 MAX_BYTES = 2**20
 MAX_NODES = 200_000  # with aliases expanded

@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from trashrestore.aliases import Array
+from trashrestore.base.aliases import Array
+from trashrestore.base.scale import check_sigma
 from trashrestore.bench.captures import Capture, levin_members
 from trashrestore.bench.cases import (
     CASE_AXES,
@@ -32,7 +33,6 @@ from trashrestore.physics.degrade import Case
 from trashrestore.physics.kernels import NO_BLUR, from_array, parse_blur, read_blur, single
 from trashrestore.physics.noise import Seed, parse_seed
 from trashrestore.physics.sampling import upside_down
-from trashrestore.scale import check_sigma
 
 CASE_KEYS = ("blur", *CASE_AXES, "assumed")
 CAPTURE_KEYS = ("blurred", "clean", "psf", "set", "assumed")

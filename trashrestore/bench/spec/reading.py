@@ -7,7 +7,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from trashrestore import words
+from trashrestore.base import words
+from trashrestore.base.scale import parse_range
 from trashrestore.bench.cases import check_method
 from trashrestore.bench.own_metric import DIRECTIONS, OwnMetric
 from trashrestore.bench.scoring import SCORING_KEYS
@@ -21,7 +22,6 @@ from trashrestore.errors import InputError, warn
 from trashrestore.io.datasets import CleanImage
 from trashrestore.io.files import bundled, locate, require_file
 from trashrestore.physics.noise import Seed
-from trashrestore.scale import parse_range
 
 PUBLISHED = ("table1", "table2", "scenarios")
 SPEC_KEYS = (

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 
 from PIL import Image
 
-from trashrestore import words
-from trashrestore.aliases import Array
-from trashrestore.io.images import to_bytes
+from trashrestore.base import words
+from trashrestore.base.aliases import Array
+from trashrestore.base.scale import to_bytes
 
 PREVIEW_SIDE = 512
 Pictures = dict[tuple[str, bool], bytes]  # by name, and by whether it is at full size

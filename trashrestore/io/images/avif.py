@@ -8,7 +8,7 @@ from pathlib import Path
 import imagecodecs
 import numpy as np
 
-from trashrestore.aliases import Array
+from trashrestore.base.aliases import Array
 from trashrestore.io.images import boxes
 from trashrestore.io.images.exif import Exif, with_resolution
 from trashrestore.io.images.orientation import upright

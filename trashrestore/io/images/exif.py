@@ -13,7 +13,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from trashrestore.aliases import Array
+from trashrestore.base.aliases import Array
 from trashrestore.io.images.resolution import CENTIMETRE, IN_EXIF, INCH, NO_UNIT, Resolution
 
 PREFIX = b"Exif\0\0"

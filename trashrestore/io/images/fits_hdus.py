@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from astropy.io import fits
 
-from trashrestore import words
-from trashrestore.aliases import Array
+from trashrestore.base import words
+from trashrestore.base.aliases import Array
 from trashrestore.errors import InputError
 from trashrestore.io.limits import MAX_COPIED_BYTES
 

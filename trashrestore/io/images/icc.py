@@ -4,7 +4,7 @@ import struct
 
 import numpy as np
 
-from trashrestore.aliases import Array
+from trashrestore.base.aliases import Array
 
 _PARAMETER_COUNTS = (1, 3, 4, 5, 7)  # for each type of parametric curve
 

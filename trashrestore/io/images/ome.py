@@ -8,7 +8,7 @@ from xml.etree.ElementTree import Element
 
 import tifffile
 
-from trashrestore.aliases import Array
+from trashrestore.base.aliases import Array
 from trashrestore.io.limits import MAX_TAG_BYTES
 
 _TYPES = {"float32": "float", "float64": "double"}

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from trashrestore.aliases import Array
+from trashrestore.base.aliases import Array
 from trashrestore.io.images import exif, xmp
 from trashrestore.io.images.picture import Picture
 

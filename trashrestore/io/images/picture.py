@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from trashrestore.aliases import Array
+from trashrestore.base.aliases import Array
 from trashrestore.errors import InputError
 from trashrestore.io.images import xmp
 from trashrestore.io.images.exif import Exif
@@ -182,8 +182,3 @@ def several_pictures(path: object) -> InputError:
 
 def other_colours(path: object, kind: str) -> InputError:
     return InputError(f"{path} is a {kind} file; convert it to RGB or grey")
-
-
-def to_bytes(image: Array) -> Array:
-    """An image on the 0-255 scale, rounded and clipped to 8 bits."""
-    return np.asarray(np.clip(np.rint(np.nan_to_num(image)), 0, 255).astype(np.uint8))

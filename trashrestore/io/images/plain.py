@@ -8,7 +8,7 @@ from typing import Any
 import imageio.v3 as iio
 from PIL import Image
 
-from trashrestore.aliases import Array
+from trashrestore.base.aliases import Array
 from trashrestore.errors import InputError
 from trashrestore.io.images.picture import Picture, several_pictures
 from trashrestore.io.images.resolution import PER_METRE, Resolution

@@ -8,7 +8,7 @@ from pathlib import Path
 import imagecodecs
 import numpy as np
 
-from trashrestore.aliases import Array
+from trashrestore.base.aliases import Array
 from trashrestore.errors import InputError
 from trashrestore.io.images.exif import Exif
 from trashrestore.io.images.orientation import upright

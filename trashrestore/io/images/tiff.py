@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import tifffile
 
-from trashrestore.aliases import Array
+from trashrestore.base.aliases import Array
 from trashrestore.errors import InputError, one_line, warn
 from trashrestore.io.images import exif, ome, tiff_native, tiff_tags
 from trashrestore.io.images.orientation import upright

@@ -6,7 +6,7 @@ from typing import Any, Literal
 import numpy as np
 import tifffile
 
-from trashrestore.aliases import Array
+from trashrestore.base.aliases import Array
 from trashrestore.io.images import exif, ome
 from trashrestore.io.images.picture import NativeTag, Picture
 

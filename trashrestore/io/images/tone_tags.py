@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from trashrestore.aliases import Array
+from trashrestore.base.aliases import Array
 from trashrestore.io.images import icc
 from trashrestore.io.images.picture import SRGB_CODES, UNSPECIFIED_CODES, Picture
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from trashrestore import words
+from trashrestore.base import words
 from trashrestore.errors import InputError, warn
 from trashrestore.io.files import write_file
 from trashrestore.io.images import formats

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from trashrestore.aliases import Array
+from trashrestore.base.aliases import Array
 from trashrestore.io.images import split_alpha, white_level
 from trashrestore.report.figures.panels import Box
 from trashrestore.report.figures.sheet import Sheet, save, styled

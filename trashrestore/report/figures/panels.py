@@ -16,10 +16,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
-from trashrestore import words
-from trashrestore.aliases import Array
+from trashrestore.base import words
+from trashrestore.base.aliases import Array
+from trashrestore.base.scale import to_bytes
 from trashrestore.errors import InputError, warn
-from trashrestore.io.images import to_bytes
 from trashrestore.report.figures.sheet import DPI, LINE, SMALL, Sheet, save, styled, wrapped
 from trashrestore.report.results import names_in
 

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
-from trashrestore.aliases import Array, Value
+from trashrestore.base.aliases import Array, Value
 from trashrestore.report.axes import show
 from trashrestore.report.figures.sheet import LETTER, LINE, Sheet, plain, styled, wrapped
 from trashrestore.report.results import Metric

@@ -10,9 +10,9 @@ from typing import Any
 import matplotlib
 from matplotlib.figure import Figure
 
+from trashrestore.base.words import sentence
 from trashrestore.io.files import write_file
 from trashrestore.report.widths import WIDTHS
-from trashrestore.words import sentence
 
 SUFFIXES = (".png", ".pdf", ".svg")
 DPI = 300

@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from trashrestore import words
-from trashrestore.aliases import Array
+from trashrestore.base import words
+from trashrestore.base.aliases import Array
 from trashrestore.bench.store.folder import Store
 from trashrestore.bench.store.pictures import PREVIEW_SIDE
 from trashrestore.bench.store.rows import Row

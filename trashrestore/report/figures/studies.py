@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from matplotlib.figure import Figure
 
-from trashrestore.aliases import Array, Settings, Value
+from trashrestore.base.aliases import Array, Settings, Value
 from trashrestore.bench.cases import facts
 from trashrestore.bench.run.cell import Outcome, describe, evaluate
 from trashrestore.bench.run.trial import Trial

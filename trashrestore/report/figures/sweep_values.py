@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from trashrestore.aliases import Settings, Value
+from trashrestore.base.aliases import Settings, Value
 from trashrestore.bench.tuning import scaled
 from trashrestore.errors import InputError
 from trashrestore.report.figures.plots import in_order

@@ -10,6 +10,7 @@ from importlib.resources import files
 from string import Template
 from typing import Any
 
+from trashrestore.base.words import counted
 from trashrestore.bench.store.rows import Row
 from trashrestore.report.axes import CASE, Axis, observation_name, show
 from trashrestore.report.figures import plots, sheet
@@ -19,7 +20,6 @@ from trashrestore.report.tables.formats import html_table
 from trashrestore.report.tables.literature import Literature
 from trashrestore.report.tables.published import published
 from trashrestore.report.tables.scores import build_table
-from trashrestore.words import counted
 
 _MOST_POINTS = 40
 

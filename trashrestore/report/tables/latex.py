@@ -5,11 +5,11 @@ import re
 import unicodedata
 from collections.abc import Callable
 
+from trashrestore.base.words import sentence
 from trashrestore.errors import InputError
 from trashrestore.report.results import Metric
 from trashrestore.report.tables.formats import cells
 from trashrestore.report.tables.grid import BEST, SECOND, Entry, Figure, Grid, Line
-from trashrestore.words import sentence
 
 _LATEX = {
     "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}",

@@ -4,7 +4,7 @@ import os
 from dataclasses import replace
 from pathlib import Path
 
-from trashrestore import words
+from trashrestore.base import words
 from trashrestore.errors import InputError
 from trashrestore.report.results import Conditions, Results, Texts, names_in
 from trashrestore.report.tables.formats import comma_separated, markdown

@@ -4,9 +4,9 @@ import csv
 import math
 from functools import cache
 
+from trashrestore.base.words import number
 from trashrestore.bench.store.rows import Row, departures
 from trashrestore.io.files import bundled
-from trashrestore.words import number
 
 SOURCES = {
     "table1": "He and Wang, Table 1",

@@ -5,8 +5,8 @@ import re
 
 import numpy as np
 
-from trashrestore import words
-from trashrestore.aliases import Array
+from trashrestore.base import words
+from trashrestore.base.aliases import Array
 from trashrestore.errors import InputError, warn
 
 PEAK = 255.0
@@ -64,3 +64,8 @@ def other_scale(result: Array, blurred: Array, sigma: float) -> str | None:
     if result.mean() > _FAR * np.abs(seen).mean() and most > 2 * PEAK:
         return "a larger scale"
     return None
+
+
+def to_bytes(image: Array) -> Array:
+    """An image on the 0-255 scale, rounded and clipped to 8 bits."""
+    return np.asarray(np.clip(np.rint(np.nan_to_num(image)), 0, 255).astype(np.uint8))

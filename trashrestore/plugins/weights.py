@@ -14,7 +14,7 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
-from trashrestore.solving.live import users_modules
+from trashrestore.plugins.live import users_modules
 from trashrestore.solving.network import pytorch
 
 UNREADABLE = "unreadable "  # then the name of the object's type

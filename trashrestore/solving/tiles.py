@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trashrestore.aliases import Array
-from trashrestore.machine import Made, cores, in_threads, memory
+from trashrestore.base.aliases import Array
+from trashrestore.base.machine import Made, cores, in_threads, memory
 
 _BLEND = 8  # pixels on each side of a join over which two tiles are mixed
 _STRIP = 64

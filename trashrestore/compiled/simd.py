@@ -16,7 +16,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
-from trashrestore.aliases import Array
+from trashrestore.base.aliases import Array
 
 LANES = 16
 _INT = ir.IntType(32)

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from trashrestore.aliases import Array
-from trashrestore.compiled import inlined, kernel
-from trashrestore.priors.simd import (
+from trashrestore.base.aliases import Array
+from trashrestore.compiled.jit import inlined, jit
+from trashrestore.compiled.simd import (
     LANES,
     load,
     registers,
@@ -127,11 +127,11 @@ def _leave_row(block: int, canvases: Array, y: int, basis: Array, taper: Array, 
 def _row_kernels(block: int) -> tuple[Any, Any]:
     """Compiled once for each size of block, and only for the sizes in use."""
 
-    @kernel
+    @jit
     def enter(canvases: Array, which: int, y: int, basis: Array, work: Work) -> None:
         _enter_row(block, canvases, which, y, basis, work)
 
-    @kernel
+    @jit
     def leave(canvases: Array, y: int, basis: Array, taper: Array, work: Work) -> None:
         _leave_row(block, canvases, y, basis, taper, work)
 
@@ -146,7 +146,7 @@ def group_filter(block: int, largest: int, full: bool, rule: str) -> Any:
     enter, leave = _row_kernels(block)
     vectors = largest * area // LANES
 
-    @kernel
+    @jit
     def shrink(
         canvases: Array,
         groups: tuple[Array, Array, Array, int],
@@ -212,7 +212,7 @@ def group_filter(block: int, largest: int, full: bool, rule: str) -> Any:
     return shrink
 
 
-@kernel
+@jit
 def unfold(plane: Array, margin: int, canvas: Array) -> None:
     """Tile ``plane`` over the canvas, with its corner ``margin`` pixels in."""
     height, width = plane.shape
@@ -224,7 +224,7 @@ def unfold(plane: Array, margin: int, canvas: Array) -> None:
                 target[x] = source[x]
 
 
-@kernel
+@jit
 def fold(canvas: Array, margin: int, height: int, width: int) -> Array:
     """The adjoint of :func:`unfold`."""
     plane = np.zeros((height, width), np.float32)

@@ -23,7 +23,7 @@ from numba.core.runtime import rtsys
 
 from trashrestore.io.files import write_file
 
-_PACKAGE = Path(__file__).parent
+_PACKAGE = Path(__file__).parents[1]
 _SETTINGS = (
     "OPT", "BOUNDSCHECK", "LOOP_VECTORIZE", "SLP_VECTORIZE", "ENABLE_AVX", "USING_SVML",
     "DEBUGINFO_DEFAULT",
@@ -62,7 +62,7 @@ def source_digest(function: Callable[..., Any]) -> str:
     return _digest(*(_module(path)[0] for path in paths))[:16]
 
 
-class KernelCache(caching.FunctionCache):
+class JitCache(caching.FunctionCache):
     """A file for each entry, and no index. The function's name ends in its source's digest."""
 
     def __init__(self, function: Callable[..., Any]) -> None:

@@ -14,12 +14,13 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+from trashrestore.base.calling import users_failure
+from trashrestore.base.words import choose
 from trashrestore.errors import InputError
 from trashrestore.io.files import locate, require_file
-from trashrestore.solving.custom import MARK, as_method, check_declared, declared_files
-from trashrestore.solving.imports import UserFile, digest, outside_sources, users_failure
+from trashrestore.plugins.imports import UserFile, digest, outside_sources
+from trashrestore.plugins.own_method import MARK, as_method, check_declared, declared_files
 from trashrestore.solving.method import Bundle, Method, Result
-from trashrestore.words import choose
 
 
 @dataclass(frozen=True)

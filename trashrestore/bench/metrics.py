@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from trashrestore import words
-from trashrestore.aliases import Array
+from trashrestore.base import words
+from trashrestore.base.aliases import Array
+from trashrestore.base.scale import PEAK
 from trashrestore.errors import InputError, warn
-from trashrestore.scale import PEAK
 
 SSIM_WINDOW = 11
 

@@ -5,8 +5,11 @@ import ctypes
 import gc
 import os
 import platform
+import site
+import sysconfig
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 from pathlib import Path
 from typing import TypeVar
 
@@ -50,3 +53,13 @@ def tune_for_tiles() -> None:
     if platform.libc_ver()[0] == "glibc":
         for option, size in _MALLOC_OPTIONS.items():
             ctypes.CDLL(None).mallopt(option, size)
+
+
+@cache
+def _library_folders() -> set[Path]:
+    folders = [*site.getsitepackages(), site.getusersitepackages(), sysconfig.get_path("stdlib")]
+    return set(map(Path, folders))
+
+
+def is_installed(path: Path) -> bool:
+    return not _library_folders().isdisjoint((path, *path.parents))

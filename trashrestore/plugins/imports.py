@@ -4,18 +4,16 @@ import ast
 import hashlib
 import importlib.machinery
 import os
-import site
 import sys
-import sysconfig
-import traceback
 from collections.abc import Iterator
 from contextlib import redirect_stdout
-from functools import cache
 from pathlib import Path
 from types import ModuleType
 from typing import ClassVar
 
-from trashrestore.errors import InputError, one_line
+from trashrestore.base.calling import users_failure
+from trashrestore.base.machine import is_installed
+from trashrestore.errors import InputError
 
 
 def digest(files: list[tuple[str, bytes]]) -> str:
@@ -24,28 +22,6 @@ def digest(files: list[tuple[str, bytes]]) -> str:
         plain = content.replace(b"\r\n", b"\n") if name.endswith(".py") else content
         summed.update(os.fsencode(name) + hashlib.sha256(plain).digest())
     return summed.hexdigest()
-
-
-@cache
-def _library_folders() -> set[Path]:
-    folders = [*site.getsitepackages(), site.getusersitepackages(), sysconfig.get_path("stdlib")]
-    return set(map(Path, folders))
-
-
-def is_installed(path: Path) -> bool:
-    return not _library_folders().isdisjoint((path, *path.parents))
-
-
-def users_failure(error: BaseException, module: str) -> str:
-    """The error, and the innermost line that is ``module``'s author's rather than a library's."""
-    place = ""
-    for frame, line in traceback.walk_tb(error.__traceback__):
-        package = str(frame.f_globals.get("__name__")).partition(".")[0]
-        file = frame.f_globals.get("__file__")
-        beside = file and package != "trashrestore" and not is_installed(Path(file))
-        if beside or package == module.partition(".")[0]:
-            place = f" ({Path(frame.f_code.co_filename).name}, line {line})"
-    return f"{type(error).__name__}: {one_line(error)[:500]}{place}"
 
 
 def _imports(source: bytes) -> Iterator[tuple[int, list[str]]]:

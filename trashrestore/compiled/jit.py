@@ -8,20 +8,20 @@ from typing import Any
 import numba
 from numba.core import event
 
-from trashrestore.kernel_cache import KernelCache, source_digest
+from trashrestore.compiled.jit_cache import JitCache, source_digest
 
 # Reordering sums lets loops vectorise. Infinities stay meaningful: they are open bounds.
 _FAST = {"contract", "reassoc", "nsz", "arcp"}
 
 
-def kernel(function: Callable[..., Any]) -> Any:
+def jit(function: Callable[..., Any]) -> Any:
     # The name goes into the machine code's symbols and the cache's files, so no two may share it.
     held = [cell.cell_contents for cell in function.__closure__ or ()]
     constants = [str(each) for each in held if not callable(each)]  # which fix any kernels held
     function.__qualname__ = "_".join([function.__name__, *constants, source_digest(function)])
     compiled = numba.njit(nogil=True, error_model="numpy", fastmath=_FAST)(function)
     with contextlib.suppress(RuntimeError):  # no folder is writable, so compile on every run
-        compiled._cache = KernelCache(function)
+        compiled._cache = JitCache(function)
     return compiled
 
 
@@ -37,7 +37,7 @@ class _Announcer(event.Listener):
         ours = compilation.data["dispatcher"].py_func.__module__.startswith("trashrestore.")
         if ours and not _Announcer.said:
             _Announcer.said = True
-            print("Compiling kernels for this machine; later runs reuse them.", file=sys.stderr)
+            print("Compiling the solvers for this machine; later runs reuse them.", file=sys.stderr)
 
     def on_end(self, compilation: Any) -> None:
         pass

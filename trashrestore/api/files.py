@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from trashrestore import words
-from trashrestore.aliases import Array
-from trashrestore.cli import console
-from trashrestore.cli.photo_files import Files
+from trashrestore.api.file_plan import Files
+from trashrestore.base import console, words
+from trashrestore.base.aliases import Array
 from trashrestore.errors import warn, working_on
+from trashrestore.inputs.psf_repair import kernel_for
+from trashrestore.inputs.tags import Tags
 from trashrestore.io.files import write_file
 from trashrestore.io.images import Picture, check_format, read_picture, split_alpha, write_picture
 from trashrestore.io.images.formats import FITS
@@ -22,9 +23,7 @@ from trashrestore.io.images.writing import greatest_value, holds_floats
 from trashrestore.io.kernel_writing import write_kernel
 from trashrestore.photo import storage
 from trashrestore.photo.pipeline import Options, Restored, restore_photo
-from trashrestore.photo.psf import kernel_for
 from trashrestore.physics.kernels import Psf
-from trashrestore.physics.tags import Tags
 from trashrestore.physics.tone import LINEAR
 
 

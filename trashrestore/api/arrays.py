@@ -6,21 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from trashrestore import words
-from trashrestore.aliases import Array
+from trashrestore.base import words
+from trashrestore.base.aliases import Array
+from trashrestore.base.scale import check_sigma, white_of
 from trashrestore.errors import InputError, warn
+from trashrestore.inputs.psf_repair import is_auto, kernel_for, parse_size, read_psf
 from trashrestore.io.images import split_alpha
-from trashrestore.methods.registry import find_method
 from trashrestore.photo import defaults, storage
 from trashrestore.photo.estimate import Estimate, estimate_kernel
 from trashrestore.photo.pipeline import Options, parse_tone, restore_photo
-from trashrestore.photo.psf import is_auto, kernel_for, parse_size, read_psf
 from trashrestore.physics.degrade import Case
 from trashrestore.physics.kernels import normalise, parse_blur, single
 from trashrestore.physics.noise import parse_seed
 from trashrestore.physics.observation import BOUNDARIES
-from trashrestore.scale import check_sigma, white_of
-from trashrestore.solving.custom import as_method
+from trashrestore.plugins.own_method import as_method
+from trashrestore.plugins.registry import find_method
 
 Psf = Array | str | os.PathLike[str]
 

@@ -3,10 +3,9 @@
 import os
 from typing import Any
 
-from trashrestore import words
-from trashrestore.cli import console
-from trashrestore.cli.one_photo import Task, restore_file
-from trashrestore.cli.photo_files import Batch, Files
+from trashrestore.api.file_plan import Batch, Files
+from trashrestore.api.files import Task, restore_file
+from trashrestore.base import console, words
 from trashrestore.errors import InputError, WorkError, one_line
 from trashrestore.io.images.signatures import RAW_SUFFIXES
 

@@ -1,4 +1,4 @@
-"""A few numbers that say how hard an observation is. Defaults are power laws in them."""
+"""A few numbers that say how features an observation is. Defaults are power laws in them."""
 
 import math
 from collections.abc import Mapping
@@ -6,7 +6,7 @@ from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
-from trashrestore.aliases import Settings
+from trashrestore.base.aliases import Settings
 from trashrestore.physics.blur import Blur, laplacian_symbol
 from trashrestore.physics.observation import Observation
 
@@ -20,8 +20,8 @@ _FEW_MISSING = 0.02
 
 
 @dataclass(frozen=True)
-class Law:
-    """A default: ``scale`` times each number of a :class:`Difficulty`, to the power given here.
+class PowerLaw:
+    """A default: ``scale`` times each of the :class:`ProblemFeatures` to its power here.
 
     ``fitting/methods.py`` fits the scale and every power that is not zero, but that of ``peak``.
     """
@@ -36,15 +36,15 @@ class Law:
     peak: float = 0
     most: float | None = None  # past the fitted range, a power would run away
 
-    def at(self, hard: "Difficulty") -> float:
-        noise = self.scale * hard.sigma**self.sigma * hard.resolved**self.resolved
-        blur = noise * hard.energy**self.energy * hard.mildness**self.mildness
-        value = float(blur * hard.channels**self.channels * hard.peak**self.peak)
+    def at(self, features: "ProblemFeatures") -> float:
+        noise = self.scale * features.sigma**self.sigma * features.resolved**self.resolved
+        blur = noise * features.energy**self.energy * features.mildness**self.mildness
+        value = float(blur * features.channels**self.channels * features.peak**self.peak)
         return min(value, self.most or value)
 
 
 @dataclass(frozen=True)
-class Difficulty:
+class ProblemFeatures:
     sigma: float
     energy: float  # Σk²: the share of white noise that the kernel passes
     resolved: float  # the share of frequencies at which a typical picture outweighs the noise
@@ -52,7 +52,7 @@ class Difficulty:
     peak: float  # 1 for a photograph; more where stars or lamps outshine the rest
 
     @classmethod
-    def of(cls, observation: Observation) -> "Difficulty":
+    def of(cls, observation: Observation) -> "ProblemFeatures":
         sigma = max(observation.sigma, LEAST_SIGMA)
         power = Blur(observation.kernel, _GRID, np.float64).power
         resolved = np.mean(power / (power + 1e-3 * sigma**2 * laplacian_symbol(_GRID)))
@@ -61,7 +61,7 @@ class Difficulty:
         peak = np.fmax.reduce(image, axis=None, initial=_USUAL_PEAK) / _USUAL_PEAK
         return cls(sigma, energy, float(resolved), image.shape[2], min(float(peak), _HIGHEST_PEAK))
 
-    def values(self, laws: Mapping[str, Law]) -> Settings:
+    def values(self, laws: Mapping[str, PowerLaw]) -> Settings:
         return {name: law.at(self) for name, law in laws.items()}
 
     @property

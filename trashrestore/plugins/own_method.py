@@ -10,14 +10,13 @@ from typing import Any, TypeVar, overload
 
 import numpy as np
 
-from trashrestore.aliases import Settings
-from trashrestore.errors import InputError, WorkError, warn
+from trashrestore.base.aliases import Settings
+from trashrestore.base.calling import as_array, calling, checked_image
+from trashrestore.base.scale import PEAK, parse_range
+from trashrestore.errors import InputError, warn
 from trashrestore.physics.blur import from_planes, to_planes
 from trashrestore.physics.observation import Observation
-from trashrestore.scale import PEAK, parse_range
-from trashrestore.solving.imports import users_failure
-from trashrestore.solving.method import Method, Parameter, Result, Watch
-from trashrestore.solving.returned import as_array, checked_image
+from trashrestore.solving.method import Callback, Method, Parameter, Result
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 MARK = "_trashrestore_method"
@@ -141,17 +140,17 @@ def _further_arguments(function: Any, title: str) -> list[inspect.Parameter]:
 class _Iterates:
     """The ``callback`` of a user's method. It takes the iterate wherever a library puts it."""
 
-    def __init__(self, shape: tuple[int, ...], unit: float, watch: Watch) -> None:
-        self.shape, self.unit, self.watch, self.count = shape, unit, watch, 0
+    def __init__(self, shape: tuple[int, ...], unit: float, callback: Callback) -> None:
+        self.shape, self.unit, self.callback, self.count = shape, unit, callback, 0
 
     def __call__(self, *given: object, **named: object) -> None:
         self.count += 1
-        if not self.watch:
+        if not self.callback:
             return
         for value in (*given, *named.values()):
             sides = [side for side in getattr(value, "shape", ()) if side > 1]
             if sides in ([side for side in self.shape if side > 1], [math.prod(self.shape)]):
-                self.watch(to_planes(as_array(value).reshape(self.shape) * self.unit))
+                self.callback(to_planes(as_array(value).reshape(self.shape) * self.unit))
                 return
         warn(f"callback was given no array of the shape {self.shape}, so there are no iterates")
 
@@ -207,7 +206,7 @@ def as_method(function: Any, name: str | None = None, *, plain: bool = False) ->
 
     unit = PEAK / declared.data_range
 
-    def solve(observation: Observation, params: dict[str, Any], watch: Watch) -> Result:
+    def solve(observation: Observation, params: dict[str, Any], callback: Callback) -> Result:
         # Copies, so that a function that edits its arguments cannot touch another's observation.
         blurred = from_planes(observation.planes).astype(np.float64, order="C") / unit
         if "mask" in ours:
@@ -216,14 +215,11 @@ def as_method(function: Any, name: str | None = None, *, plain: bool = False) ->
                 np.ones(blurred.shape, bool) if missing is None else from_planes(~missing)
             )
         shape, sigma = blurred.shape, observation.sigma / unit
-        iterates = _Iterates(shape, unit, watch)
+        iterates = _Iterates(shape, unit, callback)
         if "callback" in ours:
             params["callback"] = iterates
-        try:
+        with calling(function, title):
             returned = function(blurred, observation.kernel.copy(), sigma, **params)
-        except (Exception, SystemExit) as error:
-            cause = users_failure(error, getattr(function, "__module__", None) or "")
-            raise WorkError(f"{title} raised {cause}") from error
         image = checked_image(returned, shape, title)
         planes = to_planes(image if unit == 1 else image.astype(np.float64) * unit)
         return Result(planes, iterates.count, "returned")

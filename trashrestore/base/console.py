@@ -70,12 +70,6 @@ def say(message: str) -> None:
     print(message, file=sys.stderr, flush=True)
 
 
-def announce_compilation() -> None:
-    from trashrestore.compiled import announce_first_compilation
-
-    announce_first_compilation()
-
-
 class Meter:
     """A bar on a terminal; elsewhere, a line every few seconds."""
 

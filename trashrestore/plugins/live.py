@@ -13,9 +13,10 @@ from typing import Any
 
 import cloudpickle
 
+from trashrestore.base.machine import is_installed
 from trashrestore.io.files import require_file
-from trashrestore.solving.custom import as_method, declared_files
-from trashrestore.solving.imports import digest, is_installed
+from trashrestore.plugins.imports import digest
+from trashrestore.plugins.own_method import as_method, declared_files
 from trashrestore.solving.method import Method
 
 _CACHED: Any = type(functools.cache(print))

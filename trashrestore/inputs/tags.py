@@ -4,12 +4,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from trashrestore.aliases import Array
+from trashrestore.base.aliases import Array
+from trashrestore.base.scale import white_of
 from trashrestore.io.images import Picture, split_alpha
 from trashrestore.io.images.tone_tags import CAMERA, CURVE, stated_tone, tagged_curve
 from trashrestore.physics import tone
 from trashrestore.physics.tone import Curve
-from trashrestore.scale import white_of
 
 _OWN = "tagged"  # the name of a curve that a file gives as a table or a gamma
 _AS_SRGB = 1e-3  # profiles store sRGB in many ways, all this close to it

@@ -7,14 +7,14 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from trashrestore.aliases import Settings
+from trashrestore.base.aliases import Settings
+from trashrestore.base.words import fold
 from trashrestore.errors import InputError
-from trashrestore.solving import live, plugins
-from trashrestore.solving.custom import name_of, takes
+from trashrestore.plugins import live, loading
+from trashrestore.plugins.own_method import name_of, takes
+from trashrestore.plugins.weights import weights_digest
 from trashrestore.solving.method import Bundle, Method
 from trashrestore.solving.network import DENOISER, FFDNET, Network, pytorch
-from trashrestore.solving.weights import weights_digest
-from trashrestore.words import fold
 
 
 @dataclass(frozen=True)
@@ -58,16 +58,16 @@ def _prepared(net: Any, name: str) -> Any:
 
 def _from_file(text: str, base: Path) -> OwnDenoiser:
     pytorch()
-    loaded = plugins.load(text, base, "denoiser", callable)
+    loaded = loading.load(text, base, "denoiser", callable)
     net = _prepared(loaded.function, loaded.name)
     bundle, version = loaded.bundled()
     weights = weights_digest(loaded.module)
-    return OwnDenoiser(Network(text, net, loaded.file, weights), version, bundle)
+    return OwnDenoiser(Network(text, net, loaded.file.activate, weights), version, bundle)
 
 
 @cache
 def from_bundle(bundle: Bundle) -> OwnDenoiser:
-    return _from_file(f"{bundle.file}:{bundle.function}", plugins.unpacked(bundle))
+    return _from_file(f"{bundle.file}:{bundle.function}", loading.unpacked(bundle))
 
 
 def find_denoiser(given: object, base: Path = Path(), name: str = "") -> OwnDenoiser:

@@ -10,13 +10,13 @@ from pathlib import Path
 import pytest
 from helpers import ROOT, write
 
-from trashrestore import kernel_cache
 from trashrestore.bench.run import cell
+from trashrestore.compiled import jit_cache
 
 KERNELS = """
-from trashrestore.compiled import kernel
+from trashrestore.compiled.jit import jit
 
-@kernel
+@jit
 def total(values):
     return values[0] + values[1] + {}
 """
@@ -92,20 +92,20 @@ def test_another_cpu_or_numba_has_its_own_entry():
 
 def test_code_from_another_file_counts_as_source(monkeypatch):
     shutil.copytree(ROOT / "trashrestore", "trashrestore", ignore=shutil.ignore_patterns("*.nbc"))
-    monkeypatch.setattr(kernel_cache, "_PACKAGE", Path("trashrestore").absolute())
+    monkeypatch.setattr(jit_cache, "_PACKAGE", Path("trashrestore").absolute())
     monkeypatch.setattr("inspect.getfile", lambda _: "trashrestore/solving/mdal_iteration.py")
 
     def after_editing(name):
         with open(f"trashrestore/{name}", "a") as file:
             file.write("\n")
-        kernel_cache._module.cache_clear()
-        return kernel_cache.source_digest(None)
+        jit_cache._module.cache_clear()
+        return jit_cache.source_digest(None)
 
     before = after_editing("cli/main.py")
     assert after_editing("report/results.py") == before
     used = ["priors/simd.py", "priors/search.py", "priors/framelet.py", "compiled.py"]
     assert len({before, *map(after_editing, used)}) == 5
-    kernel_cache._module.cache_clear()
+    jit_cache._module.cache_clear()
 
 
 def test_a_file_that_ends_too_soon_is_not_ctrl_c(restore, monkeypatch):

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
-from trashrestore import words
+from trashrestore.base import words
 from trashrestore.errors import InputError
 from trashrestore.io.files import check_link, locate, resolved
 from trashrestore.io.images.formats import PACKED_FITS, SUFFIXES

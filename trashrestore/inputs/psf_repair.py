@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 import scipy.ndimage
 
-from trashrestore import words
-from trashrestore.aliases import Array
+from trashrestore.base import words
+from trashrestore.base.aliases import Array
 from trashrestore.errors import InputError, warn
 from trashrestore.io.images import is_grey
 from trashrestore.io.images.picture import are_opposite

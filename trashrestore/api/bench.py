@@ -9,12 +9,12 @@ from typing import Any
 
 import pandas as pd
 
-from trashrestore import words
+from trashrestore.base import words
+from trashrestore.base.machine import cores
 from trashrestore.bench.store.folder import Store, own_metrics
 from trashrestore.bench.store.pictures import keeps_full
 from trashrestore.bench.store.rows import tabulated
 from trashrestore.errors import InputError, warn
-from trashrestore.machine import cores
 
 _MAY_BE_EMPTY = ("sigma", "bsnr", "photons", "jpeg", "data_range")
 
@@ -54,8 +54,8 @@ def run_bench(
     [['coins', 2.55, 'ok']]
     """
     from trashrestore.bench.run.plan import Plan
+    from trashrestore.bench.run.runner import run_plan
     from trashrestore.bench.spec.reading import find_spec, read_spec
-    from trashrestore.cli.running import run_plan
 
     if not isinstance(spec, str | os.PathLike | Mapping):
         raise InputError(f"a spec is a path or a dict, not a {type(spec).__name__}")

@@ -1,0 +1,1 @@
+"""Compiling inner loops with Numba: the decorator, its disk cache, and explicit vectors."""

@@ -1,0 +1,1 @@
+"""Finding, loading and fingerprinting users' own methods, denoisers and other functions."""
