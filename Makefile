@@ -5,7 +5,7 @@ RESTORE := $(BIN)/restore
 PEERS := .venv-peers
 LOWEST := .venv-lowest
 
-.PHONY: install demo test test-lowest lint paper results claims hybrid protocols learned tune benchmark
+.PHONY: install demo torch test check-quality test-lowest lint paper results claims hybrid protocols learned tune benchmark
 
 install: $(VENV)/.installed
 
@@ -23,10 +23,17 @@ demo: install
 	$(RESTORE) bench quick --out runs/quick
 	@$(RESTORE) table runs/quick
 
+# The release that the trained methods are tested with. docs/development.md says how to get its CPU build.
+torch: install
+	$(BIN)/pip install --quiet torch==2.13.0
+
 test: $(VENV)/.developing
 	$(BIN)/pytest --numprocesses 2 --dist worksteal
 
-# Every dependency but PyTorch at its declared lower bound. Those have wheels for Python 3.11 and 3.12 only.
+check-quality: $(VENV)/.developing
+	$(BIN)/pytest --numprocesses 2 --dist worksteal -m quality
+
+# Every dependency at its declared lower bound, without PyTorch. Those have wheels for Python 3.11 and 3.12 only.
 $(LOWEST)/.installed: pyproject.toml
 	$(PYTHON) -m venv --clear $(LOWEST)
 	grep -o '"[a-z][^"]*>=[^"]*"' pyproject.toml | grep -v torch | sed 's/"//g; s/\[.*\]//; s/>=/==/' >$(LOWEST)/pins.txt
@@ -52,7 +59,7 @@ paper: run-table1 run-table2
 	done
 	@cat results/table1.md results/table2.md
 
-# A table says so itself if its images were in view when the methods were designed.
+# A table says so itself if its images are not unseen; docs/data.md has what each was used for.
 SEEN := on images that were in view during design
 scores = $(RESTORE) table runs/$(1) $(2) --caption '$(1): PSNR/SSIM, $(SEEN)' --out results/$(1).md
 paired = $(RESTORE) table runs/$(1) --baseline '$(2)' $(3) \
@@ -80,7 +87,7 @@ protocols: run-camera run-captures run-wrong-kernel run-blind
 	$(call scores,wrong-kernel,--by case)
 	$(call paired,wrong-kernel,Proposed,--by case)
 
-learned: $(VENV)/.developing run-learned run-learned-levin run-learned-photos
+learned: torch run-learned run-learned-levin run-learned-photos
 	$(call scores,learned,--by case)
 	$(call paired,learned,Hybrid)
 	$(call scores,learned-levin,--by case)
@@ -96,7 +103,7 @@ tune-%: install
 # The peers have an environment of their own, since bm3d is closed and non-commercial.
 $(PEERS)/.installed: pyproject.toml benchmarks/peers.txt
 	$(PYTHON) -m venv $(PEERS)
-	$(PEERS)/bin/pip install --quiet --editable '.[test]' --requirement benchmarks/peers.txt
+	$(PEERS)/bin/pip install --quiet --editable '.[test]' torch==2.13.0 --requirement benchmarks/peers.txt
 	@touch $@
 
 benchmark: $(PEERS)/.installed

@@ -25,9 +25,10 @@ from trashrestore.io.datasets import SETS, CleanImage
 from trashrestore.methods.registry import BUILT_IN
 from trashrestore.photo import defaults
 from trashrestore.photo.estimate import estimate_kernel
+from trashrestore.photo.picture import Photo
 from trashrestore.photo.pipeline import Options, restore_photo
 from trashrestore.physics.camera import photograph
-from trashrestore.physics.degrade import Case
+from trashrestore.physics.degrade import Simulation
 from trashrestore.physics.tone import decode_srgb
 
 HELD_OUT = [f"gb82/{n}" for n in ("city", "dog", "flowers", "guitar", "nyc", "prudential")]
@@ -42,9 +43,9 @@ def everywhere(work, items):
 
 def compared(truth, pixels, tags, psf):
     """The PSNR of the input, with our kernel and with the true one; and whether ours was used."""
-    found = estimate_kernel(pixels, tags=tags, threads=1)
-    known = restore_photo(pixels, psf, OPTIONS, tags=tags).pixels
-    ours = restore_photo(pixels, found.kernel, OPTIONS, tags=tags).pixels
+    found = estimate_kernel(Photo.of(pixels, tags), threads=1)
+    known = restore_photo(Photo.of(pixels, tags), psf, OPTIONS).pixels
+    ours = restore_photo(Photo.of(pixels, tags), found.kernel, OPTIONS).pixels
     images = pixels, ours if found.is_blurred else pixels, known
     return [*(BLIND_SCORING.psnr(truth, image) for image in images), found.is_blurred]
 
@@ -74,10 +75,10 @@ def captures():
 
 def _photographed(task):
     seed, (name, blur) = task
-    scene, case = CleanImage(name).load(), Case(blur, kernel(blur), boundary="open")
+    scene, case = CleanImage(name).load(), Simulation(kernel(blur), boundary="open")
     light, draws = case.blurred(decode_srgb(scene / 255)), np.random.default_rng(seed)
     picture = photograph(light, PHOTONS[seed % 3], 92, draws)
-    return compared(case.in_view(scene), picture.pixels, Tags.of(picture), case.kernel)
+    return compared(case.crop(scene), picture.pixels, Tags(picture.jpeg_steps), case.kernel)
 
 
 def camera():
@@ -108,7 +109,7 @@ def kinds():
 
 
 def _verdict(pixels):
-    return estimate_kernel(pixels, threads=1).verdict.name.lower()
+    return estimate_kernel(Photo.of(pixels), threads=1).verdict.name.lower()
 
 
 def show_verdicts(title, groups):
@@ -135,7 +136,7 @@ def sharp():
 def uneven():
     def joined(name, left, right, share):
         light = decode_srgb(CleanImage(name).load() / 255)
-        first, second = (Case(b, kernel(b)).blurred(light) for b in (left, right))
+        first, second = (Simulation(kernel(b)).blurred(light) for b in (left, right))
         across = np.linspace(0, 1, light.shape[1])[:, None]
         return _shot(first + np.clip(30 * (across - share), 0, 1) * (second - first))[
             20:-20, 20:-20
@@ -154,7 +155,7 @@ def _mosaic(side):
     scenes = itertools.cycle(CleanImage(name).load().astype(np.uint8) for name in SETS["gb82"])
     count = side // 576 + 1
     scene = np.vstack([np.hstack([next(scenes) for _ in range(count)]) for _ in range(count)])
-    case = Case("", kernel("levin:1"))
+    case = Simulation(kernel("levin:1"))
     return _shot(case.blurred(decode_srgb(scene[:side, :side].astype(np.float32) / 255)))
 
 
@@ -170,7 +171,7 @@ def seconds():
     rows = []
     for side in (1000, 1000, 2000, 3464, 4900):
         pixels = _mosaic(side)
-        took, found = timed(lambda pixels=pixels: estimate_kernel(pixels))
+        took, found = timed(lambda pixels=pixels: estimate_kernel(Photo.of(pixels)))
         rows.append([f"{side**2 / 1e6:.0f}", f"{took:.1f}", found.verdict.name.lower()])
     show("Estimating alone", ["megapixels", "seconds", "verdict"], rows[1:])
 

@@ -16,7 +16,7 @@ import scipy.optimize
 
 from trashrestore import degrade, kernel, psnr, ssim
 from trashrestore.io.datasets import CleanImage
-from trashrestore.physics.blur import Blur
+from trashrestore.physics.blur import Convolution
 from trashrestore.physics.observation import Observation
 
 SIGMA, PSF = 3.0, kernel("IV")
@@ -52,12 +52,12 @@ def pyproximal_tv(f, weight):
     import pylops
     import pyproximal
 
-    blur = Blur(PSF, f.shape)
+    blur = Convolution(PSF, f.shape)
     back = blur.adjoint(f.astype(np.float32))
 
     class Data(pyproximal.ProxOperator):
         def __call__(self, x):
-            return 0.5 * np.sum((blur.apply(x.reshape(f.shape)) - f) ** 2)
+            return 0.5 * np.sum((blur.forward(x.reshape(f.shape)) - f) ** 2)
 
         def prox(self, x, tau):
             return blur.filter(x.reshape(f.shape) + tau * back, 1 / (1 + tau * blur.power)).ravel()
@@ -76,7 +76,9 @@ def bm3d_package(f, factor):
 
     profile = bm3d.BM3DProfile()
     profile.num_threads = 1
-    v = np.fft.fft2(Blur(PSF, f.shape, float).apply(np.pad([[1.0]], [(0, n - 1) for n in f.shape])))
+    v = np.fft.fft2(
+        Convolution(PSF, f.shape, float).forward(np.pad([[1.0]], [(0, n - 1) for n in f.shape]))
+    )
     spectrum, variance = np.fft.fft2(f / 255), (SIGMA / 255) ** 2
 
     def denoise(response, stage):
@@ -110,8 +112,8 @@ def restore(name, f, value):
         return np.clip(PEERS[name][0](f, value), 0, 255)
     from trashrestore.methods.registry import BUILT_IN
 
-    seen = Observation(f, PSF, SIGMA)
-    return np.clip(BUILT_IN[name].image(seen, BUILT_IN[name].run(seen, {})), 0, 255)
+    seen = Observation.of(f, PSF, SIGMA)
+    return np.clip(BUILT_IN[name].restored(seen, BUILT_IN[name].run(seen, {}))[0], 0, 255)
 
 
 def tuned(name):

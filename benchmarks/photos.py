@@ -12,6 +12,7 @@ import numpy as np
 from skimage import restoration
 
 from trashrestore import deblur, degrade, kernel, psnr
+from trashrestore.base.axes import from_planes
 from trashrestore.bench.scoring import LEVIN_SCORING
 from trashrestore.bench.spec.reading import find_spec, read_spec
 from trashrestore.io.datasets import SETS, CleanImage
@@ -83,9 +84,10 @@ def colour():
             clean, psf = CleanImage(name).load(), kernel(blur)
             blurred = degrade(clean, psf, sigma)
             seen = [
-                Observation(image, psf, sigma) for image in (blurred, *np.moveaxis(blurred, 2, 0))
+                Observation.of(image, psf, sigma)
+                for image in (blurred, *np.moveaxis(blurred, 2, 0))
             ]
-            joint, *alone = (method.image(each, method.run(each, {})) for each in seen)
+            joint, *alone = (from_planes(method.restored(o, method.run(o, {}))) for o in seen)
             gains.append(psnr(clean, joint) - psnr(clean, np.dstack(alone)))
         rows.append([method.name, f"{np.mean(gains):.2f}", f"{min(gains):.2f}"])
     show("dB gained on Set3C over channel by channel", ["method", "mean", "least"], rows)

@@ -10,12 +10,12 @@ from pathlib import Path
 
 from shared import RESTORE, fft_pair, process, show, shown, timed
 
+from trashrestore import degrade, kernel
 from trashrestore.base.scale import to_bytes
 from trashrestore.io.datasets import CleanImage
 from trashrestore.io.images import Picture, write_picture
 from trashrestore.methods.registry import BUILT_IN
-from trashrestore.physics.degrade import Case
-from trashrestore.physics.kernels import parse_blur
+from trashrestore.physics.observation import Observation
 
 CASES = [("I", 3), ("I", 4), ("II", 2**0.5), ("III", 0.3**0.5), ("IV", 3), ("IV", 4)]
 BUDGETS = {  # the most that a method should cost, in FFT pairs
@@ -31,8 +31,8 @@ CLEAN = CleanImage("camera").load().reshape(256, 2, 256, 2).mean(axis=(1, 3))
 def solvers():
     seconds, counts, pairs = defaultdict(list), defaultdict(list), []
     for (blur, sigma), method in itertools.product(CASES, BUILT_IN.values()):
-        truth, seen = Case(*parse_blur(blur), sigma).observe(CLEAN, "matlab")
-        solve, name = partial(method.run, seen, {}, truth), shown(method.name)
+        seen = Observation.of(degrade(CLEAN, blur, sigma), kernel(blur), sigma)
+        solve, name = partial(method.run, seen, {}, CLEAN), shown(method.name)
         counts[name].append(solve().iterations)
         runs = [(timed(solve)[0], fft_pair()) for _ in range(2)]
         seconds[name].append(statistics.mean(took for took, _ in runs))

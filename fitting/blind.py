@@ -24,15 +24,18 @@ from trashrestore.io.datasets import SETS, CleanImage
 from trashrestore.methods.registry import BUILT_IN
 from trashrestore.photo import defaults
 from trashrestore.photo.estimate import estimate_kernel
+from trashrestore.photo.picture import Photo
 from trashrestore.photo.pipeline import Options, restore_photo
 from trashrestore.physics.camera import photograph
-from trashrestore.physics.degrade import Case
+from trashrestore.physics.degrade import Simulation
 from trashrestore.physics.kernels import trim
 from trashrestore.physics.tone import decode_srgb
 
 SCENES = ["bulb", "haze", "house", "mies", "night", "path", "reflect", "sumac"]
-STAGES, NAMES = ("SEARCH", "POLISH"), [each.name for each in fields(constants.Fit)]
-PROBES = np.array([0.15 if name in ("whitening", "below_typical") else 0.35 for name in NAMES] * 2)
+STAGES, NAMES = ("SEARCH", "POLISH"), [each.name for each in fields(constants.UpdateParams)]
+PROBES = np.array(
+    [0.15 if name in ("whitening", "reference_quantile") else 0.35 for name in NAMES] * 2
+)
 TRIALS, MOST_DB = 24, 2  # in a step; and the most that one of them counts
 
 
@@ -59,7 +62,7 @@ def problem(draws):
         kernel(f"disk:{draws.uniform(1.5, 7)}"),
         kernel(f"motion:{draws.integers(4, 26)},{draws.integers(180)}"),
     ]
-    case = Case("", blurs[draws.choice(3, p=[0.72, 0.1, 0.18])], boundary="open")
+    case = Simulation(blurs[draws.choice(3, p=[0.72, 0.1, 0.18])], boundary="open")
     in_colour = draws.random() < 0.5
     name = f"gb82/{draws.choice(SCENES)}" if in_colour else draws.choice(SETS["set12"])
     scene, side = CleanImage(str(name)).load(), 400 if in_colour else 256
@@ -68,15 +71,15 @@ def problem(draws):
     if not in_colour:
         blurred = case.blurred(scene)
         noise = draws.normal(0, draws.choice([0.8, 1.5, 2.5]), blurred.shape)
-        return case.in_view(scene), to_bytes(blurred + noise), NO_TAGS
+        return case.crop(scene), to_bytes(blurred + noise), NO_TAGS
     light = case.blurred(decode_srgb(scene / 255))
     picture = photograph(light, draws.choice([1000, 4000, 10_000]), 92, draws)
-    return case.in_view(scene), picture.pixels, Tags.of(picture)
+    return case.crop(scene), picture.pixels, Tags(picture.jpeg_steps)
 
 
 def as_fits(logs):
     rows = np.exp(logs).reshape(len(STAGES), -1).tolist()
-    return {stage: constants.Fit(*row) for stage, row in zip(STAGES, rows, strict=True)}
+    return {stage: constants.UpdateParams(*row) for stage, row in zip(STAGES, rows, strict=True)}
 
 
 def in_use():
@@ -87,11 +90,11 @@ def score(logs, truth, pixels, tags):
     kept = {stage: getattr(constants, stage) for stage in STAGES}
     vars(constants).update(as_fits(logs))
     try:
-        psf = estimate_kernel(pixels, tags=tags, threads=1).best_guess
+        psf = estimate_kernel(Photo.of(pixels, tags), threads=1).best_guess
     finally:
         vars(constants).update(kept)
     options = Options(BUILT_IN[defaults.METHOD], {}, threads=1)
-    return BLIND_SCORING.psnr(truth, restore_photo(pixels, psf, options, tags=tags).pixels)
+    return BLIND_SCORING.psnr(truth, restore_photo(Photo.of(pixels, tags), psf, options).pixels)
 
 
 def slope(logs, seed):

@@ -14,13 +14,14 @@ from dataclasses import asdict
 
 import numpy as np
 
-from trashrestore import psnr
+from trashrestore import kernel, psnr
+from trashrestore.base.axes import from_planes
 from trashrestore.base.machine import cores
 from trashrestore.bench.tuning import scaled
 from trashrestore.io.datasets import CleanImage
 from trashrestore.methods.registry import BUILT_IN
-from trashrestore.physics.degrade import Case
-from trashrestore.physics.kernels import parse_blur
+from trashrestore.physics.degrade import Simulation
+from trashrestore.physics.observation import Observation
 from trashrestore.physics.tone import decode_srgb
 from trashrestore.solving.features import PowerLaw, ProblemFeatures
 
@@ -39,6 +40,11 @@ PROBE = 1.25  # the factor by which a parameter is moved
 LEAST_CURVATURE = 0.1  # dB; it keeps the step short where PSNR is flat
 
 
+def problem(clean, blur, sigma, seed):
+    blurred = Simulation(kernel(blur), sigma).degrade(clean, seed).pixels
+    return clean, Observation.of(blurred, kernel(blur), sigma)
+
+
 def problems():
     draws, greys = np.random.default_rng(0), []
     for name in IMAGES:
@@ -50,20 +56,20 @@ def problems():
         corners = draws.integers(np.array(grey.shape) - SIDE + 1, size=(4, 2))
         crops = [grey[top : top + SIDE, left : left + SIDE] for top, left in corners]
         crop = max(crops, key=lambda each: abs(np.diff(each)).mean())  # not an empty sky
-        yield Case(*parse_blur(blur), sigma).observe(crop, int(draws.integers(2**31)))
+        yield problem(crop, blur, sigma, int(draws.integers(2**31)))
 
 
 def colour_problems():
     """In light, and as large as a tile, as deblur meets them."""
     for (blur, sigma), name in zip(CASES[1::2], itertools.cycle(COLOUR_IMAGES)):
         light = 255 * decode_srgb(CleanImage(name).load()[:COLOUR_SIDE, :COLOUR_SIDE] / 255)
-        yield Case(*parse_blur(blur), sigma).observe(light, 0)
+        yield problem(light, blur, sigma, 0)
 
 
 class Fit:
     def __init__(self, method, fixed, problems):
         self.method, self.fixed, self.problems = method, fixed, problems
-        self.hardness = [ProblemFeatures.of(seen) for _, seen in self.problems]
+        self.all_features = [ProblemFeatures.of(seen) for _, seen in self.problems]
 
     def scores(self, laws, moved=None, factor=1.0):
         def score(problem, features):
@@ -72,11 +78,13 @@ class Fit:
                 name: scaled(method, name, law.at(features), factor if name == moved else 1)
                 for name, law in laws.items()
             }
-            result = method.image(seen, method.run(seen, settings | self.fixed, truth))
+            result = from_planes(
+                method.restored(seen, method.run(seen, settings | self.fixed, truth))
+            )
             return psnr(truth, result.clip(0, 255), data_range=255)
 
         with ThreadPoolExecutor(cores()) as pool:
-            return np.array(list(pool.map(score, self.problems, self.hardness)))
+            return np.array(list(pool.map(score, self.problems, self.all_features)))
 
     def newton_step(self, laws, name, here):
         """The change in a law's powers, and in the logarithm of its scale."""
@@ -85,7 +93,7 @@ class Fit:
         curvature = np.maximum((2 * here - up - down) / np.log(PROBE) ** 2, LEAST_CURVATURE)
         powers = [key for key in POWERS if getattr(laws[name], key)]
         terms = np.log(
-            [[np.e, *(getattr(features, key) for key in powers)] for features in self.hardness]
+            [[np.e, *(getattr(features, key) for key in powers)] for features in self.all_features]
         )
         step = np.linalg.solve(terms.T @ (curvature[:, None] * terms), terms.T @ slope)
         return dict(zip(["scale", *powers], step, strict=True))

@@ -18,9 +18,10 @@ from trashrestore.inputs.tags import NO_TAGS, Tags
 from trashrestore.io.datasets import CleanImage
 from trashrestore.methods.registry import BUILT_IN
 from trashrestore.photo import defaults, noise
+from trashrestore.photo.picture import Photo
 from trashrestore.photo.pipeline import Options, restore_photo
 from trashrestore.physics.camera import compress, photograph
-from trashrestore.physics.degrade import Case
+from trashrestore.physics.degrade import Simulation
 from trashrestore.physics.tone import LINEAR, SRGB, decode_srgb, encode_srgb
 
 FITTED = ["bulb", "haze", "house", "mies", "night", "path", "reflect", "sumac"]
@@ -43,7 +44,7 @@ def with_noise(image, draws):
 
 
 def tagged(picture):
-    return picture.pixels, Tags.of(picture)
+    return picture.pixels, Tags(picture.jpeg_steps)
 
 
 def shared_noise(image, draws):
@@ -80,7 +81,7 @@ class Problem:
 
     def restored(self, settings, tone):
         options = Options(BUILT_IN[defaults.METHOD], settings, tone=tone, threads=1)
-        return restore_photo(self.pixels, kernel(self.blur), options, tags=self.tags)
+        return restore_photo(Photo.of(self.pixels, self.tags), kernel(self.blur), options)
 
     def score(self, pixels):
         return psnr(self.truth, pixels.clip(0, 255), data_range=255)
@@ -92,9 +93,9 @@ def problems(scenes, crops=CROPS_PER_SCENE):
         (tone, store), scene, blur = KINDS[kind], CleanImage(f"gb82/{name}").load(), next(blurs)
         top, left = draws.integers(np.array(scene.shape[:2]) - SIDE + 1)
         crop = scene[top : top + SIDE, left : left + SIDE]
-        case = Case(blur, kernel(blur), boundary="open")
+        case = Simulation(kernel(blur), boundary="open")
         light = case.blurred(255 * decode_srgb(crop / 255) if tone == SRGB else crop)
-        yield Problem(kind, blur, case.in_view(crop), *store(light, draws))
+        yield Problem(kind, blur, case.crop(crop), *store(light, draws))
 
 
 def outcomes(batch, fitting=False):

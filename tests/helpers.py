@@ -14,8 +14,11 @@ import numpy as np
 from PIL import Image
 from skimage import data
 
-from trashrestore.physics.degrade import Case
-from trashrestore.physics.kernels import parse_blur
+from trashrestore import kernel
+from trashrestore.base.axes import from_planes
+from trashrestore.bench.cases import Case
+from trashrestore.inputs.psf import NamedKernel
+from trashrestore.physics.degrade import Simulation
 
 ROOT = Path(__file__).parent.parent
 AWKWARD_SHAPES = [(1, 1), (2, 3), (5, 4), (17, 19), (31, 16), (13, 37)]
@@ -57,12 +60,19 @@ def noise(*shape, seed=0):
     return np.random.default_rng(seed).uniform(0, 255, shape).astype(np.float32)
 
 
-def observe(clean, blur="motion:7,30", sigma=3.0, **rest):
-    return Case(*parse_blur(blur), sigma, **rest).observe(clean, "matlab")
+def case_of(blur, *noise, **rest):
+    psf = kernel(blur) if isinstance(blur, str) else blur
+    return Case(NamedKernel("", psf), Simulation(psf, *noise, **rest))
+
+
+def observe(clean, blur="motion:7,30", sigma=3.0, seed="matlab", **rest):
+    """The truth, and what a method is given."""
+    case = case_of(blur, sigma, **rest)
+    return case.truth(clean), case.observe(clean, seed)
 
 
 def solve(method, truth, observation, **settings):
-    return method.image(observation, method.run(observation, settings, truth))
+    return from_planes(method.restored(observation, method.run(observation, settings, truth)))
 
 
 def save(path, image, **options):
@@ -141,6 +151,6 @@ def shake():
 
 def shaken(psf=None, sigma=1.0, side=230):
     """A grey scene, and its 8-bit picture through the kernel."""
-    case = Case("", shake() if psf is None else psf, sigma, boundary="open", quantise=True)
-    truth, seen = case.observe(data.camera()[60 : 60 + side, 150 : 150 + side].astype(float), 0)
+    clean, blur = data.camera()[60 : 60 + side, 150 : 150 + side], shake() if psf is None else psf
+    truth, seen = observe(clean.astype(float), blur, sigma, 0, boundary="open", quantise=True)
     return truth, seen.image.astype(np.uint8)

@@ -14,15 +14,18 @@ from skimage import data as samples
 from trashrestore import InputError, InputWarning, deblur, estimate_psf, kernel, psnr
 from trashrestore.bench.scoring import BLIND_SCORING
 from trashrestore.bench.spec.reading import find_spec, read_spec
+from trashrestore.blind.shapes import centred
 from trashrestore.blind.verdict import Verdict
+from trashrestore.inputs.psf import read_blur
 from trashrestore.inputs.psf_repair import kernel_for
 from trashrestore.inputs.tags import Tags
 from trashrestore.io.datasets import CleanImage
 from trashrestore.io.kernel_writing import KERNEL_SUFFIXES, as_saved, write_kernel
 from trashrestore.photo.estimate import estimate_kernel
+from trashrestore.photo.picture import Photo
 from trashrestore.physics.camera import photograph
-from trashrestore.physics.degrade import Case
-from trashrestore.physics.kernels import read_blur, trim
+from trashrestore.physics.degrade import Simulation
+from trashrestore.physics.kernels import spread, trim
 from trashrestore.physics.tone import decode_srgb
 
 
@@ -46,51 +49,55 @@ def share_of_gain(truth, blurred, psf):
     return (ours - before) / (known - before)
 
 
+@pytest.mark.quality
 @pytest.mark.parametrize("blur", ["shake", "motion:5,0", "motion:25,70", "disk:2.5", "disk:6"])
 def test_each_kind_of_blur_is_undone_in_place(blur):
     psf = shake() if blur == "shake" else kernel(blur)
     assert share_of_gain(*shaken(psf), psf) > 0.7
 
 
+@pytest.mark.quality
 def test_a_blur_of_ninety_pixels_is_found():
     psf = kernel("motion:90,20")
-    blurred = Case("", psf, 1, boundary="open").observe(samples.camera().astype(float), 0)[1].image
+    blurred = Simulation(psf, 1, boundary="open").degrade(samples.camera().astype(float), 0).pixels
     assert likeness(estimate_psf(blurred, 110), psf) > 0.95
 
 
+@pytest.mark.quality
 @pytest.mark.parametrize("radius", [13, 21])
 def test_a_wide_defocus_is_found_and_trusted(radius):
-    case = Case("", kernel(f"disk:{radius}"), boundary="open")
+    case = Simulation(kernel(f"disk:{radius}"), boundary="open")
     light = case.blurred(decode_srgb(samples.coffee() / 255))
-    found = estimate_kernel(photograph(light, 4000, 92, np.random.default_rng(0)).pixels)
+    found = estimate_kernel(Photo.of(photograph(light, 4000, 92, np.random.default_rng(0)).pixels))
     assert found.verdict is Verdict.BLURRED
     assert likeness(found.kernel, case.kernel) > 0.98
 
 
+@pytest.mark.quality
 def test_a_cameras_jpeg_with_clipped_lamps():
     light = decode_srgb(samples.astronaut()[:340, 80:420] / 255)
     for y, x in [(60, 40), (200, 280), (290, 90)]:
         light[y : y + 3, x : x + 3] = 60
-    case = Case("", shake(), boundary="open")
+    case = Simulation(shake(), boundary="open")
     picture = photograph(case.blurred(light), 2000, 85, np.random.default_rng(0))
-    found = estimate_kernel(picture.pixels)
+    found = estimate_kernel(Photo.of(picture.pixels))
     assert (found.verdict, found.tone) == (Verdict.BLURRED, "srgb")
     assert likeness(found.kernel, shake()) > 0.95
 
 
 def test_the_same_picture_gives_the_same_kernel_on_any_number_of_threads():
-    assert_array_equal(estimate_kernel(shaken()[1], threads=1).kernel, estimate())
+    assert_array_equal(estimate_kernel(Photo.of(shaken()[1]), threads=1).kernel, estimate())
     assert estimate().sum() == pytest.approx(1)
     assert estimate().min() >= 0
+    assert likeness(estimate(), shake()) > 0.95
 
 
+@pytest.mark.quality
 def test_units_and_missing_pixels_do_not_matter():
-    deep = shaken()[1].astype(np.float32) * 40 - 900
-    deep[30:50, 100:140] = np.nan
-    deep[100, 100] = 1e9
-    assert likeness(estimate_psf(deep), estimate()) > 0.98
+    assert likeness(estimate_psf(with_holes()), estimate()) > 0.98
 
 
+@pytest.mark.quality
 def test_a_large_picture_is_estimated_from_its_detailed_part():
     picture = np.rint(120 + noise(1500, 2400) / 100).astype(np.uint8)
     blurred = shaken(side=362)[1]
@@ -101,9 +108,11 @@ def test_a_large_picture_is_estimated_from_its_detailed_part():
     assert likeness(estimate_psf(picture, mask=mask), shake()) > 0.9
 
 
-@pytest.mark.parametrize("size", [3, 8, 21])
-def test_a_size_bounds_the_kernel(size):
-    assert max(estimate_kernel(shaken()[1], size).best_guess.shape) <= size
+@pytest.mark.parametrize(("size", "least_share"), [(3, 0.1), (8, 0.3), (21, 0.9)])
+def test_a_size_bounds_the_kernel(size, least_share):
+    found = estimate_kernel(Photo.of(shaken()[1]), size).best_guess
+    assert max(found.shape) <= size
+    assert spread(found) > least_share * spread(shake())  # it uses the room that it has
 
 
 def two_blurs():
@@ -122,25 +131,63 @@ def sharp_subject():
 
 def chart(is_white, blur="none"):
     light = 0.03 + 0.75 * is_white(*np.mgrid[:400, :400])
-    light = Case("", kernel(blur)).blurred(light)[20:-20, 20:-20]
+    light = Simulation(kernel(blur)).blurred(light)[20:-20, 20:-20]
     return photograph(light, 4000, 92, np.random.default_rng(0)).pixels
+
+
+def bar():
+    return chart(lambda y, x: (abs(x - 200) < 30) & (abs(y - 200) < 80))
+
+
+def checks():
+    return chart(lambda y, x: (x // 25 + y // 25) % 2, "disk:4")
+
+
+def with_holes():
+    deep = shaken()[1].astype(np.float32) * 40 - 900
+    deep[30:50, 100:140] = np.nan
+    deep[100, 100] = 1e9
+    return deep
+
+
+@pytest.mark.parametrize(
+    ("make", "psf", "verdict"),
+    [
+        (lambda: shaken()[1], shake(), Verdict.BLURRED),
+        (with_holes, shake(), Verdict.BLURRED),
+        (lambda: shaken(kernel("disk:4"))[1], "disk:4", Verdict.BLURRED),
+        (lambda: shaken()[1], shake().T, Verdict.UNSURE),
+        (lambda: shaken()[1], "gaussian:0.4", Verdict.UNSURE),
+        (lambda: shaken()[0], "gaussian:0.6", Verdict.SHARP),
+        (lambda: shaken()[0], shake(), Verdict.SHARP),
+        (two_blurs, "motion:15,0", Verdict.VARIES),
+        (sharp_subject, "disk:5", Verdict.VARIES),
+        (bar, "motion:9,0", Verdict.SHARP),
+    ],
+)
+def test_the_decision_on_a_kernel_that_is_supplied(make, psf, verdict):
+    assert estimate_kernel(Photo.of(make()), candidate=kernel(psf)).verdict is verdict
+
+
+def whole_estimate(*values):
+    return pytest.param(*values, marks=pytest.mark.quality)
 
 
 @pytest.mark.parametrize(
     ("make", "verdicts"),
     [
-        (lambda: samples.camera()[60:316, 150:406], {Verdict.SHARP}),
-        (lambda: samples.astronaut()[:256, 100:356], {Verdict.SHARP}),
         (lambda: np.full((100, 100), 7.0), {Verdict.FLAT}),
         (lambda: noise(200, 200) / 30 + np.linspace(50, 200, 200), {Verdict.FLAT}),
         (lambda: np.tile(np.linspace(0, 1, 120), (90, 1)), {Verdict.FLAT}),
         (lambda: noise(20, 300), {Verdict.SMALL}),
-        (two_blurs, {Verdict.VARIES}),
-        (sharp_subject, {Verdict.VARIES, Verdict.SHARP}),
-        (samples.text, {Verdict.SHARP}),
-        (samples.checkerboard, {Verdict.SHARP, Verdict.UNSURE}),
-        (lambda: chart(lambda y, x: (abs(x - 200) < 30) & (abs(y - 200) < 80)), {Verdict.SHARP}),
-        (lambda: chart(lambda y, x: (x // 25 + y // 25) % 2, "disk:4"), {Verdict.UNSURE}),
+        whole_estimate(lambda: samples.camera()[60:316, 150:406], {Verdict.SHARP}),
+        whole_estimate(lambda: samples.astronaut()[:256, 100:356], {Verdict.SHARP}),
+        whole_estimate(two_blurs, {Verdict.VARIES}),
+        whole_estimate(sharp_subject, {Verdict.VARIES, Verdict.SHARP}),
+        whole_estimate(samples.text, {Verdict.SHARP}),
+        whole_estimate(samples.checkerboard, {Verdict.SHARP, Verdict.UNSURE}),
+        whole_estimate(bar, {Verdict.SHARP}),
+        whole_estimate(checks, {Verdict.UNSURE}),
     ],
 )
 def test_no_harm_is_done(make, verdicts):
@@ -152,28 +199,33 @@ def test_no_harm_is_done(make, verdicts):
     assert result is not image
 
 
+@pytest.mark.quality
 def test_print_that_moved_is_not_taken_for_sharp():
     page = Image.new("L", (400, 400), 255)
     letters = np.random.default_rng(0).choice(list("etaoin shrdlu cmfwyp  TQ"), (18, 50))
     ImageDraw.Draw(page).text((8, 6), "\n".join(map("".join, letters)), fill=0, font_size=15)
-    found = estimate_kernel(chart(lambda *_: np.array(page) / 255, "motion:15,0"))
+    found = estimate_kernel(Photo.of(chart(lambda *_: np.array(page) / 255, "motion:15,0")))
     assert likeness(found.kernel, kernel("motion:15,0")) > 0.95
 
 
+@pytest.mark.quality
 @pytest.mark.parametrize("name", ["dog", "house", "night", "sumac"])
 def test_soft_or_patterned_photographs_are_not_taken_for_blurred(data, name):
     pixels = CleanImage(f"gb82/{name}").load().astype(np.uint8)
-    assert estimate_kernel(pixels).verdict is Verdict.SHARP
+    assert estimate_kernel(Photo.of(pixels)).verdict is Verdict.SHARP
 
 
+@pytest.mark.quality
 def test_a_compact_shake_in_a_soft_scene_is_not_taken_for_defocus(data):
-    case = Case("", kernel("levin:5"), boundary="open")
+    case = Simulation(kernel("levin:5"), boundary="open")
     light = case.blurred(decode_srgb(samples.chelsea() / 255))
     picture = photograph(light, 1000, 92, np.random.default_rng(12))
-    found = estimate_kernel(picture.pixels, tags=Tags.of(picture)).best_guess
+    found = estimate_kernel(Photo.of(picture.pixels, Tags(picture.jpeg_steps))).best_guess
     assert found.max() > 0.04  # the disk of its size has 0.015
+    assert likeness(found, centred(case.kernel)) > 0.9
 
 
+@pytest.mark.quality
 def test_a_real_capture(data):
     capture = read_spec(find_spec("captures")).captures[3].capture
     assert BLIND_SCORING.psnr(capture.clean.load(), deblur(capture.blurred.picture().pixels)) > 30

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image
 
 from trashrestore.physics import camera
-from trashrestore.physics.degrade import Case
+from trashrestore.physics.degrade import Simulation
 from trashrestore.physics.tone import decode_srgb, encode_srgb
 
 
@@ -52,17 +52,17 @@ def test_the_sensor_has_photon_and_read_noise_and_clips():
 
 @pytest.mark.parametrize("seed", ["matlab", 3])
 def test_poisson_noise(seed):
-    case, flat = Case("", ASYMMETRIC, photons=200), np.full((300, 300), 51.0)
-    counts = case.observe(flat, seed)[1].image * 200 / 255
+    case, flat = Simulation(ASYMMETRIC, photons=200), np.full((300, 300), 51.0)
+    counts = case.degrade(flat, seed).pixels * 200 / 255
     assert_allclose(counts, np.rint(counts), atol=1e-9)
     assert (counts.mean(), counts.var()) == pytest.approx((40, 40), rel=0.02)
-    assert_array_equal(case.observe(flat, seed)[1].image, case.observe(flat, seed)[1].image)
-    assert not np.array_equal(case.observe(flat, seed)[1].image, case.observe(flat, 4)[1].image)
+    assert_array_equal(case.degrade(flat, seed).pixels, case.degrade(flat, seed).pixels)
+    assert not np.array_equal(case.degrade(flat, seed).pixels, case.degrade(flat, 4).pixels)
 
 
 def test_the_camera_blurs_light_with_open_borders():
     scene = astronaut(40)[..., 1]
-    truth, shot = Case("", ASYMMETRIC, boundary="open", photons=1e9, camera=True).observe(scene, 0)
+    truth, shot = observe(scene, ASYMMETRIC, 0, 0, boundary="open", photons=1e9, camera=True)
     light = scipy.signal.convolve2d(decode_srgb(scene / 255), ASYMMETRIC, "valid")
     assert shot.pixels.dtype == np.uint8
     assert_allclose(shot.pixels, 255 * encode_srgb(light), atol=0.52)

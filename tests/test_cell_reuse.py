@@ -114,5 +114,5 @@ def test_all_our_code_counts_but_what_only_shows_results(here):
         return len(listed.splitlines())
 
     subprocess.run([*COMMAND, "bench", spec(**EXACT), "--out", "out"], check=True)
-    edited = ["report/results.py", "io/images/png.py", "words.py", "bench/run/jobs.py"]
+    edited = ["report/results.py", "io/images/png.py", "base/words.py", "bench/run/jobs.py"]
     assert [would_run(name) for name in edited] == [0, 1, 1, 1]

@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from trashrestore import InputError, deblur, degrade, kernel, psnr
 from trashrestore.methods.registry import BUILT_IN
+from trashrestore.photo.picture import Photo
 from trashrestore.photo.pipeline import Options, restore_photo
 
 BLUR = "motion:7,30"
@@ -139,10 +140,8 @@ def test_bad_arguments(arguments, cause):
 @pytest.mark.parametrize("sigma", [3, 10])
 def test_the_estimate_of_sigma(blur, sigma):
     options = Options.checked(BUILT_IN["wiener"], {}, None, "open", 1, 0, "auto")
-    found = restore_photo(
-        shot(camera(256, 256, top=40), blur, sigma)[1], kernel(blur), options
-    ).sigma
-    assert found == pytest.approx(sigma, rel=0.15)
+    photo = Photo.of(shot(camera(256, 256, top=40), blur, sigma)[1])
+    assert restore_photo(photo, kernel(blur), options).sigma == pytest.approx(sigma, rel=0.15)
 
 
 def test_strength_goes_from_smoother_to_sharper():

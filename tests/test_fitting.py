@@ -3,6 +3,7 @@
 import runpy
 
 import numpy as np
+import pytest
 from helpers import ROOT, camera, observe
 
 from trashrestore.methods.registry import BUILT_IN
@@ -22,6 +23,7 @@ def test_a_round_of_fitting_mends_a_wrong_law():
     assert laws["balance"].scale > 4e-4
 
 
+@pytest.mark.quality
 def test_each_kind_of_file_is_made_and_restored(data):
     script = runpy.run_path(ROOT / "fitting/photos.py")
     batch = list(script["problems"](["mies"], crops=1))
@@ -30,9 +32,10 @@ def test_each_kind_of_file_is_made_and_restored(data):
     assert (after > before).all()
 
 
+@pytest.mark.quality
 def test_the_search_for_blind_constants_tells_bad_ones_from_ours(data):
     script = runpy.run_path(ROOT / "fitting/blind.py")
     made, ours = script["problem"](np.random.default_rng(0)), script["in_use"]()
-    no_edges = ours + np.log(1e4) * (np.array(script["NAMES"] * 2) == "edge_cost")
+    no_edges = ours + np.log(1e4) * (np.array(script["NAMES"] * 2) == "l0_weight")
     assert script["score"](ours, *made) > script["score"](no_edges, *made) + 1
     assert (script["in_use"]() == ours).all()

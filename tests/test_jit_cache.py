@@ -103,7 +103,7 @@ def test_code_from_another_file_counts_as_source(monkeypatch):
 
     before = after_editing("cli/main.py")
     assert after_editing("report/results.py") == before
-    used = ["priors/simd.py", "priors/search.py", "priors/framelet.py", "compiled.py"]
+    used = ["compiled/simd.py", "priors/search.py", "priors/framelet.py", "compiled/jit.py"]
     assert len({before, *map(after_editing, used)}) == 5
     jit_cache._module.cache_clear()
 

@@ -13,7 +13,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 from trashrestore import deblur, degrade, psnr
 from trashrestore.io.datasets import CleanImage
 from trashrestore.methods.registry import BUILT_IN
-from trashrestore.physics.degrade import Case
 from trashrestore.plugins.own_denoiser import configure
 from trashrestore.solving.network import Network
 
@@ -77,6 +76,7 @@ def test_ffdnet_denoises(name, least):
     assert psnr(clean, denoised.clip(0, 255)) >= least
 
 
+@pytest.mark.quality
 @pytest.mark.usefixtures("data", "weights")
 def test_cameraman_under_camera_shake():
     truth, seen = observe(CleanImage("cameraman").load(), "levin:2", 2.55)
@@ -93,7 +93,7 @@ def lopsided(x, sigma):
 
 
 def test_pnp_matches_its_twin():
-    truth, seen = Case("", ASYMMETRIC, 3.0).observe(camera(13, 17, top=110), 0)
+    truth, seen = observe(camera(13, 17, top=110), ASYMMETRIC, 3.0, 0)
     chosen = {"denoiser": lopsided, "lam": 0.4, "level": 5, "level_start": 49, "iterations": 10}
     h, z = twins.transfer(ASYMMETRIC, truth.shape), seen.image
     for k, level in enumerate(np.geomspace(49, 5, 10)):

@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose
 
 from trashrestore import deblur, degrade, kernel, psnr
 from trashrestore.errors import InputWarning
+from trashrestore.inputs.psf import from_array, read_blur
 from trashrestore.inputs.psf_repair import kernel_for
-from trashrestore.physics.kernels import from_array, read_blur
 
 SPOT = kernel("gaussian:1.5")
 

@@ -42,6 +42,7 @@ def restored(restore, here):
     return run
 
 
+@pytest.mark.quality
 def test_camera_jpegs_beat_richardson_lucy(cases, restored):
     scores = []
     for name, bar in CAMERA.items():

@@ -13,13 +13,18 @@ from trashrestore.inputs.tags import NO_TAGS, Tags
 from trashrestore.io.images import read_picture
 from trashrestore.io.images.tone_tags import CAMERA, CURVE, LIGHT, stated_tone
 from trashrestore.photo.compression import jpeg_step
-from trashrestore.photo.model import Model
+from trashrestore.photo.model import FormationModel
+from trashrestore.photo.picture import Photo
 from trashrestore.physics.camera import compress, photograph
-from trashrestore.physics.degrade import Case
+from trashrestore.physics.degrade import Simulation
 from trashrestore.physics.tone import decode_srgb, encode_srgb
 
 BLUR = "motion:9,30"
-OPEN = Case(BLUR, kernel(BLUR), boundary="open")
+OPEN = Simulation(kernel(BLUR), boundary="open")
+
+
+def model_of(pixels, psf, tags=NO_TAGS):
+    return FormationModel.as_stored(Photo.of(pixels, tags), psf, None).in_tone("auto").with_noise()
 
 
 def draws():
@@ -45,7 +50,7 @@ def test_the_picture_tells_its_tone(colour, blur, side):
     scene = astronaut(side) if colour else camera(grey_side, grey_side, top=60)
     linear = degrade(scene, blur, 1, boundary="open")
     pictures = [in_srgb(scene, blur), to_bytes(linear), linear.clip(0, 255) / 255]
-    found = [Model.of(each, kernel(blur), NO_TAGS).levels.curve.name for each in pictures]
+    found = [model_of(each, kernel(blur)).levels.curve.name for each in pictures]
     assert found == ["srgb", "linear", "linear"]
 
 
@@ -53,7 +58,7 @@ def test_the_picture_tells_its_tone(colour, blur, side):
 def test_a_long_blur_does_not_hide_the_tone(blur):
     scene = camera(200, 200)
     pictures = [in_srgb(scene, blur), to_bytes(degrade(scene, blur, 1, boundary="open"))]
-    found = [Model.of(each, kernel(blur), NO_TAGS).levels.curve.name for each in pictures]
+    found = [model_of(each, kernel(blur)).levels.curve.name for each in pictures]
     assert found == ["srgb", "linear"]
 
 
@@ -62,14 +67,14 @@ def test_a_blur_that_wrapped_round_does_not_hide_the_tone(blur):
     scene = skimage.data.camera()[200:328, 100:228].astype(float)
     curved = 255 * encode_srgb(degrade(decode_srgb(scene / 255), blur, 0))
     pictures = [to_bytes(degrade(curved, "none", 1)), to_bytes(degrade(scene, blur, 1))]
-    found = [Model.of(each, kernel(blur), NO_TAGS).levels.curve.name for each in pictures]
+    found = [model_of(each, kernel(blur)).levels.curve.name for each in pictures]
     assert found == ["srgb", "linear"]
 
 
 def test_a_trace_of_harmonics_in_a_small_picture_is_no_curve():
     scene = skimage.data.camera()[:160, 100:260].astype(float)
     blurred = to_bytes(degrade(scene, "motion:31,0", 1, boundary="open"))
-    assert Model.of(blurred, kernel("motion:31,0"), NO_TAGS).levels.curve.name == "linear"
+    assert model_of(blurred, kernel("motion:31,0")).levels.curve.name == "linear"
 
 
 @pytest.mark.parametrize("blur", ["none", "gaussian:0.6", "rational:15", "I", "III", "IV"])
@@ -77,11 +82,11 @@ def test_a_trace_of_harmonics_in_a_small_picture_is_no_curve():
 def test_what_degrade_makes_stays_linear(blur, sigma):
     for scene in (astronaut(128), camera(128, 128)):
         blurred = to_bytes(degrade(scene, blur, sigma))
-        assert Model.of(blurred, kernel(blur), NO_TAGS).levels.curve.name == "linear"
+        assert model_of(blurred, kernel(blur)).levels.curve.name == "linear"
 
 
 def test_solving_in_light_is_sharper_at_any_depth():
-    truth, blurred = OPEN.in_view(astronaut(128)), in_srgb(astronaut(128))
+    truth, blurred = OPEN.crop(astronaut(128)), in_srgb(astronaut(128))
     score = db(truth, deblur(blurred, BLUR))
     assert score > db(truth, deblur(blurred, BLUR, tone="linear")) + 3
     for copy, white in ((blurred.astype(np.uint16) * 257, 65535), (blurred / 255, 1)):
@@ -123,24 +128,24 @@ def test_what_tags_say_of_the_tone(here):
 def test_tags_decide_when_the_picture_cannot():
     faint = to_bytes(degrade(100 + camera() / 16, BLUR, 2))
     tones = [
-        Model.of(faint, OPEN.kernel, Tags(tone=tag)).levels.curve.name for tag in (None, CURVE)
+        model_of(faint, OPEN.kernel, Tags(tone=tag)).levels.curve.name for tag in (None, CURVE)
     ]
     assert tones == ["linear", "srgb"]
-    assert Model.of(in_srgb(camera()), OPEN.kernel, Tags(tone=LIGHT)).levels.curve.name == "linear"
+    assert model_of(in_srgb(camera()), OPEN.kernel, Tags(tone=LIGHT)).levels.curve.name == "linear"
 
 
 @pytest.mark.parametrize("quality", [75, 92, None])
 def test_a_cameras_picture_gains_even_as_an_array(quality):
     clean = astronaut(160)
     shot = photograph(OPEN.blurred(decode_srgb(clean / 255)), 4000, quality, draws()).pixels
-    truth = OPEN.in_view(clean)
+    truth = OPEN.crop(clean)
     assert db(truth, deblur(shot, BLUR)) > db(truth, shot) + 3
 
 
 def test_nonlocal_tv_does_not_stop_at_a_sigma_that_allows_for_processing():
     clean = astronaut(96)
     shot = photograph(OPEN.blurred(decode_srgb(clean / 255)), 4000, 92, draws()).pixels
-    truth = OPEN.in_view(clean)
+    truth = OPEN.crop(clean)
     assert db(truth, deblur(shot, BLUR, method="nonlocal-tv", tone="srgb")) > db(truth, shot) + 3
 
 
@@ -160,7 +165,7 @@ def test_grey_saved_as_rgb_gives_the_grey_result():
 
 
 def test_noise_that_the_channels_share():
-    truth, blurred = OPEN.in_view(astronaut(128)), OPEN.blurred(astronaut(128))
+    truth, blurred = OPEN.crop(astronaut(128)), OPEN.blurred(astronaut(128))
     noisy = blurred + draws().normal(0, 4, (*blurred.shape[:2], 1))
     noisy += np.random.default_rng(1).normal(0, 1, blurred.shape)
     as_independent = max(db(truth, deblur(noisy, BLUR, sigma=sigma)) for sigma in (4, 7))
@@ -169,9 +174,9 @@ def test_noise_that_the_channels_share():
 
 def test_noise_that_grows_with_brightness():
     clean = camera(192, 192, top=60) ** 2 / 255
-    truth, counts = OPEN.in_view(clean), draws().poisson(OPEN.blurred(clean).clip(0))
-    noise = Model.of(counts, OPEN.kernel, NO_TAGS).noise
-    assert noise.rise * noise.usual > 3 * noise.dark
+    truth, counts = OPEN.crop(clean), draws().poisson(OPEN.blurred(clean).clip(0))
+    noise = model_of(counts, OPEN.kernel).noise
+    assert noise.shot_noise_gain * noise.reference_level > 3 * noise.dark_variance
     as_even = max(db(truth, deblur(counts, BLUR, sigma=sigma)) for sigma in (8, 12))
     assert db(truth, deblur(counts, BLUR)) > as_even
 
@@ -193,7 +198,7 @@ def test_the_paper_behind_lines_of_print_is_no_margin():
     for top in range(10, 110, 20):
         page[top : top + 13, 15:105] = draws().choice([30, 220], 90)
     blurred = to_bytes(degrade(page, "motion:9,0", 0))  # the lines' tops stay abrupt
-    assert Model.of(blurred, kernel("motion:9,0"), NO_TAGS).observed is None
+    assert model_of(blurred, kernel("motion:9,0")).observed is None
 
 
 def test_stars_keep_their_flux_and_have_no_rings():
@@ -211,13 +216,13 @@ def test_stars_keep_their_flux_and_have_no_rings():
 
 @pytest.mark.parametrize("blur", ["motion:15,30", "disk:4"])
 def test_saturated_lamps_have_no_rings(blur):
-    scene, case = 40 + camera(128, 128) / 4, Case(blur, kernel(blur), boundary="open")
+    scene, case = 40 + camera(128, 128) / 4, Simulation(kernel(blur), boundary="open")
     rows, columns = np.indices(scene.shape)
     distance = np.minimum(np.hypot(rows - 40, columns - 45), np.hypot(rows - 85, columns - 90))
     blurred = to_bytes(degrade(np.where(distance < 3, 6000, scene), blur, 1, boundary="open"))
     with pytest.warns(InputWarning, match="clipping"):  # the lamps are far past white
         restored = deblur(blurred, blur)
-    truth, distance = case.in_view(scene), case.in_view(distance)
+    truth, distance = case.crop(scene), case.crop(distance)
     around = (distance > 12) & (distance < 35)
     assert db(truth[around], restored[around]) > db(truth[around], blurred[around]) + 3
     assert restored[distance < 12].min() > 35  # the scene's least is 41, and rings reach 0

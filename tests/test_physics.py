@@ -10,18 +10,19 @@ from numpy.testing import assert_allclose
 
 import trashrestore
 from trashrestore import InputError, kernel, psnr, ssim
-from trashrestore.physics.blur import Blur
-from trashrestore.physics.degrade import Case
-from trashrestore.physics.kernels import parse_blur, trim
+from trashrestore.inputs.psf import parse_blur
+from trashrestore.physics.blur import Convolution
+from trashrestore.physics.degrade import Simulation
+from trashrestore.physics.kernels import trim
 from trashrestore.physics.noise import matlab_stream, standard_noise
 
 
 @pytest.mark.parametrize("shape", AWKWARD_SHAPES)
 def test_blur_is_true_convolution_and_has_its_adjoint(shape):
     u, v = noise(*shape).astype(float), noise(*shape, seed=1).astype(float)
-    blur = Blur(ASYMMETRIC, shape, np.float64)
-    assert_allclose(blur.apply(u), twins.blur(u, ASYMMETRIC), atol=1e-9)
-    assert np.sum(blur.apply(u) * v) == pytest.approx(np.sum(u * blur.adjoint(v)))
+    blur = Convolution(ASYMMETRIC, shape, np.float64)
+    assert_allclose(blur.forward(u), twins.blur(u, ASYMMETRIC), atol=1e-9)
+    assert np.sum(blur.forward(u) * v) == pytest.approx(np.sum(u * blur.adjoint(v)))
 
 
 def test_an_impulse_becomes_the_kernel_centred_at_half_its_shape():
@@ -32,7 +33,7 @@ def test_an_impulse_becomes_the_kernel_centred_at_half_its_shape():
 
 def test_open_borders_are_a_valid_convolution():
     clean = camera(20, 23)
-    truth, seen = Case("", ASYMMETRIC, boundary="open").observe(clean, 0)
+    truth, seen = observe(clean, ASYMMETRIC, 0, boundary="open")
     assert_allclose(seen.image, scipy.signal.convolve2d(clean, ASYMMETRIC, "valid"))
     assert_allclose(twins.blur(truth, ASYMMETRIC)[3:-3, 3:-3], seen.image[3:-3, 3:-3])
 
@@ -81,8 +82,8 @@ def test_the_matlab_stream_follows_its_recurrence():
 
 
 def test_bsnr_sets_sigma():
-    case = Case(*parse_blur("III"), bsnr=40)
-    assert case.observe(camera(), 0)[1].sigma == pytest.approx(case.blurred(camera()).std() / 100)
+    case = Simulation(kernel("III"), bsnr=40)
+    assert case.degrade(camera(), 0).sigma == pytest.approx(case.blurred(camera()).std() / 100)
 
 
 def test_scores_follow_their_definitions():

@@ -6,8 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
+from trashrestore.base.axes import to_planes
 from trashrestore.methods import hybrid
-from trashrestore.physics.blur import Blur, to_planes
+from trashrestore.physics.blur import Convolution
 from trashrestore.priors.colour import ColourSpace
 from trashrestore.priors.framelet import MARGIN, Framelet, synthesise_row
 from trashrestore.priors.groups import Grouping, Groups, NoiseSpread
@@ -143,7 +144,7 @@ def test_coefficient_variances_follow_their_definition(shape):
         for a in basis
     ]
     assert_allclose(
-        NoiseSpread(shape, basis).variances(Blur(kernel, shape).power), expected, rtol=1e-4
+        NoiseSpread(shape, basis).variances(Convolution(kernel, shape).power), expected, rtol=1e-4
     )
 
 

@@ -3,7 +3,7 @@ from dataclasses import fields
 import numpy as np
 import pytest
 import twins
-from helpers import ASYMMETRIC, astronaut, camera, noise, observe, solve
+from helpers import ASYMMETRIC, astronaut, camera, case_of, noise, observe, solve
 from numpy.testing import assert_allclose, assert_array_equal
 
 from trashrestore import InputError, psnr
@@ -12,7 +12,6 @@ from trashrestore.bench.run import cell
 from trashrestore.bench.run.trial import Trial
 from trashrestore.methods.registry import BUILT_IN
 from trashrestore.methods.split_bregman import shrink_sweep
-from trashrestore.physics.degrade import Case
 from trashrestore.physics.observation import Observation
 from trashrestore.priors.framelet import Framelet
 from trashrestore.solving.mdal_iteration import threshold_sweep
@@ -31,7 +30,7 @@ def method(request):
 
 
 def small(shape):
-    return Case("", ASYMMETRIC, 3.0).observe(camera(*shape, top=110), 0)
+    return observe(camera(*shape, top=110), ASYMMETRIC, 3.0, 0)
 
 
 @pytest.mark.parametrize("shape", [(4, 5), (17, 19), (13, 37)])
@@ -185,7 +184,7 @@ def test_colour_with_open_borders_and_missing_pixels(method):
 
 @every_method
 def test_an_asymmetric_even_kernel_shifts_nothing(method):
-    truth, seen = Case("", ASYMMETRIC, 1.0).observe(camera(48, 50), 0)
+    truth, seen = observe(camera(48, 50), ASYMMETRIC, 1.0, 0)
     image = solve(method, truth, seen)
     assert psnr(truth, image) > psnr(truth, seen.image) + 4
     assert all(
@@ -213,7 +212,7 @@ def test_only_the_oracle_is_handed_the_truth(method):
 
 
 def test_support_accuracy():
-    case = Case("", ASYMMETRIC, 3.0)
+    case = case_of(ASYMMETRIC, 3.0)
     oracle, detected = (
         cell.evaluate(Trial(camera(), case, 0), m, {}).record for m in (ORACLE, PROPOSED)
     )

@@ -2,31 +2,34 @@
 
 import os
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from trashrestore.api.deblurring import GivenPsf, Task, deblur_picture, parse_size
 from trashrestore.base import words
 from trashrestore.base.aliases import Array
 from trashrestore.base.scale import check_sigma, white_of
-from trashrestore.errors import InputError, warn
-from trashrestore.inputs.psf_repair import is_auto, kernel_for, parse_size, read_psf
-from trashrestore.io.images import split_alpha
+from trashrestore.errors import warn
+from trashrestore.inputs.psf import normalise, one_kernel, parse_blur
+from trashrestore.inputs.psf_repair import read_psf
+from trashrestore.inputs.tags import parse_tone
+from trashrestore.io.images import Picture, split_alpha
 from trashrestore.photo import defaults, storage
-from trashrestore.photo.estimate import Estimate, estimate_kernel
-from trashrestore.photo.pipeline import Options, parse_tone, restore_photo
-from trashrestore.physics.degrade import Case
-from trashrestore.physics.kernels import normalise, parse_blur, single
+from trashrestore.photo.picture import Photo
+from trashrestore.photo.pipeline import Options
+from trashrestore.physics.degrade import Simulation
 from trashrestore.physics.noise import parse_seed
 from trashrestore.physics.observation import BOUNDARIES
 from trashrestore.plugins.own_method import as_method
 from trashrestore.plugins.registry import find_method
 
-Psf = Array | str | os.PathLike[str]
+_NAME = "the image"
 
 
-def kernel(psf: Psf) -> Array:
-    """A unit-sum kernel, centred at ``shape // 2``, from an array, a file or a name.
+def kernel(psf: GivenPsf) -> Array:
+    """Return a unit-sum kernel, centred at ``shape // 2``, from an array, a file or a name.
 
     >>> kernel("motion:3,45").round(4)[1].tolist()
     [0.0754, 0.3215, 0.0754]
@@ -35,34 +38,32 @@ def kernel(psf: Psf) -> Array:
 
 
 def degrade(
-    image: Array, psf: Psf, sigma: float, *, seed: int | str = "matlab", boundary: str = "periodic"
+    image: Array,
+    psf: GivenPsf,
+    sigma: float,
+    *,
+    seed: int | str = "matlab",
+    boundary: str = "periodic",
 ) -> Array:
-    """f = Au + σn as ``restore run`` makes it: float64, neither rounded nor clipped.
+    """Return f = Au + σn as ``restore run`` makes it: float64, neither rounded nor clipped.
 
     With ``boundary="open"`` the rim that wrapping would reach is cut off.
 
     >>> degrade(np.zeros((3, 1)), "none", 1).round(5).ravel().tolist()
     [1.16495, 0.62684, 0.07508]
     """
-    clean = split_alpha(np.asarray(image), "the image")[0].astype(np.float64)
+    clean = split_alpha(np.asarray(image), _NAME)[0].astype(np.float64)
     level = words.bounded(sigma, "sigma", 0, 1e300)
     check_sigma(level, white_of(np.asarray(image)))
     borders = words.choose(boundary, BOUNDARIES, "boundary")
-    case = Case("", single(read_psf(psf), clean), level, boundary=borders)
-    return case.observe(clean, parse_seed(seed))[1].image
-
-
-def _estimate(image: Array, size: int | None, tone: str, mask: Array | None) -> Estimate:
-    found = estimate_kernel(np.asanyarray(image), parse_size(size), tone=tone, mask=mask)
-    if not found.is_blurred:
-        warn(f"the image {found.verdict.value}")
-    return found
+    simulation = Simulation(one_kernel(read_psf(psf), clean), level, boundary=borders)
+    return simulation.degrade(clean, parse_seed(seed)).pixels
 
 
 def estimate_psf(
     image: Array, size: int | None = None, *, tone: str = defaults.TONE, mask: Array | None = None
 ) -> Array:
-    """The kernel that blurred a picture, with a sum of one and its centroid in the middle.
+    """Return the kernel that blurred a picture, with a sum of one and its centroid in the middle.
 
     Args:
         image: As for :func:`deblur`, as are ``tone`` and ``mask``.
@@ -77,12 +78,18 @@ def estimate_psf(
     >>> bool(found[len(found) // 2].sum() > 0.6), 13 <= found.shape[1] <= 19
     (True, True)
     """
-    return _estimate(image, size, parse_tone(tone), mask).kernel.copy()
+    from trashrestore.photo.estimate import estimate_kernel
+
+    photo = Photo.of(np.asanyarray(image), mask=mask)
+    found = estimate_kernel(photo, parse_size(size), parse_tone(tone))
+    if not found.is_blurred:
+        warn(f"{_NAME} {found.verdict.value}")
+    return found.kernel.copy()
 
 
 def deblur(
     image: Array,
-    psf: Psf = defaults.PSF,
+    psf: GivenPsf = defaults.PSF,
     *,
     psf_size: int | None = None,
     sigma: float | None = None,
@@ -138,26 +145,18 @@ def deblur(
     """
     chosen = find_method(method) if isinstance(method, str) else as_method(method)
     # Users' methods could have parameters of these names before deblur did.
-    ours = {"dtype": dtype, "psf_oversample": psf_oversample, "psf_tone": psf_tone}
-    ours = {key: value for key, value in ours.items() if value is not None}
-    params |= {key: ours.pop(key) for key in list(ours) if key in chosen.parameters}
-    wanted = ours.pop("dtype", storage.SAME)
+    ours: dict[str, Any] = {"dtype": dtype, "psf_oversample": psf_oversample, "psf_tone": psf_tone}
+    taken = [key for key in ours if key in chosen.parameters and ours[key] is not None]
+    params |= {key: ours.pop(key) for key in taken}
+    wanted = storage.SAME if (wanted := ours.pop("dtype", None)) is None else wanted
     options = Options.checked(chosen, params, sigma, boundary, strength, tile, tone, wanted)
-    storage.check_holds(np.asarray(image), options.dtype, "the image")
-    if isinstance(psf, str) and is_auto(psf):
-        if ours:
-            raise InputError(f"{min(ours)} is for a kernel that is given, but psf is estimated")
-        found = _estimate(image, psf_size, options.tone, mask)
-        if not found.is_blurred:
-            return storage.unchanged(np.array(image), options.dtype)
-        blur = found.kernel
-    elif psf_size is not None:
-        raise InputError("psf_size is for a kernel that is estimated, but psf is given")
-    else:
-        given = read_psf(psf, ours.get("psf_oversample"), ours.get("psf_tone"))
-        blur = kernel_for(given, split_alpha(np.asarray(image), "the image")[0])
-    restored = restore_photo(np.asanyarray(image), blur, options, mask)
-    if restored.loss.matters and options.dtype == storage.SAME:
-        lost = restored.loss.describe(restored.pixels.dtype)
+    task = Task.checked(options, psf, ours | {"psf_size": psf_size})
+    task = task if mask is None else replace(task, mask=Picture(np.asarray(mask)))
+    result = deblur_picture(Picture(np.asanyarray(image)), task, _NAME)
+    if result.estimate and not result.restored:
+        warn(f"{_NAME} {result.estimate.verdict.value}")
+        return np.array(result.pixels)
+    if result.restored and result.restored.loss.matters and options.dtype == storage.SAME:
+        lost = result.restored.loss.describe(result.pixels.dtype)
         warn(f"the result loses {lost}; dtype='float32' keeps it")
-    return restored.pixels
+    return result.pixels

@@ -3,8 +3,9 @@
 import os
 from typing import Any
 
+from trashrestore.api.deblurring import Task
 from trashrestore.api.file_plan import Batch, Files
-from trashrestore.api.files import Task, restore_file
+from trashrestore.api.files import restore_file
 from trashrestore.base import console, words
 from trashrestore.errors import InputError, WorkError, one_line
 from trashrestore.io.images.signatures import RAW_SUFFIXES

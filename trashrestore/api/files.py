@@ -3,44 +3,43 @@
 import sys
 import time
 from contextlib import redirect_stdout
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from trashrestore.api.deblurring import Task, deblur_picture
 from trashrestore.api.file_plan import Files
 from trashrestore.base import console, words
 from trashrestore.base.aliases import Array
+from trashrestore.base.axes import from_planes
 from trashrestore.errors import warn, working_on
-from trashrestore.inputs.psf_repair import kernel_for
-from trashrestore.inputs.tags import Tags
 from trashrestore.io.files import write_file
-from trashrestore.io.images import Picture, check_format, read_picture, split_alpha, write_picture
+from trashrestore.io.images import Picture, check_format, read_picture, write_picture
 from trashrestore.io.images.formats import FITS
 from trashrestore.io.images.picture import TOP_DOWN, are_opposite
 from trashrestore.io.images.reading import split_hdu
 from trashrestore.io.images.writing import greatest_value, holds_floats
 from trashrestore.io.kernel_writing import write_kernel
 from trashrestore.photo import storage
-from trashrestore.photo.pipeline import Options, Restored, restore_photo
-from trashrestore.physics.kernels import Psf
+from trashrestore.photo.pipeline import Options, Restored
 from trashrestore.physics.tone import LINEAR
 
 
-@dataclass(frozen=True)
-class Task:
-    """What is done to every photo."""
-
-    blur: Psf | None  # None if it is to be estimated
-    psf_size: int | None
-    options: Options
-    mask: Picture | None
-    oversampling_is_given: bool = False  # against the photo's pixels, and not the detector's
+def read_mask(path: Path) -> Picture:
+    """Read a mask, with a warning if it looks like a FITS one that marks bad pixels instead."""
+    mask = read_picture(path, "mask")
+    if mask.fits_header is not None and (mask.pixels == 0).mean() > 0.5:
+        warn(
+            f"most of {path} is 0, which --mask takes as not observed; if 0 marks the good "
+            "pixels, invert it"
+        )
+    return mask
 
 
 def _options_for(files: Files, picture: Picture, options: Options) -> Options:
     """Return the options within what the result's format holds, or refuse that format."""
-    storage.check_holds(picture.pixels, options.dtype, files.photo)
     if options.dtype == storage.FLOAT32:
         floats = np.broadcast_to(np.float32(0), picture.pixels.shape)
         check_format(files.result, picture.with_pixels(floats))
@@ -50,18 +49,18 @@ def _options_for(files: Files, picture: Picture, options: Options) -> Options:
     return replace(options, dtype=dtype, ceiling=greatest_value(files.result, picture))
 
 
-def _given_kernel(blur: Psf, task: Task, picture: Picture, colour: Array) -> tuple[Array, str]:
-    """Return the kernel for this picture, and a phrase on what its tags have changed."""
-    if blur.oversampling > 1 and not task.oversampling_is_given:
-        blur = replace(blur, oversampling=blur.oversampling / picture.oversampling)
+def _about_kernel(task: Task, picture: Picture, kernel: Array) -> str:
+    """Return a phrase on the kernel: its estimated size, or what tags have changed in it."""
+    if not (psf := task.psf_for(picture)):
+        return f"kernel {kernel.shape[1]}x{kernel.shape[0]} (estimated), "
+    is_mirrored = not psf.is_formula and are_opposite(psf.row_order, picture.row_order)
     changes = {
-        f"decoded from {blur.tone}": blur.tone != LINEAR,
-        f"binned by {blur.oversampling:g}": blur.oversampling != 1,
-        "mirrored to the picture's row order": not blur.is_formula
-        and are_opposite(blur.row_order, picture.row_order),
+        f"decoded from {psf.tone}": psf.tone != LINEAR,
+        f"binned by {psf.oversampling:g}": psf.oversampling != 1,
+        "mirrored to the picture's row order": is_mirrored,
     }
     made = " and ".join(change for change, is_made in changes.items() if is_made)
-    return kernel_for(blur, colour, picture.row_order), made and f"kernel {made}, "
+    return made and f"kernel {made}, "
 
 
 def _say_what_is_lost(files: Files, picture: Picture, restored: Restored, is_widened: bool) -> str:
@@ -100,41 +99,31 @@ def _draw(files: Files, picture: Picture, pixels: Array, kernel: Array, line: st
     assert files.figure
     rows = slice(None, None, -1 if are_opposite(picture.row_order, TOP_DOWN) else 1)
     title = f"{files.photo.name}: {line}"
+    kernel = from_planes(kernel) if kernel.ndim == 3 else kernel
     save_inspection(picture.pixels[rows], pixels[rows], kernel[rows], title, files.figure)
 
 
 def restore_file(files: Files, task: Task) -> tuple[dict[str, Any], str]:
     """Write a photo's outputs, and return what --json says of it, and its line."""
     photo, picture = files.photo, read_picture(files.photo)
-    colour = split_alpha(picture.pixels, photo)[0]
-    chosen = _options_for(files, picture, task.options)
-    mask = task.mask.in_row_order(picture.row_order).pixels if task.mask else None
-    about: dict[str, Any] = {"name": str(photo), "tags": Tags.of(picture), "mask": mask}
-    start, found = time.perf_counter(), None
-    if task.blur:
-        kernel, line = _given_kernel(task.blur, task, picture, colour)
-    else:
-        from trashrestore.photo.estimate import estimate_kernel
-
-        found = estimate_kernel(picture.pixels, task.psf_size, tone=chosen.tone, **about)
-        kernel = found.kernel
-        line = f"kernel {kernel.shape[1]}x{kernel.shape[0]} (estimated), "
-    if found and not found.is_blurred:
-        pixels = storage.unchanged(picture.pixels, chosen.dtype)
+    chosen, start = _options_for(files, picture, task.options), time.perf_counter()
+    with (
+        working_on(photo),
+        redirect_stdout(sys.stderr),
+        console.meter(f"{photo.name}, tiles") as meter,
+    ):
+        result = deblur_picture(picture, replace(task, options=chosen), str(photo), meter.update)
+    pixels, kernel, found, restored = result
+    if not restored:
+        assert found
         report: dict[str, Any] = {"tone": found.tone, "sigma": chosen.sigma, "light_lost": 0.0}
         line = f"unchanged, since it {found.verdict.value}"
     else:
-        with (
-            working_on(photo),
-            redirect_stdout(sys.stderr),
-            console.meter(f"{photo.name}, tiles") as meter,
-        ):
-            restored = restore_photo(picture.pixels, kernel, chosen, progress=meter.update, **about)
-        pixels = restored.pixels
         is_widened = chosen.dtype == storage.AUTO and pixels.dtype.name != picture.pixels.dtype.name
         lost = 0.0 if is_widened else restored.loss.share
         report = {"tone": restored.tone, "sigma": restored.sigma, "light_lost": lost}
         origin = "estimated" if chosen.sigma is None else "given"
+        line = _about_kernel(task, picture, kernel)
         line += f"sigma {restored.sigma:.3g} ({origin}), tone {restored.tone}"
         line += f", {chosen.method.heading}" if chosen.method.network else ""
         line += _say_what_is_lost(files, picture, restored, is_widened)

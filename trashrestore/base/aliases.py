@@ -5,5 +5,6 @@ from typing import Any
 import numpy as np
 
 Array = np.ndarray[Any, np.dtype[Any]]
+Shape = tuple[int, ...]
 Value = float | int | str | bool | None
 Settings = dict[str, Value]

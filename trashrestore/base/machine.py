@@ -9,7 +9,7 @@ import site
 import sysconfig
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 from typing import TypeVar
 
@@ -17,6 +17,12 @@ Item = TypeVar("Item")
 Made = TypeVar("Made")
 _USUAL_MEMORY = 8 * 2**30
 _MALLOC_OPTIONS = {-1: 2**28, -3: 2**25}  # M_TRIM_THRESHOLD and M_MMAP_THRESHOLD
+
+
+class lazy(cached_property[Made]):
+    """A cached property without Python 3.11's one lock for all instances, at which tiles queue."""
+
+    lock = property(lambda _: contextlib.nullcontext(), lambda *_: None)
 
 
 def cores() -> int:

@@ -7,12 +7,12 @@ import numpy as np
 
 from trashrestore.base.aliases import Array
 from trashrestore.base.words import choose
+from trashrestore.bench.shot import Shot
 from trashrestore.errors import InputError, warn
 from trashrestore.inputs.tags import Tags
 from trashrestore.io.datasets import FILES, CleanImage
 from trashrestore.io.downloads import fetch, sources
 from trashrestore.io.ranges import GUESSED, Range, plain_colour, range_of
-from trashrestore.physics.observation import Shot
 
 LEVIN = "levin"
 _SCENES, _SHAKES = range(1, 5), range(1, 9)

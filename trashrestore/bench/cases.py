@@ -1,8 +1,11 @@
-"""A case as it is typed, in flags or in a spec; and as it is recorded and named."""
+"""A case: where observations come from, and which kernel methods are told.
+
+It is read from flags or a spec, and recorded with the results as its :func:`facts`.
+"""
 
 from collections.abc import Callable, Mapping
-from dataclasses import replace
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,15 +13,63 @@ from trashrestore.base import words
 from trashrestore.base.aliases import Array
 from trashrestore.base.scale import parse_sigma
 from trashrestore.bench.estimators import Estimator
+from trashrestore.bench.shot import Shot
 from trashrestore.errors import InputError
-from trashrestore.physics.degrade import Case
-from trashrestore.physics.kernels import check_fits
-from trashrestore.physics.observation import BOUNDARIES
+from trashrestore.inputs.psf import NamedKernel
+from trashrestore.inputs.tags import Tags
+from trashrestore.physics.degrade import Simulation
+from trashrestore.physics.kernels import NO_BLUR, check_fits
+from trashrestore.physics.noise import Seed
+from trashrestore.physics.observation import BOUNDARIES, Observation
 from trashrestore.solving.method import Method
 
-Assumed = tuple[str, Array] | Estimator | None
+Assumed = NamedKernel | Estimator | None
 UNKNOWN = "unknown"  # the blur of a capture that has no measured kernel
 NOISES = ("sigma", "bsnr", "photons")
+
+
+class Blind(NamedTuple):
+    """The estimator that gives a blind case its kernel."""
+
+    name: str
+    version: str
+
+
+@dataclass(frozen=True)
+class Case:
+    """A true blur, how its observations are made, and what methods are told in its place."""
+
+    blur: NamedKernel
+    simulation: Simulation | None  # None for a capture, which was photographed
+    assumed: NamedKernel | Blind | None = None  # None if they are told the true kernel
+
+    @property
+    def is_blind(self) -> bool:
+        """Whether the kernel is estimated from the observation."""
+        return isinstance(self.assumed, Blind)
+
+    @property
+    def assumed_kernel(self) -> Array:
+        """The kernel that methods are told. A blind case tells none until its estimate is made."""
+        return NO_BLUR if isinstance(self.assumed, Blind) else (self.assumed or self.blur).kernel
+
+    @property
+    def sigma_is_known(self) -> bool:
+        """Whether the noise is white and even, so that methods can be told its σ."""
+        return self.simulation is not None and self.simulation.photons is None
+
+    def truth(self, clean: Array) -> Array:
+        """Return the part of a clean image that is observed, and so scored."""
+        return self.simulation.crop(clean) if self.simulation else clean
+
+    def observe(self, clean: Array, seed: Seed) -> Observation | Shot:
+        """Simulate what methods are given of a clean image."""
+        assert self.simulation
+        pixels, jpeg_steps, sigma = self.simulation.degrade(clean, seed)
+        kernel, boundary = self.assumed_kernel, self.simulation.boundary
+        if sigma is None:
+            return Shot(pixels, kernel, boundary, tags=Tags(jpeg_steps))
+        return Observation.of(pixels, kernel, sigma, boundary)
 
 
 def _quality(text: str) -> int | None:
@@ -40,7 +91,7 @@ CASE_AXES: dict[str, Callable[[str], Any]] = {
 }
 
 
-class MisfitError(InputError):
+class CaseKeyError(InputError):
     """A key that does not go with the rest of its case."""
 
     def __init__(self, key: str, message: str) -> None:
@@ -48,10 +99,10 @@ class MisfitError(InputError):
         self.key = key
 
 
-def make_case(blur: tuple[str, Array], **given: Any) -> Case:
-    """``given`` holds only the keys that were typed, each already read."""
+def make_case(blur: NamedKernel, **given: Any) -> Case:
+    """Return a simulated case from the keys that were typed, or refuse those that conflict."""
     noises, camera = [key for key in NOISES if key in given], given.get("camera", False)
-    misfits = (
+    conflicts = (
         ("jpeg", given.get("jpeg") and not camera, "jpeg is the camera's setting; add camera"),
         ("camera", camera and "photons" not in given, "the camera needs photons for its noise"),
         ("blur", not noises, "a case needs its noise: photons, sigma or bsnr"),
@@ -60,62 +111,65 @@ def make_case(blur: tuple[str, Array], **given: Any) -> Case:
         ("missing", camera and given.get("missing"), "the camera has no missing pixels"),
         ("quantise", camera and given.get("quantise") is False, "the camera always quantises"),
     )  # fmt: skip
-    for key, misfit, message in misfits:
-        if misfit:
-            raise MisfitError(key, message)
+    for key, conflict, message in conflicts:
+        if conflict:
+            raise CaseKeyError(key, message)
     if camera:
         given |= {"boundary": "open", "quantise": True}
     assumed = given.pop("assumed", None)
-    return _telling(Case(*blur, **given), assumed)
+    return Case(blur, Simulation(blur.kernel, **given), _told(assumed, blur))
 
 
-def captured_case(blur: tuple[str, Array], assumed: Assumed) -> Case:
-    return _telling(Case(*blur, boundary="open", captured=True), assumed)
+def captured_case(blur: NamedKernel, assumed: Assumed) -> Case:
+    """Return the case of a photograph with this measured blur."""
+    return Case(blur, None, _told(assumed, blur))
 
 
-def _telling(case: Case, assumed: Assumed) -> Case:
+def _told(assumed: Assumed, blur: NamedKernel) -> NamedKernel | Blind | None:
     if isinstance(assumed, Estimator):
-        return replace(case, estimator=(assumed.name, assumed.version))
-    if assumed is None or np.array_equal(assumed[1], case.kernel):
-        return case
-    return replace(case, assumed=assumed)
+        return Blind(assumed.name, assumed.version)
+    return None if assumed is None or np.array_equal(assumed.kernel, blur.kernel) else assumed
 
 
 def check_kernels(case: Case, clean: Array, name: str) -> None:
-    """The blur must fit the image, and the kernel that is told must fit what is observed."""
-    checks = [("blur", case.kernel, clean, name)]
-    observed = case.in_view(clean), f"{name} as it is observed"
-    if case.assumed:
-        checks.append(("assumed", case.told, *observed))
+    """Refuse a blur that does not fit the image, or an assumed one that does not fit its crop."""
+    checks = [("blur", case.blur.kernel, clean, name)]
+    observed = case.truth(clean), f"{name} as it is observed"
+    if isinstance(case.assumed, NamedKernel):
+        checks.append(("assumed", case.assumed.kernel, *observed))
     elif not case.sigma_is_known:
-        checks.append(("blur", case.kernel, *observed))
+        checks.append(("blur", case.blur.kernel, *observed))
     for key, kernel, image, what in checks:
         try:
-            check_fits(kernel, image.shape, what)
+            check_fits(kernel.shape, image.shape, what)
         except InputError as error:
-            raise MisfitError(key, str(error)) from None
+            raise CaseKeyError(key, str(error)) from None
 
 
 def check_method(method: Method, case: Case) -> None:
+    """Refuse the oracle for a case that has no true σ."""
     if method.oracle and not case.sigma_is_known:
         raise InputError(
-            f"{method.name} needs the clean image, which deblur's front end does not take, "
+            f"{method.name} needs the clean image, which deblur's own steps do not take, "
             "so it cannot run under photons, the camera or captures"
         )
 
 
 def facts(case: Case) -> dict[str, Any]:
-    """What results record of a case."""
-    fields = {key: value for key, value in vars(case).items() if key not in ("kernel", "estimator")}
-    return fields | {
-        "sigma": case.sigma if case.sigma_is_known else None,
-        "assumed": (case.assumed or case.estimator or [""])[0],
-        "blind": bool(case.estimator),
+    """Return what results record of a case."""
+    simulation = case.simulation or Simulation(case.blur.kernel, boundary="open")
+    return {
+        "blur": case.blur.name,
+        **{key: getattr(simulation, key) for key in CASE_AXES},
+        "sigma": simulation.sigma if case.sigma_is_known else None,
+        "assumed": case.assumed.name if case.assumed else "",
+        "captured": case.simulation is None,
+        "blind": case.is_blind,
     }
 
 
 def noise_as_typed(row: Mapping[str, Any]) -> str:
-    """``row`` holds the :func:`facts` of a case."""
+    """Return a case's noise as KEY=VALUE, from a row with its :func:`facts`."""
     if row["captured"]:
         return "captured"
     key = next(key for key in ("photons", "bsnr", "sigma") if row[key] is not None)
@@ -123,6 +177,7 @@ def noise_as_typed(row: Mapping[str, Any]) -> str:
 
 
 def extras_as_typed(row: Mapping[str, Any]) -> list[str]:
+    """Return what else sets a case apart, as it would be typed, from a row with its facts."""
     parts = [f"missing={row['missing']:g}"] if row["missing"] else []
     parts += ["camera"] if row["camera"] else ["quantise"] * row["quantise"]
     return parts + [f"{key}={row[key]}" for key in ("jpeg", "assumed") if row[key]]

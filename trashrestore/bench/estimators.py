@@ -11,12 +11,15 @@ from typing import Any
 
 from trashrestore.base.aliases import Array
 from trashrestore.base.calling import as_array, calling
+from trashrestore.bench.shot import Shot
 from trashrestore.errors import InputError, WorkError
+from trashrestore.inputs.psf import from_array, one_kernel
 from trashrestore.inputs.psf_repair import is_auto
-from trashrestore.photo.defaults import PSF as AUTO
+from trashrestore.inputs.tags import AUTO
 from trashrestore.photo.estimate import estimate_kernel
-from trashrestore.physics.kernels import check_fits, from_array, single, trim
-from trashrestore.physics.observation import Observation, Shot
+from trashrestore.photo.picture import Photo
+from trashrestore.physics.kernels import check_fits, trim
+from trashrestore.physics.observation import Observation
 from trashrestore.physics.tone import LINEAR
 from trashrestore.plugins import loading
 from trashrestore.plugins.imports import UserFile
@@ -56,8 +59,8 @@ class Estimator:
         if self.function:
             return self._users(self.function, blurred.image)
         if isinstance(blurred, Shot):
-            return estimate_kernel(blurred.pixels, tags=blurred.tags, threads=1).kernel
-        return estimate_kernel(blurred.image, tone=LINEAR, threads=1).kernel
+            return estimate_kernel(blurred.photo, threads=1).kernel
+        return estimate_kernel(Photo.of(blurred.image), tone=LINEAR, threads=1).kernel
 
     def _users(self, function: Callable[[Array], Any], image: Array) -> Array:
         if self.file:
@@ -65,8 +68,8 @@ class Estimator:
         with calling(function, self.name), redirect_stdout(sys.stderr):
             values = as_array(function(image.copy()))
         try:
-            kernel = trim(single(from_array(values.squeeze() if values.ndim > 2 else values)))
-            check_fits(kernel, image.shape)
+            kernel = trim(one_kernel(from_array(values.squeeze() if values.ndim > 2 else values)))
+            check_fits(kernel.shape, image.shape)
         except InputError as error:
             raise WorkError(f"{self.name} returned no usable kernel: {error}") from None
         return kernel

@@ -4,20 +4,16 @@ from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
-class Fit:
-    """How a kernel is fitted to a picture of edges."""
+class UpdateParams:
+    """The weights of one alternation between the latent image and the kernel."""
 
-    edge_cost: float  # λ, at full size
-    whitening: float  # 1 fits gradients, and 0 values
-    ridge: float  # a share of the edges' energy, as is the next
-    sparsity: float
-    faint: float  # entries under this share of the typical one are dropped
-    below_typical: float  # the share of a kernel's weight that lies under its typical entry
+    l0_weight: float  # λ of ``latent``, at full size
+    whitening: float  # the power of W in ``kernel_update``: 1 fits gradients, and 0 values
+    ridge: float  # its r, as a share of the latent image's gradient energy
+    sparsity: float  # the scale of its sᵢ, likewise
+    prune_below: float  # entries under this share of the reference entry are dropped
+    reference_quantile: float  # the share of a kernel's weight that lies under that entry
 
 
-SEARCH = Fit(
-    edge_cost=3.6e-4, whitening=0.72, ridge=0.1, sparsity=0.02, faint=0.09, below_typical=0.3
-)
-POLISH = Fit(
-    edge_cost=1.55e-4, whitening=0.9, ridge=0.05, sparsity=0.015, faint=0.04, below_typical=0.45
-)
+SEARCH = UpdateParams(3.6e-4, 0.72, 0.1, 0.02, prune_below=0.09, reference_quantile=0.3)
+POLISH = UpdateParams(1.55e-4, 0.9, 0.05, 0.015, prune_below=0.04, reference_quantile=0.45)

@@ -1,7 +1,8 @@
 """Finding a kernel from coarse to fine, from several starts, and choosing among what they find.
 
-Edges and kernel are fitted in turn on ever larger copies of the picture. In the smallest, even the
-widest blur is a few pixels; the kernel's frame then follows its shape, which settles its size.
+The latent image and the kernel are updated in turn at each level of a pyramid. At the coarsest,
+even the widest blur is a few pixels; the kernel's array then follows its shape, which settles its
+size. ``most_size`` is the most that a kernel may measure, in pixels of the full picture.
 """
 
 import math
@@ -11,136 +12,141 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.ndimage
 
-from trashrestore.base.aliases import Array
+from trashrestore.base.aliases import Array, Shape
 from trashrestore.base.machine import in_threads
 from trashrestore.blind import constants
-from trashrestore.blind.constants import Fit
-from trashrestore.blind.edges import Canvas
-from trashrestore.blind.fitting import refitted
-from trashrestore.blind.judge import Judge, Judgement
+from trashrestore.blind.constants import UpdateParams
+from trashrestore.blind.kernel_update import alternate
+from trashrestore.blind.latent import LatentSolver
 from trashrestore.blind.scene import Scene
-from trashrestore.blind.shapes import centred, enlarged, extent, framed, point, pruned
-from trashrestore.blind.sharpness import crispness
+from trashrestore.blind.scoring import KernelScorer
+from trashrestore.blind.shapes import centred, delta, enlarged, extent, pruned, with_margin
+from trashrestore.blind.sharpness import sharpness
 from trashrestore.physics.kernels import trim
 
 _WIDEST, _WIDEST_SHARE = 121, 0.22  # unless told: in pixels, and of the shorter side
-_ZOOM = math.sqrt(2)
+_ZOOM = math.sqrt(2)  # between levels
 _SIDE, _POLISH_SIDE, _MOST_SIDE = 352, 448, 512  # of the window that is worked on
-_KERNELS_A_SIDE = 7
-_ROUNDS, _FINE_ROUNDS, _TRIAL_ROUNDS, _POLISH_ROUNDS = 8, 6, 4, 8
-_POLISH_ROOM = 4
-_ASTRAY = 0.1  # a smaller rise in the penalty says nothing
+_KERNELS_A_SIDE = 7  # a wide kernel has a wider window
+_ROUNDS, _FINE_ROUNDS = 8, 6  # alternations at a coarse level, and at level 1
+_TRIAL_ROUNDS, _POLISH_ROUNDS = 4, 8  # at full size: for each start, and then for the best
+_POLISH_MARGIN = 4  # pixels
+_MOST_POLISH_LOSS = 0.1  # a smaller rise in the penalty says nothing
 _LONG = 35  # pixels; a wider kernel has more rounds
 
 
 @dataclass(frozen=True)
 class Start:
-    view: int  # which of the scenes it works on, if there are two
-    size: int  # of the widest blur, in the smallest copy
-    blob: float  # the std of the first kernel; 0 for a point
-    edge_cost: float  # λ in the smallest copy
-    flattening: float = 1.0  # a power that is applied between copies, against a lone spike
-    strictness: float = 1.0  # more is safer in noise, but loses a faint trail
-    boldness: float = 1.0  # more leaves out fine texture, which can pass for a spike
-    most: int = 10**6
+    """One initialisation of the search, and how its weights differ from the usual ones."""
+
+    view: int  # which of the views it works on, if there are two
+    size: int  # of the widest blur at the coarsest level, in pixels
+    initial_std: float  # of the first kernel, a Gaussian; 0 for a delta
+    l0_weight: float  # λ at the coarsest level
+    exponent: float = 1.0  # the kernel is raised to it between levels, against a lone spike
+    sparsity_factor: float = 1.0  # more is safer in noise, but loses a faint trail
+    l0_factor: float = 1.0  # more leaves out fine texture, which can pass for a spike
+    most_size: int = 10**6
 
     @property
-    def fit(self) -> Fit:
-        usual = constants.SEARCH
-        usual = replace(
-            usual, edge_cost=self.boldness * usual.edge_cost, ridge=self.boldness**0.6 * usual.ridge
-        )
-        if self.strictness == 1:
+    def params(self) -> UpdateParams:
+        """The weights of its updates."""
+        usual, factor = constants.SEARCH, self.l0_factor
+        usual = replace(usual, l0_weight=factor * usual.l0_weight, ridge=factor**0.6 * usual.ridge)
+        if self.sparsity_factor == 1:
             return usual
-        return replace(usual, sparsity=self.strictness * usual.sparsity, below_typical=0.55)
+        sparsity = self.sparsity_factor * usual.sparsity
+        return replace(usual, sparsity=sparsity, reference_quantile=0.55)
+
+    def levels(self, most_size: int) -> int:
+        """Return the number of its coarsest level, where 0 is full size."""
+        return max(math.ceil(math.log(most_size / self.size, _ZOOM)), 0)
 
 
-STARTS = (
+@dataclass(frozen=True)
+class Candidate:
+    """The kernel that one start found, with that start's weights, and its score."""
+
+    psf: Array
+    params: UpdateParams
+    penalty: float
+
+
+_STARTS = (
     Start(0, 7, 0, 0.02),
-    Start(0, 15, 3, 0.012, flattening=0.7, strictness=2),
+    Start(0, 15, 3, 0.012, exponent=0.7, sparsity_factor=2),
     Start(1, 15, 3, 0.02),
-    Start(0, 15, 3, 0.02, flattening=0.8, strictness=1.2, boldness=3.3),
+    Start(0, 15, 3, 0.02, exponent=0.8, sparsity_factor=1.2, l0_factor=3.3),
 )
-SLIGHT = Start(0, 7, 0.7, 0.002, strictness=6, most=9)
-_SLIGHT_CRISPNESS = 1.7
+_SLIGHT = Start(0, 7, 0.7, 0.002, sparsity_factor=6, most_size=9)  # for a blur of a few pixels
+_SLIGHT_SHARPNESS = 1.7
 
 
-def widest(shape: tuple[int, ...], size: int | None) -> int:
-    """The most that a blur may measure."""
+def size_limit(shape: Shape, size: int | None) -> int:
+    """Return ``most_size`` for a picture of this shape, and any size that its user gave."""
     if size is None:
         return min(_WIDEST, int(_WIDEST_SHARE * min(shape)))
     return min(size, min(shape) // 2)
 
 
-def _side(psf: Array, least: int) -> int:
-    return max(least, min(_KERNELS_A_SIDE * extent(psf), _MOST_SIDE))
+def _window(scene: Scene, psf: Array, least: int = _SIDE) -> Scene:
+    return scene[scene.best_window(max(least, min(_KERNELS_A_SIDE * extent(psf), _MOST_SIDE)))]
 
 
-def window(scene: Scene, psf: Array, least: int = _SIDE) -> Scene:
-    return scene[scene.best_place(_side(psf, least))]
-
-
-def _improved(scene: Scene, psf: Array, edge_costs: Array, fit: Fit, reach: int) -> Array:
-    canvas = Canvas(scene, psf := framed(psf, reach))
-    for half in np.array_split(edge_costs, 2):
-        psf = framed(refitted(canvas, psf, half.tolist(), fit), reach)
+def _refined(
+    scene: Scene, psf: Array, l0_weights: Array, params: UpdateParams, reach: int
+) -> Array:
+    """Alternate in the scene's best window; the kernel's array is laid out anew halfway."""
+    solver = LatentSolver(_window(scene, psf), psf := with_margin(psf, reach))
+    for half in np.array_split(l0_weights, 2):
+        psf = with_margin(alternate(solver, psf, half.tolist(), params), reach)
     return psf
 
 
-def _levels(most: int, start: Start) -> int:
-    return max(math.ceil(math.log(most / start.size, _ZOOM)), 0)
-
-
-def _climb(copies: list[Scene], most: int, start: Start) -> Array:
-    """Through all the copies but the full-size one."""
-    fit, levels = start.fit, _levels(most, start)
-    stops = np.geomspace(fit.edge_cost, start.edge_cost, levels + 2)
-    psf: Array = scipy.ndimage.gaussian_filter(point((25, 25)), start.blob)
+def _coarse_to_fine(pyramid: list[Scene], most_size: int, start: Start) -> Array:
+    """Return the full-size kernel that the levels above 0 give, as λ falls through them."""
+    params, levels = start.params, start.levels(most_size)
+    stops = np.geomspace(params.l0_weight, start.l0_weight, levels + 2)
+    psf: Array = scipy.ndimage.gaussian_filter(delta((25, 25)), start.initial_std)
     for level in range(levels, 0, -1):
-        psf = pruned(pruned(psf, fit.faint, below=fit.below_typical) ** start.flattening, 0)
-        edge_costs = np.geomspace(
-            stops[level + 1], stops[level], _ROUNDS if level > 1 else _FINE_ROUNDS
-        )
-        reach = max(int(most / _ZOOM**level / 2 + 1), 3)
-        psf = enlarged(_improved(window(copies[level], psf), psf, edge_costs, fit, reach), _ZOOM)
+        psf = pruned(psf, params.prune_below, quantile=params.reference_quantile)
+        psf, rounds = pruned(psf**start.exponent, 0), _ROUNDS if level > 1 else _FINE_ROUNDS
+        l0_weights = np.geomspace(stops[level + 1], stops[level], rounds)
+        reach = max(int(most_size / _ZOOM**level / 2 + 1), 3)
+        psf = enlarged(_refined(pyramid[level], psf, l0_weights, params, reach), _ZOOM)
     return psf
 
 
-@dataclass(frozen=True)
-class Candidate:
-    psf: Array
-    fit: Fit
-    judged: Judgement
-
-
-def search(views: Sequence[Scene], judge: Judge, most: int, threads: int | None) -> Candidate:
-    """``views`` are the picture under its likelier tone curve, and under another if it may be."""
-    depth = max(_levels(most, start) for start in STARTS)
-    copies = [[view.scaled(_ZOOM**-level) for level in range(depth + 1)] for view in views]
-    # Edges cost less with no blur than with a wide one, if the picture is faint.
-    could_be_slight = crispness(window(views[0], point()), 4) > _SLIGHT_CRISPNESS
-    starts = [*STARTS, SLIGHT] if could_be_slight or most <= SLIGHT.most else STARTS
+def search(
+    views: Sequence[Scene], scorer: KernelScorer, most_size: int, threads: int | None
+) -> Candidate:
+    """Run every start and return the best. ``views`` has the likelier tone curve first."""
+    depth = max(start.levels(most_size) for start in _STARTS)
+    pyramids = [[view.scaled(_ZOOM**-level) for level in range(depth + 1)] for view in views]
+    # In a faint picture a slight blur would outscore a true wide one, so it is not always tried.
+    could_be_slight = sharpness(_window(views[0], delta()), 4) > _SLIGHT_SHARPNESS
+    starts = [*_STARTS, _SLIGHT] if could_be_slight or most_size <= _SLIGHT.most_size else _STARTS
 
     def attempt(start: Start) -> Candidate:
-        own, limit = copies[start.view % len(views)], min(most, start.most)
-        psf, edge_costs = _climb(own, limit, start), np.full(_TRIAL_ROUNDS, 2 * start.fit.edge_cost)
-        psf = trim(_improved(window(own[0], psf), psf, edge_costs, start.fit, (limit - 1) // 2))
-        return Candidate(psf, start.fit, judge(psf))
+        pyramid, limit = pyramids[start.view % len(views)], min(most_size, start.most_size)
+        l0_weights = np.full(_TRIAL_ROUNDS, 2 * start.params.l0_weight)
+        psf = _coarse_to_fine(pyramid, limit, start)
+        psf = trim(_refined(pyramid[0], psf, l0_weights, start.params, (limit - 1) // 2))
+        return Candidate(psf, start.params, scorer.penalty(psf))
 
-    return min(in_threads(attempt, starts, threads), key=lambda each: each.judged.penalty)
+    return min(in_threads(attempt, starts, threads), key=lambda each: each.penalty)
 
 
-def polished(scene: Scene, found: Candidate, judge: Judge, most: int) -> Array:
-    """Fitted to fainter edges too, in a larger window, unless they lead it astray; and centred."""
-    fit = constants.POLISH if extent(found.psf) > SLIGHT.most else found.fit
-    edge_costs = np.geomspace(found.fit.edge_cost, constants.POLISH.edge_cost, _POLISH_ROUNDS)
-    psf, usual = found.psf, constants.SEARCH
-    if extent(psf) > _LONG:  # its faint trails are the last to settle
-        again = np.full(_ROUNDS, usual.edge_cost)
-        psf = _improved(window(scene, psf), psf, again, usual, (most - 1) // 2)
-    psf = np.pad(trim(centred(psf)), _POLISH_ROOM).astype(np.float32)
-    canvas = Canvas(window(scene, psf, _POLISH_SIDE), psf)
-    psf = refitted(canvas, psf, edge_costs.tolist(), fit)
-    if judge(psf).penalty > found.judged.penalty + _ASTRAY:
+def polish(scene: Scene, found: Candidate, scorer: KernelScorer, most_size: int) -> Array:
+    """Refit a kernel with a lower λ in a larger window, unless that scores worse, and centre it."""
+    psf, usual, reach = found.psf, constants.SEARCH, (most_size - 1) // 2
+    params = constants.POLISH if extent(psf) > _SLIGHT.most_size else found.params
+    l0_weights = np.geomspace(found.params.l0_weight, constants.POLISH.l0_weight, _POLISH_ROUNDS)
+    if extent(psf) > _LONG:  # its faint trails are the last to converge
+        psf = _refined(scene, psf, np.full(_ROUNDS, usual.l0_weight), usual, reach)
+    psf = np.pad(trim(centred(psf)), _POLISH_MARGIN).astype(np.float32)
+    solver = LatentSolver(_window(scene, psf, _POLISH_SIDE), psf)
+    psf = alternate(solver, psf, l0_weights.tolist(), params)
+    if scorer.penalty(psf) > found.penalty + _MOST_POLISH_LOSS:
         psf = found.psf
-    return trim(framed(centred(psf), (most - 1) // 2).astype(np.float64))
+    return trim(with_margin(centred(psf), reach).astype(np.float64))

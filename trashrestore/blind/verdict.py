@@ -10,12 +10,12 @@ import scipy.ndimage
 from trashrestore.base.aliases import Array
 from trashrestore.base.machine import in_threads
 from trashrestore.blind import constants
-from trashrestore.blind.edges import Canvas
-from trashrestore.blind.fitting import refitted
-from trashrestore.blind.ripples import Spectrum
+from trashrestore.blind.kernel_update import alternate
+from trashrestore.blind.latent import LatentSolver
 from trashrestore.blind.scene import Scene
-from trashrestore.blind.shapes import area, core, extent
-from trashrestore.blind.sharpness import crispness, is_flat, sharp_cells
+from trashrestore.blind.shapes import core_weight, effective_area, extent
+from trashrestore.blind.sharpness import is_flat, sharpness, stopband_ratios
+from trashrestore.blind.spectrum import LogSpectrum
 
 
 class Verdict(Enum):
@@ -31,88 +31,94 @@ class Verdict(Enum):
 
 @dataclass(frozen=True)
 class Evidence:
-    ripples: float  # those that the kernel explains
-    formula_ripples: float  # and those that the best defocus or straight motion does
-    is_formula: bool  # the kernel is that one
-    added_edges: float  # the log of their cost with the kernel, over that with no blur
-    is_widest: bool  # it has grown as far as it may
+    """What the scorer measured of the kernel."""
+
+    fit: float  # its spectral fit
+    parametric_fit: float  # that of the best disk or line
+    is_parametric: bool  # the kernel is that disk or line
+    objective_rise: float  # the log of the L0 objective with the kernel, over that with no blur
+    is_at_limit: bool  # it has grown as far as it may
 
 
-_SOFT_AREA, _SOFT_CORE = 13, 0.6  # of the kernels that sharp pictures give
-_CRISP, _VERY_CRISP, _DRAWN = 1.55, 2.0, 2.4
-_MOST_ADDED_EDGES = 0.6  # true kernels reach 0.35
-_TRAIL = 5  # pixels; shake is thinner
-_CLEAR_ZEROS = 0.04  # ripples explained
-_DEEP_RIPPLES = 0.15  # blurred print can be as crisp as a drawing, but has these
-_WIDE = 15  # pixels; a wider kernel has ripples, unless it is smooth
-_LEAST_RIPPLES, _SMOOTH_AREA = 0.055, 0.2
+# A sharp picture's own softness gives a kernel of less area than this, or a heavier core.
+_SOFT_AREA, _SOFT_CORE = 13, 0.6
+_SHARP, _VERY_SHARP, _DRAWN = 1.55, 2.0, 2.4  # values of ``sharpness``
+_MOST_OBJECTIVE_RISE = 0.6  # true kernels reach 0.35
+_WIDEST_TRAIL = 5  # pixels; shake is thinner
+_CLEAR_ZEROS = 0.04  # the spectral fit of a disk or line that is really there
+_STRONG_FIT = 0.15  # blurred print can be as sharp as a drawing, but has this
+_WIDE, _LEAST_WIDE_FIT = 15, 0.055  # a kernel wider than this many pixels must have this fit,
+_SMOOTH_SHARE = 0.2  # unless it fills this share of its box
 _PART_SIDE, _PART_ROUNDS = 256, 6
-_LOCAL_GAIN, _LOCAL_SHARE = 0.03, 0.27  # in ripples, and over the shared kernel's
-_SHARP_CELL = 0.48
-_LEAST_LIKENESS = 0.88
-_PLAIN_FORMULA = 0.075  # ripples explained; any wide disk explains about 0.06 of a JPEG's
+_LOCAL_GAIN, _LOCAL_SHARE = 0.03, 0.27  # in spectral fit, and over that of the shared kernel
+_SHARP_CELL = 0.48  # a value of ``stopband_ratios``
+_LEAST_SIMILARITY = 0.88
+_CLEAR_PARAMETRIC_FIT = 0.075  # any wide disk has about 0.06 on a JPEG
 
 
-def _own_kernel(part: Scene, psf: Array) -> Array:
-    fit = replace(constants.SEARCH, below_typical=0.5)
-    return refitted(Canvas(part, psf), psf, [2 * fit.edge_cost] * _PART_ROUNDS, fit)
+def _local_kernel(part: Scene, psf: Array) -> Array:
+    params = replace(constants.SEARCH, reference_quantile=0.5)
+    return alternate(LatentSolver(part, psf), psf, [2 * params.l0_weight] * _PART_ROUNDS, params)
 
 
-def _likeness(first: Array, second: Array) -> float:
+def _similarity(first: Array, second: Array) -> float:
+    """Return the cosine between two smoothed kernels of one shape."""
     first, second = (scipy.ndimage.gaussian_filter(k, 1).ravel() for k in (first, second))
     return float(first @ second / np.linalg.norm(first) / np.linalg.norm(second))
 
 
-def _across(parts: Sequence[Scene], psf: Array, is_formula: bool, threads: int | None) -> Verdict:
-    """Each part refits the kernel. With one blur, none gains much over what they agree on."""
+def _compare_parts(
+    parts: Sequence[Scene], psf: Array, is_parametric: bool, threads: int | None
+) -> Verdict:
+    """Refit the kernel in each part. With one blur, none gains much over what they agree on."""
     side, psf = max(_PART_SIDE, 4 * extent(psf)), np.pad(psf, 2).astype(np.float32)
-    parts = [part[part.best_place(side)] for part in parts if min(part.shape) >= 2.5 * extent(psf)]
+    parts = [part[part.best_window(side)] for part in parts if min(part.shape) >= 2.5 * extent(psf)]
     if not (parts := [part for part in parts if not is_flat(part)]):
         return Verdict.BLURRED
-    kernels = in_threads(lambda part: _own_kernel(part, psf), parts, threads)
-    agreed, found = np.mean(kernels, axis=0), []
-    for spectrum, own in zip(map(Spectrum, parts), kernels, strict=True):
-        common = max(spectrum.explained_by(psf), spectrum.explained_by(agreed))
-        found.append((common, max(spectrum.explained_by(own) - common, 0)))
-    shared, gain = np.mean(found, axis=0)
+    kernels = in_threads(lambda part: _local_kernel(part, psf), parts, threads)
+    mean_kernel, fits = np.mean(kernels, axis=0), []
+    for spectrum, local in zip(map(LogSpectrum, parts), kernels, strict=True):
+        shared = max(spectrum.fit(psf), spectrum.fit(mean_kernel))
+        fits.append((shared, max(spectrum.fit(local) - shared, 0)))
+    shared, gain = np.mean(fits, axis=0)
     contrasts = [part.contrast for part in parts]
-    likeness = np.average([_likeness(own, psf) for own in kernels], weights=contrasts)
+    similarity = np.average([_similarity(local, psf) for local in kernels], weights=contrasts)
     if gain >= max(_LOCAL_GAIN, _LOCAL_SHARE * shared):
         return Verdict.VARIES
-    if is_formula and shared >= _PLAIN_FORMULA:  # a part has too few edges to redraw a wide one
+    if is_parametric and shared >= _CLEAR_PARAMETRIC_FIT:  # a part cannot redraw a wide one
         return Verdict.BLURRED
-    return Verdict.BLURRED if likeness >= _LEAST_LIKENESS else Verdict.UNSURE
+    return Verdict.BLURRED if similarity >= _LEAST_SIMILARITY else Verdict.UNSURE
 
 
 def _is_sharp(scene: Scene, psf: Array, evidence: Evidence) -> bool:
-    """Its own edges pass for a slight blur that leaves no zeros, and a drawn shape for any."""
-    is_soft = area(psf) < _SOFT_AREA or core(psf) > _SOFT_CORE
-    if is_soft and evidence.formula_ripples < _CLEAR_ZEROS:
-        return crispness(scene) >= _CRISP
-    return evidence.ripples < _DEEP_RIPPLES and crispness(scene) >= _DRAWN
+    """Tell whether the kernel is only a sharp picture's own softness, or a drawing's shapes."""
+    is_soft = effective_area(psf) < _SOFT_AREA or core_weight(psf) > _SOFT_CORE
+    if is_soft and evidence.parametric_fit < _CLEAR_ZEROS:
+        return sharpness(scene) >= _SHARP
+    return evidence.fit < _STRONG_FIT and sharpness(scene) >= _DRAWN
 
 
-def _is_of_the_scene(psf: Array, evidence: Evidence) -> bool:
-    """A regular pattern has ripples of its own, which a wrong kernel can explain."""
-    sprawls = evidence.is_widest and not evidence.is_formula and area(psf) > _TRAIL * extent(psf)
-    is_smooth = area(psf) > _SMOOTH_AREA * extent(psf) ** 2
-    lacks_ripples = extent(psf) > _WIDE and evidence.ripples < _LEAST_RIPPLES and not is_smooth
-    return sprawls or lacks_ripples or evidence.added_edges > _MOST_ADDED_EDGES
+def _is_spurious(psf: Array, evidence: Evidence) -> bool:
+    """Tell whether the kernel describes the scene, such as a regular pattern, and not a blur."""
+    area, size = effective_area(psf), extent(psf)
+    sprawls = evidence.is_at_limit and not evidence.is_parametric and area > _WIDEST_TRAIL * size
+    fits_badly = size > _WIDE and evidence.fit < _LEAST_WIDE_FIT and area <= _SMOOTH_SHARE * size**2
+    return sprawls or fits_badly or evidence.objective_rise > _MOST_OBJECTIVE_RISE
 
 
 def verdict(
     scene: Scene, parts: Sequence[Scene], psf: Array, evidence: Evidence, threads: int | None
 ) -> Verdict:
-    """``parts`` are spread over the whole picture."""
-    is_slight = area(psf) < _SOFT_AREA
+    """Decide whether to use a kernel found in ``scene``; ``parts`` span the whole picture."""
+    is_slight = effective_area(psf) < _SOFT_AREA
     if _is_sharp(scene, psf, evidence):
         return Verdict.SHARP
-    if is_slight and np.count_nonzero(psf > 0.25 * psf.max()) < 2:
+    if is_slight and np.count_nonzero(psf > 0.25 * psf.max()) < 2:  # it is nearly a delta
         return Verdict.UNSURE
-    if _is_of_the_scene(psf, evidence):
-        return Verdict.SHARP if crispness(scene) >= _VERY_CRISP else Verdict.UNSURE
+    if _is_spurious(psf, evidence):
+        return Verdict.SHARP if sharpness(scene) >= _VERY_SHARP else Verdict.UNSURE
     if not is_slight:
-        cells = np.hstack(in_threads(lambda part: sharp_cells(part, psf), parts, threads))
-        if np.count_nonzero(cells > _SHARP_CELL) >= 2:  # they would ring
+        ratios = np.hstack(in_threads(lambda part: stopband_ratios(part, psf), parts, threads))
+        if np.count_nonzero(ratios > _SHARP_CELL) >= 2:  # those cells would ring
             return Verdict.VARIES
-    return _across(parts, psf, evidence.is_formula, threads)
+    return _compare_parts(parts, psf, evidence.is_parametric, threads)

@@ -24,8 +24,8 @@ def methods(
     from tabulate import tabulate
 
     from trashrestore.errors import InputError
+    from trashrestore.inputs.psf import parse_blur
     from trashrestore.methods.registry import BUILT_IN
-    from trashrestore.physics.kernels import parse_blur
     from trashrestore.physics.observation import Observation
     from trashrestore.plugins.registry import find_method, installed
 
@@ -42,7 +42,7 @@ def methods(
             )
         return
     method = find_method(name)
-    example = method.complete(Observation(np.zeros((256, 256)), parse_blur("IV")[1], 3.0), {})
+    example = method.complete(Observation.of(np.zeros((256, 256)), parse_blur("IV")[1], 3.0), {})
     rows = [
         [key, str(example[key]), "yes" if key in (*method.tunes, *method.options) else "",
          rule.about + (f" ({', '.join(map(str, rule.choices))})" if rule.choices else "")]

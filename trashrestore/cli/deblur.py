@@ -1,12 +1,13 @@
 """``restore deblur``."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
 from trashrestore.cli import options
-from trashrestore.errors import InputError, WorkError, warn
+from trashrestore.errors import WorkError
 from trashrestore.photo import defaults
 
 
@@ -123,11 +124,10 @@ def deblur(
     tune_for_tiles()
 
     from trashrestore.api.batch import run_batch
+    from trashrestore.api.deblurring import Task
     from trashrestore.api.file_plan import plan_files
-    from trashrestore.api.files import Task
+    from trashrestore.api.files import read_mask
     from trashrestore.compiled.jit import announce_first_compilation
-    from trashrestore.inputs.psf_repair import is_auto, parse_size, read_psf
-    from trashrestore.io.images import read_picture
     from trashrestore.io.kernel_files import KernelFile
     from trashrestore.io.tabular import json_text
     from trashrestore.photo.pipeline import Options
@@ -136,20 +136,10 @@ def deblur(
 
     found, settings = find_method(method), options.assignments(assignments)
     chosen = Options.checked(found, settings, sigma, boundary, strength, tile, tone, dtype)
-    blur = None if is_auto(psf) else read_psf(psf, psf_oversample, psf_tone)
-    for flag, given in (("--psf-size", psf_size), ("--save-psf", save_psf)):
-        if blur and given is not None:
-            raise InputError(f"{flag} is for a kernel that is estimated, but --psf gives one")
-    for flag, given in (("--psf-oversample", psf_oversample), ("--psf-tone", psf_tone)):
-        if not blur and given is not None:
-            raise InputError(f"{flag} is for a kernel that --psf gives, but this one is estimated")
-    observed = read_picture(mask, "mask") if mask else None
-    if observed and observed.fits_header is not None and (observed.pixels == 0).mean() > 0.5:
-        warn(
-            f"most of {mask} is 0, which --mask takes as not observed; if 0 marks the good "
-            "pixels, invert it"
-        )
-    task = Task(blur, parse_size(psf_size), chosen, observed, psf_oversample is not None)
+    said = {"psf_size": psf_size, "save_psf": save_psf}
+    said |= {"psf_oversample": psf_oversample, "psf_tone": psf_tone}
+    task = Task.checked(chosen, psf, said, lambda key: "--" + key.replace("_", "-"))
+    task = replace(task, mask=read_mask(mask)) if mask else task
     inputs = [KernelFile.named_by(psf).path, *([mask] if mask else [])]
     batch = plan_files(photos, out, save_psf, figure, inputs, chosen.dtype == FLOAT32)
     announce_first_compilation()
@@ -157,7 +147,7 @@ def deblur(
     reports = outcome["files"]
     if as_json:
         shared = {
-            "psf": blur.name if blur else defaults.PSF,
+            "psf": task.psf.name if task.psf else defaults.PSF,
             "method": chosen.method.name,
             "trained": bool(chosen.method.network),
             "boundary": chosen.boundary,

@@ -9,10 +9,9 @@ from trashrestore.base import console
 from trashrestore.errors import InputError
 
 if TYPE_CHECKING:
-    from trashrestore.bench.cases import Assumed
+    from trashrestore.bench.cases import Assumed, Case
     from trashrestore.io.datasets import CleanImage
     from trashrestore.io.outputs import Inputs
-    from trashrestore.physics.degrade import Case
 
 BLURS = (
     "I to IV, motion:LENGTH,ANGLE, gaussian:STD, gaussian:SIZE,STD, uniform:SIZE, disk:RADIUS, "
@@ -135,11 +134,11 @@ def inputs_of(images: "list[CleanImage]", *blurs: str | None) -> "Inputs":
 def one_case(blur: str, assumed: "Assumed" = None, **flags: str | None) -> "Case":
     from trashrestore.base.scale import check_sigma
     from trashrestore.bench.cases import CASE_AXES, NOISES, make_case
-    from trashrestore.physics.kernels import parse_blur
+    from trashrestore.inputs.psf import parse_blur
 
     given = {key: CASE_AXES[key](text) for key, text in flags.items() if text is not None}
     if sum(key in given for key in NOISES) != 1 and not given.get("camera"):
         raise InputError("give the noise with one of --photons, --sigma or --bsnr")
     case = make_case(parse_blur(blur), assumed=assumed, **given)
-    check_sigma(case.sigma)
+    check_sigma(given.get("sigma", 0))
     return case

@@ -157,10 +157,10 @@ def run(
     from trashrestore.bench.run.trial import Trial
     from trashrestore.bench.scoring import BLIND_SCORING, SCORING_KEYS, Scoring
     from trashrestore.compiled.jit import announce_first_compilation
+    from trashrestore.inputs.psf import parse_blur
     from trashrestore.io.images import SUFFIXES, check_format, write_picture
     from trashrestore.io.outputs import check_output
     from trashrestore.io.tabular import json_text
-    from trashrestore.physics.kernels import parse_blur
     from trashrestore.physics.noise import parse_seed
     from trashrestore.plugins.own_denoiser import configure
     from trashrestore.plugins.registry import find_method
@@ -214,7 +214,7 @@ def run(
             trial, chosen, settings, search, tick=meter.advance if meter else None
         )
         measured = measure_all(own, outcome.pair).get("metrics", {})
-    for saved, pixels in ((out, outcome.solved.image), (save_degraded, trial.seen.image)):
+    for saved, pixels in ((out, outcome.solved.image), (save_degraded, trial.observation.image)):
         if saved:
             write_picture(saved, _as_saved(saved, pixels))
     title = chosen.heading + (", tuned on the clean image" if tune else "")
@@ -225,7 +225,7 @@ def run(
         shown = scene.beside([(title, outcome.solved.image)])
         panels.save_comparison(shown, scene.titled(sheet.Sheet(), [chosen]), None, figure)
 
-    about |= {"sigma": trial.sigma} if case.bsnr is not None else {}
+    about |= {"sigma": trial.observation.sigma} if bsnr is not None else {}
     if as_json:
         print(json_text(about | outcome.record | measured))
     else:

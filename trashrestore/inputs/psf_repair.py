@@ -9,41 +9,39 @@ import scipy.ndimage
 from trashrestore.base import words
 from trashrestore.base.aliases import Array
 from trashrestore.errors import InputError, warn
+from trashrestore.inputs.psf import Psf, from_array, normalise, one_kernel, read_blur
+from trashrestore.inputs.tags import AUTO, parse_tone
 from trashrestore.io.images import is_grey
 from trashrestore.io.images.picture import are_opposite
-from trashrestore.photo import defaults
-from trashrestore.photo.pipeline import parse_tone
-from trashrestore.physics.blur import to_planes
-from trashrestore.physics.kernels import Psf, from_array, normalise, read_blur, single, trim
+from trashrestore.physics.kernels import trim
 from trashrestore.physics.sampling import binned, upside_down
 from trashrestore.physics.tone import LINEAR
 
-_MOST_ESTIMATED = 255  # pixels
 _LEAST_SIDE = 5
 _LEAST_BACKGROUND = 0.02  # a share of the kernel's weight, below which it is left alone
 _SAME_KERNEL = 0.04  # Σ|k - mean| between channels, below which one kernel serves
 _CLEAR_PEAK = 10  # standard deviations of the background
 
 
-def _moment(weights: Array) -> float:
+def _second_moment(weights: Array) -> float:
     down, across = (np.arange(side) - side // 2 for side in weights.shape)
     return float(np.sum(weights * (down[:, None] ** 2 + across**2)))
 
 
-def _wraps(kernel: Array) -> bool:
-    """Whether it is one compact shape about the corner. Two lone points are a double image."""
+def _is_centred_at_corner(kernel: Array) -> bool:
+    """Tell whether it is one compact shape about the corner. Two lone points are a double image."""
     weights = np.maximum(kernel - np.median(kernel), 0) ** 2
     strong = weights > 1e-3 * weights.max()
     crosses = any(
         len(lines) >= _LEAST_SIDE and lines[:2].any() and lines[-2:].any()
         for lines in (strong, strong.T)
     )
-    compact = 4 * _moment(np.fft.fftshift(weights)) < _moment(weights)
+    compact = 4 * _second_moment(np.fft.fftshift(weights)) < _second_moment(weights)
     return bool(crosses and compact and np.count_nonzero(strong) > 2)
 
 
 def _without_background(kernel: Array) -> Array | None:
-    """The spot alone, if it stands on a level background, with or without noise."""
+    """Return the spot alone if it stands on a level background, noisy or not; else None."""
     if min(kernel.shape) < 2 * _LEAST_SIDE - 1:
         return None
     depth = np.minimum.outer(*(np.minimum(np.arange(n), np.arange(n)[::-1]) for n in kernel.shape))
@@ -69,7 +67,7 @@ def _without_background(kernel: Array) -> Array | None:
 
 
 def _mended(kernel: Array, name: str) -> Array:
-    if _wraps(kernel):
+    if _is_centred_at_corner(kernel):
         warn(f"{name} has its centre at the corner, as an FFT stores it; it is moved to the middle")
         kernel = np.fft.fftshift(kernel)
         kernel[np.abs(kernel) < 1e-7 * kernel.max()] = 0  # it may be as large as the picture
@@ -83,23 +81,23 @@ def _as_sampled(psf: Psf, colour: Array) -> Array:
     name = f"the kernel in {psf.name}" if psf.name else "the kernel"
     if psf.is_formula:
         return psf.kernel
-    if psf.layers is not None and not is_grey(colour):
-        layers = to_planes(psf.layers).astype(np.float64)
+    if psf.channel_kernels is not None and not is_grey(colour):
+        layers = psf.channel_kernels.astype(np.float64)
         if (layers.sum(axis=(1, 2)) > 1e-3 * np.abs(layers).sum()).all():
-            kernels = np.dstack([_mended(layer, name) for layer in layers])
-            mean = kernels.mean(axis=2, keepdims=True)
-            if np.abs(kernels - mean).sum(axis=(0, 1)).max() < _SAME_KERNEL:
-                return np.asarray(mean[..., 0])
+            kernels = np.stack([_mended(layer, name) for layer in layers])
+            mean: Array = kernels.mean(axis=0)
+            if np.abs(kernels - mean).sum(axis=(1, 2)).max() < _SAME_KERNEL:
+                return mean
             warn(f"the three layers of {name} are taken as kernels for red, green and blue")
             return kernels
-    kernel = single(replace(psf, oversampling=1), colour)
+    kernel = one_kernel(replace(psf, oversampling=1), colour)
     return kernel if psf.is_tidy else _mended(kernel, name)
 
 
 def kernel_for(psf: Psf, colour: Array, row_order: str | None = None) -> Array:
     """Return the mended kernel on the grid of a picture whose rows are in this order.
 
-    It is (row, column, 3) if the picture's channels have different ones.
+    It is (row, column), or (3, row, column) if the picture's channels have different ones.
     """
     kernel = binned(_as_sampled(psf, colour), psf.oversampling)
     kernel = kernel if psf.is_formula else trim(kernel)
@@ -112,7 +110,7 @@ def read_psf(
     """Read a kernel, with what its user says of its sampling and its tone curve, or None."""
     factor = None if oversample is None else words.bounded(oversample, "psf oversample", 1, 1000)
     curve = None if tone is None else parse_tone(tone, "psf tone")
-    curve = None if curve == defaults.TONE else curve
+    curve = None if curve == AUTO else curve
     if isinstance(given, str | os.PathLike):
         psf = read_blur(os.fspath(given), tone=curve, oversampling=factor)
     else:
@@ -123,8 +121,5 @@ def read_psf(
 
 
 def is_auto(psf: str) -> bool:
-    return psf.strip().casefold() == defaults.PSF
-
-
-def parse_size(size: object) -> int | None:
-    return None if size is None else words.whole(size, "psf size", 3, _MOST_ESTIMATED)
+    """Tell whether the text asks for the kernel to be estimated."""
+    return psf.strip().casefold() == AUTO

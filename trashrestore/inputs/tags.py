@@ -1,21 +1,34 @@
-"""What a file's tags say of how its values were made."""
+"""What a file's tags, or its user, say of how its values were made."""
 
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from trashrestore.base import words
 from trashrestore.base.aliases import Array
 from trashrestore.base.scale import white_of
+from trashrestore.errors import InputError
 from trashrestore.io.images import Picture, split_alpha
 from trashrestore.io.images.tone_tags import CAMERA, CURVE, stated_tone, tagged_curve
 from trashrestore.physics import tone
 from trashrestore.physics.tone import Curve
 
+AUTO = "auto"  # in place of a kernel or a curve: estimate it
 _OWN = "tagged"  # the name of a curve that a file gives as a table or a gamma
 _AS_SRGB = 1e-3  # profiles store sRGB in many ways, all this close to it
 # The curves of ITU-T H.273. Any other number is taken as sRGB.
 _NAMED = {16: tone.PQ, 18: tone.HLG} | dict.fromkeys((1, 6, 7, 11, 12, 14, 15), tone.BT709)
 _GAMMAS = {4: 2.2, 5: 2.8, 17: 2.6}
+
+
+def parse_tone(text: str, what: str = "tone") -> str:
+    """Return ``auto`` or a curve's name. A near name is another curve, so none is suggested."""
+    names = (AUTO, *tone.NAMES)
+    try:
+        return words.choose(text, names, what)
+    except InputError:
+        listed = ", ".join(names)
+        raise InputError(f"unknown {what} {str(text)[:60]!r}; choose from {listed}") from None
 
 
 def own_curve(picture: Picture) -> Curve | None:
@@ -49,7 +62,7 @@ def in_light(values: Array, picture: Picture, name: str | None) -> tuple[Array, 
 
 @dataclass(frozen=True)
 class Tags:
-    """Its ``repr`` is part of the key under which a capture's results are stored."""
+    """What restoring needs of a file's tags. Its ``repr`` is part of a capture's stored key."""
 
     jpeg_steps: tuple[int, ...] | None = None
     tone: str | None = None  # as ``stated_tone`` gives it
@@ -59,6 +72,7 @@ class Tags:
 
     @classmethod
     def of(cls, picture: Picture) -> "Tags":
+        """Return those of a picture that was read."""
         return cls(
             picture.jpeg_steps,
             stated_tone(picture),

@@ -1,1 +1,1 @@
-"""The registry, and a module for each method."""
+"""A module for each of our methods, and their list."""

@@ -10,14 +10,13 @@ noise that it leaves. V is the transfer function and N the number of pixels:
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.fft
 
-from trashrestore.base.aliases import Settings
+from trashrestore.physics.blur import Tikhonov
 from trashrestore.physics.observation import Observation
 from trashrestore.priors.colour import ColourSpace
 from trashrestore.priors.groups import Grouping, Groups, NoiseSpread
-from trashrestore.solving.features import LEAST_SIGMA, PowerLaw, ProblemFeatures
-from trashrestore.solving.method import Callback, Method, Result, parameter, parameters_of
+from trashrestore.solving.features import LEAST_SIGMA, PowerLaw
+from trashrestore.solving.method import Callback, Method, Result, parameter
 from trashrestore.solving.stopping import DIRECT
 
 HARD = Grouping(block=8, size=16, step=3, window=39, limit=6000, sine=True)
@@ -34,12 +33,17 @@ class Params:
 
 
 def solve(observation: Observation, params: Params, callback: Callback = None) -> Result:
+    """Run the two steps above, and return the result of each as a stage."""
     # The inverses act on the split channels, and would not commute with a scale for each pixel.
-    blur, colours = observation.blur, ColourSpace(observation.planes, observation.noise.colours)
+    blur, colours = (
+        observation.blur.convolution,
+        ColourSpace(observation.planes, observation.noise.channel_covariance),
+    )
     f, conjugate = colours.split(observation.planes), blur.transfer.conj()
     variance = max(observation.sigma, LEAST_SIGMA) ** 2
 
-    response = conjugate / (blur.power + params.inverse * REFERENCE_PIXELS * variance / 255**2)
+    weight = params.inverse * REFERENCE_PIXELS * variance / 255**2
+    response = Tikhonov(blur, weight, on_gradient=False).inverse
     noisy = blur.filter(f, response)
     groups = Groups(colours.guide(colours.merge(noisy)), HARD)
     spread = np.sqrt(variance * NoiseSpread(blur.shape, HARD.basis).variances(abs(response) ** 2))
@@ -48,12 +52,12 @@ def solve(observation: Observation, params: Params, callback: Callback = None) -
     groups = Groups(colours.guide(colours.merge(pilot)), WIENER)
     final = np.empty_like(pilot)
     for channel, plane in enumerate(pilot):
-        power = np.abs(scipy.fft.rfft2(plane)) ** 2 / plane.size
+        power = np.abs(blur.rfft(plane)) ** 2 / plane.size
         response = conjugate * power / (power * blur.power + params.wiener * variance)
         variances = variance * NoiseSpread(blur.shape, WIENER.basis).variances(abs(response) ** 2)
         final[channel] = groups.wiener(blur.filter(f[channel], response), plane, variances)
 
-    stages = tuple(colours.merge(step).clip(*observation.bounds) for step in (pilot, final))
+    stages = tuple(colours.merge(step).clip(*observation.image_bounds) for step in (pilot, final))
     if callback:
         for stage in stages:
             callback(stage)
@@ -66,21 +70,14 @@ _LAWS = {
 }
 
 
-def defaults(observation: Observation) -> Settings:
-    hard = ProblemFeatures.of(observation)
-    return hard.values(_LAWS) | {
-        "threshold": 2.9,
-    }
-
-
 METHOD = Method(
     "bm3d-deb",
     "BM3D-DEB",
     "Regularised inverses and collaborative filtering (Dabov et al., 2008).",
     solve,
     Params,
-    parameters_of(Params),
-    defaults,
+    lambda *_: {"threshold": 2.9},
     laws=_LAWS,
     tunes=("inverse", "wiener", "threshold"),
+    needs_transfer_function=True,
 )

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from trashrestore.base.aliases import Settings
-from trashrestore.physics.blur import laplacian_symbol
 from trashrestore.physics.observation import Observation
+from trashrestore.physics.spectra import laplacian_symbol
 from trashrestore.solving.features import PowerLaw, ProblemFeatures
-from trashrestore.solving.method import Callback, Method, Result, parameter, parameters_of
+from trashrestore.solving.method import Callback, Method, Result, parameter
 from trashrestore.solving.stopping import DIRECT, SCHEDULED
 
 
@@ -25,10 +25,11 @@ class LucyParams:
 
 
 def wiener(observation: Observation, params: WienerParams, callback: Callback = None) -> Result:
+    """Apply scikit-image's Wiener filter to each channel."""
     from skimage import restoration
 
     # A kernel of the same shape as the penalty's spectrum would be taken for a spectrum too.
-    height, width = observation.blur.shape
+    height, width = observation.canvas.shape
     repeats = 1 if observation.kernel.shape != (height, width // 2 + 1) else 3
     # A penalty on the gradient suits photographs better than the default, on the Laplacian.
     gradient = np.sqrt(laplacian_symbol((height, repeats * width))).astype(np.complex64)
@@ -38,12 +39,13 @@ def wiener(observation: Observation, params: WienerParams, callback: Callback = 
         ]
         for plane in np.tile(observation.planes, repeats)
     ]
-    return Result(np.stack(planes).clip(*observation.bounds), 1, DIRECT)
+    return Result(np.stack(planes).clip(*observation.image_bounds), 1, DIRECT)
 
 
 def richardson_lucy(
     observation: Observation, params: LucyParams, callback: Callback = None
 ) -> Result:
+    """Run scikit-image's Richardson-Lucy on each channel."""
     from skimage import restoration
 
     # scikit-image convolves with zeros outside and centres only odd kernels as we do. So the
@@ -54,7 +56,7 @@ def richardson_lucy(
     margin = 4 * reach
     down, across = (
         np.sin(np.pad(np.ones(side + 2 * reach), 3 * reach, "linear_ramp") * np.pi / 2) ** 2
-        for side in observation.blur.shape
+        for side in observation.canvas.shape
     )
     fade = np.outer(down, across)
     planes = [
@@ -67,7 +69,9 @@ def richardson_lucy(
         )[margin:-margin, margin:-margin]
         for plane in observation.planes
     ]
-    return Result((255 * np.stack(planes)).clip(*observation.bounds), params.iterations, SCHEDULED)
+    return Result(
+        (255 * np.stack(planes)).clip(*observation.image_bounds), params.iterations, SCHEDULED
+    )
 
 
 _WIENER_LAWS = {"balance": PowerLaw(1.78e-3, sigma=1.99, resolved=0.43, energy=0.05)}
@@ -75,12 +79,8 @@ _LUCY_LAWS = {"iterations": PowerLaw(13.8, sigma=-1.34, resolved=-0.24, energy=-
 _MOST_ITERATIONS = 500
 
 
-def wiener_defaults(observation: Observation) -> Settings:
-    return ProblemFeatures.of(observation).values(_WIENER_LAWS)
-
-
-def lucy_defaults(observation: Observation) -> Settings:
-    iterations = _LUCY_LAWS["iterations"].at(ProblemFeatures.of(observation))
+def _lucy_defaults(observation: Observation, features: ProblemFeatures) -> Settings:
+    iterations = _LUCY_LAWS["iterations"].at(features)
     return {"iterations": round(min(max(iterations, 1), _MOST_ITERATIONS))}
 
 
@@ -90,10 +90,9 @@ WIENER = Method(
     "scikit-image's Wiener filter, with a penalty on the gradient.",
     wiener,
     WienerParams,
-    parameters_of(WienerParams),
-    wiener_defaults,
     laws=_WIENER_LAWS,
     tunes=("balance",),
+    needs_transfer_function=True,
 )
 RICHARDSON_LUCY = Method(
     "richardson-lucy",
@@ -101,8 +100,8 @@ RICHARDSON_LUCY = Method(
     "scikit-image's Richardson-Lucy iteration.",
     richardson_lucy,
     LucyParams,
-    parameters_of(LucyParams),
-    lucy_defaults,
+    _lucy_defaults,
     laws=_LUCY_LAWS,
     tunes=("iterations",),
+    needs_transfer_function=True,
 )

@@ -37,21 +37,23 @@ from trashrestore.priors.framelet import (
 )
 from trashrestore.priors.groups import Grouping, Groups, NoiseSpread
 from trashrestore.priors.search import MAX_WINDOW
-from trashrestore.solving.data_step import DataStep, tikhonov
-from trashrestore.solving.features import LEAST_SIGMA, PowerLaw, ProblemFeatures
-from trashrestore.solving.method import Callback, Method, Result, parameter, parameters_of
+from trashrestore.solving.data_step import data_step, tikhonov
+from trashrestore.solving.features import LEAST_SIGMA, PowerLaw
+from trashrestore.solving.method import Callback, Method, Result, parameter
 from trashrestore.solving.stopping import SCHEDULED
 
 _WIDE = Grouping(block=8, size=8, step=4, window=21, kaiser=2)
 _GAIN_POWER = 2.15
 _ALONE = 0.45  # κ for a plane that only the framelets filter
 _COARSE_STEP = 2  # between reference blocks, in all rounds but the last
-# A further prior, as a function of (z, x, τ, w) that gives a new z.
-Join = Callable[[Array, Array, float, float], Array] | None
+# A function of (z, x, τ, w) that gives a new z.
+FurtherPrior = Callable[[Array, Array, float, float], Array] | None
 
 
 @dataclass(frozen=True)
 class Params:
+    """The symbols of the equations above, and the sizes of the groups."""
+
     tau: float = parameter("τ at the last iteration", low=1e-3, high=1e3)
     tau_start: float = parameter("τ at the first iteration", low=1e-3, high=1e3)
     gain: float = parameter("g; a larger one trusts the data more", low=1e-6)
@@ -80,6 +82,7 @@ class Params:
 
 @jit
 def shrink_sweep(level: Level, tau: float) -> None:
+    """Shrink the high-pass bands of one framelet level, and synthesise them."""
     plane, dilation, coarser, out, row = level
     limit = np.float32(tau**4)
     for y in range(plane.shape[0]):
@@ -92,8 +95,8 @@ def shrink_sweep(level: Level, tau: float) -> None:
         synthesise_row(row, y, dilation, coarser, out)
 
 
-def thresholds(params: Params) -> list[float]:
-    """A geometric fall that lingers at the high values, where edges form."""
+def tau_schedule(params: Params) -> list[float]:
+    """Return τ for each iteration: a geometric fall that lingers high, where edges form."""
     left = np.linspace(0, 1, params.iterations)[::-1] ** 0.75
     return [float(tau) for tau in params.tau * (params.tau_start / params.tau) ** left]
 
@@ -106,37 +109,41 @@ class _GroupPrior:
         self._spread = NoiseSpread(guide.shape, grouping.basis)
         self._tilt = ((1 + np.indices((grouping.block,) * 2).sum(axis=0)) / 3) ** tilt
 
-    def limits(self, tau: float, noise_power: Array) -> Array:
+    def thresholds(self, tau: float, noise_power: Array) -> Array:
         return np.asarray(np.sqrt(tau**2 + self._spread.variances(noise_power)) * self._tilt)
 
-    def shrink(self, x: Array, limits: Array) -> Array:
-        return np.stack([self.groups.shrink(plane, limits) for plane in x])
+    def shrink(self, x: Array, thresholds: Array) -> Array:
+        return np.stack([self.groups.shrink(plane, thresholds) for plane in x])
 
 
 def solve(
-    observation: Observation, params: Params, callback: Callback = None, join: Join = None
+    observation: Observation,
+    params: Params,
+    callback: Callback = None,
+    further_prior: FurtherPrior = None,
 ) -> Result:
-    data, colours = DataStep(observation, params.refill), ColourSpace.of(observation)
-    frame, power = Framelet(data.f.shape, params.levels), data.blur.mean_power
+    """Run the iteration above, and return the result of each round as a stage."""
+    data, colours = data_step(observation, params.refill), ColourSpace.of(observation)
+    frame, blur = Framelet(data.f.shape, params.levels), observation.blur.convolution
     variance = max(observation.sigma, LEAST_SIGMA) ** 2
 
     def denoise(
         x: Array, tau: float, noise: Array, fine: _GroupPrior, wide: _GroupPrior | None, planes: int
     ) -> Array:
-        limits = fine.limits(tau, noise)
-        z = fine.shrink(x[:planes], limits)
+        thresholds = fine.thresholds(tau, noise)
+        z = fine.shrink(x[:planes], thresholds)
         if wide:
-            z += params.wide_share * (wide.shrink(x[:planes], wide.limits(tau, noise)) - z)
+            z += params.wide_share * (wide.shrink(x[:planes], wide.thresholds(tau, noise)) - z)
         if not params.frame_share and len(z) == len(x):
             return z
-        rms = float(np.sqrt(np.mean(limits**2)))
+        rms = float(np.sqrt(np.mean(thresholds**2)))
         limit = [rms * (params.frame_tau if c < planes else _ALONE) for c in range(3)]
         framed = frame.sweep(x, lambda level, at: shrink_sweep(level, limit[at[0]] / 2 ** at[1]))
         framed[:planes] = z + params.frame_share * (framed[:planes] - z)
         return framed
 
     u = z = tikhonov(observation, params.pilot)
-    rounds = np.array_split(thresholds(params), min(params.rounds, params.iterations))
+    rounds = np.array_split(tau_schedule(params), min(params.rounds, params.iterations))
     stages = []
     for index, taus in enumerate(rounds):
         last = index == len(rounds) - 1
@@ -148,14 +155,14 @@ def solve(
         for tau in taus.tolist():
             weight = variance / (params.gain * tau**_GAIN_POWER)
             before, u = u, data.solve(z, weight)
-            u.clip(*observation.bounds, out=u)
+            u.clip(*observation.image_bounds, out=u)
             x = u + params.momentum * (u - before)
-            noise = params.noise_margin * variance * power / (power + weight) ** 2
+            noise = blur.noise_power(weight, params.noise_margin * variance)
             z = colours.merge(denoise(colours.split(x), tau, noise, fine, wide, planes))
-            z = join(z, x, tau, weight) if join else z
+            z = further_prior(z, x, tau, weight) if further_prior else z
             if callback:
                 callback(z)
-        stages.append(z.clip(*observation.bounds))
+        stages.append(z.clip(*observation.image_bounds))
         del fine, wide  # so that two rounds' buffers never coexist
     return Result(stages[-1], params.iterations, SCHEDULED, tuple(stages))
 
@@ -164,38 +171,32 @@ _LAWS = {
     "tau": PowerLaw(1.32, sigma=0.247, resolved=-0.098),
     "tau_start": PowerLaw(53.9, sigma=-0.017, peak=1),
     "gain": PowerLaw(2.1, sigma=0.06, resolved=0.357, energy=-0.012),
-    "momentum": PowerLaw(0.464, sigma=-0.126, resolved=-0.092, most=0.7),
+    "momentum": PowerLaw(0.464, sigma=-0.126, resolved=-0.092, cap=0.7),
     "noise_margin": PowerLaw(16.8, sigma=-0.017, resolved=0.13, energy=0.041),
     "frame_share": PowerLaw(0.196),
     "frame_tau": PowerLaw(0.121),
     "pilot": PowerLaw(0.00253, sigma=2.013),
 }
-
-
-def defaults(observation: Observation) -> Settings:
-    return ProblemFeatures.of(observation).values(_LAWS) | {
-        "tilt": 0.0,
-        "wide_share": 0.25,
-        "levels": 2,
-        "iterations": 42,
-        "rounds": 6,
-        "size": 16,
-        "step": 1,
-        "window": 35,
-        "refill": 1,
-        "colour_rounds": 100,
-    }
-
-
+DEFAULTS: Settings = {
+    "tilt": 0.0,
+    "wide_share": 0.25,
+    "levels": 2,
+    "iterations": 42,
+    "rounds": 6,
+    "size": 16,
+    "step": 1,
+    "window": 35,
+    "refill": 1,
+    "colour_rounds": 100,
+}
 METHOD = Method(
     "hybrid",
     "Hybrid",
     "Block groups and framelets in one splitting, with a falling threshold (ours).",
     solve,
     Params,
-    parameters_of(Params),
-    defaults,
+    lambda *_: DEFAULTS,
     laws=_LAWS,
     tunes=("tau", "gain"),
-    channel_kernels=True,
+    takes_channel_kernels=True,
 )

@@ -2,18 +2,16 @@
 
 from dataclasses import asdict, dataclass, replace
 
-import numpy as np
-
 from trashrestore.base.aliases import Settings
 from trashrestore.methods import hybrid
 from trashrestore.physics.observation import Observation
-from trashrestore.solving.features import PowerLaw, ProblemFeatures, is_small, settles_slowly
+from trashrestore.solving.features import PowerLaw, ProblemFeatures, converges_slowly, is_small
 
 _LAWS = {
     "tau": PowerLaw(0.746, sigma=0.17, resolved=-0.287, channels=0.949),
     "tau_start": PowerLaw(49.8, sigma=0.003, channels=0.03, peak=1),
     "gain": PowerLaw(2.75, sigma=0.084, resolved=0.392, channels=-0.208),
-    "momentum": PowerLaw(0.37, sigma=-0.101, resolved=-0.276, channels=0.138, most=0.7),
+    "momentum": PowerLaw(0.37, sigma=-0.101, resolved=-0.276, channels=0.138, cap=0.7),
     "noise_margin": PowerLaw(12.1, sigma=0.034, resolved=0.064, channels=-0.336),
     "frame_share": PowerLaw(0.194, resolved=0.094),
     "frame_tau": PowerLaw(0.143, sigma=-0.018, resolved=-0.063),
@@ -30,19 +28,18 @@ class _Schedule:
 
 
 def _schedule(observation: Observation) -> _Schedule:
-    if settles_slowly(observation):
+    if converges_slowly(observation):
         return _Schedule(iterations=36, rounds=6, refill=1)
     small = is_small(observation)
-    if small or np.atleast_3d(observation.image).shape[2] == 1:
+    if small or len(observation.values) == 1:
         return _Schedule(iterations=22, rounds=4, refill=1 if small else 2)
     # Three channels agree on an edge sooner than one.
     return _Schedule(iterations=12, rounds=3, refill=3, window=17)
 
 
-def defaults(observation: Observation) -> Settings:
-    features, schedule = ProblemFeatures.of(observation), _schedule(observation)
+def _defaults(observation: Observation, features: ProblemFeatures) -> Settings:
+    schedule = _schedule(observation)
     return {
-        **features.values(_LAWS),
         **asdict(schedule),
         "iterations": round(schedule.iterations * features.peak**0.3),  # τ has further to fall
         "tilt": 0.0,
@@ -59,6 +56,6 @@ METHOD = replace(
     name="hybrid-fast",
     title="Hybrid, fast",
     about="The hybrid method with a shorter schedule and a narrower search (ours).",
-    defaults=defaults,
+    defaults=_defaults,
     laws=_LAWS,
 )

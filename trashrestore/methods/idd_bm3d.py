@@ -11,15 +11,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trashrestore.base.aliases import Settings
 from trashrestore.methods import bm3d_deb
 from trashrestore.physics.observation import Observation
 from trashrestore.priors.colour import ColourSpace
 from trashrestore.priors.groups import Grouping, Groups
 from trashrestore.priors.search import MAX_WINDOW
-from trashrestore.solving.data_step import DataStep
-from trashrestore.solving.features import LEAST_SIGMA, PowerLaw, ProblemFeatures
-from trashrestore.solving.method import Callback, Method, Result, parameter, parameters_of
+from trashrestore.solving.data_step import data_step
+from trashrestore.solving.features import LEAST_SIGMA, PowerLaw
+from trashrestore.solving.method import Callback, Method, Result, parameter
 from trashrestore.solving.stopping import SCHEDULED
 
 
@@ -33,7 +32,8 @@ class Params:
 
 
 def solve(observation: Observation, params: Params, callback: Callback = None) -> Result:
-    data, colours = DataStep(observation), ColourSpace.of(observation)
+    """Run the iteration above from the result of BM3D-DEB."""
+    data, colours = data_step(observation), ColourSpace.of(observation)
     start = y = bm3d_deb.METHOD.run(observation, {}).planes
     groups = Groups(colours.guide(start), Grouping(4, 8, params.step, params.window))
     weight = max(observation.sigma, LEAST_SIGMA) ** 2 / params.gamma
@@ -45,7 +45,7 @@ def solve(observation: Observation, params: Params, callback: Callback = None) -
         y = data.solve(colours.merge(np.stack(filtered)), weight)
         if callback:
             callback(y)
-    y = y.clip(*observation.bounds)
+    y = y.clip(*observation.image_bounds)
     return Result(y, params.iterations, SCHEDULED, (start, y))
 
 
@@ -55,23 +55,14 @@ _LAWS = {
 }
 
 
-def defaults(observation: Observation) -> Settings:
-    hard = ProblemFeatures.of(observation)
-    return hard.values(_LAWS) | {
-        "iterations": 200,
-        "step": 1,
-        "window": 39,
-    }
-
-
 METHOD = Method(
     "idd-bm3d",
     "IDD-BM3D",
     "Decoupled deblurring and thresholding of block groups (Danielyan et al., 2012).",
     solve,
     Params,
-    parameters_of(Params),
-    defaults,
+    lambda *_: {"iterations": 200, "step": 1, "window": 39},
     laws=_LAWS,
     tunes=("tau", "gamma"),
+    needs_transfer_function=True,
 )

@@ -20,8 +20,8 @@ from trashrestore.priors.nonlocal_tv import NonlocalTV, similarity_graph
 from trashrestore.priors.search import MAX_WINDOW
 from trashrestore.solving.data_step import tikhonov
 from trashrestore.solving.features import PowerLaw, ProblemFeatures
-from trashrestore.solving.method import Callback, Method, Result, parameter, parameters_of
-from trashrestore.solving.stopping import CAPPED, FITTED, SETTLED, move_towards
+from trashrestore.solving.method import Callback, Method, Result, parameter
+from trashrestore.solving.stopping import CAPPED, CONVERGED, FITTED, move_towards
 
 
 @dataclass(frozen=True)
@@ -43,34 +43,34 @@ class Params:
 
 
 def solve(observation: Observation, params: Params, callback: Callback = None) -> Result:
+    """Run the iteration above, on a graph that is made once from a Tikhonov estimate."""
     f, blur, colours = observation.planes, observation.blur, ColourSpace.of(observation)
     guide = colours.guide(tikhonov(observation, params.pilot))
     graph = similarity_graph(guide, params.patch, params.window, params.neighbours, params.h)
     prior = NonlocalTV(graph, len(f))
-    seen = True if observation.unobserved is None else ~observation.unobserved
-    unevenness = 1 if observation.noise_scale is None else observation.noise_scale
-    preconditioner = params.delta * blur.transfer.conj() / (blur.power + params.epsilon)
+    observed = True if observation.unobserved is None else ~observation.unobserved
+    noise_scale = 1 if observation.noise_scale is None else observation.noise_scale
     u = blur.adjoint(f)
-    fit = blur.apply(u)
+    fit = blur.forward(u)
     added = np.zeros_like(f)  # the residuals so far: v = Aᵀ(f + added)
     stopped = CAPPED
     for iteration in range(1, params.max_iter + 1):  # noqa: B007
-        w = u + blur.filter((f + added - fit) * seen, preconditioner)
+        w = u + params.delta * blur.solve((f + added - fit) * observed, params.epsilon)
         smooth = prior.prox(
             colours.split(w), colours.split(u), params.mu * params.delta, params.inner
         )
         change = move_towards(u, colours.merge(smooth), 1.0)
-        fit = blur.apply(u)
+        fit = blur.forward(u)
         added += f - fit
         if callback:
             callback(u)
-        if ((f - fit) / unevenness).std(where=seen) < params.residual * observation.sigma:
+        if ((f - fit) / noise_scale).std(where=observed) < params.residual * observation.sigma:
             stopped = FITTED
         elif change < params.tol:
-            stopped = SETTLED
+            stopped = CONVERGED
         if stopped != CAPPED:
             break
-    return Result(u.clip(*observation.bounds), iteration, stopped)
+    return Result(u.clip(*observation.image_bounds), iteration, stopped)
 
 
 _LAWS = {
@@ -81,15 +81,14 @@ _LAWS = {
 }
 
 
-def defaults(observation: Observation) -> Settings:
-    features = ProblemFeatures.of(observation)
-    return features.values(_LAWS) | {
+def _defaults(observation: Observation, features: ProblemFeatures) -> Settings:
+    return {
         "delta": 1.0,
         "patch": 5,
         "window": 21,
         "neighbours": 10,
         "inner": 10,
-        "residual": 1.0 if observation.noise.white else 0.0,
+        "residual": 1.0 if observation.noise.is_white else 0.0,
         "tol": 5e-4,
         "max_iter": 30,
     }
@@ -101,8 +100,7 @@ METHOD = Method(
     "Total variation on a graph of similar patches, by PBOS (Zhang et al., 2010).",
     solve,
     Params,
-    parameters_of(Params),
-    defaults,
+    _defaults,
     laws=_LAWS,
     tunes=("mu", "h"),
 )

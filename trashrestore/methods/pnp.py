@@ -13,10 +13,10 @@ import numpy as np
 from trashrestore.base.aliases import Settings
 from trashrestore.physics.observation import Observation
 from trashrestore.solving import denoiser
-from trashrestore.solving.data_step import DataStep
+from trashrestore.solving.data_step import data_step
 from trashrestore.solving.denoiser import Denoiser, DenoiserParams
-from trashrestore.solving.features import LEAST_SIGMA, PowerLaw, ProblemFeatures, settles_slowly
-from trashrestore.solving.method import Callback, Method, Result, parameter, parameters_of
+from trashrestore.solving.features import LEAST_SIGMA, PowerLaw, ProblemFeatures, converges_slowly
+from trashrestore.solving.method import Callback, Method, Result, parameter
 from trashrestore.solving.network import Network
 from trashrestore.solving.stopping import SCHEDULED
 
@@ -32,32 +32,29 @@ class Params(DenoiserParams):
 
 
 def solve(observation: Observation, params: Params, callback: Callback, network: Network) -> Result:
-    data, denoise = DataStep(observation), Denoiser(network, params.device, observation)
+    """Run the iteration above, with this network as D."""
+    data, denoise = data_step(observation), Denoiser(network, params.device, observation)
     variance = max(observation.sigma, LEAST_SIGMA) ** 2
     z = observation.planes
     for level in np.geomspace(params.level_start, params.level, params.iterations).tolist():
         for _ in range(1 if observation.unobserved is None else _REFILLS):
             u = data.solve(z, params.lam * variance / level**2)
-        z = denoise(u.clip(*observation.bounds), level)
+        z = denoise(u.clip(*observation.image_bounds), level)
         if callback:
             callback(z)
-    return Result(z.clip(*observation.bounds), params.iterations, SCHEDULED)
+    return Result(z.clip(*observation.image_bounds), params.iterations, SCHEDULED)
 
 
 _LAWS = {
     "lam": PowerLaw(0.238, sigma=0.098, resolved=0.184),
-    "level": PowerLaw(2.27, sigma=0.421, resolved=-0.216, most=200),
-    "level_start": PowerLaw(54.6, sigma=0.098, peak=1, most=1000),
+    "level": PowerLaw(2.27, sigma=0.421, resolved=-0.216, cap=200),
+    "level_start": PowerLaw(54.6, sigma=0.098, peak=1, cap=1000),
 }
 
 
-def defaults(observation: Observation) -> Settings:
-    features, usual = ProblemFeatures.of(observation), 24 if settles_slowly(observation) else 8
-    return (
-        features.values(_LAWS)
-        | denoiser.DEFAULTS
-        | {"iterations": round(usual * features.peak**0.3)}
-    )
+def _defaults(observation: Observation, features: ProblemFeatures) -> Settings:
+    iterations = round((24 if converges_slowly(observation) else 8) * features.peak**0.3)
+    return denoiser.DEFAULTS | {"iterations": iterations}
 
 
 METHOD = Method(
@@ -66,10 +63,9 @@ METHOD = Method(
     "Plug-and-play as in DPIR, with FFDNet or your denoiser (trained; needs PyTorch).",
     solve,
     Params,
-    parameters_of(Params),
-    defaults,
+    _defaults,
     laws=_LAWS,
     tunes=("lam", "level"),
     network=Network(),
-    channel_kernels=True,
+    takes_channel_kernels=True,
 )

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from trashrestore.base.aliases import Array, Settings
+from trashrestore.base.axes import to_planes
 from trashrestore.methods import idd_bm3d
 from trashrestore.methods.mdal import nonlocal_defaults
 from trashrestore.physics.observation import Observation
@@ -17,7 +18,7 @@ from trashrestore.priors.colour import ColourSpace
 from trashrestore.priors.framelet import Framelet
 from trashrestore.solving.features import PowerLaw, ProblemFeatures
 from trashrestore.solving.mdal_iteration import Iteration, NonlocalParams
-from trashrestore.solving.method import Callback, Method, Result, parameter, parameters_of
+from trashrestore.solving.method import Callback, Method, Result, parameter
 
 RHO = 3.0
 ORACLE_POWER = 4
@@ -40,6 +41,7 @@ class Params(OracleParams):
 
 
 def solve(observation: Observation, params: Params, callback: Callback = None) -> Result:
+    """Run the stages above, and return the result of each."""
     iteration = Iteration(observation, params, callback)
     stages = [iteration.stage(params.lam)]
     outside = idd_bm3d.METHOD.run(observation, {}).planes if params.support == "idd-bm3d" else None
@@ -58,14 +60,15 @@ def solve(observation: Observation, params: Params, callback: Callback = None) -
 def solve_oracle(
     observation: Observation, params: OracleParams, callback: Callback, truth: Array
 ) -> Result:
+    """Run one stage with the support of the truth, a (row, column[, channel]) image."""
     iteration = Iteration(observation, params, callback)
-    support = iteration.support(observation.to_canvas(truth), params.rho**-ORACLE_POWER)
+    support = iteration.support(observation.to_canvas(to_planes(truth)), params.rho**-ORACLE_POWER)
     return iteration.stage(params.lam, support=support)
 
 
 def support_accuracy(support: Array, observation: Observation, truth: Array) -> dict[str, float]:
-    """Precision and recall, over the high-pass bands, against the oracle's support at ρ = 3."""
-    canvas = ColourSpace.of(observation).split(observation.to_canvas(truth))
+    """Return a support's precision and recall in the high-pass bands, against the oracle's."""
+    canvas = ColourSpace.of(observation).split(observation.to_canvas(to_planes(truth)))
     true = Framelet(canvas.shape, support.shape[1]).support(canvas, RHO**-ORACLE_POWER)
     found, true = support[..., 1:, :], true[..., 1:, :]
     hits, claimed, wanted = (int(np.count_nonzero(each)) for each in (found & true, found, true))
@@ -79,37 +82,15 @@ _LAWS = {
     "lam": PowerLaw(0.54, sigma=2.03, resolved=0.84, energy=0.20),
     "nu": PowerLaw(0.0169, sigma=1.65, resolved=0.62, energy=0.06),
 }
-
-
-def defaults(observation: Observation) -> Settings:
-    features = ProblemFeatures.of(observation)
-    return (
-        nonlocal_defaults(observation)
-        | features.values(_LAWS)
-        | {
-            "rho": RHO,
-            "stages": 3,
-            "support": "detected",
-            "restart_gain": 1.0,
-        }
-    )
-
-
 _ORACLE_LAWS = {
     "lam": PowerLaw(27.1, sigma=1.76, resolved=-0.69, energy=-0.35),
     "nu": PowerLaw(8.8e-6, sigma=1.75, resolved=0.23, energy=0.36),
 }
 
 
-def oracle_defaults(observation: Observation) -> Settings:
-    features = ProblemFeatures.of(observation)
-    return (
-        nonlocal_defaults(observation)
-        | features.values(_ORACLE_LAWS)
-        | {
-            "rho": RHO,
-        }
-    )
+def _defaults(observation: Observation, features: ProblemFeatures) -> Settings:
+    own: Settings = {"rho": RHO, "stages": 3, "support": "detected", "restart_gain": 1.0}
+    return nonlocal_defaults(observation, features) | own
 
 
 PROPOSED = Method(
@@ -118,8 +99,7 @@ PROPOSED = Method(
     "Non-local MDAL restarted with a detected support (He and Wang).",
     solve,
     Params,
-    parameters_of(Params),
-    defaults,
+    _defaults,
     laws=_LAWS,
     tunes=("lam", "nu"),
     options={"stages": (2, 3)},
@@ -130,8 +110,7 @@ ORACLE = Method(
     "The same model, told the clean image's support. A bound, not a usable method.",
     solve_oracle,
     OracleParams,
-    parameters_of(OracleParams),
-    oracle_defaults,
+    _defaults,
     laws=_ORACLE_LAWS,
     tunes=("lam", "nu"),
     oracle=True,

@@ -23,9 +23,9 @@ from trashrestore.priors.framelet import (
     analyse_row,
     synthesise_row,
 )
-from trashrestore.solving.data_step import DataStep
+from trashrestore.solving.data_step import data_step
 from trashrestore.solving.features import PowerLaw, ProblemFeatures
-from trashrestore.solving.method import Callback, Method, Result, parameter, parameters_of
+from trashrestore.solving.method import Callback, Method, Result, parameter
 from trashrestore.solving.stopping import CAPPED, StoppingRule, move_towards
 
 
@@ -69,7 +69,8 @@ def shrink_sweep(level: Level, b: Array, threshold: float, isotropic: bool) -> N
 
 
 def solve(observation: Observation, params: Params, callback: Callback = None) -> Result:
-    data = DataStep(observation)
+    """Run the iteration above from zero, until it converges."""
+    data = data_step(observation)
     frame, colours = Framelet(data.f.shape, params.levels), ColourSpace.of(observation)
     rule = StoppingRule(data, params.tol)
     b, u, target = frame.zeros(), np.zeros_like(data.f), np.zeros_like(data.f)
@@ -87,20 +88,12 @@ def solve(observation: Observation, params: Params, callback: Callback = None) -
     return Result(u, params.max_iter, CAPPED)
 
 
-_LAWS = {
-    "lam": PowerLaw(0.22, sigma=1.76, resolved=0.65, energy=0.15),
-}
+_LAWS = {"lam": PowerLaw(0.22, sigma=1.76, resolved=0.65, energy=0.15)}
 
 
-def defaults(observation: Observation) -> Settings:
-    features = ProblemFeatures.of(observation)
-    return features.values(_LAWS) | {
-        "mu": 0.05 * features.penalty_scale,
-        "isotropic": True,
-        "levels": 1,
-        "tol": 5e-4,
-        "max_iter": 300,
-    }
+def _defaults(observation: Observation, features: ProblemFeatures) -> Settings:
+    mu = 0.05 * features.penalty_scale
+    return {"mu": mu, "isotropic": True, "levels": 1, "tol": 5e-4, "max_iter": 300}
 
 
 METHOD = Method(
@@ -109,8 +102,7 @@ METHOD = Method(
     "The l1 norm of framelet coefficients (Cai, Osher and Shen, 2009).",
     solve,
     Params,
-    parameters_of(Params),
-    defaults,
+    _defaults,
     laws=_LAWS,
     tunes=("lam",),
 )

@@ -9,21 +9,22 @@ _LUMA = np.array([0.299, 0.587, 0.114], np.float32)
 _SIDE = 384  # of the middle part that is looked at
 _LOW = 3  # frequencies along each axis; a blurred picture has little at higher ones
 _STEPS = range(2, 41)
-_LEAST_COUNT, _LEAST_COMB = 80, 0.4
+_LEAST_COUNT, _LEAST_PERIODICITY = 80, 0.4
 
 
 def _step(coefficients: Array) -> int | None:
-    """The step whose multiples, other than zero, the coefficients gather at."""
-    combs = {}
+    """Return the step at whose non-zero multiples DCT coefficients gather, if there is one."""
+    periodicity = {}
     for step in _STEPS:
         multiples = coefficients[np.abs(coefficients) > step / 2] / step
         if len(multiples) >= _LEAST_COUNT:
-            combs[step] = np.cos(2 * np.pi * multiples).mean()
-    best = max(combs, key=combs.__getitem__, default=None)
-    return best if best and combs[best] > _LEAST_COMB else None
+            periodicity[step] = np.cos(2 * np.pi * multiples).mean()
+    best = max(periodicity, key=periodicity.__getitem__, default=None)
+    return best if best and periodicity[best] > _LEAST_PERIODICITY else None
 
 
 def _steps(luma: Array) -> list[int]:
+    """Return the steps that are found at the low frequencies of 8x8 blocks."""
     rows, columns = (side // 8 for side in luma.shape)
     blocks = luma[: 8 * rows, : 8 * columns].reshape(rows, 8, columns, 8)
     spectra = scipy.fft.dctn(blocks, axes=(1, 3), norm="ortho")
@@ -31,10 +32,10 @@ def _steps(luma: Array) -> list[int]:
     return [step for step in steps if step]
 
 
-def jpeg_step(colour: Array, stated: tuple[int, ...] | None) -> float:
-    """The mean quantisation step at low frequencies, or 0 if there was no compression."""
-    if stated:
-        return float(np.reshape(stated, (8, 8))[:_LOW, :_LOW].mean())
+def jpeg_step(colour: Array, table: tuple[int, ...] | None) -> float:
+    """Return JPEG's mean quantisation step at low frequencies, in stored units, or else 0."""
+    if table:
+        return float(np.reshape(table, (8, 8))[:_LOW, :_LOW].mean())
     if colour.dtype != np.uint8 or min(colour.shape[:2]) < 64:
         return 0.0
     top, left = (max(side - _SIDE, 0) // 16 * 8 for side in colour.shape[:2])

@@ -1,6 +1,6 @@
-"""How a file came to be, as far as its values and tags tell:
+"""The image formation model of a file, as far as its values and tags tell:
 
-values = curve(clip(kernel * light + noise)), wherever a pixel was observed.
+stored values = curve(clip(kernel * light + noise)), wherever a pixel was observed.
 """
 
 from dataclasses import dataclass, replace
@@ -9,84 +9,60 @@ from functools import cached_property
 import numpy as np
 
 from trashrestore.base.aliases import Array
+from trashrestore.base.axes import to_planes
 from trashrestore.base.scale import PEAK, check_sigma, white_of
-from trashrestore.inputs.tags import Tags
-from trashrestore.photo import defaults, highlights, tone
+from trashrestore.inputs.tags import AUTO, Tags
+from trashrestore.photo import tone
 from trashrestore.photo.compression import jpeg_step
-from trashrestore.photo.levels import Levels, Values
-from trashrestore.photo.noise import Noise, estimate_noise, usual_brightness
-from trashrestore.photo.observed import blank_pixels, observed_pixels
+from trashrestore.photo.highlights import dilate
+from trashrestore.photo.levels import Normalisation, ValueRange
+from trashrestore.photo.masks import blank_pixels, observed_pixels
+from trashrestore.photo.noise import Noise, estimate_noise, typical_brightness
+from trashrestore.photo.picture import Photo
 from trashrestore.photo.samples import Samples, windows
-from trashrestore.physics.blur import to_planes
 from trashrestore.physics.kernels import check_fits, trim
 from trashrestore.physics.noise import ROUNDING
 from trashrestore.physics.observation import Observation
 from trashrestore.physics.tone import HLG, LINEAR, PQ, SRGB, Curve
+from trashrestore.solving.tiles import Index
 
-Index = tuple[Array, ...]
 _NOT_YET_KNOWN = Noise(1.0, 0.0, 0.0)
 
 
 @dataclass(frozen=True)
-class Model:
-    """The picture stays in its own type. Only the window in hand is ever converted to floats."""
+class FormationModel:
+    """A picture, with each term of the equation above.
 
-    colour: Array
-    kernel: Array  # with a third axis, one for each channel
-    observed: Array | None
+    Build it in three steps: :meth:`as_stored`, :meth:`in_tone`, :meth:`with_noise`. The picture
+    stays in its own type, and only the window in hand is ever converted to floats.
+    """
+
+    colour: Array  # stored values, (row, column[, 3]), without alpha
+    kernels: Array  # (channel, row, column), with one channel if all share a kernel
+    observed: Array | None  # the (row, column) mask of pixels to fit; None for all
     blank: Array | None  # pixels that are no part of the picture, and are left as they are
-    values: Values
-    levels: Levels
+    values: ValueRange
+    levels: Normalisation
     tags: Tags
     jpeg_step: float
     threads: int | None = None
     noise: Noise = _NOT_YET_KNOWN
-    sigma: float = 0.0  # the noise's, in the file's units
+    sigma: float = 0.0  # the noise's, in stored units
 
     @classmethod
-    def of(
-        cls,
-        colour: Array,
-        kernel: Array,
-        tags: Tags,
-        tone_name: str = defaults.TONE,
-        sigma: float | None = None,
-        alpha: Array | None = None,
-        mask: Array | None = None,
-        name: str = "the image",
-        threads: int | None = None,
-    ) -> "Model":
-        model = cls.as_stored(colour, kernel, tags, alpha, mask, name, threads)
-        if model.is_constant:
-            return replace(model, sigma=sigma or 0.0)
-        model = model.in_tone(model.find_tone() if tone_name == defaults.TONE else tone_name)
-        if sigma is not None:
-            check_sigma(sigma, white_of(model.values.landmarks))
-            return model._with_sigma(sigma)
-        noise = estimate_noise(model._samples, model._rounding, model.jpeg_step)
-        return replace(model, noise=noise, sigma=noise.stored_sigma(model.levels))
+    def as_stored(cls, photo: Photo, kernel: Array, threads: int | None) -> "FormationModel":
+        """Find which pixels are observed, and take their values as light.
 
-    @classmethod
-    def as_stored(
-        cls,
-        colour: Array,
-        kernel: Array,
-        tags: Tags,
-        alpha: Array | None,
-        mask: Array | None,
-        name: str,
-        threads: int | None,
-    ) -> "Model":
-        """With its values taken as light, and no estimate of noise."""
-        kernel = trim(kernel)
-        check_fits(kernel, colour.shape, name)
-        one_kernel = np.atleast_3d(kernel).mean(axis=2)
-        step = jpeg_step(colour, tags.jpeg_steps)
-        blank, fringe = blank_pixels(colour, alpha, one_kernel, step)
-        observed = observed_pixels(colour, fringe, mask, one_kernel, name)
-        values = Values.of(colour, observed, name)
-        levels = Levels.of(values, Curve())
-        return cls(colour, kernel, observed, blank, values, levels, tags, step, threads)
+        ``kernel`` is ([channel,] row, column).
+        """
+        kernels, colour = trim(kernel.reshape(-1, *kernel.shape[-2:])), photo.colour
+        check_fits(kernels.shape[1:], colour.shape, photo.name)
+        step, mean_kernel = jpeg_step(colour, photo.tags.jpeg_steps), kernels.mean(axis=0)
+        blank, with_fringe = blank_pixels(colour, photo.alpha, mean_kernel, step)
+        observed = observed_pixels(colour, with_fringe, photo.mask, mean_kernel, photo.name)
+        values = ValueRange.of(colour, observed, photo.name)
+        levels = Normalisation.of(values, Curve())
+        return cls(colour, kernels, observed, blank, values, levels, photo.tags, step, threads)
 
     @property
     def _white(self) -> float:
@@ -94,76 +70,74 @@ class Model:
 
     @property
     def could_be_curved(self) -> bool:
+        """Whether its tags and its range of values leave a tone curve possible."""
         return tone.could_be_curved(self.values, self._white, self.tags)
 
     @property
     def curve_name(self) -> str:
-        """Return the name of the curve that it has, if it has one."""
+        """The name of the curve that it has, if it has one."""
         return self.tags.curve.name if self.tags.curve else SRGB
 
     def find_tone(self) -> str:
-        """Of a model :meth:`as_stored`."""
+        """Return the name of the likelier tone curve, for a model that is still as stored."""
         # With no blur there is nothing to undo in light, and noise is more even as it is stored.
-        if self.kernel.size == 1 or not self.could_be_curved:
+        if self.kernels.size == 1 or not self.could_be_curved:
             return LINEAR
         curved = tone.is_curved(self._samples, self._white, self.tags, self.jpeg_step)
         return self.curve_name if curved else LINEAR
 
-    def in_tone(self, name: str) -> "Model":
-        if name == self.levels.curve.name:
+    def in_tone(self, name: str) -> "FormationModel":
+        """Return it with this tone curve undone, or under ``auto`` the likelier one."""
+        if name == AUTO and not self.is_constant:
+            name = self.find_tone()
+        if self.is_constant or name == self.levels.curve.name:
             return self
         if not (curve := self.tags.curve) or curve.name != name:
             # These two are not powers, so a dark picture's white cannot be guessed from its values.
             is_deep = name in (PQ, HLG) and self.colour.dtype.kind == "u"
             curve = Curve.named(name, np.iinfo(self.colour.dtype).max if is_deep else self._white)
-        return replace(self, levels=Levels.of(self.values, curve))
+        return replace(self, levels=Normalisation.of(self.values, curve))
 
     @property
     def is_constant(self) -> bool:
+        """Whether each channel has one value, so that there is nothing to restore."""
         return self.levels.unit == 0
-
-    @property
-    def _rounding(self) -> float:
-        return 0.0 if self.colour.dtype.kind == "f" else ROUNDING
 
     @cached_property
     def _samples(self) -> Samples:
-        places = windows(self.colour.shape, self.kernel.shape[:2])
-        seen = [self.observe(index, "open") for index in places]
-        return Samples(
-            [replace(each, channel_kernels=None) for each in seen], self.levels, self.threads
-        )
+        places = windows(self.colour.shape[:2], self.kernels.shape[1:])
+        observed = [self.observe(index, "open") for index in places]
+        alike = [replace(each, kernels=each.kernel[None]) for each in observed]
+        return Samples(alike, self.levels, self.threads)
 
-    def _with_sigma(self, sigma: float) -> "Model":
-        sigma = max(sigma, self._rounding)
-        usual = usual_brightness(self._samples)
-        bounded = min(sigma, 1e3 * PEAK * self.levels.unit)
-        return replace(self, noise=Noise(0, 0, usual).plus(bounded, self.levels), sigma=sigma)
+    def with_noise(self, sigma: float | None = None) -> "FormationModel":
+        """Return it with its noise estimated; or with even noise of this σ, in stored units."""
+        if self.is_constant:
+            return replace(self, sigma=sigma or 0.0)
+        rounding, levels = 0.0 if self.colour.dtype.kind == "f" else ROUNDING, self.levels
+        if sigma is None:
+            noise = estimate_noise(self._samples, rounding, self.jpeg_step)
+            return replace(self, noise=noise, sigma=noise.stored_sigma(levels))
+        check_sigma(sigma, white_of(self.values.percentiles))
+        sigma, silent = max(sigma, rounding), Noise(0, 0, typical_brightness(self._samples))
+        noise = silent.plus(min(sigma, 1e3 * PEAK * levels.unit), levels)
+        return replace(self, noise=noise, sigma=sigma)
 
     def observe(self, index: Index, boundary: str) -> Observation:
-        """A window of the picture, as light."""
-        raw, levels = self.colour[index], self.levels
-        saturated, floor = raw >= self.values.ceiling, None
-        if self.observed is None:
-            image = levels.to_grey_levels(raw)
-        else:
-            missing = ~self.observed[index]
-            raw[missing] = saturated[missing] = 0
-            image = levels.to_grey_levels(raw)
-            image[missing] = np.nan
-        if saturated.any() and self.kernel.size > 1:
+        """Return a window of the picture in grey levels, with its unobserved pixels NaN."""
+        stored, levels = self.colour[index], self.levels
+        saturated, lower_bound = stored >= self.values.saturation, None
+        missing = np.zeros(0, int) if self.observed is None else ~self.observed[index]
+        stored[missing] = saturated[missing] = 0
+        values = to_planes(grey_levels := levels.to_grey_levels(stored))
+        grey_levels[missing] = np.nan
+        if saturated.any() and self.kernels.size > 1:
             # Blooming and compression spoil the neighbours too.
-            unsure = highlights.widened(saturated, 1) & ~np.isnan(image)
-            floor = np.where(unsure, image, -np.inf)
-            image[unsure] = np.nan
+            one_sided = dilate(to_planes(saturated), 1) & ~np.isnan(values)
+            lower_bound = np.where(one_sided, values, -np.inf)
+            values[one_sided] = np.nan
         black = ((levels.black - levels.offset) / levels.unit).astype(np.float32)[:, None, None]
+        sigma, noise = self.noise.sigma, self.noise.for_solver(levels)
         return Observation(
-            image,
-            np.atleast_3d(self.kernel).mean(axis=2),
-            self.noise.sigma,
-            boundary,
-            floor,
-            (black, np.inf),
-            self.noise.shape(levels),
-            to_planes(self.kernel) if self.kernel.ndim == 3 else None,
+            values, self.kernels, sigma, boundary, lower_bound, (black, np.inf), noise
         )

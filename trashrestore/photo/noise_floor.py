@@ -1,7 +1,7 @@
 """Measuring noise in one plane: in the kernel's zeros, or failing that in the flattest patches.
 
 Sensor noise is as strong at high frequencies as anywhere; kernel error and demosaicing show at
-middle ones. ``shape`` is the variance at each pixel over the one that is returned.
+middle ones. ``relative`` is the variance at each pixel over the one that is returned.
 """
 
 import math
@@ -12,19 +12,22 @@ import scipy.ndimage
 from numpy.lib.stride_tricks import sliding_window_view
 
 from trashrestore.base.aliases import Array
-from trashrestore.physics.blur import Blur, laplacian_symbol
+from trashrestore.physics import spectra
+from trashrestore.physics.blur import Convolution
+from trashrestore.physics.spectra import HIGH_BAND, MIDDLE_BAND
 
-_MIDDLE, _HIGH = (0.17, 0.3), (0.3, 0.6)  # cycles per pixel
 _NULL = 0.01  # |H|² below this counts as a zero
 
 
-def flat_patch_variance(plane: Array, shape: Array) -> float:
-    """From the smallest principal components of the complete patches with the least texture."""
+def flat_patch_variance(plane: Array, relative: Array) -> float:
+    """Return the noise's variance, by PCA of the flattest patches; NaN if there are too few."""
     for side in (7, 4, 3, 2):
         if min(plane.shape) < side:
             continue
         patches = sliding_window_view(plane, (side, side))[::2, ::2].reshape(-1, side * side)
-        scales = np.sqrt(sliding_window_view(shape, (side, side))[::2, ::2, side // 2, side // 2])
+        scales = np.sqrt(
+            sliding_window_view(relative, (side, side))[::2, ::2, side // 2, side // 2]
+        )
         means = patches.mean(axis=1, keepdims=True)
         patches = means + (patches - means) / scales.reshape(-1, 1)
         patches = patches[np.ptp(patches, axis=1) > 0]  # NaN and clipped patches go
@@ -46,14 +49,14 @@ def flat_patch_variance(plane: Array, shape: Array) -> float:
     return variance
 
 
-def _floor(power: Array, passed: Array) -> tuple[float, float]:
-    """The constant in power ≈ slope·passed + constant, and its standard error.
+def _fit_floor(power: Array, signal: Array) -> tuple[float, float]:
+    """Return the constant in power ≈ slope·signal + constant, and its standard error.
 
     A periodogram's spread equals its mean, so least squares are weighted by the last fit.
     """
-    weakest = passed <= np.quantile(passed, 0.6)
-    power, passed = power[weakest], passed[weakest]
-    terms = np.stack([np.ones_like(passed), passed / max(passed.mean(), 1e-30)], axis=1)
+    weakest = signal <= np.quantile(signal, 0.6)
+    power, signal = power[weakest], signal[weakest]
+    terms = np.stack([np.ones_like(signal), signal / max(signal.mean(), 1e-30)], axis=1)
     expected = np.full_like(power, power.mean() + 1e-30)
     for _ in range(6):
         weighted = terms / expected[:, None]
@@ -63,34 +66,36 @@ def _floor(power: Array, passed: Array) -> tuple[float, float]:
     return float(fit[0]), math.sqrt(3 * covariance[0, 0])  # windowing ties frequencies together
 
 
-def spectral_floors(plane: Array, kernel: Array, shape: Array) -> tuple[float, float] | None:
-    """The white noise's variance, and the excess over it at middle frequencies."""
+def spectral_floors(plane: Array, kernel: Array, relative: Array) -> tuple[float, float] | None:
+    """Return white noise's variance, and the excess over it at middle frequencies.
+
+    It is None if the kernel has no zeros, or too little of the plane is observed (not NaN).
+    """
     known = ~np.isnan(plane)
     if kernel.size == 1 or min(plane.shape) < 32 or not known.any():
         return None
-    taper = np.outer(*(np.minimum(2 * np.hanning(side), 1) for side in plane.shape))
+    taper = np.outer(*map(spectra.taper, plane.shape))
     if not known.all():
-        taper *= (
-            np.sin(np.pi / 2 * np.minimum(scipy.ndimage.distance_transform_edt(known) / 24, 1)) ** 2
-        )
+        distance = scipy.ndimage.distance_transform_edt(known)
+        taper *= np.sin(np.pi / 2 * np.minimum(distance / 24, 1)) ** 2
     if np.mean(taper**2) < 0.15:
         return None
     tapered = np.where(known, plane - plane[known].mean(), 0) * taper
-    power = np.abs(scipy.fft.rfft2(tapered)) ** 2 / np.sum(taper**2 * shape)
-    transfer = Blur(kernel, plane.shape, np.float64).power
-    passed = transfer / np.maximum(laplacian_symbol(plane.shape), 1e-6) ** 1.2
+    power = np.abs(scipy.fft.rfft2(tapered)) ** 2 / np.sum(taper**2 * relative)
+    transfer = Convolution(kernel, plane.shape, np.float64).power
+    # The spectrum of a typical scene through this kernel, up to a factor.
+    signal = transfer / np.maximum(spectra.laplacian_symbol(plane.shape), 1e-6) ** 1.2
     # The taper smears the picture's spectrum, which fills the kernel's zeros a little.
-    spread = np.abs(scipy.fft.rfft2(taper)) ** 2 / np.sum(taper**2) / taper.size
-    passed = scipy.fft.rfft2(
-        scipy.fft.irfft2(np.minimum(passed, 1), plane.shape) * scipy.fft.irfft2(spread, plane.shape)
+    leakage = np.abs(scipy.fft.rfft2(taper)) ** 2 / np.sum(taper**2) / taper.size
+    signal = scipy.fft.rfft2(
+        scipy.fft.irfft2(np.minimum(signal, 1), plane.shape)
+        * scipy.fft.irfft2(leakage, plane.shape)
     ).real
-    radius = np.hypot(
-        scipy.fft.fftfreq(plane.shape[0])[:, None], scipy.fft.rfftfreq(plane.shape[1])
-    )
+    radius = spectra.radial_frequency(plane.shape)
     (middle, middle_error), (high, high_error) = (
-        _floor(power[band], passed[band])
-        for band in ((radius > a) & (radius <= b) for a, b in (_MIDDLE, _HIGH))
+        _fit_floor(power[band], signal[band])
+        for band in ((radius > a) & (radius <= b) for a, b in (MIDDLE_BAND, HIGH_BAND))
     )
-    if high < 5 * high_error or transfer[radius > _HIGH[0]].min() > _NULL:
+    if high < 5 * high_error or transfer[radius > HIGH_BAND[0]].min() > _NULL:
         return None  # the kernel passes too much for its zeros to tell
     return high, max(middle - middle_error - high, 0)

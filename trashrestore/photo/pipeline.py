@@ -7,35 +7,24 @@ import numpy as np
 
 from trashrestore.base import words
 from trashrestore.base.aliases import Array, Settings
-from trashrestore.errors import InputError
-from trashrestore.inputs.tags import NO_TAGS, Tags
-from trashrestore.io.images import is_grey, split_alpha
-from trashrestore.io.limits import check_pixels
+from trashrestore.base.axes import to_planes
+from trashrestore.inputs.tags import parse_tone
 from trashrestore.photo import defaults, highlights, stars, storage
-from trashrestore.photo.model import Index, Model
-from trashrestore.photo.observed import measured_pixels
-from trashrestore.physics.observation import BOUNDARIES, Observation, Shot
-from trashrestore.physics.tone import NAMES
+from trashrestore.photo.model import FormationModel
+from trashrestore.photo.picture import Photo
+from trashrestore.physics.observation import BOUNDARIES, Observation
 from trashrestore.plugins.own_denoiser import configure
 from trashrestore.solving.method import Callback, Method, Result
-from trashrestore.solving.tiles import Progress, solve_in_tiles
+from trashrestore.solving.tiles import Index, Progress, solve_in_tiles
 
 _LEAST_TILE = 64
 _WIDE = ("float32", "float64")
 
 
-def parse_tone(text: str, what: str = "tone") -> str:
-    """Return ``auto`` or a curve's name. A near name is another curve, so none is suggested."""
-    names = (defaults.TONE, *NAMES)
-    try:
-        return words.choose(text, names, what)
-    except InputError:
-        listed = ", ".join(names)
-        raise InputError(f"unknown {what} {str(text)[:60]!r}; choose from {listed}") from None
-
-
 @dataclass(frozen=True)
 class Options:
+    """How to restore: the method with its settings, and the options of ``deblur``."""
+
     method: Method
     settings: Settings
     sigma: float | None = None
@@ -59,10 +48,8 @@ class Options:
         tone: str,
         dtype: object = storage.SAME,
     ) -> "Options":
-        if method.oracle:
-            raise InputError(
-                f"{method.name} needs the clean image, so it works only in run and bench"
-            )
+        """Return the options as a user gave them, or refuse one."""
+        method.check_has_truth(False)
         return cls(
             *configure(method, params),
             None if sigma is None else words.bounded(sigma, "sigma", 0, 1e300),
@@ -76,6 +63,8 @@ class Options:
 
 @dataclass(frozen=True)
 class Solve:
+    """How a solve went: with which parameters, for how long, and why it stopped."""
+
     params: Settings
     iterations: int
     stopped: str
@@ -83,93 +72,72 @@ class Solve:
 
 @dataclass(frozen=True)
 class Restored:
+    """A restored picture in its file's units, with what was found on the way."""
+
     pixels: Array
-    sigma: float  # in the picture's units, before ``strength`` divides it
+    sigma: float  # in stored units, before ``strength`` divides it
     tone: str
     first_tile: Solve | None  # a constant picture is not solved
     loss: storage.Loss  # in the input's type, unless float32 was asked for
 
 
-def plain_colour(pixels: Array, name: str) -> tuple[Array, Array | None]:
-    """Colour and alpha. Grey that was saved as RGB becomes grey."""
-    if isinstance(pixels, np.ma.MaskedArray):
-        raise InputError(
-            f"{name} is a masked array; pass its data, and the observed pixels as mask"
-        )
-    colour, alpha = split_alpha(pixels, name)
-    if pixels.dtype == bool:
-        raise InputError(f"{name} has only two levels; a blurred picture has grey ones")
-    check_pixels(name, pixels.shape)
-    colour = np.asarray(colour, float if colour.dtype == np.longdouble else None)
-    return colour[..., 0] if colour.ndim == 3 and is_grey(colour) else colour, alpha
-
-
-def _run(options: Options, seen: Observation, callback: Callback) -> tuple[Array, Result]:
+def _run_method(options: Options, tile: Observation, callback: Callback) -> tuple[Array, Result]:
+    """Return a tile's restored planes; channel by channel, if the method takes only one kernel."""
     method = options.method
-    if seen.channel_kernels is None or method.channel_kernels:
-        result = method.run(seen, options.settings, callback=callback)
-        return method.image(seen, result), result
-    images, results = zip(*(_run(options, seen.channel(c), None) for c in range(3)), strict=True)
-    return np.dstack(images), results[0]
-
-
-def estimate_sigma(shot: Shot) -> float:
-    """The σ that :func:`restore_photo` would find, in the picture's units."""
-    colour = plain_colour(shot.pixels, "the image")[0]
-    mask = measured_pixels(colour, None, shot.tags, "the image")
-    return Model.of(colour, shot.kernel, shot.tags, mask=mask).sigma
+    if len(tile.kernels) == 1 or method.takes_channel_kernels:
+        result = method.run(tile, options.settings, callback=callback)
+        return method.restored(tile, result), result
+    channels = [_run_method(options, tile.channel(c), None) for c in range(len(tile.kernels))]
+    return np.concatenate([planes for planes, _ in channels]), channels[0][1]
 
 
 def restore_photo(
-    pixels: Array,
+    photo: Photo,
     kernel: Array,
     options: Options,
-    mask: Array | None = None,
-    *,
-    name: str = "the image",
-    tags: Tags = NO_TAGS,
     progress: Progress = None,
     callback: Callable[[Callable[[], Array]], None] | None = None,
 ) -> Restored:
-    """If the picture is one tile, ``callback`` gets a function for each iterate's pixels."""
-    colour, alpha = plain_colour(pixels, name)
-    mask = measured_pixels(colour, mask, tags, name)
-    model = Model.of(
-        colour, kernel, tags, options.tone, options.sigma, alpha, mask, name, options.threads
-    )
+    """Restore a picture whose ([channel,] row, column) kernel is known.
+
+    If it is one tile, ``callback`` gets a function that makes the pixels of each iterate.
+    """
+    model = FormationModel.as_stored(photo, kernel, options.threads)
+    model = model.in_tone(options.tone).with_noise(options.sigma)
+    shape = to_planes(photo.colour).shape
     solves: dict[tuple[int, ...], Solve] = {}  # by the corner of their tile
 
-    def to_pixels(restored: Array, dtype: str) -> tuple[Array, storage.Loss]:
+    def to_pixels(planes: Array, dtype: str) -> tuple[Array, storage.Loss]:
         if dtype == storage.FLOAT32:
-            return storage.to_pixels(model, restored, pixels, np.dtype(np.float32))
-        return storage.to_pixels(model, restored, pixels, colour.dtype, options.ceiling)
+            return storage.to_pixels(model, planes, photo.pixels, np.dtype(np.float32))
+        return storage.to_pixels(model, planes, photo.pixels, photo.colour.dtype, options.ceiling)
 
-    def solve(index: Index, boundary: str) -> Array:
-        seen = model.observe(index, boundary)
-        seen = replace(seen, sigma=min(seen.sigma / options.strength, 1e3))
+    def solve_tile(index: Index, boundary: str) -> Array:
+        tile = model.observe(index, boundary)
+        tile = replace(tile, sigma=min(tile.sigma / options.strength, 1e3))
         lamps: Array | float = 0.0
-        if seen.floor is not None:
-            seen, lamps = highlights.without_lamps(seen, model.noise.kernel_is_rough)
-        sky = stars.sky_floor(seen) if kernel.size > 1 else None
-        seen = seen if sky is None else seen.at_least(sky)
+        if tile.data_lower_bound is not None:
+            tile, lamps = highlights.split_highlights(tile, model.noise.kernel_error_dominates)
+        sky = stars.background_bound(tile) if kernel.size > 1 else None
+        tile = tile if sky is None else tile.with_image_above(sky)
 
-        def show(planes: Array) -> None:
-            if callback and seen.image.shape == colour.shape and boundary == options.boundary:
-                callback(lambda: to_pixels(seen.to_image(planes) + lamps, options.dtype)[0])
+        def report(iterate: Array) -> None:
+            if callback and tile.values.shape == shape and boundary == options.boundary:
+                callback(lambda: to_pixels(tile.canvas.crop(iterate) + lamps, options.dtype)[0])
 
-        image, result = _run(options, seen, show if callback else None)
-        solves[tuple(axis.flat[0] for axis in index)] = Solve(
-            options.method.complete(seen, options.settings), result.iterations, result.stopped
-        )
-        return (image if sky is None else stars.with_true_flux(image, seen, sky)) + lamps
+        planes, result = _run_method(options, tile, report if callback else None)
+        corner = tuple(axis.flat[0] for axis in index)
+        params = options.method.complete(tile, options.settings)
+        solves[corner] = Solve(params, result.iterations, result.stopped)
+        return (planes if sky is None else stars.conserve_flux(planes, tile, sky)) + lamps
 
     if model.is_constant:  # it is its own restoration
-        restored = np.zeros(colour.shape, np.float32)
+        restored = np.zeros(shape, np.float32)
     else:
-        layout = colour.shape, kernel.shape[:2], options.tile, options.boundary
-        restored = solve_in_tiles(*layout, solve, progress, options.threads)
+        layout = shape, kernel.shape[-2:], options.tile, options.boundary
+        restored = solve_in_tiles(*layout, solve_tile, progress, options.threads)
+    pixels, loss = to_pixels(restored, options.dtype)
+    if options.dtype == storage.AUTO and loss.matters and pixels.dtype.name not in _WIDE:
+        pixels = to_pixels(restored, storage.FLOAT32)[0]
     first = solves[min(solves)] if solves else None
-    result, loss = to_pixels(restored, options.dtype)
-    if options.dtype == storage.AUTO and loss.matters and result.dtype.name not in _WIDE:
-        result = to_pixels(restored, storage.FLOAT32)[0]
-    return Restored(result, model.sigma, model.levels.curve.name, first, loss)
+    return Restored(pixels, model.sigma, model.levels.curve.name, first, loss)

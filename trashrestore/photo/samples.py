@@ -1,59 +1,56 @@
-"""A few windows of a picture, and what in them the blur cannot have made.
+"""A few windows of a picture, in which its noise and its tone curve are measured.
 
-Where the kernel's transfer function is near zero, a blurred picture should hold nothing. What it
-does hold there tells of its tone curve, its noise and the error in its kernel.
+In the kernel's stopband, where its transfer function is near zero, a blurred picture should hold
+nothing. What it does hold there tells of its tone curve, its noise and the error in its kernel.
 """
 
 import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TypeVar
 
 import numpy as np
 
-from trashrestore.base.aliases import Array
-from trashrestore.base.machine import in_threads
-from trashrestore.photo.levels import Levels
-from trashrestore.physics.blur import Blur, laplacian_symbol
+from trashrestore.base.aliases import Array, Shape
+from trashrestore.base.machine import Made, in_threads
+from trashrestore.photo.levels import Normalisation
+from trashrestore.physics.blur import Convolution, Tikhonov
 from trashrestore.physics.observation import Observation
+from trashrestore.physics.spectra import laplacian_symbol
+from trashrestore.solving.tiles import Index
 
 _SIDE = 224
-Found = TypeVar("Found")
 
 
 @dataclass(frozen=True)
 class Samples:
+    """The windows, in the grey levels that ``levels`` gives."""
+
     windows: list[Observation]
-    levels: Levels
+    levels: Normalisation
     threads: int | None = None
 
-    def each(self, measure: Callable[[Observation], Found]) -> list[Found]:
+    def each(self, measure: Callable[[Observation], Made]) -> list[Made]:
+        """Return a measure of each window, taken in threads."""
         return in_threads(measure, self.windows, self.threads)
 
 
-def windows(shape: tuple[int, ...], kernel_shape: tuple[int, ...]) -> list[tuple[Array, ...]]:
-    """Up to nine, spread over the picture; a smaller one is whole, or has four."""
+def windows(shape: Shape, kernel_shape: Shape) -> list[Index]:
+    """Place up to three windows along each axis, evenly. A short axis is taken whole."""
     axes = []
-    for length, reach in zip(shape, kernel_shape, strict=False):
+    for length, reach in zip(shape, kernel_shape, strict=True):
         side = max(_SIDE, 4 * reach)
         side = length if length < 1.5 * side else side
         count = 1 if side == length else 2 if length < 6 * side else 3
         starts = (np.arange(count) + 0.5) / count * (length - side)
         axes.append([int(start) + np.arange(side) for start in starts])
-    return [np.ix_(rows, columns) for rows, columns in itertools.product(*axes)]
+    return list(itertools.starmap(np.ix_, itertools.product(*axes)))
 
 
-def explained(blur: Blur, penalty: float) -> Array:
-    """The share of each frequency that a Tikhonov estimate, blurred again, gives back."""
-    return np.asarray(
-        blur.power / (blur.power + np.float32(penalty) * laplacian_symbol(blur.shape))
-    )
+def stopband_filter(blur: Convolution, weight: float) -> Array:
+    """Return the response that passes what a Tikhonov fit of this weight leaves unexplained.
 
-
-def unexplained(blur: Blur, penalty: float) -> Array:
-    """A filter for the rest, less the highest frequencies, which cameras and JPEG remove.
-
-    White noise comes through it with its variance unchanged.
+    It drops the highest frequencies, as cameras and JPEG do, and keeps white noise's variance.
     """
-    response = (1 - explained(blur, penalty)) * np.exp(-laplacian_symbol(blur.shape) / 2)
+    low_pass = np.exp(-laplacian_symbol(blur.shape) / 2)
+    response = (1 - Tikhonov(blur, weight).filter_factors) * low_pass
     return np.asarray(response / np.sqrt(np.mean(response**2) + 1e-30))

@@ -7,13 +7,15 @@ import numpy as np
 
 from trashrestore.base import words
 from trashrestore.base.aliases import Array
+from trashrestore.base.axes import from_planes
+from trashrestore.base.machine import in_threads
 from trashrestore.errors import InputError
-from trashrestore.photo.model import Model
+from trashrestore.photo.model import FormationModel
 from trashrestore.physics.tone import LINEAR
-from trashrestore.solving.tiles import in_strips
 
 AUTO, SAME, FLOAT32 = "auto", "same", "float32"
 _MOST_LOST = 0.01
+_STRIP = 64  # rows
 
 
 def parse_dtype(given: object) -> str:
@@ -47,6 +49,7 @@ class Loss:
 
     @property
     def matters(self) -> bool:
+        """Whether over 1% of the light is lost."""
         return self.share > _MOST_LOST
 
     def describe(self, dtype: np.dtype[Any]) -> str:
@@ -66,7 +69,7 @@ def _range(dtype: np.dtype[Any]) -> tuple[float, float]:
     return float(least), float(most) if float(most) <= most else float(np.nextafter(float(most), 0))
 
 
-def _beside(no_data: float, exact: Array, dtype: np.dtype[Any]) -> Array:
+def _next_value(no_data: float, exact: Array, dtype: np.dtype[Any]) -> Array:
     """Return the next value of the type, on the side of ``exact`` where there is room."""
     least, most = _range(dtype)
     up = ((exact >= no_data) & (no_data < most)) | (no_data <= least)
@@ -78,7 +81,7 @@ def _beside(no_data: float, exact: Array, dtype: np.dtype[Any]) -> Array:
 
 
 def _store_rows(
-    model: Model, restored: Array, rows: slice, dtype: np.dtype[Any], ceiling: float
+    model: FormationModel, restored: Array, rows: slice, dtype: np.dtype[Any], ceiling: float
 ) -> tuple[Array, Loss]:
     """Return some rows of a restoration in this type, and what they lose by it."""
     levels, original, (least, most) = model.levels, model.colour[rows], _range(dtype)
@@ -90,14 +93,14 @@ def _store_rows(
     cut = limited != exact
     # In a photograph, white is the end of the scale: what was white already is no loss.
     if levels.curve.name != LINEAR and cut.any():
-        cut &= original < min(most, model.values.ceiling)
+        cut &= original < min(most, model.values.saturation)
     kept = np.zeros(original.shape, bool)  # blank and no-data pixels stay as they were
     if model.blank is not None:
         kept[model.blank[rows]] = True
     if (empty := model.tags.without_data(original)) is not None:
         kept |= empty
         taken = values == model.tags.no_data  # such a result would read as a hole
-        values[taken] = _beside(model.tags.no_data or 0, exact[taken], dtype)
+        values[taken] = _next_value(model.tags.no_data or 0, exact[taken], dtype)
     cut &= ~kept
     counted: Any = ~kept if kept.any() else ...
     whole = dtype.kind != "f"
@@ -121,17 +124,16 @@ def check_holds(pixels: Array, dtype: str, name: object) -> None:
             raise InputError(f"{name} reaches {most:.3g}, which float32 cannot hold")
 
 
-def unchanged(pixels: Array, dtype: str) -> Array:
-    """Return the very pixels of a picture that is left alone, unless float32 is asked for."""
-    return np.asarray(pixels, np.float32) if dtype == FLOAT32 else pixels
-
-
 def to_pixels(
-    model: Model, restored: Array, like: Array, dtype: np.dtype[Any], ceiling: float = np.inf
+    model: FormationModel,
+    restored: Array,
+    like: Array,
+    dtype: np.dtype[Any],
+    ceiling: float = np.inf,
 ) -> tuple[Array, Loss]:
     """Return a restoration in the file's units and in this type, and what that loses.
 
-    ``restored`` is in grey levels. The result has the shape of ``like``, and its alpha.
+    ``restored`` is planes in grey levels. The result has the shape of ``like``, and its alpha.
     """
     result = np.empty(like.shape, dtype)
     channels = np.atleast_3d(result)
@@ -139,9 +141,11 @@ def to_pixels(
         channels[..., -1], channels = like[..., -1], channels[..., :-1]
 
     def convert(rows: slice) -> Loss:
-        values, loss = _store_rows(model, restored, rows, dtype, ceiling)
+        values, loss = _store_rows(model, from_planes(restored), rows, dtype, ceiling)
         channels[rows] = np.atleast_3d(values)
         return loss
 
-    losses = in_strips(len(result), convert, model.threads)
+    # Strips fit in the cache, and spare float copies of the whole picture.
+    strips = (slice(top, top + _STRIP) for top in range(0, len(result), _STRIP))
+    losses = in_threads(convert, strips, model.threads)
     return result, Loss(*map(sum, zip(*map(astuple, losses), strict=True)))

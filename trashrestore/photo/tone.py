@@ -14,11 +14,11 @@ from trashrestore.base.aliases import Array
 from trashrestore.base.scale import PEAK
 from trashrestore.inputs.tags import Tags
 from trashrestore.io.images.tone_tags import CAMERA, CURVE, LIGHT
-from trashrestore.photo.levels import Levels, Values
+from trashrestore.photo.levels import Normalisation, ValueRange
 from trashrestore.photo.noise_floor import spectral_floors
-from trashrestore.photo.samples import Samples, explained, unexplained
-from trashrestore.physics.blur import Blur, to_planes
-from trashrestore.physics.fill import settle
+from trashrestore.photo.samples import Samples, stopband_filter
+from trashrestore.physics.blur import Convolution, Tikhonov
+from trashrestore.physics.fill import refine_unobserved
 from trashrestore.physics.observation import Observation
 from trashrestore.physics.tone import GRID, Curve, decode_srgb
 
@@ -30,8 +30,8 @@ _ENOUGH = 50  # pixels of full weight that bring the error of measuring a share 
 
 
 @dataclass(frozen=True)
-class _Share:
-    """How much of the predicted harmonics is found, in pictures of one tone."""
+class _Hypothesis:
+    """The share of the predicted harmonics that is found in pictures of one tone, as a Gaussian."""
 
     mean: float
     scatter: float  # between pictures, however much detail they have
@@ -42,87 +42,90 @@ class _Share:
 
 
 # The prediction is filtered twice, so it falls short. Bright spots can mimic half of it.
-_IN_LINEAR, _IN_SRGB = _Share(0, 0.25), _Share(1.5, 0.4)
+_IN_LINEAR, _IN_SRGB = _Hypothesis(0, 0.25), _Hypothesis(1.5, 0.4)
 _CURVATURE, _TOE = 1.3, 30  # sRGB's second derivative over its first is about 1.3 / (f + 30)
 _CLIPPED = 0.2  # the share of black pixels from which clipping, too, makes harmonics
 _FAINT = 0.3  # grey levels; with no noise at all, errors at the borders would choose the tone
 _SOME_NOISE = 0.5  # a variance in grey levels, below which those errors pass for processing too
 _JOINED = 0.2  # a ratio of squares: near 1 for open borders, and near 0.03 for periodic ones
-_EMPTY, _SMOOTH = 5e-4, 5e-3  # Tikhonov penalties: of the emptied band, and of the predictor
+_STOPBAND_WEIGHT, _PASSBAND_WEIGHT = 5e-4, 5e-3  # Tikhonov weights that mark off the two bands
 
 
-def _around(planes: Array) -> Array:
+def _local_mean(planes: Array) -> Array:
     return np.asarray(scipy.ndimage.uniform_filter(planes, (1, 9, 9)))
 
 
-def _usable(sample: Observation) -> Array:
-    """Away from the borders and from unobserved pixels."""
-    missing, rim = np.isnan(to_planes(sample.image)), max(sample.kernel.shape) // 2 + 2
+def _usable(window: Observation) -> Array:
+    """Return the mask of pixels that are away from the borders and from unobserved ones."""
+    missing, rim = np.isnan(window.values), max(window.kernel.shape) // 2 + 2
     inside = np.zeros(missing.shape, bool)
     inside[:, rim:-rim, rim:-rim] = True
-    return inside & (_around(missing.astype(np.float32)) < 1e-3) if missing.any() else inside
+    return inside & (_local_mean(missing.astype(np.float32)) < 1e-3) if missing.any() else inside
 
 
-def _in_view(sample: Observation, planes: Array) -> Array:
-    return to_planes(sample.to_image(planes))
-
-
-def _wraps(sample: Observation) -> bool:
-    """Whether opposite borders are far more alike than the lines half a kernel inside them."""
+def _is_periodic(window: Observation) -> bool:
+    """Tell whether opposite borders are far more alike than the lines half a kernel inside them."""
 
     def gap(axis: int, depth: int) -> float:
-        first, last = (sample.image.take(line, axis) for line in (depth, -1 - depth))
+        first, last = (window.image.take(line, axis) for line in (depth, -1 - depth))
         return float(np.mean((first - last) ** 2))
 
-    sides = enumerate(sample.kernel.shape)
+    sides = enumerate(window.kernel.shape)
     return all(gap(axis, 0) < _JOINED * gap(axis, side // 2) for axis, side in sides if side > 1)
 
 
-def _sums(sample: Observation, levels: Levels, white: float) -> tuple[float, float]:
-    """Σ w·found·predicted and Σ w·predicted²."""
-    if _wraps(sample):  # then nothing needs filling in, whose errors could pass for harmonics
-        sample = replace(sample, boundary="periodic")
-    blur, band = sample.blur, unexplained(sample.blur, _EMPTY)
+def _regression_sums(
+    window: Observation, levels: Normalisation, white: float
+) -> tuple[float, float]:
+    """Return Σ w·found·predicted and Σ w·predicted², to regress the stopband on sRGB's harmonics.
+
+    The weights make the second sum a count of the pixels that have harmonics to show.
+    """
+    if _is_periodic(window):  # then nothing needs filling in, whose errors could pass for harmonics
+        window = replace(window, boundary="periodic")
+    blur, crop = window.blur.convolution, window.canvas.crop
+    band = stopband_filter(blur, _STOPBAND_WEIGHT)
     offset = (levels.offset[:, None, None] * PEAK / white).astype(np.float32)
-    stored = sample.planes * np.float32(levels.unit * PEAK / white) + offset
-    smooth = np.maximum(blur.filter(stored, explained(blur, _SMOOTH)), 0)
-    bend = smooth * blur.filter(smooth, band) - blur.filter(smooth**2 / 2, band)
-    harmonics = bend * _CURVATURE / (smooth + _TOE)
-    if sample.unobserved is not None:
+    stored = window.planes * np.float32(levels.unit * PEAK / white) + offset
+    smooth = np.maximum(blur.filter(stored, Tikhonov(blur, _PASSBAND_WEIGHT).filter_factors), 0)
+    # To second order, a curve adds a multiple of the square of what the kernel passed.
+    quadratic = smooth * blur.filter(smooth, band) - blur.filter(smooth**2 / 2, band)
+    harmonics = quadratic * _CURVATURE / (smooth + _TOE)
+    if window.unobserved is not None:
         # Filling in a picture's borders absorbs much of its harmonics; these must lose as much.
-        settle(harmonics, sample.unobserved, blur, sample.sigma)
-    predicted = _in_view(sample, blur.filter(harmonics, band / band.max()))
-    found = _in_view(sample, blur.filter(stored, band))
-    black = (_in_view(sample, stored) < 0.1).astype(np.float32)
-    usable = _usable(sample) & (_around(black) < _CLIPPED)
+        refine_unobserved(harmonics, window.unobserved, blur, window.sigma)
+    predicted = crop(blur.filter(harmonics, band / band.max()))
+    found, black = crop(blur.filter(stored, band)), (crop(stored) < 0.1).astype(np.float32)
+    usable = _usable(window) & (_local_mean(black) < _CLIPPED)
     if not usable.any():
         return 0, 0
     # A few strong edges must not decide, since a kernel's error also shows at those.
-    energy = _around((found - predicted / 4) ** 2 + (predicted / 2) ** 2)
+    energy = _local_mean((found - predicted / 4) ** 2 + (predicted / 2) ** 2)
     weights = usable / (energy + 0.3 * np.median(energy[usable]) + _FAINT**2) / len(found)
     return float(np.sum(weights * found * predicted)), float(np.sum(weights * predicted**2))
 
 
-def _emptiness(blur: Blur) -> float:
-    """From 0 to 1. A mild blur leaves detail in every band, which passes for harmonics."""
-    return float(np.average(1 - explained(blur, _SMOOTH), weights=unexplained(blur, _EMPTY) ** 2))
+def _stopband_depth(blur: Convolution) -> float:
+    """Return 0 to 1. A mild blur leaves detail in every band, which passes for harmonics."""
+    stopped = 1 - Tikhonov(blur, _PASSBAND_WEIGHT).filter_factors
+    return float(np.average(stopped, weights=stopband_filter(blur, _STOPBAND_WEIGHT) ** 2))
 
 
-def _is_processed(sample: Observation) -> bool:
-    """Demosaicing and compression leave less noise at high frequencies than at middle ones."""
-    grey = to_planes(sample.image).mean(axis=0)
-    white, excess = spectral_floors(grey, sample.kernel, np.ones_like(grey)) or (0, 0)
+def _is_processed(window: Observation) -> bool:
+    """Tell whether noise is weaker at high frequencies than at middle ones, as a camera's is."""
+    grey = window.values.mean(axis=0)
+    white, excess = spectral_floors(grey, window.kernel, np.ones_like(grey)) or (0, 0)
     return excess > white > _SOME_NOISE
 
 
-def _prior(samples: list[Observation], tags: Tags, jpeg_step: float) -> float:
+def _prior_log_odds(samples: list[Observation], tags: Tags, jpeg_step: float) -> float:
     if tags.tone == CAMERA:
         return _FROM_CAMERA
     if tags.curve:
         return _OWN_CURVE
     if jpeg_step or tags.tone == CURVE:
         return _COMPRESSED if jpeg_step else _TAGGED
-    in_colour = samples[0].image.ndim == 3
+    in_colour = len(samples[0].values) == 3
     return _PROCESSED if in_colour and np.mean(list(map(_is_processed, samples))) >= 0.5 else _PLAIN
 
 
@@ -133,19 +136,23 @@ def _is_certain(curve: Curve | None) -> bool:
     return bool(abs(curve.table[len(GRID) // 2] - decode_srgb(np.array(0.5))) > _LIKE_SRGB)
 
 
-def could_be_curved(values: Values, white: float, tags: Tags) -> bool:
-    least, most = values.landmarks.min(), values.landmarks.max()
+def could_be_curved(values: ValueRange, white: float, tags: Tags) -> bool:
+    """Tell whether the tags and the range of values leave a tone curve possible."""
+    least, most = values.percentiles.min(), values.percentiles.max()
     in_range = least >= 0 and white / 64 < most <= white
     return _is_certain(tags.curve) or bool(tags.tone != LIGHT and in_range)
 
 
 def is_curved(stored: Samples, white: float, tags: Tags, jpeg_step: float) -> bool:
-    """Whether a curve is likelier than not, by the harmonics and by what is known of the file."""
+    """Tell whether a curve is likelier than not, by the harmonics and what is known of the file.
+
+    ``stored`` are samples with no curve undone, and ``white`` is in stored units.
+    """
     if _is_certain(tags.curve):
         return True
-    sums = stored.each(lambda window: _sums(window, stored.levels, white))
+    sums = stored.each(lambda window: _regression_sums(window, stored.levels, white))
     product, pixels = np.sum(sums, axis=0) + 1e-9
     share = np.clip(product / pixels, 0, _IN_SRGB.mean)
     evidence = _IN_SRGB.log_likelihood(share, pixels) - _IN_LINEAR.log_likelihood(share, pixels)
-    prior = _prior(stored.windows, tags, jpeg_step)
-    return bool(prior + _emptiness(stored.windows[0].blur) * evidence > 0)
+    prior = _prior_log_odds(stored.windows, tags, jpeg_step)
+    return bool(prior + _stopband_depth(stored.windows[0].blur.convolution) * evidence > 0)

@@ -1,1 +1,1 @@
-"""How an observation comes about: kernels, the blur operator, noise."""
+"""How an observation comes about: kernels, operators, noise, tone, a camera. It reads no files."""

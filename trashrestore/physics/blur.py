@@ -1,64 +1,133 @@
-"""The blur operator A: true periodic convolution with a kernel centred at ``shape // 2``."""
+"""The blur operator A, on (channel, *spatial) arrays in any number of spatial dimensions."""
 
+from abc import ABC, abstractmethod
 from typing import Any
 
 import numpy as np
 import scipy.fft
 
-from trashrestore.base.aliases import Array
+from trashrestore.base.aliases import Array, Shape
+from trashrestore.base.machine import lazy
+from trashrestore.physics.spectra import laplacian_symbol
 
 
-def to_planes(image: Array) -> Array:
-    """(row, column[, channel]) as (channel, row, column), the layout that solvers work in."""
-    return np.moveaxis(np.atleast_3d(image), 2, 0)
+class Blur(ABC):
+    """A linear blur on a periodic grid. A method that uses only this works with any blur."""
+
+    shape: Shape  # the grid's spatial axes
+
+    @abstractmethod
+    def forward(self, u: Array) -> Array:
+        """Return Au."""
+
+    @abstractmethod
+    def adjoint(self, f: Array) -> Array:
+        """Return Aᵀf."""
+
+    @abstractmethod
+    def solve(self, f: Array, weight: float, target: Array | None = None) -> Array:
+        """Return argmin ‖Au - f‖² + weight·‖u - target‖²; the target is zero unless given."""
+
+    @abstractmethod
+    def kernel_at(self, place: Shape) -> Array:
+        """Return the kernel that blurs a point at this pixel, as ([channel,] *spatial)."""
+
+    @property
+    def convolution(self) -> "Convolution":
+        """The blur of the grid's centre, applied everywhere: for first guesses and noise levels."""
+        return Convolution(self.kernel_at(tuple(n // 2 for n in self.shape)), self.shape)
 
 
-def from_planes(planes: Array) -> Array:
-    return planes[0] if len(planes) == 1 else np.moveaxis(planes, 0, 2)
+class Convolution(Blur):
+    """True periodic convolution with a ([channel,] *spatial) kernel centred at ``shape // 2``.
 
+    A kernel with no channel axis serves every channel, and a lone plane too.
+    """
 
-def laplacian_symbol(shape: tuple[int, ...]) -> Array:
-    """The transfer function of the five-point Laplacian, negated, as a real FFT lays it out."""
-    down = 2 - 2 * np.cos(2 * np.pi * scipy.fft.fftfreq(shape[0]))
-    across = 2 - 2 * np.cos(2 * np.pi * scipy.fft.rfftfreq(shape[1]))
-    return np.asarray(down[:, None] + across, np.float32)
+    def __init__(self, kernel: Array, shape: Shape, dtype: type = np.float32) -> None:
+        self.kernel, self.shape, self._dtype = kernel, shape, dtype
+        self._axes = tuple(range(-len(shape), 0))
 
+    @lazy
+    def transfer(self) -> Array:
+        """H, the kernel's real FFT on the grid."""
+        channels, sides = (self.kernel.shape[: self._axes[0]], self.kernel.shape[self._axes[0] :])
+        wrapped = ((np.arange(k) - k // 2) % n for k, n in zip(sides, self.shape, strict=True))
+        placed: Array = np.zeros((*channels, *self.shape), self._dtype)
+        where: Any = (..., *np.ix_(*wrapped))
+        np.add.at(placed, where, self.kernel.astype(self._dtype))
+        return self.rfft(placed)
 
-def spread(kernel: Array) -> float:
-    """The root mean square distance of a kernel's weight from its centroid, in pixels."""
-    weights = np.abs(kernel).ravel()
-    places = np.indices(kernel.shape).reshape(2, -1)
-    return float(np.sqrt(np.trace(np.cov(places, aweights=weights, bias=True))))
+    @lazy
+    def power(self) -> Array:
+        """|H|²."""
+        return np.asarray(np.abs(self.transfer) ** 2)
 
+    def rfft(self, image: Array) -> Array:
+        """Return the real FFT over the spatial axes."""
+        return np.asarray(scipy.fft.rfftn(image, axes=self._axes))
 
-class Blur:
-    """A on the last two axes of an array. Planes of kernels act each on its own channel."""
-
-    def __init__(self, kernel: Array, shape: tuple[int, ...], dtype: type = np.float32) -> None:
-        self.shape = shape
-        placed: Array = np.zeros((*kernel.shape[:-2], *shape), dtype)
-        rows, columns = (
-            (np.arange(k) - k // 2) % n for k, n in zip(kernel.shape[-2:], shape, strict=True)
-        )
-        where: Any = (..., rows[:, None], columns)
-        np.add.at(placed, where, kernel.astype(dtype))
-        self.transfer: Array = scipy.fft.rfft2(placed)
-        self.power: Array = np.abs(self.transfer) ** 2
-        self.mean_power: Array = self.power if kernel.ndim == 2 else self.power.mean(axis=0)
-
-    def invert(self, spectrum: Array) -> Array:
-        """The image with this real FFT. The spectrum is destroyed."""
-        columns = scipy.fft.ifft(spectrum, axis=-2, overwrite_x=True)
-        return np.asarray(scipy.fft.irfft(columns, self.shape[1]))
+    def irfft(self, spectrum: Array) -> Array:
+        """Return the image that has this real FFT, which is overwritten."""
+        for axis in self._axes[:-1]:  # irfftn would copy the spectrum
+            spectrum = scipy.fft.ifft(spectrum, axis=axis, overwrite_x=True)
+        return np.asarray(scipy.fft.irfft(spectrum, self.shape[-1]))
 
     def filter(self, image: Array, response: Array) -> Array:
-        spectrum = scipy.fft.rfft2(image)
+        """Return the image filtered on this grid with any frequency response."""
+        spectrum = self.rfft(image)
         shape = np.broadcast_shapes(spectrum.shape, response.shape)
         fits = shape == spectrum.shape and np.can_cast(response.dtype, spectrum.dtype)
-        return self.invert(np.multiply(spectrum, response, out=spectrum if fits else None))
+        return self.irfft(np.multiply(spectrum, response, out=spectrum if fits else None))
 
-    def apply(self, image: Array) -> Array:
-        return self.filter(image, self.transfer)
+    def forward(self, u: Array) -> Array:
+        return self.filter(u, self.transfer)
 
-    def adjoint(self, image: Array) -> Array:
-        return self.filter(image, self.transfer.conj())
+    def adjoint(self, f: Array) -> Array:
+        return self.filter(f, self.transfer.conj())
+
+    def solve(self, f: Array, weight: float, target: Array | None = None) -> Array:
+        if target is None:
+            return self.filter(f, Tikhonov(self, weight, on_gradient=False).inverse)
+        return np.asarray(target + self.solve(f - self.forward(target), weight))
+
+    def kernel_at(self, place: Shape) -> Array:
+        return self.kernel
+
+    @property
+    def convolution(self) -> "Convolution":
+        return self
+
+    def noise_power(self, weight: float, variance: float = 1) -> Array:
+        """Return the power spectrum of white noise after :meth:`solve`, for the mean channel."""
+        power = self.power if self.kernel.ndim == len(self.shape) else self.power.mean(axis=0)
+        return np.asarray(variance * power / (power + weight) ** 2)
+
+
+class Tikhonov:
+    """The frequency responses of û = argmin ‖Au - f‖² + weight·‖∇u‖², or with ‖u‖² in its place.
+
+    With P the penalty's transfer function, each is a ratio to |H|² + P.
+    """
+
+    def __init__(self, blur: Convolution, weight: float, on_gradient: bool = True) -> None:
+        self._blur = blur
+        self._penalty = np.float32(weight) * (laplacian_symbol(blur.shape) if on_gradient else 1)
+
+    def _ratio(self, numerator: Any) -> Array:
+        return np.asarray(numerator / (self._blur.power + self._penalty))
+
+    @property
+    def inverse(self) -> Array:
+        """The response from f to û."""
+        return self._ratio(self._blur.transfer.conj())
+
+    @property
+    def filter_factors(self) -> Array:
+        """The response from f to Aû: near 1 where the blur passes a frequency, 0 at its zeros."""
+        return self._ratio(self._blur.power)
+
+    @property
+    def residual_factors(self) -> Array:
+        """The response from f to f - Aû, which is one less the filter factors."""
+        return self._ratio(self._penalty)

@@ -1,6 +1,7 @@
 """A camera behind its lens: from blurred light to the picture in a file."""
 
 import io
+from typing import NamedTuple
 
 import numpy as np
 import scipy.ndimage
@@ -8,7 +9,6 @@ from PIL import Image, JpegImagePlugin
 
 from trashrestore.base.aliases import Array
 from trashrestore.base.scale import PEAK, to_bytes
-from trashrestore.io.images import Picture
 from trashrestore.physics.noise import count_photons
 from trashrestore.physics.tone import encode_srgb
 
@@ -20,17 +20,26 @@ _GREEN = np.pad(_ALONG, ((2, 2), (0, 0))) + np.pad(_ALONG.T, ((0, 0), (2, 2)))
 _BILINEAR = np.outer([1, 2, 1], [1, 2, 1]) / 4
 
 
+class Degraded(NamedTuple):
+    """A simulated (row, column[, channel]) picture, and what a method may know of its making."""
+
+    pixels: Array
+    jpeg_steps: tuple[int, ...] | None = None  # the luminance quantisation table
+    sigma: float | None = None  # of its noise, if that is white and even
+
+
 def _sites(shape: tuple[int, ...]) -> Array:
-    """The channel that each pixel keeps, in the pattern RGGB."""
+    """Return the channel that each pixel keeps, in the Bayer pattern RGGB."""
     return np.asarray(np.arange(shape[0])[:, None] % 2 + np.arange(shape[1]) % 2)
 
 
 def mosaic(colour: Array) -> Array:
+    """Return the (row, column) samples that a Bayer sensor keeps of a colour image."""
     return np.take_along_axis(colour, _sites(colour.shape)[..., None], axis=2)[..., 0]
 
 
 def demosaic(raw: Array) -> Array:
-    """Green first; then red and blue, by their differences from it."""
+    """Interpolate a mosaic to RGB: green, then red and blue by their differences from it."""
 
     def filtered(plane: Array, weights: Array) -> Array:
         # A mirror keeps the pattern's phase beyond the edge.
@@ -43,27 +52,27 @@ def demosaic(raw: Array) -> Array:
 
 
 def expose(light: Array, photons: float, draws: np.random.Generator) -> Array:
-    """What the sensor reads, from 0 to 1. White holds ``photons``."""
+    """Return what the sensor reads of light from 0 to 1, where white holds ``photons``."""
     electrons = count_photons(light, photons, draws) + draws.normal(0, READ_NOISE, light.shape)
     return np.asarray(np.clip(electrons / photons, 0, 1))
 
 
-def compress(pixels: Array, quality: int) -> Picture:
-    """Saved as a JPEG with 4:2:0 chroma, and opened again."""
+def compress(pixels: Array, quality: int) -> Degraded:
+    """Return 8-bit pixels after a round trip through JPEG with 4:2:0 chroma, in memory."""
     buffer = io.BytesIO()
     Image.fromarray(pixels).save(buffer, "JPEG", quality=quality, subsampling="4:2:0")
     buffer.seek(0)
     with JpegImagePlugin.JpegImageFile(buffer) as saved:
-        return Picture(np.asarray(saved), jpeg_steps=tuple(saved.quantization[0]))
+        return Degraded(np.asarray(saved), jpeg_steps=tuple(saved.quantization[0]))
 
 
 def photograph(
     light: Array, photons: float, quality: int | None, draws: np.random.Generator
-) -> Picture:
-    """8-bit sRGB. A grey scene meets a sensor with no colour filters."""
+) -> Degraded:
+    """Return the 8-bit sRGB picture of light from 0 to 1. A grey scene has no mosaic."""
     if light.ndim == 2:
         sensed = expose(light, photons, draws)
     else:
         sensed = demosaic(expose(mosaic(light), photons, draws))
     pixels = to_bytes(PEAK * encode_srgb(sensed))
-    return Picture(pixels) if quality is None else compress(pixels, quality)
+    return Degraded(pixels) if quality is None else compress(pixels, quality)

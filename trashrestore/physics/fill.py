@@ -1,76 +1,88 @@
-"""Estimating the blurred values that were not observed."""
+"""Estimating the blurred values f that were not observed: beyond a border, missing or saturated.
+
+A Tikhonov fit leaves the cost (f - p)ᵀ Q (f - p), where p is the prior's prediction of f and the
+precision Q is the fit's residual factors. Unobserved values are those that minimise this cost with
+the observed ones held fixed. Arrays are float32 (channel, *spatial), in grey levels.
+"""
 
 import numpy as np
 
 from trashrestore.base.aliases import Array
-from trashrestore.physics.blur import Blur, laplacian_symbol
+from trashrestore.physics.blur import Convolution, Tikhonov
 
-STEPS = 5
+_STEPS = 5
 _LEAST_PRECISION = 1e-3  # bounds the preconditioner, which float32 would otherwise not carry
-_SOLVED = 1e-4
+_TOLERANCE = 1e-4  # of the preconditioned residual's squared norm
 
 
 def _dot(first: Array, second: Array) -> Array:
-    sums = np.einsum("cyx,cyx->cy", first, second).sum(axis=1)
-    return np.asarray(sums[:, None, None] + np.float32(1e-30))
+    """Return each channel's inner product, shaped to broadcast. Summing rows first limits error."""
+    rows = (each.reshape(len(each), -1, each.shape[-1]) for each in (first, second))
+    sums = np.einsum("cyx,cyx->cy", *rows).sum(axis=1)
+    return np.asarray(sums.reshape(-1, *[1] * (first.ndim - 1)) + np.float32(1e-30))
+
+
+def _block_sums(planes: Array) -> Array:
+    """Return the sums over blocks of two pixels a side; an odd side is padded with zeros."""
+    even = np.pad(planes, [(0, 0), *((0, side % 2) for side in planes.shape[1:])])
+    corners = np.ndindex(*[2] * (planes.ndim - 1))
+    first, *rest = (even[:, *(slice(at, None, 2) for at in corner[::-1])] for corner in corners)
+    return np.asarray(sum(rest, first))
 
 
 def interpolate(planes: Array, known: Array) -> Array:
-    """Fill each hole from a half-size picture, itself filled in the same way."""
-    height, width = planes.shape[1:]
-    values = np.where(known, planes, np.float32(0))
-    if known.all() or height * width == 1:
+    """Return the planes with each pixel that is not ``known`` filled smoothly, coarse to fine."""
+    values, spatial = np.where(known, planes, np.float32(0)), range(1, planes.ndim)
+    if known.all() or planes[0].size == 1:
         return values
-    even = ((0, 0), (0, height % 2), (0, width % 2))
-    sums, counts = (
-        part[:, ::2, ::2] + part[:, 1::2, ::2] + part[:, ::2, 1::2] + part[:, 1::2, 1::2]
-        for part in (np.pad(values, even), np.pad(known.astype(np.float32), even))
-    )
-    coarse = interpolate(sums / np.maximum(counts, 1), counts > 0)
-    guess = coarse.repeat(2, axis=1).repeat(2, axis=2)[:, :height, :width]
-    for axis in (1, 2):
+    counts = _block_sums(known.astype(np.float32))
+    guess = interpolate(_block_sums(values) / np.maximum(counts, 1), counts > 0)
+    for axis in spatial:
+        guess = guess.repeat(2, axis)
+    guess = guess[tuple(map(slice, planes.shape))]
+    for axis in spatial:
         guess = (np.roll(guess, 1, axis) + 2 * guess + np.roll(guess, -1, axis)) / 4
     return np.where(known, planes, guess)
 
 
-def descend(f: Array, pull: Array, free: Array, precision: Array, blur: Blur, steps: int) -> None:
-    """Move the ``free`` pixels of f, in place, to minimise (f - prediction)ᵀ Q (f - prediction).
+def conjugate_gradients(
+    f: Array, residual: Array, free: Array, precision: Array, blur: Convolution, steps: int
+) -> None:
+    """Lower (f - p)ᵀ Q (f - p) by changing the ``free`` pixels of f, in place.
 
-    ``pull`` is Q (prediction - f), and Q is given as a transfer function. These are conjugate
-    gradients; away from the observed pixels, the preconditioner Q⁻¹ is exact.
+    ``residual`` is Q (p - f), and ``precision`` is Q as a frequency response on the blur's grid.
+    The preconditioner is Q⁻¹, which is exact far from the observed pixels.
     """
     covariance = 1 / np.maximum(precision, np.float32(_LEAST_PRECISION))
-    residual = pull * free
-    direction, size = np.zeros_like(f), np.ones((len(f), 1, 1), np.float32)
+    residual, direction, norm = residual * free, np.zeros_like(f), np.ones((), np.float32)
     for _ in range(steps):
-        hint = blur.filter(residual, covariance)
-        hint *= free
-        previous, size = size, _dot(residual, hint)
-        if size.max() < _SOLVED:
+        preconditioned = blur.filter(residual, covariance)
+        preconditioned *= free
+        last_norm, norm = norm, _dot(residual, preconditioned)
+        if norm.max() < _TOLERANCE:
             return
-        direction = hint + size / previous * direction
-        bent = blur.filter(direction, precision)
-        bent *= free
-        length = np.where(size < _SOLVED, 0, size / _dot(direction, bent))
-        f += length * direction
-        residual -= length * bent
+        direction = preconditioned + norm / last_norm * direction
+        q_direction = blur.filter(direction, precision)
+        q_direction *= free
+        step = np.where(norm < _TOLERANCE, 0, norm / _dot(direction, q_direction))
+        f += step * direction
+        residual -= step * q_direction
 
 
-def settle(planes: Array, free: Array, blur: Blur, sigma: float) -> None:
-    """Move the ``free`` pixels, in place, to their likeliest under a Gaussian prior on ∇u.
+def refine_unobserved(f: Array, free: Array, blur: Convolution, sigma: float) -> None:
+    """Move the ``free`` pixels of f, in place, to their likeliest under a Gaussian prior on ∇u.
 
-    That prior gives f the precision P / (|H|² + P), where P is the Tikhonov penalty.
+    That prior predicts p = 0, and its weight follows the noise's standard deviation ``sigma``.
     """
-    penalty = np.float32(1e-3 * max(sigma, 0.5) ** 2) * laplacian_symbol(blur.shape)
-    precision = penalty / (blur.power + penalty)
-    descend(planes, blur.filter(planes, -precision), free, precision, blur, STEPS)
+    precision = Tikhonov(blur, 1e-3 * max(sigma, 0.5) ** 2).residual_factors
+    conjugate_gradients(f, blur.filter(f, -precision), free, precision, blur, _STEPS)
 
 
-def fill_unobserved(planes: Array, least: Array, blur: Blur, sigma: float) -> Array:
-    """Replace each NaN by its likeliest value, or by ``least`` if that is more."""
-    unobserved = np.isnan(planes)
-    start = np.where(unobserved & np.isfinite(least), least, planes)
+def fill_unobserved(f: Array, lower_bound: Array, blur: Convolution, sigma: float) -> Array:
+    """Return f with each NaN replaced by its likeliest value, or by its lower bound if greater."""
+    unobserved = np.isnan(f)
+    start = np.where(unobserved & np.isfinite(lower_bound), lower_bound, f)
     filled = interpolate(start, ~np.isnan(start))
-    settle(filled, unobserved, blur, sigma)
-    np.maximum(filled, least, out=filled, where=unobserved)
+    refine_unobserved(filled, unobserved, blur, sigma)
+    np.maximum(filled, lower_bound, out=filled, where=unobserved)
     return filled

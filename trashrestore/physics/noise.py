@@ -14,6 +14,7 @@ _MODULUS, _MULTIPLIER, _START = 2**31 - 1, 16807, 1144108930
 
 
 def parse_seed(value: object) -> Seed:
+    """Return ``matlab`` or a whole number, from a seed as it was typed."""
     if fold(str(value)) == "matlab":
         return "matlab"
     try:
@@ -23,7 +24,7 @@ def parse_seed(value: object) -> Seed:
 
 
 def _lehmer_states(count: int) -> Array:
-    """Each pass doubles the sequence by jumping ahead."""
+    """Return the generator's first states. Each pass doubles the sequence by jumping ahead."""
     states = np.array([_START * _MULTIPLIER % _MODULUS], np.int64)
     while len(states) < count:
         jump = pow(_MULTIPLIER, len(states), _MODULUS)
@@ -32,7 +33,7 @@ def _lehmer_states(count: int) -> Array:
 
 
 def matlab_stream(count: int) -> Array:
-    """The polar method, keeping one value of each accepted pair."""
+    """Return MATLAB's first normal numbers: the polar method, with one of each accepted pair."""
     pairs = int(1.3 * count) + 200  # π/4 of the pairs are accepted; the stream is fixed
     a, b = (2 * _lehmer_states(2 * pairs) / _MODULUS - 1).reshape(-1, 2).T
     radius = a**2 + b**2
@@ -41,18 +42,19 @@ def matlab_stream(count: int) -> Array:
 
 
 def standard_noise(shape: tuple[int, ...], seed: Seed) -> Array:
+    """Return white noise of unit variance; MATLAB's fills its columns first."""
     if isinstance(seed, str):
         return matlab_stream(math.prod(shape)).reshape(shape, order="F")
     return np.random.default_rng(seed).standard_normal(shape)
 
 
 def generator(seed: Seed, purpose: int) -> np.random.Generator:
-    """Draws other than the white noise, apart from it and from each other. Not MATLAB's."""
+    """Return a NumPy generator that is independent of the white noise and of other purposes."""
     stream = [2 * purpose - 1, seed] if isinstance(seed, int) else [2 * purpose, 0]
     return np.random.default_rng(stream)
 
 
 def count_photons(light: Array, photons: float, draws: np.random.Generator) -> Array:
-    """Poisson counts, where a light of 1 brings ``photons`` on average."""
+    """Return Poisson counts, where a light of 1 brings ``photons`` on average."""
     # Rounded, so that an FFT's last bits, which differ between machines, cannot shift the stream.
     return np.asarray(draws.poisson(np.maximum(light * photons, 0).round(6)))

@@ -1,4 +1,4 @@
-"""Putting a kernel on its picture's grid. Its centre stays at ``shape // 2``."""
+"""Putting a ([channel,] row, column) kernel on its picture's grid, with its centre kept."""
 
 import math
 
@@ -9,8 +9,8 @@ from trashrestore.base.aliases import Array
 
 def upside_down(kernel: Array) -> Array:
     """Return the kernel mirrored about its centre's row."""
-    to_odd = [(0, 1 - len(kernel) % 2)] + [(0, 0)] * (kernel.ndim - 1)
-    return np.ascontiguousarray(np.pad(kernel, to_odd)[::-1])
+    to_odd = [(0, 0)] * (kernel.ndim - 2) + [(0, 1 - kernel.shape[-2] % 2), (0, 0)]
+    return np.ascontiguousarray(np.pad(kernel, to_odd)[..., ::-1, :])
 
 
 def _overlaps(profile: Array, factor: float) -> Array:
@@ -25,12 +25,9 @@ def _overlaps(profile: Array, factor: float) -> Array:
 
 
 def binned(kernel: Array, factor: float) -> Array:
-    """Return the light that falls in each pixel, from a kernel with ``factor`` samples to a side.
-
-    ``kernel`` is (row, column) or (row, column, channel). The sum is kept.
-    """
+    """Return the weight that falls in each pixel, of a kernel with ``factor`` samples to a side."""
     if factor == 1:
         return kernel
-    sizes = np.abs(np.atleast_3d(kernel))
-    down, across = (_overlaps(sizes.sum(axis=others), factor) for others in ((1, 2), (0, 2)))
-    return np.asarray(np.einsum("ij,jk...,lk->il...", down, kernel, across, optimize=True))
+    sizes = np.abs(kernel).reshape(-1, *kernel.shape[-2:])
+    down, across = (_overlaps(sizes.sum(axis=(0, other)), factor) for other in (2, 1))
+    return np.asarray(down @ kernel @ across.T)

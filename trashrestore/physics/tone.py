@@ -1,4 +1,4 @@
-"""Tone curves: between light and the values that a file stores, both from 0 to 1."""
+"""Tone curves, between a file's values and *light*: linear intensity. Both run from 0 to 1."""
 
 from dataclasses import dataclass, field
 
@@ -16,12 +16,13 @@ _OFFSET, _POWER = 0.055, 2.4
 
 
 def decode_srgb(stored: Array) -> Array:
-    """Light. The toe goes on below black, and the power above white."""
+    """Return the light of sRGB values. The toe goes on below black, and the power above white."""
     curved = ((np.maximum(stored, _TOE_STORED) + _OFFSET) / (1 + _OFFSET)) ** _POWER
     return np.where(stored <= _TOE_STORED, stored / _TOE_SLOPE, curved)
 
 
 def encode_srgb(light: Array) -> Array:
+    """Return the sRGB values of light, unclipped."""
     curved = (1 + _OFFSET) * np.maximum(light, _TOE_LIGHT) ** (1 / _POWER) - _OFFSET
     return np.where(light <= _TOE_LIGHT, light * _TOE_SLOPE, curved)
 

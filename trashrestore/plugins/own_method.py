@@ -11,10 +11,10 @@ from typing import Any, TypeVar, overload
 import numpy as np
 
 from trashrestore.base.aliases import Settings
+from trashrestore.base.axes import from_planes, to_planes
 from trashrestore.base.calling import as_array, calling, checked_image
 from trashrestore.base.scale import PEAK, parse_range
 from trashrestore.errors import InputError, warn
-from trashrestore.physics.blur import from_planes, to_planes
 from trashrestore.physics.observation import Observation
 from trashrestore.solving.method import Callback, Method, Parameter, Result
 
@@ -230,9 +230,9 @@ def as_method(function: Any, name: str | None = None, *, plain: bool = False) ->
         (inspect.getdoc(function) or "").partition("\n")[0],
         solve,
         dict,
-        {a.name: _parameter(a) for a in extras},
-        lambda _: dict(defaults),
         tunes=declared.tune or tuple(positive),
+        needs_transfer_function=True,
         data_range=declared.data_range,
-        text_defaults={key: value for key, value in defaults.items() if isinstance(value, str)},
+        arguments={a.name: _parameter(a) for a in extras},
+        argument_defaults=defaults,
     )

@@ -46,16 +46,21 @@ class ColourSpace:
 
     @classmethod
     def of(cls, observation: Observation) -> "ColourSpace":
-        return cls(observation.planes, observation.noise.colours, observation.noise_scale)
+        """Return the space for an observation's own colours and noise."""
+        return cls(
+            observation.planes, observation.noise.channel_covariance, observation.noise_scale
+        )
 
     def split(self, image: Array) -> Array:
+        """Return (channel, row, column) planes in this space."""
         even = image if self._scale is None else image / self._scale
         return even if self._axes is None else _mix(self._axes[0], even)
 
     def merge(self, image: Array) -> Array:
+        """Return planes of this space in their original channels."""
         even = image if self._axes is None else _mix(self._axes[1], image)
         return even if self._scale is None else even * self._scale
 
     def guide(self, image: Array) -> Array:
-        """The first channel, on which all three find their neighbours, at a grey image's scale."""
+        """Return the first channel, on which patches are matched, at a grey image's scale."""
         return np.asarray(self.split(image)[0] / np.float32(np.sqrt(len(image))))

@@ -1,1 +1,1 @@
-"""What methods share: the contract, the data step, stopping, and loading users' code."""
+"""What methods share: their contract, the data step, defaults, stopping, denoisers and tiles."""

@@ -19,6 +19,8 @@ _MULTIPLES = (1, 2, 4, 8, 16, 32, 64)  # a network that halves a picture n times
 
 @dataclass(frozen=True)
 class DenoiserParams:
+    """The parameters that every trained method has."""
+
     denoiser: str = parameter("ffdnet, or FILE.py:NET, which is called as NET(x, sigma)", str)
     device: str = parameter("where PyTorch runs it: cpu, cuda, cuda:1, mps", str)
 
@@ -32,7 +34,7 @@ class Denoiser:
     def __init__(self, network: Network, device: str, observation: Observation) -> None:
         self._network, self._device = network, device
         self._scale = 1 if observation.noise_scale is None else observation.noise_scale
-        self._poses = itertools.cycle(itertools.product((1, -1), range(4)))
+        self._symmetries = itertools.cycle(itertools.product((1, -1), range(4)))
         self._multiple = 1
 
     def _denoise(self, planes: Array, level: float) -> Array:
@@ -56,11 +58,12 @@ class Denoiser:
         raise next(iter(failures.values()))
 
     def __call__(self, x: Array, level: float) -> Array:
-        even, (flip, turns) = x / self._scale, next(self._poses)
+        """Return planes x without noise of this standard deviation, both in grey levels."""
+        even, (flip, turns) = x / self._scale, next(self._symmetries)
         # Networks know 0-1 only, and stars and lamps are brighter than white.
         black = min(float(even.min()), 0)
         span = max(float(even.max()), PEAK) - black
-        posed = np.rot90(((even - black) / span).clip(0, 1), turns, (1, 2))[:, ::flip]
-        denoised = self._denoise(posed, level / span)
+        turned = np.rot90(((even - black) / span).clip(0, 1), turns, (1, 2))[:, ::flip]
+        denoised = self._denoise(turned, level / span)
         even = np.rot90(denoised[:, ::flip], -turns, (1, 2)) * span + black
         return np.ascontiguousarray(even * self._scale, np.float32)

@@ -1,13 +1,12 @@
-"""A few numbers that say how features an observation is. Defaults are power laws in them."""
+"""A few numbers that describe an observation. Methods' defaults are power laws in them."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
 from trashrestore.base.aliases import Settings
-from trashrestore.physics.blur import Blur, laplacian_symbol
+from trashrestore.physics.blur import Convolution, Tikhonov
 from trashrestore.physics.observation import Observation
 
 LEAST_SIGMA = 0.02  # float32 rounding and the stopping rule act as noise of about this size
@@ -34,17 +33,20 @@ class PowerLaw:
     mildness: float = 0
     channels: float = 0
     peak: float = 0
-    most: float | None = None  # past the fitted range, a power would run away
+    cap: float | None = None  # past the fitted range, a power would run away
 
     def at(self, features: "ProblemFeatures") -> float:
+        """Return the default for a problem with these features."""
         noise = self.scale * features.sigma**self.sigma * features.resolved**self.resolved
         blur = noise * features.energy**self.energy * features.mildness**self.mildness
         value = float(blur * features.channels**self.channels * features.peak**self.peak)
-        return min(value, self.most or value)
+        return min(value, self.cap or value)
 
 
 @dataclass(frozen=True)
 class ProblemFeatures:
+    """What the best parameters of a method depend on. σ is in grey levels."""
+
     sigma: float
     energy: float  # Σk²: the share of white noise that the kernel passes
     resolved: float  # the share of frequencies at which a typical picture outweighs the noise
@@ -53,15 +55,16 @@ class ProblemFeatures:
 
     @classmethod
     def of(cls, observation: Observation) -> "ProblemFeatures":
+        """Measure an observation."""
         sigma = max(observation.sigma, LEAST_SIGMA)
-        power = Blur(observation.kernel, _GRID, np.float64).power
-        resolved = np.mean(power / (power + 1e-3 * sigma**2 * laplacian_symbol(_GRID)))
+        blur = Convolution(observation.kernel, _GRID, np.float64)
+        resolved = float(Tikhonov(blur, 1e-3 * sigma**2).filter_factors.mean())
         energy = min(float(np.sum(observation.kernel**2)), 1.0)
-        image = np.atleast_3d(observation.image)
-        peak = np.fmax.reduce(image, axis=None, initial=_USUAL_PEAK) / _USUAL_PEAK
-        return cls(sigma, energy, float(resolved), image.shape[2], min(float(peak), _HIGHEST_PEAK))
+        peak = float(np.fmax.reduce(observation.values, None, initial=_USUAL_PEAK) / _USUAL_PEAK)
+        return cls(sigma, energy, resolved, len(observation.values), min(peak, _HIGHEST_PEAK))
 
     def values(self, laws: Mapping[str, PowerLaw]) -> Settings:
+        """Return the value of each law here, by name."""
         return {name: law.at(self) for name, law in laws.items()}
 
     @property
@@ -78,11 +81,13 @@ class ProblemFeatures:
 
 
 def is_small(observation: Observation) -> bool:
-    return math.prod(observation.image.shape[:2]) < _SMALL
+    """Tell whether the picture is so small that its borders decide the result."""
+    return bool(observation.values[0].size < _SMALL)
 
 
-def settles_slowly(observation: Observation) -> bool:
-    """Whether so much is unobserved that a solve needs more iterations."""
-    clipped = 0 if observation.floor is None else np.isfinite(observation.floor).mean()
-    missing = np.isnan(observation.image).mean() - clipped
+def converges_slowly(observation: Observation) -> bool:
+    """Tell whether so much is unobserved that a solve needs more iterations."""
+    bound = observation.data_lower_bound
+    saturated = 0 if bound is None else np.isfinite(bound).mean()
+    missing = np.isnan(observation.values).mean() - saturated
     return (is_small(observation) and observation.boundary == "open") or missing > _FEW_MISSING

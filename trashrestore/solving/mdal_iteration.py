@@ -30,13 +30,15 @@ from trashrestore.priors.framelet import (
 )
 from trashrestore.priors.nonlocal_mean import NonlocalMean
 from trashrestore.priors.search import MAX_WINDOW
-from trashrestore.solving.data_step import DataStep, tikhonov
+from trashrestore.solving.data_step import data_step, tikhonov
 from trashrestore.solving.method import Callback, Result, parameter
 from trashrestore.solving.stopping import CAPPED, StoppingRule, move_towards
 
 
 @dataclass(frozen=True)
 class LocalParams:
+    """The parameters of MDAL."""
+
     lam: float = parameter("λ, the price of a non-zero coefficient")
     mu: float = parameter("μ, the penalty on Wu - α", low=1e-9)
     gamma: float = parameter("γ, the pull towards the last iterate")
@@ -49,6 +51,8 @@ class LocalParams:
 
 @dataclass(frozen=True)
 class NonlocalParams(LocalParams):
+    """The parameters of non-local MDAL."""
+
     nu: float = parameter("ν, the pull towards the non-local mean β")
     h: float = parameter("weights fall as exp(-mean squared difference / h)", low=1e-6)
     patch: int = parameter("side of a patch", int, low=1, high=31, odd=True)
@@ -102,7 +106,7 @@ class Iteration:
 
     def __init__(self, observation: Observation, params: LocalParams, callback: Callback) -> None:
         self.params, self.callback = params, callback
-        self.data = DataStep(observation)
+        self.data = data_step(observation)
         self.frame = Framelet(self.data.f.shape, params.levels)
         self.colours = ColourSpace.of(observation)
         self.nu = 0.0
@@ -116,6 +120,7 @@ class Iteration:
             self.nonlocal_mean.average(self.frame.analyse(self.colours.split(pilot)), self.beta)
 
     def support(self, image: Array, fraction: float) -> Array:
+        """Return the mask of framelet coefficients above this fraction of the largest."""
         return self.frame.support(self.colours.split(image), fraction)
 
     def stage(self, lam: float, start: Array | None = None, support: Array | None = None) -> Result:
@@ -141,7 +146,7 @@ class Iteration:
 
         for iteration in range(1, self.params.max_iter + 1):
             u = self.data.solve(target, mu + gamma)
-            u.clip(*self.data.observation.bounds, out=u)
+            u.clip(*self.data.observation.image_bounds, out=u)
             change = move_towards(mean, u, 1 / iteration)
             if self.callback:
                 self.callback(mean)

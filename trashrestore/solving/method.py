@@ -3,25 +3,27 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from trashrestore.base import words
 from trashrestore.base.aliases import Array, Settings, Value
+from trashrestore.base.machine import lazy
 from trashrestore.base.scale import PEAK, other_scale
 from trashrestore.errors import InputError, WorkError
+from trashrestore.physics.blur import Convolution
 from trashrestore.physics.observation import Observation
-from trashrestore.solving.features import PowerLaw
+from trashrestore.solving.features import PowerLaw, ProblemFeatures
 from trashrestore.solving.network import CPU, TRAINED, Network
 
-# Told the current estimate, as planes, after every iteration.
+# Called after every iteration with the current estimate, as planes on the canvas.
 Callback = Callable[[Array], None] | None
 
 
 @dataclass(frozen=True)
 class Result:
-    """Images are (channel, row, column) planes on the observation's canvas."""
+    """What a solver returns. Images are (channel, row, column) on the observation's canvas."""
 
     planes: Array
     iterations: int
@@ -32,6 +34,8 @@ class Result:
 
 @dataclass(frozen=True)
 class Parameter:
+    """What a parameter means, and the values that it may take."""
+
     about: str
     kind: type | None = float  # None takes a number, a truth value or text, as it is typed
     low: float = 0
@@ -40,6 +44,7 @@ class Parameter:
     odd: bool = False
 
     def parse(self, name: str, value: object) -> Value:
+        """Return a value as it was typed, checked and in its own type."""
         if self.kind is None:
             return _as_typed(name, value)
         if self.kind is bool:
@@ -72,10 +77,10 @@ def _as_typed(name: str, value: object) -> Value:
 
 
 def _check_scale(image: Array, observation: Observation, name: str, white: float) -> None:
-    if scale := other_scale(image, observation.image, observation.sigma):
+    if scale := other_scale(image, observation.values, observation.sigma):
         spans = [
             f"{np.nanmin(each) * white / PEAK:.3g} to {np.nanmax(each) * white / PEAK:.3g}"
-            for each in (image, observation.image)
+            for each in (image, observation.values)
         ]
         advice = (
             "if it works on 0-1, declare data_range=1" if white == PEAK else "return the same scale"
@@ -87,12 +92,8 @@ def _check_scale(image: Array, observation: Observation, name: str, white: float
 
 
 def parameter(about: str, kind: type = float, **limits: Any) -> Any:
-    """A field of a solver's frozen dataclass of parameters."""
+    """Return a field for a solver's frozen dataclass of parameters."""
     return field(metadata={"parameter": Parameter(about, kind, **limits)})
-
-
-def parameters_of(params: type) -> dict[str, Parameter]:
-    return {each.name: each.metadata["parameter"] for each in fields(params)}
 
 
 @dataclass(frozen=True)
@@ -108,27 +109,39 @@ class Bundle:
 
 @dataclass(frozen=True)
 class Method:
-    """``solve(observation, params, callback)``; the fourth is an oracle's truth, or the network."""
+    """A deblurring method: its solver, its parameters and their defaults.
+
+    It is called as ``solve(observation, params, callback)``. An oracle gets the truth as a fourth
+    argument, and a trained method its network.
+    """
 
     name: str
     title: str
     about: str
     solve: Callable[..., Result]
-    params: Callable[..., Any]
-    parameters: Mapping[str, Parameter]
-    defaults: Callable[[Observation], Settings]
+    params: Callable[..., Any]  # makes what ``solve`` takes: a dataclass of ours, or a dict
+    defaults: Callable[[Observation, ProblemFeatures], Settings] = lambda *_: {}  # beside the laws
     tunes: tuple[str, ...] = ()  # what ``tune: true`` searches
     laws: Mapping[str, PowerLaw] = field(default_factory=dict)  # the defaults that were fitted
     options: Mapping[str, tuple[Value, ...]] = field(default_factory=dict)  # searched one by one
     oracle: bool = False
     network: Network | None = None  # a trained method's denoiser
-    channel_kernels: bool = False  # whether one solve can take a kernel for each channel
+    takes_channel_kernels: bool = False  # in one solve; otherwise each channel has its own
+    needs_transfer_function: bool = False  # so the blur must be one convolution
     origin: Bundle | None = None  # None for a method that is found by its name
     live: bool = False  # an object of this process, which runs nowhere else
     version: str = ""  # a digest of a user's code; empty for ours
     data_range: float | None = None  # white, on the scale that a user's method declares
     home: Path | None = None  # the folder of a user's code
-    text_defaults: Mapping[str, str] = field(default_factory=dict)  # each may name a file
+    arguments: Mapping[str, Parameter] | None = None  # the parameters of a user's function
+    argument_defaults: Settings = field(default_factory=dict)
+
+    @lazy
+    def parameters(self) -> Mapping[str, Parameter]:
+        """The rule for each parameter, by name."""
+        if self.arguments is not None:
+            return self.arguments
+        return {each.name: each.metadata["parameter"] for each in fields(cast(Any, self.params))}
 
     @property
     def heading(self) -> str:
@@ -136,10 +149,11 @@ class Method:
         return f"{self.title} ({TRAINED})" if self.network else self.title
 
     def key(self, typed: object) -> str:
+        """Return the standard name of a parameter as it was typed."""
         return words.choose(typed, self.parameters, f"{self.name} parameter")
 
     def parse(self, settings: Mapping[str, object]) -> Settings:
-        """Settings as typed, checked and under their standard names."""
+        """Return settings as they were typed, checked and under their standard names."""
         parsed: Settings = {}
         for typed, value in settings.items():
             name = self.key(typed)
@@ -153,13 +167,20 @@ class Method:
         if self.network:
             self.network.check_ready(str(settings.get("device", CPU)))
 
+    def check_has_truth(self, has_truth: bool) -> None:
+        """Refuse an oracle where there is no clean image."""
+        if self.oracle and not has_truth:
+            raise InputError(
+                f"{self.name} needs the clean image, so it works only in run and bench"
+            )
+
     def complete(self, observation: Observation, settings: Settings) -> Settings:
-        """Every parameter's value. Defaults keep four digits, so that they can be typed back."""
-        ours = self.data_range is None
-        chosen: Settings = {
-            name: float(f"{value:.4g}") if isinstance(value, float) and ours else value
-            for name, value in self.defaults(observation).items()
-        }
+        """Return every parameter's value. Our defaults keep four digits, to be typed back."""
+        chosen = dict(self.argument_defaults)
+        if self.arguments is None:
+            features = ProblemFeatures.of(observation)
+            ours = features.values(self.laws) | self.defaults(observation, features)
+            chosen = {k: float(f"{v:.4g}") if isinstance(v, float) else v for k, v in ours.items()}
         chosen |= settings
         return {name: chosen[name] for name in self.parameters}
 
@@ -170,21 +191,17 @@ class Method:
         truth: Array | None = None,
         callback: Callback = None,
     ) -> Result:
-        """The one gate at which the truth is passed to an oracle and kept from the rest."""
+        """Solve. This is the one gate at which the truth reaches an oracle, and no other method."""
+        if self.needs_transfer_function and not isinstance(observation.blur, Convolution):
+            raise InputError(f"{self.name} needs one kernel for the whole picture")
+        self.check_has_truth(truth is not None)
         params = self.params(**self.complete(observation, settings))
-        if self.network:
-            return self.solve(observation, params, callback, self.network)
-        if not self.oracle:
-            return self.solve(observation, params, callback)
-        if truth is None:
-            raise InputError(
-                f"{self.name} needs the clean image, so it works only in run and bench"
-            )
-        return self.solve(observation, params, callback, truth)
+        further = [truth] if self.oracle else [self.network] if self.network else []
+        return self.solve(observation, params, callback, *further)
 
-    def image(self, observation: Observation, result: Result) -> Array:
-        """A result in the observation's own shape."""
-        image = observation.to_image(result.planes)
+    def restored(self, observation: Observation, result: Result) -> Array:
+        """Return a result's planes without the canvas's padding, unless they are plainly wrong."""
+        image = observation.canvas.crop(result.planes)
         if not np.isfinite(image).all():
             raise WorkError(f"{self.name} returned NaN or infinite values")
         if self.data_range:

@@ -22,6 +22,7 @@ _one_call = threading.RLock()
 
 
 def pytorch() -> Any:
+    """Import PyTorch, or refuse with the command that installs it."""
     try:
         import torch
     except ImportError:
@@ -30,7 +31,7 @@ def pytorch() -> Any:
 
 
 def pytorch_version() -> str:
-    """Without importing it. It is empty where PyTorch is not installed."""
+    """Return PyTorch's version without importing it; empty if it is not installed."""
     try:
         return version("torch")
     except PackageNotFoundError:
@@ -38,6 +39,7 @@ def pytorch_version() -> str:
 
 
 def find_device(name: str) -> Any:
+    """Return the PyTorch device of this name, or refuse one that does not work here."""
     torch = pytorch()
     try:
         device = torch.device(name.strip().lower())
@@ -66,7 +68,7 @@ def _sigma_shape(net: Any) -> tuple[int, ...] | None:
 
 @dataclass(frozen=True)
 class Network:
-    """FFDNet, unless it has a user's ``function``."""
+    """A denoiser of PyTorch batches: FFDNet, unless it has a user's ``function``."""
 
     name: str = FFDNET
     function: Callable[..., Any] | None = None
@@ -74,6 +76,7 @@ class Network:
     weights: str = ""  # a digest of the user's tensors
 
     def check_ready(self, device: str) -> None:
+        """Refuse a device that does not work, and fetch FFDNet's weights if they are needed."""
         find_device(device)
         for file in FFDNET_FILES.values() if self.function is None else ():
             fetch(sources()[file])

@@ -8,13 +8,13 @@ from trashrestore.base.aliases import Array
 from trashrestore.compiled.jit import jit
 from trashrestore.solving.data_step import DataStep
 
-SETTLED, FITTED, CAPPED = "converged", "small residual", "iteration cap"
+CONVERGED, FITTED, CAPPED = "converged", "small residual", "iteration cap"
 SCHEDULED, DIRECT = "end of schedule", "not iterative"
 
 
 @jit
 def move_towards(estimate: Array, u: Array, share: float) -> float:
-    """estimate ← estimate + share·(u - estimate); returns the change over the new norm."""
+    """Add share·(u - estimate) to the estimate, and return the change over its new norm."""
     change, size = 0.0, 1e-30
     for channel in range(u.shape[0]):
         for y in range(u.shape[1]):
@@ -30,6 +30,8 @@ def move_towards(estimate: Array, u: Array, share: float) -> float:
 
 
 class StoppingRule:
+    """The rule for one solve, with its tolerance."""
+
     def __init__(self, data: DataStep, tol: float) -> None:
         self.data, self.tol = data, tol
         # The residual costs an FFT pair, and it cannot fall far below the noise without
@@ -38,8 +40,9 @@ class StoppingRule:
         self._residual_counts = data.observation.sigma < 2 * tol * level
 
     def reason(self, estimate: Array, change: float) -> str | None:
+        """Return why to stop after this relative change, or None to go on."""
         if change < self.tol:
-            return SETTLED
+            return CONVERGED
         if self._residual_counts and self.data.relative_residual(estimate) < self.tol:
             return FITTED
         return None

@@ -1,4 +1,4 @@
-"""Solving a large picture in overlapping tiles, on every core, and blending them."""
+"""Solving a large (channel, *spatial) image in overlapping tiles, on every core."""
 
 import itertools
 import math
@@ -9,13 +9,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trashrestore.base.aliases import Array
-from trashrestore.base.machine import Made, cores, in_threads, memory
+from trashrestore.base.aliases import Array, Shape
+from trashrestore.base.machine import cores, memory
 
 _BLEND = 8  # pixels on each side of a join over which two tiles are mixed
-_STRIP = 64
 _BYTES_A_VALUE = 250  # that a tile needs while it is solved, with most methods
-Progress = Callable[[int, int], None] | None
+Index = tuple[Array, ...]  # the pixels of a window along each spatial axis, as from numpy.ix_
+Progress = Callable[[int, int], None] | None  # called with the tiles done, and their number
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class Span:
 
     indices: Array  # the pixels that it reads
     kept: slice  # the part of them that it writes
-    weights: Array
+    weights: Array  # of the part that it writes
 
     @property
     def written(self) -> slice:
@@ -32,7 +32,7 @@ class Span:
 
 
 def spans(length: int, reach: int, tile: int, wraps: bool) -> list[Span]:
-    """A tile's border is open, so it reads past what it keeps by the kernel's size."""
+    """Divide one axis into tiles. Each reads past what it keeps, by the kernel's ``reach``."""
     margin = 2 * _BLEND + reach
     count = math.ceil(length / max(tile, 3 * margin)) if tile else 1
     if count == 1:
@@ -52,46 +52,36 @@ def spans(length: int, reach: int, tile: int, wraps: bool) -> list[Span]:
     return found
 
 
-def in_strips(height: int, work: Callable[[slice], Made], most_threads: int | None) -> list[Made]:
-    """Strips fit in the cache, and spare float copies of the whole picture."""
-    strips = (slice(top, top + _STRIP) for top in range(0, height, _STRIP))
-    return in_threads(work, strips, most_threads)
-
-
 def solve_in_tiles(
-    shape: tuple[int, ...],
-    kernel_shape: tuple[int, ...],
+    shape: Shape,
+    kernel_shape: Shape,
     tile: int,
     boundary: str,
-    solve: Callable[[tuple[Array, ...], str], Array],
+    solve: Callable[[Index, str], Array],
     progress: Progress = None,
     most_threads: int | None = None,
 ) -> Array:
-    """``solve(index, boundary)`` restores ``image[index]``. Tiles are added in a fixed order."""
-    wraps = boundary == "periodic"
-    rows, columns = (spans(n, k, tile, wraps) for n, k in zip(shape, kernel_shape, strict=False))
-    tiles = list(itertools.product(rows, columns))
+    """Restore an image of this (channel, *spatial) shape tile by tile, and blend the tiles.
+
+    ``solve(index, boundary)`` returns the restoration of ``image[:, *index]``. ``tile`` is the
+    longest side that a tile keeps, or 0 for one tile. The order of the sum is fixed.
+    """
+    sides = zip(shape[1:], kernel_shape, strict=True)
+    tiles = list(itertools.product(*(spans(n, k, tile, boundary == "periodic") for n, k in sides)))
+    indices = [np.ix_(*(span.indices for span in each)) for each in tiles]
     if len(tiles) == 1:
-        return solve(np.ix_(rows[0].indices, columns[0].indices), boundary)
-    largest = max(len(down.indices) * len(across.indices) for down, across in tiles) * math.prod(
-        shape[2:]
-    )
+        return solve(indices[0], boundary)
+    largest = shape[0] * max(math.prod(axis.size for axis in index) for index in indices)
     threads = max(1, min(most_threads or cores(), memory() // (2 * _BYTES_A_VALUE * largest)))
-    out = np.zeros(shape, np.float32)
+    out, waiting, pool = np.zeros(shape, np.float32), iter(indices), ThreadPoolExecutor(threads)
     running: deque[Future[Array]] = deque()
-    waiting = iter(tiles)
-    pool = ThreadPoolExecutor(threads)
     try:
-        for done, (down, across) in enumerate(tiles, 1):
-            for later in itertools.islice(waiting, 2 * threads - len(running)):
-                running.append(
-                    pool.submit(solve, np.ix_(later[0].indices, later[1].indices), "open")
-                )
-            part = running.popleft().result()[down.kept, across.kept]
-            weights = np.outer(down.weights, across.weights).reshape(
-                part.shape[:2] + (1,) * (part.ndim - 2)
-            )
-            out[down.written, across.written] += weights * part
+        for done, each in enumerate(tiles, 1):
+            for index in itertools.islice(waiting, 2 * threads - len(running)):
+                running.append(pool.submit(solve, index, "open"))
+            part = running.popleft().result()[:, *(span.kept for span in each)]
+            weights = math.prod(np.ix_(*(span.weights for span in each)))
+            out[:, *(span.written for span in each)] += weights * part
             if progress:
                 progress(done, len(tiles))
     finally:

@@ -9,18 +9,20 @@ from typing import Any
 import numpy as np
 
 from trashrestore.base.aliases import Array, Settings
+from trashrestore.base.axes import from_planes
 from trashrestore.base.scale import PEAK
 from trashrestore.bench import cases, tuning
 from trashrestore.bench.run.trial import Record, Trial
+from trashrestore.bench.shot import Shot
 from trashrestore.methods.classic import WIENER
 from trashrestore.methods.proposed import support_accuracy
 from trashrestore.photo.pipeline import Options, Solve, restore_photo
-from trashrestore.physics.observation import Observation, Shot
+from trashrestore.physics.observation import Observation
 from trashrestore.solving.method import Method
 from trashrestore.solving.stopping import DIRECT
 
-# Told of each iterate by a function that gives its image, so that making it can go untimed.
-Watcher = Callable[[Callable[[], Array]], None] | None
+# Called for each iterate with a function that makes its image, so that making it can go untimed.
+LazyCallback = Callable[[Callable[[], Array]], None] | None
 _warm: set[str] = set()
 
 
@@ -45,42 +47,42 @@ def clipped(image: Array) -> Array:
     return np.clip(image if image.dtype.kind == "f" else image.astype(float), 0, PEAK)
 
 
-def _through_front_end(shot: Shot, method: Method, settings: Settings, callback: Watcher) -> Solved:
+def _as_deblur_does(
+    shot: Shot, method: Method, settings: Settings, callback: LazyCallback
+) -> Solved:
     """What ``restore deblur`` gives, on one thread as every cell is."""
 
     def as_image(pixels: Array) -> Array:
         return clipped(shot.on_byte_scale(pixels))
 
-    restored = restore_photo(
-        shot.pixels,
-        shot.kernel,
-        Options(method, settings, boundary=shot.boundary, threads=1),
-        tags=shot.tags,
-        callback=(lambda pixels: callback(lambda: as_image(pixels()))) if callback else None,
-    )
-    unsolved = Observation(np.zeros(shot.kernel.shape), shot.kernel, 1.0)
+    options = Options(method, settings, boundary=shot.boundary, threads=1)
+    report = (lambda pixels: callback(lambda: as_image(pixels()))) if callback else None
+    restored = restore_photo(shot.photo, shot.kernel, options, callback=report)
+    unsolved = Observation.of(np.zeros(shot.kernel.shape), shot.kernel, 1.0)
     solve = restored.first_tile or Solve(method.complete(unsolved, settings), 0, DIRECT)
     return Solved(as_image(restored.pixels), solve, restored.sigma * PEAK / shot.white)
 
 
 def restore(
-    trial: Trial, method: Method, settings: Settings, callback: Watcher = None
+    trial: Trial, method: Method, settings: Settings, callback: LazyCallback = None
 ) -> tuple[Solved, float]:
     """The result, and the seconds that it took."""
-    seen = replace(trial.seen)  # with nothing cached, so that every solve pays for its canvas
+    given = replace(
+        trial.observation
+    )  # with nothing cached, so that every solve pays for its canvas
     start = time.perf_counter()
-    if isinstance(seen, Shot):
-        return _through_front_end(seen, method, settings, callback), time.perf_counter() - start
+    if isinstance(given, Shot):
+        return _as_deblur_does(given, method, settings, callback), time.perf_counter() - start
 
     def as_image(planes: Array) -> Array:
-        return clipped(seen.to_image(planes))
+        return clipped(from_planes(given.canvas.crop(planes)))
 
-    show = (lambda planes: callback(lambda: as_image(planes))) if callback else None
-    result = method.run(seen, settings, trial.truth, show)
+    report = (lambda planes: callback(lambda: as_image(planes))) if callback else None
+    result = method.run(given, settings, trial.truth, report)
     seconds = time.perf_counter() - start
-    solve = Solve(method.complete(seen, settings), result.iterations, result.stopped)
-    image, stages = clipped(method.image(seen, result)), tuple(map(as_image, result.stages))
-    return Solved(image, solve, None, stages, result.support), seconds
+    solve = Solve(method.complete(given, settings), result.iterations, result.stopped)
+    image = clipped(from_planes(method.restored(given, result)))
+    return Solved(image, solve, None, tuple(map(as_image, result.stages)), result.support), seconds
 
 
 def warm_up(trial: Trial, method: Method, settings: Settings) -> None:
@@ -88,24 +90,24 @@ def warm_up(trial: Trial, method: Method, settings: Settings) -> None:
     dimensions = trial.clean.ndim
     tiny = np.random.default_rng(0).uniform(0, 255, (32, 32, 3)[:dimensions])
     box = np.ones((3, 3)) / 9
-    if not trial.case.sigma_is_known and (variant := f"front end {dimensions}") not in _warm:
-        _through_front_end(Shot(tiny.clip(max=240), box, "open"), WIENER, {}, None)
+    if not trial.case.sigma_is_known and (variant := f"deblur {dimensions}") not in _warm:
+        _as_deblur_does(Shot(tiny.clip(max=240), box, "open"), WIENER, {}, None)
         _warm.add(variant)
-    kernels_needed = {key: value for key, value in settings.items() if not isinstance(value, float)}
-    variant = repr((method.name, dimensions, kernels_needed, settings.get("nu") == 0))
+    structural = {key: value for key, value in settings.items() if not isinstance(value, float)}
+    variant = repr((method.name, dimensions, structural, settings.get("nu") == 0))
     if method.version or variant in _warm:
         return
     tiny = tiny[:16, :16]
     brief = {key: 4 for key in ("max_iter", "iterations") if key in method.parameters}
-    method.run(Observation(tiny, box, 3.0, "open"), settings | brief, tiny)
+    method.run(Observation.of(tiny, box, 3.0, "open"), settings | brief, tiny)
     _warm.add(variant)
 
 
 def complete(trial: Trial, method: Method, settings: Settings) -> Settings:
     """Every parameter's value. Only a solve shows what the front end makes of a picture."""
-    if isinstance(trial.seen, Shot):
+    if isinstance(trial.observation, Shot):
         return restore(trial, method, settings)[0].solve.params
-    return method.complete(trial.seen, settings)
+    return method.complete(trial.observation, settings)
 
 
 def tune(
@@ -150,7 +152,7 @@ class _History:
 def _against_true_kernel(trial: Trial, method: Method, settings: Settings, psnr: float) -> Record:
     """The error ratio of Levin et al. (2009): the squared error, over that with the true kernel."""
     known = trial.psnr(
-        restore(replace(trial, estimate=trial.case.kernel), method, settings)[0].image
+        restore(replace(trial, estimate=trial.case.blur.kernel), method, settings)[0].image
     )
     ratio = 1.0 if known == psnr else 10 ** ((known - psnr) / 10)
     return {"true_kernel_psnr": known, "error_ratio": ratio, "ratio_under_2": float(ratio < 2)}
@@ -175,11 +177,11 @@ def evaluate(
     record |= vars(solved.solve) | {"seconds": seconds - history.seconds, "solves": solves}
     if solved.estimated_sigma is not None:
         record["estimated_sigma"] = solved.estimated_sigma
-    if solved.support is not None and isinstance(trial.seen, Observation):
-        record |= support_accuracy(solved.support, trial.seen, trial.truth)
-    if trial.case.estimator:
+    if solved.support is not None and isinstance(trial.observation, Observation):
+        record |= support_accuracy(solved.support, trial.observation, trial.truth)
+    if trial.case.is_blind:
         record["estimate_seconds"] = trial.estimate_seconds
-        if trial.case.blur != cases.UNKNOWN:
+        if trial.case.blur.name != cases.UNKNOWN:
             record |= _against_true_kernel(trial, method, settings, record["psnr"])
     if with_history:
         record["history"] = history.scores

@@ -9,8 +9,8 @@ import numpy as np
 from trashrestore.bench.estimators import Estimator
 from trashrestore.bench.run.jobs import Reply, our_code
 from trashrestore.bench.run.trial import Record, Trial
+from trashrestore.bench.shot import Shot
 from trashrestore.errors import WorkError
-from trashrestore.physics.observation import Shot
 
 
 @cache
@@ -21,7 +21,7 @@ def _warm_up() -> None:
 
 
 def estimate(trial: Trial, estimator: Estimator) -> Record:
-    blurred, start = trial.blurred, time.perf_counter()
+    blurred, start = trial.observation, time.perf_counter()
     kernel = estimator.kernel(blurred)
     return {"status": "ok", "kernel": kernel.tolist(), "seconds": time.perf_counter() - start}
 

@@ -42,7 +42,7 @@ _EXPORTED = ("blurred", "kernel", "sigma")
 def problem_id(problem: Problem) -> str:
     """A readable file name that changes whenever the observation does."""
     noise = noise_as_typed(facts(problem.case)) if problem.sigma is None else f"{problem.sigma:.3g}"
-    parts = [Path(problem.named.name).stem, Path(problem.case.blur).name, noise]
+    parts = [Path(problem.named.name).stem, Path(problem.case.blur.name).name, noise]
     parts += [] if problem.capture else [str(problem.seed)]
     slug = "_".join(re.sub(r"[^A-Za-z0-9]+", "-", part).strip("-")[:30] for part in parts)
     return f"{slug}_{problem.observation_key[:10]}"
@@ -66,13 +66,11 @@ def export(plan: Plan, folder: Path, advance: Callable[[], None]) -> None:
         trial, name = plan.trial(problem), problem_id(problem)
         if problem.estimator:  # never the true kernel
             trial = informed(trial, estimate(trial, problem.estimator))
-        seen = trial.seen
-        write_picture(folder / f"{name}.npy", Picture(seen.image))
-        write_picture(folder / f"{name}.kernel.npy", Picture(seen.kernel))
-        buffer = io.BytesIO()
-        scipy.io.savemat(
-            buffer, {"blurred": seen.image, "kernel": seen.kernel, "sigma": trial.sigma}
-        )
+        given, buffer = trial.observation, io.BytesIO()
+        write_picture(folder / f"{name}.npy", Picture(given.image))
+        write_picture(folder / f"{name}.kernel.npy", Picture(given.kernel))
+        exported = given.image, given.kernel, given.sigma
+        scipy.io.savemat(buffer, dict(zip(_EXPORTED, exported, strict=True)))
         write_file(folder / f"{name}.mat", buffer.getvalue())
         advance()
 
@@ -106,7 +104,7 @@ def _from_matlab(path: Path, blurred: Array, variable: str | None) -> Array:
 
 
 def _read_restored(path: Path, trial: Trial, reading: Reading) -> Array:
-    blurred, sigma = trial.seen.image, trial.sigma
+    blurred, sigma = trial.observation.image, trial.observation.sigma
     shape = blurred.shape
     if path.suffix.lower() == ".mat":
         picture = Picture(_from_matlab(path, blurred, reading.variable))

@@ -90,7 +90,8 @@ def _paths(text: str, folders: tuple[Path, ...]) -> set[Path]:
 def named_contents(method: Method, settings: Settings, spec_folder: Path) -> Contents:
     """The method opens the file itself, so every place where it may look is counted."""
     contents: Contents = {}
-    for name, value in {**method.text_defaults, **settings}.items():
+    texts = {k: v for k, v in method.argument_defaults.items() if isinstance(v, str)}
+    for name, value in (texts | settings).items():
         rule = method.parameters[name]
         if rule.kind not in (str, None) or rule.choices or "\0" in str(value):
             continue

@@ -11,7 +11,7 @@ import numpy as np
 
 from trashrestore.base.aliases import Array
 from trashrestore.bench.captures import Capture
-from trashrestore.bench.cases import MisfitError, check_kernels, facts
+from trashrestore.bench.cases import Case, CaseKeyError, check_kernels, facts
 from trashrestore.bench.estimators import Estimator
 from trashrestore.bench.run.trial import Trial
 from trashrestore.bench.scoring import BLIND_SCORING, LEVIN_SCORING, Scoring
@@ -22,7 +22,6 @@ from trashrestore.errors import InputError
 from trashrestore.inputs.tags import Tags
 from trashrestore.io.datasets import CleanImage
 from trashrestore.io.ranges import GUESSED, Range, warn_of_doubts
-from trashrestore.physics.degrade import Case
 from trashrestore.physics.noise import Seed
 
 
@@ -53,15 +52,14 @@ def _further_tags(tags: Tags) -> tuple[str, ...]:
 
 def _case_key(case: Case) -> str:
     """The paper's kind of case keeps the key that exported files are named after."""
-    further = {
-        key: value for key, value in facts(case).items() if value != PAPERS_CASE.get(key, value)
-    }
-    if case.estimator:
-        further["estimator"] = case.estimator
-    if case.assumed:
-        further["assumed"] = _kernel_hash(case.told)
-    parts = _kernel_hash(case.kernel), case.sigma, case.bsnr, case.boundary, case.missing
-    return key_of(*parts, *[further] * bool(further))
+    known = facts(case)
+    further = {key: value for key, value in known.items() if value != PAPERS_CASE.get(key, value)}
+    if case.is_blind:
+        further["estimator"] = case.assumed
+    elif case.assumed:
+        further["assumed"] = _kernel_hash(case.assumed_kernel)
+    parts = known["sigma"] or 0.0, known["bsnr"], known["boundary"], known["missing"]
+    return key_of(_kernel_hash(case.blur.kernel), *parts, *[further] * bool(further))
 
 
 @dataclass(frozen=True)
@@ -142,11 +140,11 @@ class Problems:
         for entry in entries:
             try:
                 check_kernels(entry.case, clean, name)
-            except MisfitError as error:
+            except CaseKeyError as error:
                 raise entry.nodes[error.key].error(str(error)) from None
             for key in ("shave", "align"):
                 with self.spec.scoring_nodes.get(key, entry.nodes["blur"]).blame():
-                    self._scoring(entry).check_fits(key, entry.case.in_view(clean).shape, name)
+                    self._scoring(entry).check_fits(key, entry.case.truth(clean).shape, name)
         return clean
 
     def _key(self, observation: str, scoring: Scoring) -> str:
@@ -164,11 +162,10 @@ class Problems:
                 f"tune_on must hold other images, but its {twin} is the reported {image.name}"
             )
         for entry, case_key in zip(self.spec.cases, self._case_keys, strict=True):
-            case, shape = entry.case, entry.case.in_view(clean).shape
-            sigma = (
-                facts(case)["sigma"] if case.bsnr is None else case.noise_level(case.blurred(clean))
-            )
-            scoring = self._scoring(entry)
+            case, shape = entry.case, entry.case.truth(clean).shape
+            sigma, scoring = facts(case)["sigma"], self._scoring(entry)
+            if case.simulation and case.simulation.bsnr is not None:
+                sigma = case.simulation.noise_level(case.simulation.blurred(clean))
             for seed in self.spec.seeds:
                 seen = key_of(content, case_key, seed)
                 yield Problem(

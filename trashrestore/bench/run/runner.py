@@ -30,7 +30,8 @@ _PACKAGES = ("trashrestore", "numpy", "scipy", "numba", "scikit-image", "pillow"
 def provenance(plan: Plan) -> dict[str, Any]:
     spec, columns = plan.spec, plan.describe_columns()
     cases = [
-        facts(entry.case) | {"kernel_sha256": array_hash(entry.case.kernel)} for entry in spec.cases
+        facts(entry.case) | {"kernel_sha256": array_hash(entry.case.blur.kernel)}
+        for entry in spec.cases
     ]
     own = {each.name: {"better": each.better, "version": each.version} for each in spec.own_metrics}
     return {

@@ -8,19 +8,21 @@ import numpy as np
 
 from trashrestore.base.aliases import Array
 from trashrestore.base.scale import PEAK
+from trashrestore.bench.cases import Case
 from trashrestore.bench.metrics import psnr, ssim
 from trashrestore.bench.scoring import Scoring
+from trashrestore.bench.shot import Shot
 from trashrestore.bench.store.pictures import Pictures, encode
-from trashrestore.photo.pipeline import estimate_sigma
-from trashrestore.physics.degrade import Case
 from trashrestore.physics.noise import Seed
-from trashrestore.physics.observation import Observation, Shot
+from trashrestore.physics.observation import Observation
 
 Record = dict[str, Any]
 
 
 @dataclass(frozen=True)
 class Trial:
+    """A clean (row, column[, 3]) image on the 0-255 scale, under one case and seed."""
+
     clean: Array
     case: Case
     seed: Seed = "matlab"
@@ -31,43 +33,39 @@ class Trial:
 
     @property
     def truth(self) -> Array:
-        return self.case.in_view(self.clean)
+        """The part of the clean image that results are scored against."""
+        return self.case.truth(self.clean)
 
     @cached_property
-    def blurred(self) -> Observation | Shot:
-        if self.shot:
-            return replace(self.shot, kernel=self.case.told)
-        return self.case.observe(self.clean, self.seed)[1]
-
-    @cached_property
-    def seen(self) -> Observation | Shot:
-        blurred = self.blurred
-        return blurred if self.estimate is None else replace(blurred, kernel=self.estimate)
+    def observation(self) -> Observation | Shot:
+        """What methods are given."""
+        kernel = self.case.assumed_kernel if self.estimate is None else self.estimate
+        made = self.shot or self.case.observe(self.clean, self.seed)
+        if isinstance(made, Shot):
+            return replace(made, kernel=kernel)
+        return replace(made, kernels=kernel[None])
 
     @cached_property
     def degraded(self) -> Array:
         """The observation as it is scored and shown, with its missing pixels black."""
-        return np.nan_to_num(self.seen.image)
-
-    @cached_property
-    def sigma(self) -> float:
-        """The true σ, or else our estimate, in grey levels."""
-        seen = self.seen
-        return estimate_sigma(seen) * PEAK / seen.white if isinstance(seen, Shot) else seen.sigma
+        return np.nan_to_num(self.observation.image)
 
     @cached_property
     def input_psnr(self) -> float:
+        """The score of the observation itself."""
         return self.psnr(self.degraded)
 
     def pictures(self, restored: Array, with_inputs: bool, full: bool) -> Pictures:
+        """Encode a result for the store, and ``with_inputs`` the truth and the observation."""
         inputs = {"clean": self.truth, "degraded": self.degraded} if with_inputs else {}
         return encode({"restored": restored} | inputs, full)
 
     def psnr(self, image: Array) -> float:
+        """Return an image's PSNR under this trial's scoring."""
         return self.scoring.psnr(self.truth, image)
 
     def score(self, image: Array) -> tuple[Record, tuple[Array, Array]]:
-        """The figures, and the pair of arrays that they are of."""
+        """Return an image's figures, and the pair of arrays that they were taken from."""
         pair, before = self.scoring.pair(self.truth, image), self.input_psnr
         after, similarity = psnr(*pair, data_range=PEAK), ssim(*pair, data_range=PEAK)
         return {

@@ -16,7 +16,8 @@ from trashrestore.bench.captures import Capture, levin_members
 from trashrestore.bench.cases import (
     CASE_AXES,
     UNKNOWN,
-    MisfitError,
+    Case,
+    CaseKeyError,
     captured_case,
     facts,
     make_case,
@@ -25,12 +26,12 @@ from trashrestore.bench.estimators import Estimator
 from trashrestore.bench.spec.axes import grid
 from trashrestore.bench.spec.document import Node
 from trashrestore.errors import warn
+from trashrestore.inputs.psf import NamedKernel, from_array, one_kernel, parse_blur, read_blur
 from trashrestore.io.datasets import OTHER, CleanImage, find_images
 from trashrestore.io.images.formats import FITS
 from trashrestore.io.images.picture import BOTTOM_UP, are_opposite
 from trashrestore.io.images.reading import format_of, split_hdu
-from trashrestore.physics.degrade import Case
-from trashrestore.physics.kernels import NO_BLUR, from_array, parse_blur, read_blur, single
+from trashrestore.physics.kernels import NO_BLUR
 from trashrestore.physics.noise import Seed, parse_seed
 from trashrestore.physics.sampling import upside_down
 
@@ -73,13 +74,13 @@ class Reader:
             return [CleanImage(name, data_range=self.data_range, pixels=node.live)]
         return node.read("an image", self._find)
 
-    def _blur(self, node: Node, what: str) -> tuple[str, Array]:
+    def _blur(self, node: Node, what: str) -> NamedKernel:
         if not isinstance(node.live, np.ndarray):
             return node.read(what, self._parse_blur)
         with node.blame():
-            return _array_name("kernel", node.live), single(from_array(node.live))
+            return NamedKernel(_array_name("kernel", node.live), one_kernel(from_array(node.live)))
 
-    def _assumed(self, node: Node) -> tuple[str, Array] | Estimator:
+    def _assumed(self, node: Node) -> NamedKernel | Estimator:
         if callable(node.live):
             with node.blame():
                 found = Estimator.of(node.live)
@@ -121,7 +122,7 @@ class Reader:
             for values in grid(item, axes, len(entries)):
                 try:
                     case = make_case(**values)
-                except MisfitError as error:
+                except CaseKeyError as error:
                     raise given[error.key].error(str(error)) from None
                 entry = Entry(case, given, estimator=_estimator(values.get("assumed")))
                 entries[repr(facts(case))] = entry
@@ -181,7 +182,7 @@ class Reader:
             else:
                 captures = [c for name in given["set"].items("set") for c in self._levins(name)]
             for each, assumed in itertools.product(captures, told):
-                case = captured_case((each.psf, each.kernel), assumed)
+                case = captured_case(NamedKernel(each.psf, each.kernel), assumed)
                 nodes = {"blur": item, "assumed": given.get("assumed", item)}
                 key = each.blurred.name, each.clean.name, repr(facts(case))
                 entries[key] = Entry(case, nodes, each, _estimator(assumed))

@@ -7,8 +7,8 @@ from trashrestore.bench.own_metric import DIRECTIONS
 from trashrestore.bench.scoring import CHANNELS, MOST_ALIGN
 from trashrestore.bench.spec.reading import PUBLISHED
 from trashrestore.bench.store.rows import BLIND_FIGURES, FIGURES
+from trashrestore.inputs.psf import FORMS, PAPER
 from trashrestore.methods.registry import BUILT_IN
-from trashrestore.physics.kernels import FORMS, PAPER
 from trashrestore.physics.observation import BOUNDARIES
 from trashrestore.solving.method import Method, Parameter
 

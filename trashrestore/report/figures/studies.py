@@ -9,12 +9,12 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from trashrestore.base.aliases import Array, Settings, Value
+from trashrestore.base.axes import to_planes
 from trashrestore.bench.cases import facts
 from trashrestore.bench.run.cell import Outcome, describe, evaluate
 from trashrestore.bench.run.trial import Trial
 from trashrestore.errors import working_on
 from trashrestore.io.datasets import CleanImage
-from trashrestore.physics.blur import to_planes
 from trashrestore.priors.framelet import Framelet
 from trashrestore.report import notes
 from trashrestore.report.axes import case_name

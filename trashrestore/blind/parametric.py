@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from trashrestore.base.aliases import Array
-from trashrestore.blind.ripples import Spectrum
+from trashrestore.blind.spectrum import LogSpectrum
 from trashrestore.physics.kernels import disk, motion
 
 _LEAST_RADIUS = 1.5
@@ -17,7 +17,7 @@ _RADIUS_SHARE, _RADIUS_STEP = 0.1, 1.0  # a step is the less of these; more woul
 _LEAST_LENGTH = 3
 
 
-def _unit(psf: Array) -> Array:
+def _normalised(psf: Array) -> Array:
     return np.asarray(psf / psf.sum())
 
 
@@ -26,37 +26,40 @@ def _rough_disk(radius: float) -> Array:
 
 
 def _best(
-    spectrum: Spectrum, shape: Callable[[float], Array], values: Array, roughly: bool = True
+    spectrum: LogSpectrum, shape: Callable[[float], Array], values: Array, roughly: bool = True
 ) -> float:
-    return float(max(values, key=lambda value: spectrum.explained_by(_unit(shape(value)), roughly)))
+    """Return the value of a parameter whose kernel has the best spectral fit."""
+    return float(max(values, key=lambda value: spectrum.fit(_normalised(shape(value)), roughly)))
 
 
-def defocus(spectrum: Spectrum, most: int) -> Array:
+def defocus(spectrum: LogSpectrum, most_size: int) -> Array:
+    """Return the disk with the best spectral fit, up to ``most_size`` pixels across."""
+
     def step(radius: float) -> float:
         return min(_RADIUS_SHARE * radius, _RADIUS_STEP)
 
-    widest, radii = max((most - 1) / 2, _LEAST_RADIUS), [_LEAST_RADIUS]
+    widest, radii = max((most_size - 1) / 2, _LEAST_RADIUS), [_LEAST_RADIUS]
     while radii[-1] < widest:
         radii.append(min(radii[-1] + step(radii[-1]), widest))
     radius = _best(spectrum, _rough_disk, np.array(radii))
     nearby = np.minimum(radius + step(radius) * np.linspace(-0.6, 0.6, 7), widest)
-    return _unit(disk(_best(spectrum, _rough_disk, nearby, roughly=False)))
+    return _normalised(disk(_best(spectrum, _rough_disk, nearby, roughly=False)))
 
 
-def straight_motion(spectrum: Spectrum, most: int) -> Array:
-    """Its zeros are evenly spaced, which makes a dip in the cepstrum at its length and angle."""
+def straight_motion(spectrum: LogSpectrum, most_size: int) -> Array:
+    """Return the best line. Its zeros are evenly spaced, so the cepstrum dips at its end point."""
     cepstrum = spectrum.cepstrum
     down, across = np.meshgrid(*(np.fft.fftfreq(n, 1 / n) for n in cepstrum.shape), indexing="ij")
     lags = np.hypot(down, across)
-    dip = np.argmin(cepstrum * np.sqrt(lags) * ((lags >= _LEAST_LENGTH) & (lags < most)))
+    dip = np.argmin(cepstrum * np.sqrt(lags) * ((lags >= _LEAST_LENGTH) & (lags < most_size)))
     length = max(float(lags.flat[dip]), 2)
     angle = math.degrees(math.atan2(-down.flat[dip], across.flat[dip]))
     steps = np.linspace(-0.8, 0.8, 9)  # pixels, at its end
     angle = _best(spectrum, lambda a: motion(length, a), angle + np.degrees(steps / length))
-    return _unit(motion(_best(spectrum, lambda n: motion(n, angle), length + steps), angle))
+    return _normalised(motion(_best(spectrum, lambda n: motion(n, angle), length + steps), angle))
 
 
-def best_formula(spectrum: Spectrum, most: int) -> tuple[Array, float]:
-    """The better of the two, and the ripples that it explains."""
-    found = [defocus(spectrum, most), straight_motion(spectrum, most)]
-    return max(((psf, spectrum.explained_by(psf)) for psf in found), key=lambda pair: pair[1])
+def best_parametric(spectrum: LogSpectrum, most_size: int) -> tuple[Array, float]:
+    """Return the better of the disk and the line, and its spectral fit."""
+    found = [defocus(spectrum, most_size), straight_motion(spectrum, most_size)]
+    return max(((psf, spectrum.fit(psf)) for psf in found), key=lambda pair: pair[1])

@@ -9,9 +9,9 @@ from trashrestore.base.aliases import Array
 from trashrestore.errors import InputError
 from trashrestore.inputs.tags import Tags
 from trashrestore.io.images import split_alpha
-from trashrestore.photo.levels import thinned, usual_range
+from trashrestore.photo.levels import robust_range, subsample
 
-_MOST_SPIKES = 100_000
+_MOST_HOT_PIXELS = 100_000
 _LEAST_RUN = 16  # pixels of the border that a margin covers
 _RINGING = 4  # how far compression moves the values beside an edge, in low-frequency steps
 _ABRUPT = 0.8  # the share of its step that a margin's edge takes within two pixels
@@ -19,6 +19,7 @@ _THIN = 0.7  # with this share of the rest in its rings, a region is the paper b
 
 
 def _from_mask(mask: Array, shape: tuple[int, ...], name: str) -> Array:
+    """Return where a user's mask is white and opaque."""
     values, alpha = split_alpha(np.asarray(mask), "the mask")
     if values.shape[:2] != shape:
         sizes = ["x".join(map(str, each)) for each in (values.shape[:2], shape)]
@@ -30,7 +31,7 @@ def _from_mask(mask: Array, shape: tuple[int, ...], name: str) -> Array:
     )
 
 
-def measured_pixels(colour: Array, mask: Array | None, tags: Tags, name: str) -> Array | None:
+def declared_pixels(colour: Array, mask: Array | None, tags: Tags, name: str) -> Array | None:
     """Return the (row, column) pixels that neither the mask nor the tags rule out; None for all."""
     parts = [] if mask is None else [_from_mask(mask, colour.shape[:2], name)]
     parts += [] if tags.unobserved is None else [~tags.unobserved]
@@ -40,8 +41,8 @@ def measured_pixels(colour: Array, mask: Array | None, tags: Tags, name: str) ->
     return np.asarray(np.logical_and.reduce(parts)) if parts else None
 
 
-def _cut_out(colour: Array, alpha: Array | None) -> Array | None:
-    """The transparent pixels, if an editor has blanked their colour."""
+def _blanked_by_alpha(colour: Array, alpha: Array | None) -> Array | None:
+    """Return the transparent pixels, if an editor has given them all one colour."""
     if alpha is None or not alpha.any() or np.count_nonzero(alpha == 0) < 16:
         return None
     hidden = colour[alpha == 0]
@@ -49,7 +50,7 @@ def _cut_out(colour: Array, alpha: Array | None) -> Array | None:
 
 
 def _rings(region: Array, count: int) -> list[Array]:
-    """The pixels at each distance from a region, from 1 to ``count``."""
+    """Return a mask of the pixels at each distance from a region, from 1 to ``count``."""
     grown = [region]
     for _ in range(count):
         padded = np.pad(grown[-1], 1)
@@ -59,9 +60,10 @@ def _rings(region: Array, count: int) -> list[Array]:
 
 
 def _margin(colour: Array, kernel: Array, tolerance: float) -> tuple[Array, Array] | None:
-    """A margin of one value that ends more abruptly than the blur allows; and it with its fringe.
+    """Find a margin of one value that ends more abruptly than the blur allows.
 
-    Registration, rotation and stitching leave those. A dark part of the scene fades in instead.
+    Return it, and it with any fringe that is mixed with it. Registration, rotation and stitching
+    leave such margins. A dark part of the scene fades in instead.
     """
     pixels = np.atleast_3d(colour)
     border = np.vstack([pixels[0], pixels[-1], pixels[:, 0], pixels[:, -1]])
@@ -91,27 +93,28 @@ def _margin(colour: Array, kernel: Array, tolerance: float) -> tuple[Array, Arra
 
 
 def _least_step(colour: Array, fill: float) -> float:
-    sample = thinned(colour)
+    """Return the least jump from a margin's value that counts: a twentieth of the contrast."""
+    sample = subsample(colour)
     return float(np.percentile(np.abs(sample[np.isfinite(sample)] - fill), 90) / 20)
 
 
 def blank_pixels(
     colour: Array, alpha: Array | None, kernel: Array, jpeg_step: float
 ) -> tuple[Array | None, Array | None]:
-    """The pixels that are no part of the picture; and those together with any that they spoil."""
-    if (hidden := _cut_out(colour, alpha)) is not None:
+    """Return masks of the pixels that are no part of the picture, without and with their fringe."""
+    if (hidden := _blanked_by_alpha(colour, alpha)) is not None:
         return hidden, hidden
     return _margin(colour, kernel, _RINGING * jpeg_step) or (None, None)
 
 
-def _spikes(plane: Array, observed: Array, kernel: Array) -> tuple[Array, Array]:
-    """Hot pixels: far outside the usual range, and sharper than the kernel could leave a point."""
-    low, high = usual_range(thinned(plane if observed.all() else plane[observed]))
+def _hot_pixels(plane: Array, observed: Array, kernel: Array) -> tuple[Array, Array]:
+    """Locate pixels far outside the usual range, and sharper than the kernel leaves a point."""
+    low, high = robust_range(subsample(plane if observed.all() else plane[observed]))
     middle, span = (low + high) / 2, high - low
     if low - span <= plane.min() and plane.max() <= high + span:
         return np.zeros(0, int), np.zeros(0, int)
     rows, columns = np.nonzero(observed & ((plane > high + span) | (plane < low - span)))
-    if span == 0 or len(rows) > _MOST_SPIKES:
+    if span == 0 or len(rows) > _MOST_HOT_PIXELS:
         return rows[:0], columns[:0]
     around = np.zeros(len(rows))
     for down, right in np.ndindex(3, 3):
@@ -129,7 +132,7 @@ def observed_pixels(
 ) -> Array | None:
     """Return the (row, column) pixels that the solve may trust, or None if that is all of them.
 
-    ``mask`` is from :func:`measured_pixels`.
+    ``mask`` is from :func:`declared_pixels`.
     """
     planes = np.moveaxis(np.atleast_3d(colour), 2, 0)
     observed = np.ones(colour.shape[:2], bool) if mask is None else mask.copy()
@@ -142,5 +145,5 @@ def observed_pixels(
             f"no pixel of {name} is observed: all are masked (black), NaN or marked as no data"
         )
     for plane in planes:
-        observed[_spikes(plane, observed, kernel)] = False
+        observed[_hot_pixels(plane, observed, kernel)] = False
     return None if observed.all() else observed

@@ -1,0 +1,101 @@
+"""The steps of ``deblur``, for an array and for a file alike: get a kernel, then restore."""
+
+import os
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from trashrestore.base import words
+from trashrestore.base.aliases import Array
+from trashrestore.errors import InputError
+from trashrestore.inputs.psf import Psf
+from trashrestore.inputs.psf_repair import is_auto, kernel_for, read_psf
+from trashrestore.inputs.tags import Tags
+from trashrestore.io.images import Picture
+from trashrestore.photo import storage
+from trashrestore.photo.picture import Photo
+from trashrestore.photo.pipeline import Options, Restored, restore_photo
+from trashrestore.solving.tiles import Progress
+
+if TYPE_CHECKING:
+    from trashrestore.photo.estimate import Estimate
+
+GivenPsf = Array | str | os.PathLike[str]
+_MOST_ESTIMATED = 255  # pixels
+
+
+def parse_size(size: object) -> int | None:
+    """Return the most that an estimated kernel may measure, in pixels, or None for no limit."""
+    return None if size is None else words.whole(size, "psf size", 3, _MOST_ESTIMATED)
+
+
+@dataclass(frozen=True)
+class Task:
+    """What is done to every picture."""
+
+    options: Options
+    psf: Psf | None  # None if it is to be estimated
+    psf_size: int | None = None
+    oversampling_is_given: bool = False  # against the picture's pixels, and not the detector's
+    mask: Picture | None = None
+
+    @classmethod
+    def checked(
+        cls,
+        options: Options,
+        psf: GivenPsf,
+        said: dict[str, Any],
+        spell: Callable[[str], str] = str,
+    ) -> "Task":
+        """Read the kernel, and refuse what is ``said`` of it that does not apply.
+
+        ``said`` has keywords such as ``psf_size``; ``spell`` gives their names for messages.
+        """
+        said = {key: value for key, value in said.items() if value is not None}
+        for_given = [key for key in ("psf_oversample", "psf_tone") if key in said]
+        if isinstance(psf, str) and is_auto(psf):
+            if for_given:
+                name = spell(for_given[0])
+                raise InputError(f"{name} is for a kernel that is given, but this one is estimated")
+            return cls(options, None, parse_size(said.get("psf_size")))
+        if for_estimated := [key for key in said if key not in for_given]:
+            name = spell(for_estimated[0])
+            raise InputError(f"{name} is for a kernel that is estimated, but this one is given")
+        given = read_psf(psf, said.get("psf_oversample"), said.get("psf_tone"))
+        return cls(options, given, oversampling_is_given="psf_oversample" in said)
+
+    def psf_for(self, picture: Picture) -> Psf | None:
+        """Return the given kernel, with its sampling counted against this picture's pixels."""
+        if self.psf and self.psf.oversampling > 1 and not self.oversampling_is_given:
+            return replace(self.psf, oversampling=self.psf.oversampling / picture.oversampling)
+        return self.psf
+
+
+class Deblurred(NamedTuple):
+    """A result, with how it was reached."""
+
+    pixels: Array  # the picture's very array, if it is left alone in its own type
+    kernel: Array  # ([channel,] row, column)
+    estimate: "Estimate | None"  # None if the kernel was given
+    restored: Restored | None  # None if the picture is left alone
+
+
+def deblur_picture(picture: Picture, task: Task, name: str, progress: Progress = None) -> Deblurred:
+    """Restore a picture with its given or estimated kernel; with no trusted one, leave it alone."""
+    options, estimate = task.options, None
+    mask = task.mask.in_row_order(picture.row_order).pixels if task.mask else None
+    photo = Photo.of(picture.pixels, Tags.of(picture), mask, name)
+    storage.check_holds(picture.pixels, options.dtype, name)
+    if psf := task.psf_for(picture):
+        kernel = kernel_for(psf, photo.colour, picture.row_order)
+    else:
+        from trashrestore.photo.estimate import estimate_kernel
+
+        kernel = (estimate := estimate_kernel(photo, task.psf_size, options.tone)).kernel
+        if not estimate.is_blurred:
+            dtype = np.float32 if options.dtype == storage.FLOAT32 else None
+            return Deblurred(np.asarray(picture.pixels, dtype), kernel, estimate, None)
+    restored = restore_photo(photo, kernel, options, progress)
+    return Deblurred(restored.pixels, kernel, estimate, restored)

@@ -1,0 +1,42 @@
+"""A picture that methods get through ``deblur``'s own steps, since it has no true σ."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from trashrestore.base.aliases import Array
+from trashrestore.base.scale import PEAK
+from trashrestore.inputs.tags import AUTO, NO_TAGS, Tags
+from trashrestore.photo.model import FormationModel
+from trashrestore.photo.picture import Photo
+
+
+@dataclass(frozen=True)
+class Shot:
+    """A picture as its user has it: a file's pixels and a kernel."""
+
+    pixels: Array
+    kernel: Array
+    boundary: str
+    white: float = PEAK  # its stored value
+    tags: Tags = NO_TAGS
+
+    def on_byte_scale(self, pixels: Array) -> Array:
+        """Return stored values as float64 on the 0-255 scale."""
+        return pixels.astype(np.float64) * (PEAK / self.white)
+
+    @property
+    def image(self) -> Array:
+        """The pixels on the 0-255 scale."""
+        return self.on_byte_scale(self.pixels)
+
+    @property
+    def photo(self) -> Photo:
+        """The picture as ``deblur`` takes it."""
+        return Photo.of(self.pixels, self.tags)
+
+    @property
+    def sigma(self) -> float:
+        """The σ that ``deblur`` estimates, on the 0-255 scale."""
+        model = FormationModel.as_stored(self.photo, self.kernel, None)
+        return model.in_tone(AUTO).with_noise().sigma * PEAK / self.white

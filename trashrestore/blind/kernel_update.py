@@ -1,0 +1,71 @@
+"""The kernel that best maps a latent image u onto the blurred one.
+
+    k = argmin over k ≥ 0 of ‖W(k∗u - f)‖² + r‖k‖² + Σ sᵢkᵢ
+
+W favours high frequencies and quiet pixels. sᵢ is larger where the last kernel was faint, which
+clears away what the edges leave undecided, such as a tail along a long straight one.
+"""
+
+from collections.abc import Iterable
+
+import numpy as np
+import scipy.fft
+import scipy.ndimage
+
+from trashrestore.base.aliases import Array
+from trashrestore.blind.constants import UpdateParams
+from trashrestore.blind.latent import LatentSolver
+from trashrestore.blind.shapes import pruned, reference_entry
+from trashrestore.physics.blur import Convolution
+
+_STEPS = 30
+_MOSTLY_OBSERVED = 0.25  # an edge counts if less than this of its blur falls on unobserved pixels
+_KNEE = 0.02  # of the Laplacian's symbol, below which W is a gradient at any whitening
+_FAINT_NEARBY = 0.5  # sᵢ is halved where the last kernel had this share of its reference entry
+_LEAST_COMPONENT = 0.027  # the share of the weight that a connected part needs to be kept
+_NO_EDGES = 1e-6  # a gradient energy
+
+
+def _lags(correlation: Array, reach: Array) -> Array:
+    """Return a periodic correlation at lags from -reach to reach, with zero in the middle."""
+    lags = (np.arange(-r, r + 1) % n for r, n in zip(reach, correlation.shape, strict=True))
+    return np.asarray(correlation[np.ix_(*lags)])
+
+
+def fista(start: Array, linear: Array, autocorrelation: Array, ridge: float) -> Array:
+    """Minimise ½dᵀ(autocorrelation∗d) - linearᵀd + ½ridge‖k‖² over k = start + d ≥ 0; return k."""
+    shape = tuple(scipy.fft.next_fast_len(side, real=True) for side in autocorrelation.shape)
+    hessian = Convolution(autocorrelation, shape).transfer.real
+    step, psf, extrapolated = 1 / (hessian.max() + ridge), start, start
+    for index in range(_STEPS):
+        hessian_d = scipy.fft.irfft2(scipy.fft.rfft2(extrapolated - start, shape) * hessian, shape)
+        gradient = hessian_d[: psf.shape[0], : psf.shape[1]] - linear + ridge * extrapolated
+        before, psf = psf, np.maximum(extrapolated - step * gradient, 0)
+        extrapolated = psf + index / (index + 3) * (psf - before)
+    return psf
+
+
+def alternate(
+    solver: LatentSolver, psf: Array, l0_weights: Iterable[float], params: UpdateParams
+) -> Array:
+    """Alternate L0 latent-image and kernel updates, once for each λ, and return the kernel."""
+    laplacian, reach = solver.laplacian, np.array(psf.shape) // 2
+    tilt = (laplacian + np.float32(_KNEE)) ** np.float32(params.whitening - 1)
+    whitening = np.sqrt(laplacian * tilt)
+    observed = solver.blur(psf).adjoint(solver.unobserved.astype(np.float32)) < _MOSTLY_OBSERVED
+    for l0_weight in l0_weights:
+        blur = solver.blur(psf)
+        latent, residual = solver.solve(blur, l0_weight)
+        weights = 1 / np.sqrt(solver.weights(l0_weight)[1])
+        whitened = blur.rfft(observed * weights * blur.irfft(latent * whitening))
+        cross_spectrum = blur.rfft(residual * weights) * whitening * whitened.conj()
+        linear = _lags(blur.irfft(cross_spectrum), reach)
+        autocorrelation = _lags(blur.irfft(whitened * whitened.conj()), 2 * reach)
+        if (energy := float(autocorrelation.max())) < _NO_EDGES:
+            break
+        reference = reference_entry(psf, params.reference_quantile)
+        nearby = scipy.ndimage.gaussian_filter(psf, 0.7)
+        linear -= params.sparsity * energy * reference / (1 + nearby / (_FAINT_NEARBY * reference))
+        psf = fista(psf, linear, autocorrelation, params.ridge * energy)
+        psf = pruned(psf, params.prune_below, _LEAST_COMPONENT, params.reference_quantile)
+    return psf

@@ -1,0 +1,108 @@
+"""The latent image: the sharp picture of few edges that explains a blurred one (Xu et al. 2013).
+
+    u = argmin ‖k∗u - f‖² + λ‖∇u‖₀
+
+by half-quadratic splitting. As t falls, with β = λ/t:
+
+    g = ∇u where |∇u|² > t, and otherwise 0
+    u = (KᵀK + β∇ᵀ∇)⁻¹ (Kᵀf + β∇ᵀg)
+
+Where noise would pass for edges, λ is higher, and t with it; so β is the same everywhere.
+"""
+
+import numpy as np
+
+from trashrestore.base.aliases import Array
+from trashrestore.base.scale import PEAK
+from trashrestore.blind.scene import Scene
+from trashrestore.compiled.jit import jit
+from trashrestore.physics.blur import Convolution
+from trashrestore.physics.canvas import Canvas
+from trashrestore.physics.fill import fill_unobserved
+from trashrestore.physics.observation import NO_LOWER_BOUND
+from trashrestore.physics.spectra import laplacian_symbol
+
+_THRESHOLDS = np.geomspace(0.055, 1.5e-5, 13).astype(np.float32)  # t
+_HARMLESS_VARIANCE, _NOISE_SLOPE = 1.5e-4, 6  # past this variance of noise, λ rises at this rate
+_FILL_SIGMA = 3.0  # grey levels
+
+
+@jit
+def strong_divergence(u: Array, threshold: float, scale: Array) -> Array:
+    """Return ∇ᵀg on a periodic plane, where each pixel has the threshold t = threshold·scale."""
+    height, width = u.shape
+    out = np.empty((height, width), np.float32)
+    downs, across = np.zeros((2, width), np.float32), np.empty(width + 1, np.float32)
+    for y in range(-1, height):  # the last row goes first, as the one above row 0
+        row, below, result, own = u[y], u[(y + 1) % height], out[y], scale[y]
+        down, above = downs[y & 1], downs[1 - (y & 1)]
+        for x in range(width - 1):
+            across[x + 1] = row[x + 1] - row[x]
+        across[width] = row[0] - row[width - 1]
+        for x in range(width):
+            dy, dx = below[x] - row[x], across[x + 1]
+            kept = np.float32(dy * dy + dx * dx > threshold * own[x])
+            down[x], across[x + 1] = dy * kept, dx * kept
+        across[0] = across[width]
+        for x in range(width):
+            result[x] = above[x] - down[x] + across[x] - across[x + 1]
+    return out
+
+
+@jit
+def solve_step(spectrum: Array, data: Array, power: Array, laplacian: Array, beta: float) -> None:
+    """Set spectrum ← (data + β·spectrum) / (power + β·laplacian)."""
+    for y in range(spectrum.shape[0]):
+        for x in range(spectrum.shape[1]):
+            scale = np.float32(1) / (power[y, x] + beta * laplacian[y, x])
+            target, own = spectrum[y, x], data[y, x]
+            spectrum[y, x] = complex(
+                (own.real + beta * target.real) * scale, (own.imag + beta * target.imag) * scale
+            )
+
+
+class LatentSolver:
+    """The problem above for one scene, on a canvas with room for kernels of the size of ``psf``.
+
+    Unobserved values of ``f``, the padding among them, follow the latest k∗u.
+    """
+
+    def __init__(self, scene: Scene, psf: Array) -> None:
+        self.scene, self.canvas = scene, Canvas(scene.shape, psf.shape, centred=False)
+        self.laplacian = laplacian_symbol(self.canvas.shape)
+        planes = self.canvas.pad(scene.luminance * np.float32(PEAK), np.nan)[None]
+        filled = fill_unobserved(planes, NO_LOWER_BOUND, self.blur(psf), _FILL_SIGMA)
+        self.f, self.unobserved = filled[0] / np.float32(PEAK), self.canvas.pad(scene.unobserved, 1)
+        excess = self.canvas.pad(np.maximum(scene.variance_map - _HARMLESS_VARIANCE, 0), "edge")
+        self._noise_weight = np.float32(_NOISE_SLOPE) * excess
+
+    def blur(self, psf: Array) -> Convolution:
+        """Return the convolution with a kernel on the canvas."""
+        return Convolution(psf, self.canvas.shape)
+
+    def weights(self, l0_weight: float) -> tuple[float, Array]:
+        """Return λ as the noise raises it in the quietest parts, and each pixel's λ over that."""
+        quiet = l0_weight + _NOISE_SLOPE * max(self.scene.noise_variance - _HARMLESS_VARIANCE, 0)
+        return quiet, (np.float32(l0_weight) + self._noise_weight) / np.float32(quiet)
+
+    def solve(self, blur: Convolution, l0_weight: float) -> tuple[Array, Array]:
+        """Return the real FFT of u and the residual f - k∗u, and renew the unobserved f."""
+        data = blur.rfft(self.f) * blur.transfer.conj()
+        spectrum, (weight, scale) = np.zeros_like(data), self.weights(l0_weight)
+        for step, t in enumerate(_THRESHOLDS):
+            if step:
+                spectrum = blur.rfft(strong_divergence(blur.irfft(spectrum), t, scale))
+            solve_step(spectrum, data, blur.power, self.laplacian, np.float32(weight / t))
+        fitted = blur.irfft(spectrum * blur.transfer)
+        self.f = np.where(self.unobserved, fitted, self.f)
+        return spectrum, self.f - fitted
+
+
+def objective(scene: Scene, psf: Array, l0_weight: float) -> Array:
+    """Return each pixel's part of the objective above, at its minimum over u."""
+    solver = LatentSolver(scene, psf)
+    spectrum, residual = solver.solve(blur := solver.blur(psf), l0_weight)
+    u, (weight, scale) = blur.irfft(spectrum), solver.weights(l0_weight)
+    is_edge = (np.roll(u, -1, 0) - u) ** 2 + (np.roll(u, -1, 1) - u) ** 2 > 2 * _THRESHOLDS[-1]
+    parts = residual**2 / scale + np.float32(weight) * (is_edge & ~solver.unobserved)
+    return solver.canvas.crop(parts)

@@ -1,0 +1,199 @@
+"""A kernel from its name, its formula, its file or an array, normalised to a sum of one."""
+
+import math
+import os
+import re
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from trashrestore.base.aliases import Array
+from trashrestore.base.axes import to_planes
+from trashrestore.base.words import bounded, choose, fold, number, tidy, whole
+from trashrestore.errors import InputError, warn
+from trashrestore.inputs.tags import in_light
+from trashrestore.io import matlab
+from trashrestore.io.downloads import fetch, sources
+from trashrestore.io.images import Picture, is_grey, split_alpha
+from trashrestore.io.images.picture import TOP_DOWN
+from trashrestore.io.kernel_files import KernelFile, read_kernel_file, several_kernels
+from trashrestore.physics.kernels import disk, gaussian, motion, squared_radius, trim
+from trashrestore.physics.sampling import binned
+from trashrestore.physics.tone import LINEAR
+
+MAX_SIZE = 1001
+PAPER = {"I": "motion:10,20", "II": "gaussian:25,1.6", "III": "uniform:9", "IV": "motion:15,30"}
+FORMS = {
+    "motion": "motion:LENGTH,ANGLE",
+    "gaussian": "gaussian:STD or gaussian:SIZE,STD",
+    "uniform": "uniform:SIZE",
+    "disk": "disk:RADIUS",
+    "levin": "levin:N",
+    "rational": "rational:SIZE",
+    "binomial": "binomial:SIZE",
+}
+_OTHER_NAMES = {"box": "uniform", "average": "uniform", "disc": "disk", "gauss": "gaussian"}
+
+
+def _from_formula(family: str, values: list[float]) -> Array:
+    def size(value: float) -> int:
+        return whole(value, f"the size of {family}", 1, MAX_SIZE)
+
+    match family, values:
+        case "motion", [length, angle]:
+            return motion(bounded(length, "the length of motion", 1, MAX_SIZE), angle)
+        case "gaussian", [std]:
+            std = bounded(std, "the std of gaussian", 0.01, MAX_SIZE // 8)
+            return gaussian(2 * math.ceil(4 * std) + 1, std)
+        case "gaussian", [width, std]:
+            if width < 3 and std.is_integer():
+                raise InputError(
+                    f"gaussian:{width:g},{std:g} looks like a decimal comma; "
+                    f"write gaussian:{width:g}.{std:g}, or gaussian:SIZE,STD"
+                )
+            return gaussian(size(width), bounded(std, "the std of gaussian", 0.01, 1e6))
+        case "uniform", [width]:
+            return np.ones((size(width), size(width)))
+        case "disk", [radius]:
+            return disk(bounded(radius, "the radius of disk", 0.1, MAX_SIZE // 2))
+        case "rational", [width]:
+            return np.asarray(1 / (1 + squared_radius(size(width))))
+        case "binomial", [width]:
+            row = [math.comb(size(width) - 1, k) / 2 ** (width - 1) for k in range(size(width))]
+            return np.outer(row, row)
+        case "levin", [index]:
+            chosen = whole(index, "the number of a levin kernel", 1, 8)
+            kernels = matlab.variables(fetch(sources()["levin/Levin09.mat"]))
+            return list(kernels.values())[chosen - 1]
+    raise InputError(f"write the blur as {FORMS[family]}")
+
+
+def normalise(values: Array, name: object = "the kernel") -> Array:
+    """Return a (row, column) float64 kernel that sums to one, or refuse the values."""
+    try:
+        values = np.atleast_2d(values)
+    except ValueError as error:
+        raise InputError(f"{name} is not a rectangular array") from error
+    colour, alpha = split_alpha(values, name)
+    if values.ndim == 3 and values.shape[2] == 2 and values.dtype.kind == "f":
+        raise InputError(f"{name} is a stack of shape {values.shape}, not one kernel")
+    kernel = np.atleast_3d(colour).astype(np.float64).mean(axis=2)
+    if alpha is not None and alpha.any():
+        kernel = kernel * alpha
+    if not np.isfinite(kernel).all():
+        raise InputError(f"{name} holds NaN or infinite values")
+    if not kernel.any():
+        raise InputError(f"{name} is all zero")
+    kernel = kernel / np.abs(kernel).max()
+    if kernel.sum() <= 1e-3 * np.abs(kernel).sum():
+        raise InputError(f"{name} sums to zero or less, so it is not a blur")
+    return np.asarray(kernel / kernel.sum())
+
+
+def _margin(kernel: Array) -> int:
+    """Return the width of the zeros that go all round a kernel."""
+    places = zip(np.nonzero(kernel), kernel.shape, strict=True)
+    return min(int(min(used.min(), side - 1 - used.max())) for used, side in places)
+
+
+class NamedKernel(NamedTuple):
+    """A (row, column) kernel, with the name that results record."""
+
+    name: str
+    kernel: Array
+
+
+@dataclass(frozen=True)
+class Psf:
+    """A blur as its user gave it."""
+
+    name: str | None  # its standard name; None for an array
+    kernel: Array  # (row, column): the mean of its layers
+    channel_kernels: Array | None = None  # (3, row, column), unnormalised, if its layers differ
+    may_be_stack: bool = False  # nothing says that the layers are colours
+    is_formula: bool = False
+    is_tidy: bool = False  # it has the margin that we save kernels with, so it needs no repair
+    row_order: str | None = None  # as a picture has one
+    oversampling: float = 1  # its samples to a pixel, along a side
+    tone: str = LINEAR  # the curve that its file's values have been decoded from
+
+
+def _channel_kernels(values: Array) -> Array | None:
+    return to_planes(values) if values.shape[2:] == (3,) and not is_grey(values) else None
+
+
+def from_array(values: Array, tone: str | None = None) -> Psf:
+    """Return the blur in an array, decoded from the named tone curve if there is one."""
+    kernel, array = normalise(values), np.asarray(values)
+    may_be_stack = _channel_kernels(array) is not None and array.dtype != np.uint8
+    if tone:
+        array = in_light(np.atleast_2d(array), Picture(array), tone)[0]
+        kernel = normalise(array)
+    return Psf(None, kernel, _channel_kernels(array), may_be_stack)
+
+
+def one_kernel(psf: Psf, picture: Array | None = None) -> Array:
+    """Return one (row, column) kernel for a picture. Three layers need a picture in colour."""
+    kernel = psf.kernel if psf.oversampling == 1 else trim(binned(psf.kernel, psf.oversampling))
+    if not psf.may_be_stack:
+        return kernel
+    if picture is None or is_grey(picture):
+        if psf.name:
+            raise several_kernels(psf.name, 3)
+        raise InputError(
+            f"the kernel is a stack of shape {(*psf.kernel.shape, 3)}, but the picture is grey; "
+            "give one"
+        )
+    warn(f"the three layers of {psf.name or 'the kernel'} are taken as its colours, and averaged")
+    return kernel
+
+
+def parse_blur(text: str, base: Path = Path()) -> NamedKernel:
+    """Return the standard name and the (row, column) kernel of a blur as it was typed."""
+    psf = read_blur(text, base)
+    return NamedKernel(str(psf.name), one_kernel(psf))
+
+
+def _from_file(file: KernelFile, name: str, tone: str | None, oversampling: float | None) -> Psf:
+    found = read_kernel_file(file)
+    source = found.source or Picture(found.values)
+    values, curve = in_light(found.values, source, tone)
+    kernel = normalise(values, f"the kernel in {found.label}")
+    oversampling = oversampling or source.oversampling
+    return Psf(
+        name,
+        trim(kernel) if oversampling == 1 else kernel,  # where its pixels lie depends on its size
+        _channel_kernels(values),
+        found.layered,
+        is_tidy=_margin(kernel) == 1,
+        row_order=source.row_order,
+        oversampling=oversampling,
+        tone=curve,
+    )
+
+
+def read_blur(
+    text: str, base: Path = Path(), tone: str | None = None, oversampling: float | None = None
+) -> Psf:
+    """Read a blur's name, formula or file. The last two arguments stand in for a file's tags."""
+    numeral = fold(text).removeprefix("type").upper()
+    name = {"1": "I", "2": "II", "3": "III", "4": "IV"}.get(numeral, numeral)
+    if name in PAPER:
+        return replace(read_blur(PAPER[name]), name=name)
+    if fold(text) == "none":
+        return Psf("none", np.ones((1, 1)), is_formula=True)
+    file = KernelFile.named_by(text, base)
+    is_formula = re.match(r"\s*[a-z]{2,}\s*:", text, re.IGNORECASE)
+    is_path = file.has_known_suffix or re.search(r"[/\\]", text) or os.path.islink(file.path)
+    if os.path.isfile(file.path) or (is_path and not is_formula):
+        return _from_file(file, text.replace("\\", "/"), tone, oversampling)
+    head, _, tail = tidy(text).partition(":")
+    family = choose(head, [*PAPER, *FORMS, "none"], "blur", _OTHER_NAMES)
+    if family not in FORMS:
+        raise InputError(f"the blur {family} takes no numbers")
+    values = [number(part, f"each part of {FORMS[family]}") for part in tail.split(",") if tail]
+    kernel = _from_formula(family, values)
+    name = f"{family}:" + ",".join(f"{value:.10g}" for value in values)
+    return Psf(name, kernel / kernel.sum(), is_formula=True, row_order=TOP_DOWN)
