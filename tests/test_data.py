@@ -106,7 +106,9 @@ def test_a_folder_named_like_a_newer_set_stays_the_users(here):
 def test_the_papers_images(data):
     shapes = {name: CleanImage(name).load().shape for name in ("boat", "zebra1", "zebra2")}
     assert shapes == {"boat": (256, 256), "zebra1": (167, 250), "zebra2": (321, 481)}
-    assert all(downloads.sources()[name].matches(data / name) for name in USUAL_FILES)
+    assert all(
+        downloads.sources()[name].matches((data / name).read_bytes()) for name in USUAL_FILES
+    )
 
 
 def test_scikit_images_pictures_need_no_download():

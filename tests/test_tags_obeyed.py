@@ -17,7 +17,7 @@ from scipy.ndimage import convolve
 from trashrestore import kernel, psnr
 from trashrestore.inputs.psf_repair import kernel_for, read_psf
 from trashrestore.io.images import Picture, write_picture
-from trashrestore.io.images.icc import light_at
+from trashrestore.io.images.icc import linearise
 from trashrestore.physics.sampling import binned
 from trashrestore.physics.tone import GRID, NAMES, Curve, decode_srgb, encode_srgb
 
@@ -58,11 +58,11 @@ def test_a_curve_is_undone_exactly(name):
 
 def test_a_profiles_curve_is_read():
     srgb = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
-    assert_allclose(light_at(srgb, GRID), decode_srgb(GRID), atol=1e-4)
-    assert_allclose(light_at(gamma(1.75), GRID), GRID**1.75)
+    assert_allclose(linearise(srgb, GRID), decode_srgb(GRID), atol=1e-4)
+    assert_allclose(linearise(gamma(1.75), GRID), GRID**1.75)
     table = b"curv" + struct.pack(">II3H", 0, 3, 0, 13107, 65535)
-    assert_allclose(light_at(profile(table), np.array([0, 0.25, 0.75, 1])), [0, 0.1, 0.6, 1])
-    assert light_at(srgb[:200], GRID) is None
+    assert_allclose(linearise(profile(table), np.array([0, 0.25, 0.75, 1])), [0, 0.1, 0.6, 1])
+    assert linearise(srgb[:200], GRID) is None
 
 
 @pytest.mark.parametrize(

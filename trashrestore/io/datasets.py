@@ -37,12 +37,11 @@ SKIMAGE = {
 
 
 def _listed(folder: str) -> dict[str, str]:
-    """The pictures that sources.csv has in a folder, by name, with 2 before 10."""
+    """Return the pictures that sources.csv has in a folder, by name, with 2 before 10."""
     files = [f for f in sources() if f.startswith(f"{folder}/") and f.endswith(READ_SUFFIXES)]
     names = {file.rpartition(".")[0].removesuffix("_img"): file for file in files}
-    return dict(
-        sorted(names.items(), key=lambda item: re.sub(r"\d+", lambda n: n[0].zfill(9), item[0]))
-    )
+    in_order = sorted(names, key=lambda name: re.sub(r"\d+", lambda n: n[0].zfill(9), name))
+    return {name: names[name] for name in in_order}
 
 
 _LARGE_SETS = ("bsd68", "cbsd68", "kodak24", "mcmaster", "set5", "set14")
@@ -66,16 +65,13 @@ DOWNLOADS = {name: [file] for name, file in FILES.items() if "/" not in name} | 
     "captures": list(_listed("levin").values()),
     **{name: list(_listed(name).values()) for name in (*SETS, "photos")},
 }
-# What it takes unless told: all that the bundled specs and the tests use.
-USUAL_FILES = [
-    file
-    for file in sources()
-    if not file.startswith(("levin/im3", "levin/im4", *(f"{name}/" for name in _LARGE_SETS)))
-]
+# What it takes by default: all that the bundled specs and the tests use.
+_ON_REQUEST = ("levin/im3", "levin/im4", *(f"{name}/" for name in _LARGE_SETS))
+USUAL_FILES = [file for file in sources() if not file.startswith(_ON_REQUEST)]
 
 
 def set_of(name: str) -> str:
-    """The data set that an image is in, if we know it by name."""
+    """Return the data set that a known image is in, or else ``OTHER``."""
     return name.partition("/")[0] if "/" in name and name in FILES else OTHER
 
 
@@ -92,7 +88,7 @@ _PREPARATION: dict[str, Callable[[Array], Array]] = {
 
 @dataclass(frozen=True)
 class CleanImage:
-    """``name`` is what tables show; ``path`` is None for the images that we know by name."""
+    """A ground-truth image. Tables show ``name``; ``path`` is None if we know it by name."""
 
     name: str
     path: Path | None = None
@@ -103,10 +99,12 @@ class CleanImage:
 
     @property
     def stand_in(self) -> bool:
+        """Whether it is a substitute for the paper's own picture."""
         return self.name in STAND_INS
 
     @property
     def title(self) -> str:
+        """Its name, marked if it is a stand-in."""
         return f"{self.name} (stand-in)" if self.stand_in else self.name
 
     def file(self) -> Path:
@@ -118,6 +116,7 @@ class CleanImage:
         return fetch(sources()[FILES[self.name]])
 
     def picture(self) -> Picture:
+        """Return its pixels before any scaling, with the tags of a user's or skimage's file."""
         if self.pixels is not None:
             return Picture(self.pixels)
         picture = read_picture(self.file()).in_row_order(self.row_order)
@@ -126,13 +125,15 @@ class CleanImage:
         return Picture(_PREPARATION.get(self.name, np.asarray)(picture.pixels))
 
     def read(self) -> tuple[Array, Range]:
+        """Return it as grey or RGB floats from 0 to 255, and the range that it was scaled from."""
         return on_byte_scale(self.picture(), self.name, self.data_range)
 
     def load(self) -> Array:
+        """Return the image of :meth:`read` without its range."""
         return self.read()[0]
 
     def read_aloud(self) -> tuple[Array, Range]:
-        """With a warning if its range had to be guessed."""
+        """Return what :meth:`read` does, and warn of a guessed range or an unused given one."""
         image, found = self.read()
         warn_of_doubts({self.name: found}, self.data_range)
         return image, found
@@ -147,7 +148,7 @@ def _named(path: Path, base: Path, dataset: str = OTHER) -> CleanImage:
 def find_images(
     text: str, base: Path = Path(), data_range: float | None = None
 ) -> list[CleanImage]:
-    """The images that a name, a set's name, a file, a folder or a glob stands for."""
+    """Return the images that a name, a set's name, a file, a folder or a glob stands for."""
     return [replace(image, data_range=data_range) for image in _find(text, base)]
 
 

@@ -26,20 +26,20 @@ class Source:
     url: str
     credit: str
 
-    def matches(self, path: Path) -> bool:
-        return self.has_content(path.read_bytes())
-
-    def has_content(self, content: bytes) -> bool:
+    def matches(self, content: bytes) -> bool:
+        """Tell whether these bytes have the expected SHA-256."""
         return hashlib.sha256(content).hexdigest() == self.sha256
 
 
 @cache
 def sources() -> dict[str, Source]:
+    """Return the rows of ``sources.csv``, by each file's path within the cache."""
     with bundled("data", "sources.csv").open(encoding="utf-8", newline="") as file:
         return {row["file"]: Source(**row) for row in csv.DictReader(file)}
 
 
 def cache_folder() -> Path:
+    """Return the folder for downloads: ``TRASHRESTORE_CACHE``, or else the user's cache."""
     import platformdirs
 
     folder = os.environ.get("TRASHRESTORE_CACHE") or platformdirs.user_cache_dir("trashrestore")
@@ -47,20 +47,20 @@ def cache_folder() -> Path:
 
 
 def find_local(source: Source) -> Path | None:
-    """The verified copy in ``TRASHRESTORE_DATA`` or in the cache, if there is one."""
+    """Return the verified copy in ``TRASHRESTORE_DATA`` or in the cache, if there is one."""
     folder = os.environ.get("TRASHRESTORE_DATA")
     if folder and (given := Path(folder).expanduser() / source.file).is_file():
-        if not source.matches(given):
+        if not source.matches(given.read_bytes()):
             raise InputError(
                 f"{given} is not the expected file: its SHA-256 should be {source.sha256}"
             )
         return given
     cached = cache_folder() / source.file
-    return cached if cached.is_file() and source.matches(cached) else None
+    return cached if cached.is_file() and source.matches(cached.read_bytes()) else None
 
 
-def _seconds_asked(retry_after: str, otherwise: float) -> float:
-    """The header holds seconds or a date."""
+def _retry_delay(retry_after: str, otherwise: float) -> float:
+    """Return the seconds to wait for a Retry-After header, which holds seconds or a date."""
     try:
         if retry_after.strip().isdecimal():
             return int(retry_after)
@@ -74,7 +74,7 @@ def _download(url: str) -> bytes:
 
     for tried in itertools.count(1):
         response = requests.get(url, timeout=15)
-        wait = _seconds_asked(response.headers.get("Retry-After", ""), 2 ** (tried - 1))
+        wait = _retry_delay(response.headers.get("Retry-After", ""), 2 ** (tried - 1))
         if response.status_code not in _BUSY or tried == _TRIES or wait > _LONGEST_WAIT:
             break
         warn(f"the server of {url} is busy (HTTP {response.status_code}); waiting to try again")
@@ -86,6 +86,7 @@ def _download(url: str) -> bytes:
 
 
 def fetch(source: Source) -> Path:
+    """Return a verified local copy of the file, downloading it into the cache if there is none."""
     if local := find_local(source):
         return local
     target = cache_folder() / source.file
@@ -95,11 +96,10 @@ def fetch(source: Source) -> Path:
     try:
         content = _download(source.url)
     except OSError as error:
-        cause = error.strerror or (
-            one_line(error) if len(str(error)) < 40 else type(error).__name__
-        )
+        brief = one_line(error) if len(str(error)) < 40 else type(error).__name__
+        cause = error.strerror or brief
         raise InputError(f"cannot download {source.file} ({cause}); {remedy}") from error
-    if not source.has_content(content):
+    if not source.matches(content):
         raise InputError(f"the download of {source.file} has the wrong SHA-256; {remedy}")
     write_file(target, content)
     return target

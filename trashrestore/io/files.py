@@ -4,8 +4,6 @@ import codecs
 import os
 import unicodedata
 import uuid
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
 from trashrestore.base.words import suggestion
@@ -13,7 +11,7 @@ from trashrestore.errors import InputError
 
 PARTIAL = ".partial"
 LITTER = (".DS_Store", "Thumbs.db", "desktop.ini")  # what file browsers leave in a folder
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -22,7 +20,7 @@ _MARKS = (
 
 
 def locate(text: str | Path, base: Path = Path()) -> Path:
-    """The path that ``text`` means, allowing for ``~``, Windows separators and macOS accents."""
+    """Return the path that ``text`` means, allowing for ``~``, backslashes and macOS accents."""
     typed = os.path.expanduser(text)
     slashed = typed.replace("\\", "/")
     for form in (typed, slashed, *(unicodedata.normalize(f, slashed) for f in ("NFC", "NFD"))):
@@ -52,6 +50,7 @@ def check_link(path: Path, what: str) -> None:
 
 
 def require_file(path: Path, what: str) -> None:
+    """Refuse a path that is not a regular file with content. ``what`` names it in the message."""
     if os.path.isdir(path):
         raise InputError(f"{what} {path} is a folder, not a file")
     if not os.path.isfile(path):
@@ -66,12 +65,12 @@ def require_file(path: Path, what: str) -> None:
 
 
 def read_text(path: Path, what: str, limit: int) -> str:
-    """UTF-8, UTF-16, UTF-32 or Windows-1252, with any line ending."""
+    """Read UTF-8, -16, -32 or Windows-1252 with any line ending; refuse over ``limit`` bytes."""
     require_file(path, what)
     if path.stat().st_size > limit:
         raise InputError(f"{what} {path} is larger than the limit of {limit // 2**20} MiB")
     raw = path.read_bytes()
-    encodings = [name for mark, name in _MARKS if raw.startswith(mark)][:1]
+    encodings = [name for mark, name in _BYTE_ORDER_MARKS if raw.startswith(mark)][:1]
     if not encodings and b"\0" in raw:
         encodings = ["utf-16-le" if raw[1::2].count(0) > raw[::2].count(0) else "utf-16-be"]
     for encoding in encodings or ["utf-8", "cp1252"]:
@@ -83,17 +82,16 @@ def read_text(path: Path, what: str, limit: int) -> str:
     raise InputError(f"{what} {path} is not text in UTF-8, UTF-16 or Windows-1252")
 
 
-@contextmanager
-def atomic(path: Path) -> Iterator[Path]:
-    """A temporary path that replaces ``path`` if the block succeeds, and vanishes if not."""
-    path = resolved(path)
+def write_file(path: Path, content: str | bytes) -> None:
+    """Write a file atomically, making its folders if need be. Text is written as UTF-8."""
+    path, data = resolved(path), content.encode() if isinstance(content, str) else content
     if path.is_char_device() or path.is_fifo():  # /dev/stdout is written to, never replaced
-        yield path
+        path.write_bytes(data)
         return
     path.parent.mkdir(parents=True, exist_ok=True)
     temporary = path.with_name(f".{uuid.uuid4().hex[:12]}{PARTIAL}")
     try:
-        yield temporary
+        temporary.write_bytes(data)
         temporary.replace(path)
     except OSError as error:
         raise OSError(error.errno, error.strerror or str(error), str(path)) from error
@@ -101,13 +99,8 @@ def atomic(path: Path) -> Iterator[Path]:
         temporary.unlink(missing_ok=True)
 
 
-def write_file(path: Path, content: str | bytes) -> None:
-    with atomic(path) as temporary:
-        temporary.write_bytes(content.encode() if isinstance(content, str) else content)
-
-
 def bundled(*parts: str) -> Path:
-    """A file of ``configs/`` or ``data/``: inside the wheel, or at the top of a checkout."""
+    """Return a path in ``configs/`` or ``data/``: in the wheel, or at the top of a checkout."""
     package = Path(__file__).parent.parent
     root = package / "bundled"
     return (root if root.is_dir() else package.parent).joinpath(*parts)

@@ -23,17 +23,20 @@ _SELECTED = re.compile(
 )
 _PLAIN_NAMES, _SHORT_NAMES = ("psf", "psfs", "kernel", "kernels"), ("k", "h")
 _FIRST, _LAST = 0, 2  # the axes along which NumPy and MATLAB usually stack
-_LEAST_PICTURE = 40  # pixels on a side
+_MIN_PICTURE_SIDE = 40  # pixels on a side
 
 
 @dataclass(frozen=True)
 class KernelFile:
+    """A file, and the variable, HDU or number that selects one kernel in it."""
+
     path: Path
     name: str | None = None
     number: int | None = None  # counted from 1
 
     @classmethod
     def named_by(cls, text: str, base: Path = Path()) -> "KernelFile":
+        """Parse ``FILE[:NAME][:N]``, unless a file has that whole text as its name."""
         parts = None if os.path.isfile(locate(text, base)) else _SELECTED.fullmatch(text)
         if not parts:
             return cls(locate(text, base))
@@ -42,11 +45,14 @@ class KernelFile:
 
     @property
     def has_known_suffix(self) -> bool:
+        """Whether the name ends as an image, a text matrix or a .mat file does."""
         return self.path.name.lower().endswith(_SUFFIXES)
 
 
 @dataclass(frozen=True)
 class Kernel:
+    """A kernel as its file holds it, before it is checked or normalised."""
+
     values: Array
     label: str  # for messages
     layered: bool = False  # three different kernels, which may be for red, green and blue
@@ -62,12 +68,14 @@ def _last_part(name: str) -> str:
 
 
 def _could_be_kernel(name: str, values: Array) -> bool:
-    is_picture = min(values.shape[:2]) >= _LEAST_PICTURE and not re.search("(?i)psf|kernel", name)
+    is_picture = min(values.shape[:2]) >= _MIN_PICTURE_SIDE and not re.search(
+        "(?i)psf|kernel", name
+    )
     return not (is_picture or _is_vector(values))
 
 
 def _likeliest(matrices: dict[str, Array]) -> dict[str, Array]:
-    """The variable whose name says that it is the kernel; all of them, if none or several do."""
+    """Return the variable that is named like a kernel; all of them, if none or several are."""
     named = {matlab.family(name) for name in matrices if _last_part(name) in _PLAIN_NAMES}
     named = {name for name in named if "." not in name} or named
     if not named:  # a short name has other meanings, so it counts only where it has no rival
@@ -78,22 +86,22 @@ def _likeliest(matrices: dict[str, Array]) -> dict[str, Array]:
     return matrices
 
 
-def _stacked_axis(shape: tuple[int, ...], by_custom: int) -> int:
-    """Kernels are usually square, or else larger than they are many."""
+def _stacked_axis(shape: tuple[int, ...], usual_axis: int) -> int:
+    """Guess the stacking axis: kernels are usually square, or else larger than they are many."""
     first, middle, last = shape
     if first != last and middle in (first, last):
         return _FIRST if middle == last else _LAST
-    if by_custom == _LAST:
+    if usual_axis == _LAST:
         return _FIRST if first <= 3 < min(middle, last) else _LAST
     return _LAST if last == 3 or last < min(first, middle) else _FIRST
 
 
-def _unstacked(values: Array, label: str, by_custom: int, number: int | None) -> list[Kernel]:
+def _unstacked(values: Array, label: str, usual_axis: int, number: int | None) -> list[Kernel]:
     if values.ndim > 3 or (values.ndim == 3 and values.shape[2] == 1):
         values = np.squeeze(values)
     if values.ndim != 3:
         return [Kernel(values, label)]
-    axis, layers = _stacked_axis(values.shape, by_custom), values.shape[2]
+    axis, layers = _stacked_axis(values.shape, usual_axis), values.shape[2]
     if number is None and axis == _LAST:
         could_be_picture = layers == 3 or (layers == 4 and values.dtype.kind == "u")
         if could_be_picture and is_grey(values):
@@ -101,7 +109,7 @@ def _unstacked(values: Array, label: str, by_custom: int, number: int | None) ->
         if layers == 3:
             return [Kernel(values, label, layered=True)]
     stack = np.moveaxis(values, axis, 0)
-    if number and axis != by_custom and stack.shape[1] != stack.shape[2]:
+    if number and axis != usual_axis and stack.shape[1] != stack.shape[2]:
         warn(f"{label} is taken as {len(stack)} kernels of {stack.shape[1]}x{stack.shape[2]}")
     return [Kernel(layer, label) for layer in stack]
 
@@ -110,12 +118,8 @@ def _from_matlab(file: KernelFile) -> Kernel:
     path, number, everything = file.path, file.number, matlab.variables(file.path)
     matrices = _likeliest(matlab.matrices(path, everything, file.name))
     first, families = next(iter(matrices)), set(map(matlab.family, matrices))
-    if (
-        len(families) == 1
-        and number
-        and file.name != first
-        and (member := matlab.member(first, number))
-    ):
+    member = matlab.member(first, number) if number and len(families) == 1 else None
+    if member and file.name != first:
         return _from_matlab(KernelFile(path, member))
     # Where psf is text or empty, the vector beside it is a spacing or the like.
     outranked = (
@@ -162,13 +166,14 @@ def _candidates(file: KernelFile) -> list[Kernel]:
     first, label = pictures[0], f"{path}:{file.name}" if file.name else str(path)
     if found is NPY:  # it does not say that a third axis is colour
         return _unstacked(first.pixels, label, _FIRST, file.number)
-    if len(pictures) == 1 and first.pixels.dtype.kind == "f":  # no camera's, so an array's layers
+    if len(pictures) == 1 and first.pixels.dtype.kind == "f":  # layers of an array, not colours
         layers = _unstacked(first.pixels, label, _LAST, file.number)
         return [replace(layer, source=first) for layer in layers]
     return [Kernel(picture.pixels, label, source=picture) for picture in pictures]
 
 
 def several_kernels(label: str, count: int) -> InputError:
+    """Return the error that asks the user to choose one of a file's kernels."""
     return InputError(
         f"{label} holds {count} kernels; choose one, from {label}:1 to {label}:{count}"
     )
@@ -187,6 +192,7 @@ def _choose(file: KernelFile, kernels: list[Kernel]) -> Kernel:
 
 
 def read_kernel_file(file: KernelFile) -> Kernel:
+    """Read the selected kernel from a text, MATLAB or image file; refuse an ambiguous choice."""
     require_file(file.path, "kernel file")
     is_matlab = file.path.suffix.lower() == ".mat"
     return _from_matlab(file) if is_matlab else _choose(file, _candidates(file))

@@ -10,8 +10,8 @@ from trashrestore.io.files import write_file
 from trashrestore.io.images import Picture, write_picture
 
 _SEPARATORS = {".txt": " ", ".dat": " ", ".csv": ",", ".tsv": "\t"}
-_WHOLE_NUMBERS = (".png", ".pgm")
-KERNEL_SUFFIXES = (".npy", ".mat", ".tif", ".tiff", ".fits", *_WHOLE_NUMBERS, *_SEPARATORS)
+_INTEGER_SUFFIXES = (".png", ".pgm")
+KERNEL_SUFFIXES = (".npy", ".mat", ".tif", ".tiff", ".fits", *_INTEGER_SUFFIXES, *_SEPARATORS)
 _WHITE = 65535
 
 
@@ -20,7 +20,7 @@ def _levels(kernel: Array) -> Array:
 
 
 def as_saved(kernel: Array) -> Array:
-    """Rounded to 16 bits, which each of the formats holds."""
+    """Return the kernel rounded to 16 bits, which every format holds, and scaled to sum to 1."""
     levels = _levels(kernel)
     return np.asarray(levels / levels.sum(dtype=np.float64))
 
@@ -38,7 +38,7 @@ def write_kernel(path: Path, kernel: Array, row_order: str | None = None) -> Non
 
         scipy.io.savemat(buffer, {"psf": values})
     else:
-        pixels = _levels(values) if suffix in _WHOLE_NUMBERS else values
+        pixels = _levels(values) if suffix in _INTEGER_SUFFIXES else values
         write_picture(path, Picture(pixels, row_order=row_order))
         return
     write_file(path, buffer.getvalue())

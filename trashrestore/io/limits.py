@@ -10,7 +10,7 @@ MAX_COPIED_BYTES = 4 * 2**30  # of the HDUs that a FITS result takes over from i
 
 
 def check_pixels(path: object, shape: tuple[int, ...]) -> None:
-    """Called with a header's shape, before anything is decoded."""
+    """Refuse a shape with too many pixels. Call it with a header's, before anything is decoded."""
     if math.prod(sorted(shape)[-2:]) > MAX_PIXELS or math.prod(shape) > 4 * MAX_PIXELS:
         size = "x".join(map(str, shape))
         raise InputError(f"{path} is {size}, past the limit of {MAX_PIXELS // 10**6} megapixels")

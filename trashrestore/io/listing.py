@@ -8,7 +8,7 @@ from pathlib import Path
 from trashrestore.errors import InputError
 from trashrestore.io.files import LITTER, PARTIAL, locate
 from trashrestore.io.images import READ_SUFFIXES
-from trashrestore.io.images.signatures import RAW_SUFFIXES, camera_raw
+from trashrestore.io.images.signatures import RAW_SUFFIXES, camera_raw_error
 
 
 def _is_litter(name: str) -> bool:
@@ -26,9 +26,8 @@ def list_images(text: str, base: Path = Path()) -> tuple[list[Path], list[Path]]
     elif any(sign in text for sign in "*?[") and not os.path.isfile(path):
         pattern = os.path.expanduser(text.replace("\\", "/"))
         forms = {unicodedata.normalize(form, pattern) for form in ("NFC", "NFD")}
-        matches = [
-            base / m for form in forms for m in glob.glob(form, root_dir=base, recursive=True)
-        ]
+        found = (glob.glob(form, root_dir=base, recursive=True) for form in forms)
+        matches = [base / name for names in found for name in names]
     else:
         return [], []
     images: list[Path] = []
@@ -39,7 +38,7 @@ def list_images(text: str, base: Path = Path()) -> tuple[list[Path], list[Path]]
     if images:
         return images, others
     if raw := [path for path in others if path.suffix.lower() in RAW_SUFFIXES]:
-        raise camera_raw(raw[0])
+        raise camera_raw_error(raw[0])
     has_subfolders = os.path.isdir(path) and any(map(os.path.isdir, others))
     hint = f"; subfolders are searched only by a glob, as in '{path}/**/*'" * has_subfolders
     raise InputError(f"no image matches {text!r} in {base.absolute()}{hint}")

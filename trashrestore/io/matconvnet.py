@@ -8,7 +8,7 @@ from trashrestore.base.aliases import Array
 
 
 def convolutions(path: Path) -> list[tuple[Array, Array]]:
-    """Each layer's filters, as (output, input, row, column), and its biases."""
+    """Read each convolution layer's filters, as (output, input, row, column), and its biases."""
     import h5py
 
     with h5py.File(path, "r", locking=False) as file:

@@ -25,7 +25,7 @@ Found = Iterator[tuple[str, Array]]
 
 
 def _walk(name: str, item: Any, path: Path, depth: int = 0) -> Found:
-    """Up to version 7, as SciPy loads it."""
+    """Yield the named arrays within a variable of version 7 or earlier, as SciPy loads it."""
     import scipy.io.matlab
     import scipy.sparse
 
@@ -49,7 +49,7 @@ def _walk(name: str, item: Any, path: Path, depth: int = 0) -> Found:
 
 
 def _members(group: Any) -> dict[str, Any]:
-    """Without MATLAB's own tables, or links to other files."""
+    """Return an HDF5 group's members, without MATLAB's own tables or links to other files."""
     import h5py
 
     own = (k for k in group if isinstance(group.get(k, getlink=True), h5py.HardLink))
@@ -57,7 +57,7 @@ def _members(group: Any) -> dict[str, Any]:
 
 
 def _walk_hdf5(name: str, item: Any, path: Path, depth: int = 0) -> Found:
-    """Version 7.3, which stores every array transposed."""
+    """Yield the named arrays within a variable of version 7.3, which stores them transposed."""
     import h5py
     import scipy.sparse
 
@@ -76,9 +76,8 @@ def _walk_hdf5(name: str, item: Any, path: Path, depth: int = 0) -> Found:
             yield name, scipy.sparse.csc_array(parts, shape).toarray()
     elif isinstance(item, h5py.Group):
         for field, member in _members(item).items():
-            if getattr(member, "dtype", None) == h5py.ref_dtype and not member.attrs.get(
-                "MATLAB_class"
-            ):
+            holds_references = getattr(member, "dtype", None) == h5py.ref_dtype
+            if holds_references and not member.attrs.get("MATLAB_class"):
                 for index, reference in enumerate(member[()].ravel(), 1):  # an array of structs
                     owner = f"{name}({index}).{field}"
                     yield from _walk_hdf5(owner, item.file[reference], path, depth + 1)
@@ -120,7 +119,7 @@ def _arrays(path: Path) -> Found:
 
 
 def variables(path: Path) -> dict[str, Array]:
-    """Structs and cell arrays are opened, to give names such as ``optics.psf`` and ``k{2}``."""
+    """Read a file's arrays, naming those in structs and cells as ``optics.psf`` or ``k{2}``."""
     require_file(path, "file")
     try:
         with warnings.catch_warnings(action="ignore"):
@@ -135,18 +134,20 @@ def variables(path: Path) -> dict[str, Array]:
 
 
 def family(name: str) -> str:
-    """What the members of a cell array, or the fields of an array of structs, have in common."""
+    """Return the name without indices, which the members of a cell or struct array share."""
     return _INDEX.sub("", name)
 
 
 def member(name: str, number: int) -> str | None:
-    """``k{3}`` for ``k{1}`` and 3; None unless the name has just one index."""
+    """Return the name with another index (``k{3}`` for ``k{1}``); None unless it has just one."""
     if len(_INDEX.findall(name)) != 1:
         return None
     return _INDEX.sub(lambda index: f"{index[0][0]}{number}{index[0][-1]}", name)
 
 
 def listing(arrays: dict[str, Array]) -> str:
+    """Describe the first few arrays by name and size, for a message."""
+
     def size(values: Array) -> str:
         if values is _OBJECT:
             return "an object"
@@ -157,7 +158,7 @@ def listing(arrays: dict[str, Array]) -> str:
 
 
 def matrices(path: Path, everything: dict[str, Array], within: str | None) -> dict[str, Array]:
-    """The arrays in a file, or in one of its variables. Scalars count if there is nothing else."""
+    """Return a file's arrays, or those within one variable; scalars only if there is no other."""
     inside = re.compile(re.escape(within) + r"([.({].*)?" if within else ".*")
     found = {name: v for name, v in everything.items() if v.size and inside.fullmatch(name)}
     if not found:

@@ -14,7 +14,7 @@ MAX_TEXT_BYTES = 16 * 2**20
 
 
 def read_text_matrix(path: Path) -> Array:
-    """Rows of numbers split by spaces, tabs, commas or semicolons, or a MATLAB or NumPy literal."""
+    """Read rows split by spaces, tabs, commas or semicolons, or a MATLAB or NumPy literal."""
     text = read_text(path, "kernel file", MAX_TEXT_BYTES)
     text = re.sub(r"(?m)#(?!N/A|[A-Z/0]+[!?]).*|^\s*%.*|\Asep=.", "", text)
     text = re.sub(r'"(-?\d+),(\d+)"', r"\1.\2", text)
@@ -57,11 +57,8 @@ def read_text_matrix(path: Path) -> Array:
 
 
 def _is_heading(cells: list[str], width: int) -> bool:
-    """A title or a header, as against a row of numbers with one damaged entry."""
+    """Tell a title or a header from a row of numbers with one damaged entry."""
     numbers = sum(bool(re.match(r"[-+]?\.?\d", cell)) for cell in cells)
     first = next(cell for cell in cells if cell)
-    return (
-        first[0].isalpha()
-        and first.lower() not in ("nan", "inf")
-        and (numbers == 0 or numbers < width - 1)
-    )
+    is_word = first[0].isalpha() and first.lower() not in ("nan", "inf")
+    return is_word and (numbers == 0 or numbers < width - 1)

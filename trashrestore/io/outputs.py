@@ -21,10 +21,7 @@ def _file_id(path: Path) -> FileId:
 
 
 class Inputs:
-    """The files that a command reads, and the folders that it reads whole.
-
-    Looking a path up takes the same time however many there are.
-    """
+    """The files that a command reads and the folders that it reads whole, with O(1) look-up."""
 
     def __init__(self, files: Iterable[Path] = (), folders: Iterable[Path] = ()) -> None:
         self._files, self._folders = set(map(_file_id, files)), set(map(_file_id, folders))

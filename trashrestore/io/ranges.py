@@ -17,12 +17,14 @@ _HOW_TO_SET = "set it with --data-range, or with data_range in a spec"
 
 @dataclass(frozen=True)
 class Range:
+    """The value of white in an image, and its source: TYPE, GIVEN, FILE or GUESSED."""
+
     white: float
     source: str
 
 
 def plain_colour(picture: Picture, name: str) -> Picture:
-    """In the file's own units, without alpha. Grey that was saved as RGB becomes grey."""
+    """Return the picture in its file's own units, without alpha, and grey if its RGB is grey."""
     picture = picture.in_own_units()
     colour = split_alpha(picture.pixels, name)[0]
     grey_as_rgb = colour.ndim == 3 and is_grey(colour)
@@ -30,6 +32,7 @@ def plain_colour(picture: Picture, name: str) -> Picture:
 
 
 def range_of(picture: Picture, given: float | None) -> Range:
+    """Return white: from an 8-bit type, else as given, else as the file states, else inferred."""
     colour, stated = picture.pixels, picture.white
     if colour.itemsize == 1 and colour.dtype.kind != "i":
         return Range(white_level(colour), TYPE)
@@ -42,6 +45,7 @@ def range_of(picture: Picture, given: float | None) -> Range:
 
 
 def on_byte_scale(picture: Picture, name: str, given: float | None) -> tuple[Array, Range]:
+    """Return a clean image as float64 from 0 to 255, and its range; refuse values outside that."""
     picture = plain_colour(picture, name)
     colour = picture.pixels
     if not np.isfinite(colour).all():
@@ -57,6 +61,7 @@ def on_byte_scale(picture: Picture, name: str, given: float | None) -> tuple[Arr
 
 
 def warn_of_doubts(ranges: Mapping[str, Range], given: float | None) -> None:
+    """Warn of the ranges that were guessed, and of a given one that no image used."""
     guessed = defaultdict(list)
     for name, each in ranges.items():
         if each.source == GUESSED:

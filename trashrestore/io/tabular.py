@@ -11,19 +11,20 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def _guard(value: object) -> object:
-    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    """Put an apostrophe before text that a spreadsheet would run as a formula, and blank a NaN."""
     if isinstance(value, str) and value.lstrip(" ").startswith(_FORMULA_STARTS):
         return f"'{value}"
     return "" if isinstance(value, float) and math.isnan(value) else value
 
 
 def unguard(text: str) -> str:
-    return (
-        text[1:] if text[:1] == "'" and text[1:].lstrip(" ").startswith(_FORMULA_STARTS) else text
-    )
+    """Remove the apostrophe that :func:`csv_text` puts before text that looks like a formula."""
+    is_guarded = text[:1] == "'" and text[1:].lstrip(" ").startswith(_FORMULA_STARTS)
+    return text[1:] if is_guarded else text
 
 
 def csv_text(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    """Return a table as CSV, with NaN left blank and text that looks like a formula escaped."""
     buffer = io.StringIO()
     writer = csv.writer(buffer, lineterminator="\n")
     writer.writerow(map(_guard, header))
@@ -32,7 +33,7 @@ def csv_text(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 
 
 def json_text(content: dict[str, Any]) -> str:
-    """JSON has no NaN or infinity, so these become null and the strings "inf" and "-inf"."""
+    """Return strict JSON, in which NaN becomes null and infinities "inf" and "-inf"."""
 
     def plain(value: Any) -> Any:
         if isinstance(value, dict):

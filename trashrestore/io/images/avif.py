@@ -11,13 +11,9 @@ import numpy as np
 from trashrestore.base.aliases import Array
 from trashrestore.io.images import boxes
 from trashrestore.io.images.exif import Exif, with_resolution
-from trashrestore.io.images.orientation import upright
-from trashrestore.io.images.picture import (
-    UNSPECIFIED_CODES,
-    Picture,
-    filling_its_type,
-    several_pictures,
-)
+from trashrestore.io.images.orientation import apply_orientation
+from trashrestore.io.images.picture import UNSPECIFIED_CODES, Picture, to_full_scale
+from trashrestore.io.images.signatures import stack_error
 from trashrestore.io.limits import check_pixels
 
 _XMP = b"application/rdf+xml"
@@ -35,7 +31,7 @@ def _bits(container: boxes.Container) -> int:
 
 
 def _cropped(pixels: Array, aperture: bytes) -> Array:
-    """The aperture is four fractions: its width and height, and its centre's two offsets."""
+    """Crop to the clean aperture, four fractions: width, height and the centre's two offsets."""
     parts = struct.unpack(">8i", aperture)
     width, height, right, down = (a / b for a, b in zip(parts[::2], parts[1::2], strict=True))
     top = max(round((pixels.shape[0] - height) / 2 + down), 0)
@@ -52,10 +48,11 @@ def _attachment(item: boxes.Item) -> str | None:
 
 
 def read(path: Path) -> Picture:
+    """Read a still AVIF's primary picture, cropped, upright and with its tags."""
     data = path.read_bytes()
     container = boxes.parse(data)
     if container.brands.startswith(b"avis"):
-        raise several_pictures(path)
+        raise stack_error(path)
     main = container.items[container.primary]
     properties = dict(main.properties)
     check_pixels(path, struct.unpack(">4xII", properties[b"ispe"])[::-1])
@@ -65,26 +62,23 @@ def read(path: Path) -> Picture:
         pixels = _cropped(pixels, properties[b"clap"])
     colour = {content[:4]: content[4:] for kind, content in main.properties if kind == b"colr"}
     codes = struct.unpack_from(">HH", colour[b"nclx"]) if b"nclx" in colour else UNSPECIFIED_CODES
-    notes = [
-        item
-        for item in container.items.values()
-        if container.primary in item.references.get(b"cdsc", ())
-    ]
-    block = next((item.data for item in notes if item.kind == b"Exif"), b"")
+    items = container.items.values()
+    metadata = [item for item in items if container.primary in item.references.get(b"cdsc", ())]
+    block = next((item.data for item in metadata if item.kind == b"Exif"), b"")
     picture = replace(
-        filling_its_type(pixels, 2 ** _bits(container) - 1),
+        to_full_scale(pixels, 2 ** _bits(container) - 1),
         profile=colour.get(b"prof") or colour.get(b"rICC"),
         colour_codes=None if codes == UNSPECIFIED_CODES or max(codes) > 255 else codes,
         exif=Exif.parse(block[4 + int.from_bytes(block[:4]) :]),
-        xmp=next((item.data for item in notes if _XMP in item.about), None),
-        dropped=tuple(filter(None, map(_attachment, container.items.values()))),
+        xmp=next((item.data for item in metadata if _XMP in item.about), None),
+        dropped=tuple(filter(None, map(_attachment, items))),
     )
     axis = properties[b"imir"][0] % 2 if b"imir" in properties else None
-    return upright(picture, _ORIENTATIONS[axis][properties.get(b"irot", b"\0")[0] % 4])
+    return apply_orientation(picture, _ORIENTATIONS[axis][properties.get(b"irot", b"\0")[0] % 4])
 
 
 def coded_samples(picture: Picture) -> tuple[Array, int]:
-    """The pixels at the depth that AVIF and HEIC will store, and that depth."""
+    """Return the pixels at the depth that AVIF and HEIC will store, and that depth in bits."""
     if not picture.own_white:
         return np.ascontiguousarray(picture.pixels), 8
     bits = 10 if picture.own_white < 2**10 else 12
@@ -100,17 +94,18 @@ def _attach_tags(container: boxes.Container, picture: Picture) -> None:
     ]
     if picture.profile:
         main.properties.append((b"colr", b"prof" + picture.profile))
-    notes = []
+    metadata = []
     if fields := with_resolution(picture.exif, picture.resolution):
-        notes.append(boxes.Item(b"Exif", b"Exif\0", bytes(4) + fields.encoded()))
+        metadata.append(boxes.Item(b"Exif", b"Exif\0", bytes(4) + fields.encoded()))
     if packet := picture.whole_xmp:
-        notes.append(boxes.Item(b"mime", b"XMP\0" + _XMP + b"\0", packet))
-    for note in notes:
-        note.references[b"cdsc"] = [container.primary]
-        container.items[max(container.items) + 1] = note
+        metadata.append(boxes.Item(b"mime", b"XMP\0" + _XMP + b"\0", packet))
+    for item in metadata:
+        item.references[b"cdsc"] = [container.primary]
+        container.items[max(container.items) + 1] = item
 
 
 def encode(picture: Picture, suffix: str) -> bytes:
+    """Return the bytes of an AVIF file with its tags: lossy, unless the picture has alpha."""
     pixels, bits = coded_samples(picture)
     # Only a lossless file is sure to keep alpha as it is.
     quality = 100 if pixels.shape[2:] in ((2,), (4,)) else _QUALITY

@@ -14,6 +14,8 @@ Box = tuple[bytes, bytes]  # its kind and its content
 
 @dataclass
 class Item:
+    """One item of the file: a coded image, a grid of them, or a block of metadata."""
+
     kind: bytes
     about: bytes = b"\0"  # its name, and for a "mime" item its type
     data: bytes = b""
@@ -23,13 +25,15 @@ class Item:
 
 @dataclass
 class Container:
+    """A file's ``ftyp`` content, the ID of its primary item, and its items by ID."""
+
     brands: bytes
     primary: int
     items: dict[int, Item]
 
 
-class _Fields(io.BytesIO):
-    """The content of a box that begins with a version and flags."""
+class _FullBox(io.BytesIO):
+    """A reader of a FullBox: a box that begins with a version and flags."""
 
     def __init__(self, content: bytes) -> None:
         super().__init__(content)
@@ -45,6 +49,7 @@ class _Fields(io.BytesIO):
 
 
 def boxes(data: bytes) -> Iterator[Box]:
+    """Yield the type and content of each box in ``data``, without descending into any."""
     start = 0
     while start + 8 <= len(data):
         length, kind = struct.unpack_from(">I4s", data, start)
@@ -55,7 +60,7 @@ def boxes(data: bytes) -> Iterator[Box]:
         start += max(length, head)
 
 
-def _read_data(items: dict[int, Item], places: _Fields, file: bytes, inline: bytes) -> None:
+def _read_data(items: dict[int, Item], places: _FullBox, file: bytes, inline: bytes) -> None:
     offset_size, length_size = divmod(places.take(1), 16)
     base_size, index_size = divmod(places.take(1), 16)
     for _ in range(places.take_id(2)):
@@ -73,33 +78,34 @@ def _read_data(items: dict[int, Item], places: _Fields, file: bytes, inline: byt
 
 def _read_properties(items: dict[int, Item], content: bytes) -> None:
     properties = list(boxes(dict(boxes(content))[b"ipco"]))
-    for owners in (_Fields(each) for kind, each in boxes(content) if kind == b"ipma"):
-        size = 2 if owners.flags % 2 else 1
-        for _ in range(owners.take(4)):
-            item = items.get(owners.take_id(1), Item(b""))
-            places = [owners.take(size) % 2 ** (8 * size - 1) for _ in range(owners.take(1))]
+    for ipma in (_FullBox(each) for kind, each in boxes(content) if kind == b"ipma"):
+        size = 2 if ipma.flags % 2 else 1
+        for _ in range(ipma.take(4)):
+            item = items.get(ipma.take_id(1), Item(b""))
+            places = [ipma.take(size) % 2 ** (8 * size - 1) for _ in range(ipma.take(1))]
             item.properties += [properties[place - 1] for place in places if place]
 
 
 def parse(file: bytes) -> Container:
+    """Read a file's items, each with its data, properties and references."""
     top = dict(boxes(file))
     meta = dict(boxes(top.get(b"meta", b"")[4:]))
     if not {b"iinf", b"iloc", b"iprp", b"pitm"} <= set(meta):
         raise ValueError("its list of items is missing")
     items = {}
-    listing = _Fields(meta[b"iinf"])
+    listing = _FullBox(meta[b"iinf"])
     listing.take_id(1)
-    for entry in (_Fields(content) for _, content in boxes(listing.read())):
+    for entry in (_FullBox(content) for _, content in boxes(listing.read())):
         number, _ = entry.take_id(3), entry.take(2)
         items[number] = Item(entry.read(4), entry.read())
-    _read_data(items, _Fields(meta[b"iloc"]), file, meta.get(b"idat", b""))
+    _read_data(items, _FullBox(meta[b"iloc"]), file, meta.get(b"idat", b""))
     _read_properties(items, meta[b"iprp"])
     links = meta.get(b"iref", bytes(4))
     for kind, content in boxes(links[4:]):
-        link = _Fields(links[:4] + content)
+        link = _FullBox(links[:4] + content)
         item = items.get(link.take_id(1), Item(b""))
         item.references[kind] = [link.take_id(1) for _ in range(link.take(2))]
-    return Container(top[b"ftyp"], _Fields(meta[b"pitm"]).take_id(1), items)
+    return Container(top[b"ftyp"], _FullBox(meta[b"pitm"]).take_id(1), items)
 
 
 def _box(kind: bytes, *parts: bytes) -> bytes:
@@ -107,42 +113,36 @@ def _box(kind: bytes, *parts: bytes) -> bytes:
 
 
 def _meta(container: Container, data_start: int) -> bytes:
-    plain, count = bytes(4), len(container.items)
-    places, listing, links, owners, properties = [], [], [], [], []
+    no_flags, count = bytes(4), len(container.items)
+    places, listing, links, associations, properties = [], [], [], [], []
     for number, item in container.items.items():
         places.append(struct.pack(">HHHII", number, 0, 1, data_start, len(item.data)))
         data_start += len(item.data)
         listing.append(_box(b"infe", struct.pack(">B3xH2x", 2, number), item.kind, item.about))
         for kind, others in item.references.items():
-            links.append(
-                _box(kind, struct.pack(f">HH{len(others)}H", number, len(others), *others))
-            )
+            link = struct.pack(f">HH{len(others)}H", number, len(others), *others)
+            links.append(_box(kind, link))
         owned = []
         for kind, content in item.properties:
             properties.append(_box(kind, content))
             owned.append(len(properties) + 128 * (kind in _ESSENTIAL))
         if owned:
-            owners.append(number.to_bytes(2) + bytes([len(owned), *owned]))
+            associations.append(number.to_bytes(2) + bytes([len(owned), *owned]))
+    ipma = _box(b"ipma", no_flags, len(associations).to_bytes(4), *associations)
     return _box(
         b"meta",
-        plain,
+        no_flags,
         _box(b"hdlr", bytes(8), b"pict", bytes(13)),
-        _box(b"pitm", plain, container.primary.to_bytes(2)),
-        _box(
-            b"iloc", plain, b"\x44\0", count.to_bytes(2), *places
-        ),  # four-byte offsets and lengths
-        _box(b"iinf", plain, count.to_bytes(2), *listing),
-        _box(b"iref", plain, *links) if links else b"",
-        _box(
-            b"iprp",
-            _box(b"ipco", *properties),
-            _box(b"ipma", plain, len(owners).to_bytes(4), *owners),
-        ),
+        _box(b"pitm", no_flags, container.primary.to_bytes(2)),
+        _box(b"iloc", no_flags, b"\x44\0", count.to_bytes(2), *places),  # 4-byte offsets, lengths
+        _box(b"iinf", no_flags, count.to_bytes(2), *listing),
+        _box(b"iref", no_flags, *links) if links else b"",
+        _box(b"iprp", _box(b"ipco", *properties), ipma),
     )
 
 
 def assemble(container: Container) -> bytes:
-    """For the few items that an encoder writes."""
+    """Return the bytes of a file. Its short indices suit the few items that an encoder writes."""
     brands = _box(b"ftyp", container.brands)
     data_start = len(brands) + len(_meta(container, 0)) + 8
     data = _box(b"mdat", *(item.data for item in container.items.values()))

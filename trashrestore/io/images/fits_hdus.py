@@ -27,29 +27,29 @@ _LAYER = re.compile(
 
 def images(file: Any) -> list[Any]:
     """Return the HDUs that hold an array."""
-    return [unit for unit in file if unit.is_image and unit.shape and 0 not in unit.shape]
+    return [hdu for hdu in file if hdu.is_image and hdu.shape and 0 not in hdu.shape]
 
 
 def pictures(file: Any) -> list[Any]:
     """Return those that could be the picture, and not its mask, weights or errors."""
     found = images(file)
     plain = [
-        unit
-        for unit in found
-        if not _LAYER.fullmatch(unit.name.upper())
-        and unit.header.get("HDUCLAS2") not in ("ERROR", "QUALITY")
+        hdu
+        for hdu in found
+        if not _LAYER.fullmatch(hdu.name.upper())
+        and hdu.header.get("HDUCLAS2") not in ("ERROR", "QUALITY")
     ]
-    return [unit for unit in plain if unit.name.upper() in _SCIENCE] or plain or found
+    return [hdu for hdu in plain if hdu.name.upper() in _SCIENCE] or plain or found
 
 
-def _listing(file: Any, units: list[Any]) -> str:
-    return words.first_few([f"{file.index(unit)} {unit.name}".strip() for unit in units], 12)
+def _listing(file: Any, hdus: list[Any]) -> str:
+    return words.first_few([f"{file.index(hdu)} {hdu.name}".strip() for hdu in hdus], 12)
 
 
 def named(path: Path, file: Any, name: str) -> list[Any]:
     """Return the images with this name, in any case, or the one with this number."""
     wanted = name.strip().upper()
-    found = [unit for unit in images(file) if wanted in (unit.name.upper(), str(file.index(unit)))]
+    found = [hdu for hdu in images(file) if wanted in (hdu.name.upper(), str(file.index(hdu)))]
     if not found:
         listed = _listing(file, images(file)) or "none"
         raise InputError(f"{path} has no image named {name}; it has {listed}")
@@ -65,7 +65,7 @@ def choose(path: Path, file: Any, selector: str | None) -> Any:
     if not found:
         raise InputError(f"{path} is a FITS file with no image in it")
     if len(found) > 1:
-        unique = found[0].name and sum(unit.name == found[0].name for unit in found) == 1
+        unique = found[0].name and sum(hdu.name == found[0].name for hdu in found) == 1
         raise InputError(
             f"{path} holds several images ({_listing(file, found)}); choose one, as in "
             f"{path}:{found[0].name if unique else file.index(found[0])}"
@@ -73,22 +73,21 @@ def choose(path: Path, file: Any, selector: str | None) -> Any:
     return found[0]
 
 
-def layers_of(file: Any, unit: Any) -> list[Any]:
+def layers_of(file: Any, hdu: Any) -> list[Any]:
     """Return the other images of the picture's shape."""
-    return [other for other in images(file) if other is not unit and other.shape == unit.shape]
+    return [other for other in images(file) if other is not hdu and other.shape == hdu.shape]
 
 
-def without_weight(file: Any, unit: Any) -> Array | None:
+def zero_weight_mask(file: Any, hdu: Any) -> Array | None:
     """Return the (row, column) pixels whose weight is zero, which means that they hold no data."""
-    layers = layers_of(file, unit)
-    weights = [u for u in layers if _WEIGHT_LAYER.fullmatch(u.name.upper()) and u.ver == unit.ver]
+    layers = layers_of(file, hdu)
+    weights = [h for h in layers if _WEIGHT_LAYER.fullmatch(h.name.upper()) and h.ver == hdu.ver]
     # A file with a picture for each chip pairs it with its layers by EXTVER.
-    if not weights or [u for u in pictures(file) if u.ver == unit.ver] != [unit]:
+    if not weights or [h for h in pictures(file) if h.ver == hdu.ver] != [hdu]:
         return None
     with contextlib.suppress(Exception):  # a damaged layer is no reason to refuse the picture
-        zero = (
-            np.array([each.data == 0 for each in weights]).reshape(-1, *unit.shape[-2:]).any(axis=0)
-        )
+        zeros = np.array([each.data == 0 for each in weights])
+        zero = zeros.reshape(-1, *hdu.shape[-2:]).any(axis=0)
         return np.asarray(zero) if zero.any() and not zero.all() else None
     return None
 
@@ -99,8 +98,8 @@ def as_stored(path: Path) -> list[bytes | None]:
     One that is cut short, or comes after too many bytes, is None.
     """
     with path.open("rb") as opened, fits.open(opened, disable_image_compression=True) as file:
-        places = [unit.fileinfo() for unit in file]
-        lengths = [unit.size for unit in file]
+        places = [hdu.fileinfo() for hdu in file]
+        lengths = [hdu.size for hdu in file]
     with path.open("rb") as opened:
         packed = opened.read(2) == b"\x1f\x8b"
     stored: list[bytes | None] = []

@@ -17,6 +17,8 @@ _USUAL = (PROFILE, EXIF, XMP, RESOLUTION)
 
 @dataclass(frozen=True)
 class Format:
+    """An image file format: its signature, its codec's module, and what it can hold."""
+
     name: str
     module: str  # with read(path) and, if it is written, encode(picture, suffix)
     signature: bytes
@@ -30,7 +32,7 @@ class Format:
     extra: str | None = None
 
     def codec(self, path: object) -> Any:
-        """Imported on first use, since some take long and some are not installed."""
+        """Import the codec's module, on first use since some are slow and some not installed."""
         try:
             return import_module(f"{__package__}.{self.module}")
         except ImportError as error:
@@ -68,10 +70,10 @@ FORMATS = (
         (*_USUAL, COLOUR_CODES), 12, longest_side=16384, extra="heic",
     ),
     Format(
-        "BMP", "plain", rb"BM.{12}[\x0c-\x7c]\0\0\0", (".bmp",), (RESOLUTION,), alpha=False,
+        "BMP", "pillow", rb"BM.{12}[\x0c-\x7c]\0\0\0", (".bmp",), (RESOLUTION,), alpha=False,
         dpi=PER_METRE,
     ),
-    Format("GIF", "plain", rb"GIF8[79]a", (".gif",), written=False),
+    Format("GIF", "pillow", rb"GIF8[79]a", (".gif",), written=False),
     Format("Netpbm", "netpbm", rb"P[1-6f][\s#]", (".pgm", ".ppm", ".pnm"), bits=16, alpha=False),
     FITS,
     NPY,
@@ -83,6 +85,7 @@ READ_SUFFIXES = (*BY_SUFFIX, ".pbm", *PACKED_FITS)
 
 
 def identify(header: bytes) -> Format | None:
+    """Return the format whose signature starts these bytes, if there is one."""
     if header.startswith(b"\x1f\x8b"):  # archives serve FITS in gzip
         try:
             unpacked = zlib.decompressobj(wbits=31).decompress(header, 80)

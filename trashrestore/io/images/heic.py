@@ -12,25 +12,25 @@ import pillow_heif
 from trashrestore.errors import InputError, one_line
 from trashrestore.io.images.avif import coded_samples
 from trashrestore.io.images.exif import PREFIX, Exif, with_resolution
-from trashrestore.io.images.orientation import upright
-from trashrestore.io.images.picture import UNSPECIFIED_CODES, Picture, filling_its_type, straighten
+from trashrestore.io.images.orientation import apply_orientation
+from trashrestore.io.images.picture import UNSPECIFIED_CODES, Picture, to_full_scale, unpremultiply
 from trashrestore.io.limits import check_pixels
 
 _QUALITY, _LOSSLESS = 90, -1
 _BT601 = 6
 
 
-def _dropped(notes: dict[str, Any], pictures: int) -> Iterator[str]:
-    if notes.get("depth_images"):
+def _dropped(metadata: dict[str, Any], pictures: int) -> Iterator[str]:
+    if metadata.get("depth_images"):
         yield "depth map"
-    for kind in notes.get("aux") or ():
+    for kind in metadata.get("aux") or ():
         yield "gain map" if "gainmap" in kind.lower() else "further pictures"
     if pictures > 1:
         yield "further pictures"
 
 
 def read(path: Path) -> Picture:
-    """The primary picture. Others in the file are its depth map, previews or second view."""
+    """Read the primary picture. Others in the file are its depth map, previews or second view."""
     file = pillow_heif.open_heif(path, convert_hdr_to_8bit=False, hdr_to_16bit=False)
     check_pixels(path, file.size[::-1])
     try:
@@ -39,23 +39,24 @@ def read(path: Path) -> Picture:
         if "Unsupported" not in str(error) and "plugin" not in str(error):
             raise
         raise InputError(f"{path} is a kind of HEIF that is not read: {one_line(error)}") from error
-    notes = file.info
-    white = 2 ** notes["bit_depth"] - 1
-    stated = notes.get("nclx_profile") or {}
+    metadata = file.info
+    white = 2 ** metadata["bit_depth"] - 1
+    stated = metadata.get("nclx_profile") or {}
     codes = (stated.get("color_primaries", 2), stated.get("transfer_characteristics", 2))
     picture = replace(
-        filling_its_type(straighten(pixels, white) if file.premultiplied_alpha else pixels, white),
-        profile=notes.get("icc_profile") or None,
+        to_full_scale(unpremultiply(pixels, white) if file.premultiplied_alpha else pixels, white),
+        profile=metadata.get("icc_profile") or None,
         colour_codes=None if codes == UNSPECIFIED_CODES else codes,
-        exif=Exif.parse(notes.get("exif")),
-        xmp=notes.get("xmp"),
-        dropped=tuple(_dropped(notes, len(file))),
+        exif=Exif.parse(metadata.get("exif")),
+        xmp=metadata.get("xmp"),
+        dropped=tuple(_dropped(metadata, len(file))),
     )
     # The decoder has turned the pixels, as the container says. EXIF's orientation only repeats it.
-    return upright(picture, 1)
+    return apply_orientation(picture, 1)
 
 
 def encode(picture: Picture, suffix: str) -> bytes:
+    """Return the bytes of a HEIC file with its tags: lossy, unless the picture has alpha."""
     pixels, bits = coded_samples(picture)
     mode = ("L", "LA", "RGB", "RGBA")[np.atleast_3d(pixels).shape[2] - 1]
     if bits > 8:

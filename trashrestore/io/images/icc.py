@@ -32,8 +32,8 @@ def _sampled(tag: bytes, x: Array) -> Array:
     return np.asarray(np.interp(x, np.linspace(0, 1, count), entries / 65535))
 
 
-def light_at(profile: bytes, stored: Array) -> Array | None:
-    """Return the light that the green or grey curve gives to rising values from 0 to 1.
+def linearise(profile: bytes, stored: Array) -> Array | None:
+    """Return the linear light that the green or grey curve gives to rising values from 0 to 1.
 
     It is None if the profile has no such curve, or a damaged one.
     """

@@ -1,4 +1,4 @@
-"""JPEG. The decoder sees no tags, so none can make a sound picture unreadable."""
+"""JPEG. The decoder sees no tags, so none can make a valid picture unreadable."""
 
 import io
 import re
@@ -7,15 +7,15 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
-import imageio.v3 as iio
 import numpy as np
 from PIL import JpegImagePlugin
 
 from trashrestore.errors import InputError, warn
-from trashrestore.io.images import exif, xmp
-from trashrestore.io.images.orientation import upright
-from trashrestore.io.images.picture import NativeTag, Picture, filling_its_type, other_colours
+from trashrestore.io.images import exif, pillow, xmp
+from trashrestore.io.images.orientation import apply_orientation
+from trashrestore.io.images.picture import NativeTag, Picture, to_full_scale
 from trashrestore.io.images.resolution import CENTIMETRE, INCH, NO_UNIT, Resolution
+from trashrestore.io.images.signatures import colour_space_error
 from trashrestore.io.limits import check_pixels
 
 _APP0, _APP1, _APP2, _ADOBE, _SCAN, _LOSSLESS, _JPEG_LS = 0xE0, 0xE1, 0xE2, 0xEE, 0xDA, 0xC3, 0xF7
@@ -23,12 +23,12 @@ _FRAMES = {*range(0xC0, 0xD0), _JPEG_LS} - {0xC4, 0xC8, 0xCC}
 _READ_FRAMES = (0xC0, 0xC1, 0xC2, _LOSSLESS, 0xC9, 0xCA)
 _MARKER = re.compile(rb"\xff([^\x00\x01\xd0-\xd8\xff])")
 _JFIF, _ICC = b"JFIF\0", b"ICC_PROFILE\0"
-_XMP, _MORE_XMP = b"http://ns.adobe.com/xap/1.0/\0", b"http://ns.adobe.com/xmp/extension/\0"
-_MORE_PICTURES, _GAIN_MAP, _PHOTOSHOP = b"MPF\0", b"urn:iso:std:iso:ts:21496", b"Photoshop 3.0\0"
+_XMP, _EXTENDED_XMP = b"http://ns.adobe.com/xap/1.0/\0", b"http://ns.adobe.com/xmp/extension/\0"
+_MPF, _GAIN_MAP, _PHOTOSHOP = b"MPF\0", b"urn:iso:std:iso:ts:21496", b"Photoshop 3.0\0"
 _CREDENTIALS, _APP12, _APP13, _COMMENT = 0xEB, 0xEC, 0xED, 0xFE
 _PICTURE_LIST, _PREVIEW = 0xB002, 1  # MPF's tag, and its class of pictures
 _THUMBNAILS = (b"\x04\x09", b"\x04\x0c")  # among Photoshop's resources
-_ROOM = 65533  # in one segment
+_MAX_PAYLOAD = 65533  # bytes in one segment
 Segments = list[tuple[int, bytes]]
 
 
@@ -37,7 +37,7 @@ def _segment(marker: int, content: bytes) -> bytes:
 
 
 def _split(data: bytes) -> tuple[Segments, bytes]:
-    """The segments before the first scan, and the rest of the file."""
+    """Return the segments before the first scan, and the rest of the file."""
     segments: Segments = []
     start = 2
     while found := _MARKER.search(data, start):
@@ -58,8 +58,8 @@ def _profile(segments: Segments) -> bytes | None:
 
 
 def _xmp_extension(segments: Segments, packet: bytes) -> bytes | None:
-    """Each part has the extension's name, its whole length and the part's offset."""
-    parts = sorted(part for part in _after(segments, _APP1, _MORE_XMP) if part[:32] in packet)
+    """Join the extended XMP, whose parts each start with its GUID, its length and an offset."""
+    parts = sorted(part for part in _after(segments, _APP1, _EXTENDED_XMP) if part[:32] in packet)
     whole = b"".join(part[40:] for part in parts)
     return whole if parts and len(whole) == int.from_bytes(parts[0][32:36]) else None
 
@@ -87,7 +87,7 @@ def _without_thumbnail(block: bytes) -> bytes:
 
 def _native(segments: Segments) -> Iterator[NativeTag]:
     block = _without_thumbnail(b"".join(_after(segments, _APP13, _PHOTOSHOP)))
-    room = _ROOM - len(_PHOTOSHOP)
+    room = _MAX_PAYLOAD - len(_PHOTOSHOP)
     for start in range(0, len(block), room):
         yield NativeTag("JPEG", "IPTC", _APP13, _PHOTOSHOP + block[start : start + room])
     yield from (NativeTag("JPEG", "comment", _COMMENT, c) for c in _after(segments, _COMMENT, b""))
@@ -97,7 +97,7 @@ def _dropped(segments: Segments, scans: bytes) -> Iterator[str]:
     """Name what belongs to the blurred picture alone, or may do."""
     if _after(segments, _APP2, _GAIN_MAP):
         yield "gain map"
-    elif index := exif.Exif.parse(b"".join(_after(segments, _APP2, _MORE_PICTURES)[:1])):
+    elif index := exif.Exif.parse(b"".join(_after(segments, _APP2, _MPF)[:1])):
         entries = exif.content(index.fields, _PICTURE_LIST)
         kinds = entries[17::16] if index.order == ">" else entries[18::16]
         if any(kind != _PREVIEW for kind in kinds):
@@ -120,7 +120,7 @@ def _decode(path: Path, segments: Segments, scans: bytes) -> Picture:
         name = "JPEG-LS" if kind == _JPEG_LS else "a hierarchical JPEG"
         raise InputError(f"{path} is {name}, which is not read; convert it to PNG or TIFF")
     if channels not in (1, 3):
-        raise other_colours(path, "CMYK" if channels == 4 else f"{channels}-channel")
+        raise colour_space_error(path, "CMYK" if channels == 4 else f"{channels}-channel")
     # The JFIF and Adobe segments say whether the samples are RGB or YCbCr.
     needed = (
         _segment(marker, content)
@@ -133,13 +133,14 @@ def _decode(path: Path, segments: Segments, scans: bytes) -> Picture:
 
         if b"\xff\xd9" not in scans:  # this decoder would fill the rest with grey
             raise ValueError("it ends within its pixels")
-        return filling_its_type(imagecodecs.jpeg8_decode(bare), 2**bits - 1)
+        return to_full_scale(imagecodecs.jpeg8_decode(bare), 2**bits - 1)
     with JpegImagePlugin.JpegImageFile(io.BytesIO(bare)) as image:  # imageio hides the tables
-        steps = image.quantization.get(frame[8])  # the first channel names its own
-        return Picture(np.asarray(image), jpeg_steps=tuple(steps) if steps else None)
+        table = image.quantization.get(frame[8])  # the first channel names its own
+        return Picture(np.asarray(image), jpeg_steps=tuple(table) if table else None)
 
 
 def read(path: Path) -> Picture:
+    """Read a grey or colour JPEG, upright, with its tags and luminance quantisation table."""
     segments, scans = _split(path.read_bytes())
     blocks = _after(segments, _APP1, exif.PREFIX)
     packet = next(iter(_after(segments, _APP1, _XMP)), b"")
@@ -153,12 +154,12 @@ def read(path: Path) -> Picture:
         native=tuple(_native(segments)),
         dropped=tuple(_dropped(segments, scans)),
     )
-    return upright(picture)
+    return apply_orientation(picture)
 
 
 def _exif_block(fields: exif.Exif | None) -> bytes:
     for kept in (fields, fields.without_maker_note()) if fields else ():
-        if len(block := exif.PREFIX + kept.encoded()) <= _ROOM:
+        if len(block := exif.PREFIX + kept.encoded()) <= _MAX_PAYLOAD:
             if kept is not fields:
                 warn("the maker's note is too long for a JPEG's EXIF, and is left out")
             return block
@@ -170,28 +171,22 @@ def _exif_block(fields: exif.Exif | None) -> bytes:
 def _xmp_segments(picture: Picture) -> Iterator[bytes]:
     if not picture.xmp:
         return
-    packet, extension = xmp.split(picture.xmp, picture.xmp_extension, _ROOM - len(_XMP))
+    packet, extension = xmp.split(picture.xmp, picture.xmp_extension, _MAX_PAYLOAD - len(_XMP))
     yield _segment(_APP1, _XMP + packet)
     if extension:
-        head = _MORE_XMP + xmp.name_of(extension) + len(extension).to_bytes(4)
-        room = _ROOM - len(head) - 4
+        head = _EXTENDED_XMP + xmp.guid(extension) + len(extension).to_bytes(4)
+        room = _MAX_PAYLOAD - len(head) - 4
         for start in range(0, len(extension), room):
             yield _segment(_APP1, head + start.to_bytes(4) + extension[start : start + room])
 
 
 def encode(picture: Picture, suffix: str) -> bytes:
+    """Return the bytes of a JPEG of quality 97, with its tags and no chroma subsampling."""
     dpi = picture.resolution.dpi(1, 65535) if picture.resolution else None
     exact = dpi and all(abs(each - round(each)) < 0.02 for each in dpi)  # JFIF holds whole numbers
     fields = picture.exif if exact else exif.with_resolution(picture.exif, picture.resolution)
-    encoded = iio.imwrite(
-        "<bytes>",
-        picture.pixels,
-        plugin="pillow",
-        extension=".jpg",
-        quality=97,
-        subsampling=0,
-        icc_profile=picture.profile,
-        dpi=dpi or (0, 0),
+    encoded = pillow.save(
+        picture, ".jpg", quality=97, subsampling=0, icc_profile=picture.profile, dpi=dpi or (0, 0)
     )
     segments, scans = _split(encoded)
     jfif, *rest = (_segment(*each) for each in segments)

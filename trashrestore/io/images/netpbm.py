@@ -5,8 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from trashrestore.io.images import plain
-from trashrestore.io.images.picture import Picture, filling_its_type, several_pictures
+from trashrestore.io.images import pillow
+from trashrestore.io.images.picture import Picture, to_full_scale
+from trashrestore.io.images.signatures import stack_error
 from trashrestore.io.limits import check_pixels
 
 _COMMENT = rb"#[^\r\n]*+"
@@ -16,9 +17,10 @@ _HEADER = re.compile(
 
 
 def read(path: Path) -> Picture:
+    """Read a binary or ASCII PGM or PPM at its full depth, or a PBM or a grey PFM."""
     data = path.read_bytes()
     if data[:2] in (b"P1", b"P4", b"Pf"):  # two levels, or floats
-        return Picture(plain.decode(path, data)[0])
+        return Picture(pillow.decode(path, data)[0])
     if not (header := _HEADER.match(data)):
         raise ValueError("its header cannot be read")
     kind, width, height, white = map(int, header.groups())
@@ -39,13 +41,14 @@ def read(path: Path) -> Picture:
     if samples.size < count:
         raise ValueError("it ends within its pixels")
     if _HEADER.match(rest.lstrip()):
-        raise several_pictures(path)
+        raise stack_error(path)
     if samples.size and not 0 <= samples.min() <= samples.max() <= white:
         raise ValueError(f"it holds values past its own white of {white}")
-    return filling_its_type(samples.astype(dtype.newbyteorder("=")).reshape(shape), white)
+    return to_full_scale(samples.astype(dtype.newbyteorder("=")).reshape(shape), white)
 
 
 def encode(picture: Picture, suffix: str) -> bytes:
+    """Return the bytes of a binary PGM or PPM, at the picture's own depth."""
     pixels = picture.in_own_units().pixels
     white = picture.own_white or np.iinfo(pixels.dtype).max
     if suffix == ".ppm" and pixels.ndim == 2:

@@ -11,6 +11,7 @@ from trashrestore.io.limits import check_pixels
 
 
 def read(path: Path) -> Picture:
+    """Read an array of real numbers in native byte order, checking its header first."""
     with path.open("rb") as file:
         if np.lib.format.read_magic(file)[0] == 1:
             shape, _, dtype = np.lib.format.read_array_header_1_0(file)
@@ -23,6 +24,7 @@ def read(path: Path) -> Picture:
 
 
 def encode(picture: Picture, suffix: str) -> bytes:
+    """Return the bytes of a .npy file, which holds the pixels and no tags."""
     buffer = io.BytesIO()
     np.save(buffer, picture.pixels)
     return buffer.getvalue()

@@ -71,7 +71,7 @@ def _own_plane(root: Element, uuid: str | None, name: str) -> tuple[Element, Ele
     return matches[0][:2] if matches else None
 
 
-def _narrow(root: Element, image: Element, pixels: Element, data: Element) -> None:
+def _keep_one_plane(root: Element, image: Element, pixels: Element, data: Element) -> None:
     """Remove the set's other images, channels and planes."""
     place = {axis: data.get(f"First{axis}", "0") for axis in "ZCT"}
     _remove(root, [e for e in root if e.tag in ("Image", *_OF_THE_WHOLE_SET) and e is not image])
@@ -105,7 +105,7 @@ def of_one_plane(description: str, path: Path, samples: int) -> str | None:
         return None
     sizes = [pixels.get(f"Size{axis}", "1") for axis in "ZTC"]
     if sizes != ["1", "1", str(samples)] or len(root.findall("Image")) > 1:
-        _narrow(root, image, pixels, data)
+        _keep_one_plane(root, image, pixels, data)
     pixels.attrib |= {"SizeZ": "1", "SizeT": "1", "SizeC": str(samples)}
     _remove(pixels, [e for e in pixels if e.tag in ("TiffData", "BinData", "MetadataOnly")])
     pixels.insert(len(pixels.findall("Channel")), Element("TiffData", IFD="0", PlaneCount="1"))
@@ -120,7 +120,7 @@ def channel_names(text: str) -> list[str]:
     return [name for channel in channels if (name := channel.get("Name"))]
 
 
-def describing(text: str, samples: Array, byte_order: str) -> str:
+def with_pixel_type(text: str, samples: Array, byte_order: str) -> str:
     """Return the OME-XML of :func:`of_one_plane` with the type and depth of these samples."""
     root = _parse(text)
     assert root is not None

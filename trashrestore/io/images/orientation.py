@@ -1,4 +1,4 @@
-"""Turning a picture as it is displayed, so that no tag is left to turn it again."""
+"""Applying the orientation tag to the pixels, so that no tag is left to rotate them again."""
 
 from dataclasses import replace
 
@@ -11,8 +11,8 @@ from trashrestore.io.images.picture import Picture
 _FLIPS = {2: (1,), 3: (0, 1), 4: (0,), 6: (1,), 7: (0, 1), 8: (0,)}
 
 
-def upright(picture: Picture, orientation: int | None = None) -> Picture:
-    """``orientation`` is numbered as in EXIF; by default, the picture's EXIF or XMP gives it."""
+def apply_orientation(picture: Picture, orientation: int | None = None) -> Picture:
+    """Rotate and flip a picture as an EXIF ``orientation`` says; by default, its own or XMP's."""
     fields = picture.exif.fields if picture.exif else {}
     turn = orientation or exif.number(fields, exif.ORIENTATION) or xmp.orientation(picture.xmp)
     transposed = turn in (5, 6, 7, 8)
@@ -32,7 +32,7 @@ def upright(picture: Picture, orientation: int | None = None) -> Picture:
         dropped=(*picture.dropped, *stale),
         pixels=turned(picture.pixels),
         other_samples=None if picture.other_samples is None else turned(picture.other_samples),
-        exif=picture.exif.upright(transposed) if picture.exif else None,
-        xmp=xmp.upright(picture.xmp),
+        exif=picture.exif.without_orientation(transposed) if picture.exif else None,
+        xmp=xmp.reset_orientation(picture.xmp),
         resolution=resolution,
     )

@@ -13,7 +13,7 @@ from trashrestore.io.images.resolution import Resolution
 
 SRGB_CODES, UNSPECIFIED_CODES = (1, 13), (2, 2)
 TOP_DOWN, BOTTOM_UP = "TOP-DOWN", "BOTTOM-UP"  # as FITS's ROWORDER spells them
-_VIDEO_BLACK, _VIDEO_WHITE = 16, 235  # of the narrow range, at 8 bits
+_VIDEO_BLACK, _VIDEO_WHITE = 16, 235
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class NativeTag:
     name: str  # for messages
     code: Any  # how that format numbers or names it
     content: Any
-    tied_to_grid: bool = False  # it is false once the pixels are turned
+    tied_to_grid: bool = False  # invalid once the pixels are rotated or flipped
 
 
 @dataclass(frozen=True)
@@ -49,9 +49,9 @@ class Picture:
     white: int | None = None  # the value of white in ``pixels``, if the file states it
     own_white: int | None = None  # in the file itself, if its depth is between 8 and 16 bits
     jpeg_steps: tuple[int, ...] | None = None  # the luminance quantisation table
-    narrow_range: bool = False  # black and white are where video has them
+    narrow_range: bool = False  # video levels: 16 to 235 at 8 bits
     row_order: str | None = None  # as displayed; None for an array, or a FITS that does not say
-    oversampling: float = 1  # its pixels to one of the detector's, along a side
+    oversampling: float = 1  # pixels per detector pixel, along each axis
     no_data: float | None = None  # the value that marks a sample as empty
     unobserved: Array | None = None  # (row, column): True where the file gives no weight
     native: tuple[NativeTag, ...] = ()
@@ -69,7 +69,7 @@ class Picture:
 
     @property
     def black_and_white(self) -> tuple[int, int]:
-        """Return the stored values of black and white, for unsigned pixels."""
+        """The stored values of black and white, for unsigned pixels."""
         if not self.narrow_range:
             return 0, self.white or self._top
         shift = self._top.bit_length() - 8
@@ -100,20 +100,22 @@ class Picture:
 
     @property
     def whole_xmp(self) -> bytes | None:
+        """The XMP as one packet, with a JPEG's extension merged in."""
         return xmp.merged(self.xmp, self.xmp_extension)
 
     @property
     def codes_to_write(self) -> tuple[int, int]:
-        """AVIF and HEIC always state some. With no colour tag at all, a picture is sRGB."""
+        """The H.273 codes for AVIF and HEIC, which must state some. Untagged means sRGB."""
         return self.colour_codes or (UNSPECIFIED_CODES if self.profile else SRGB_CODES)
 
     def with_white(self, white: int) -> "Picture":
-        """Rescaled, if the file had a depth of its own; other pictures keep their values."""
+        """Return it rescaled to this white if its file had 9 to 15 bits, or else unchanged."""
         if not (self.own_white and self.white):
             return self
         return replace(self, pixels=rescaled(self.pixels, self.white, white), white=white)
 
     def in_own_units(self) -> "Picture":
+        """Return it with the sample values of its file, if that had 9 to 15 bits."""
         return self.with_white(self.own_white) if self.own_white else self
 
 
@@ -123,7 +125,7 @@ def are_opposite(first: str | None, second: str | None) -> bool:
 
 
 def split_alpha(pixels: Array, name: object) -> tuple[Array, Array | None]:
-    """Grey (row, column) or RGB (row, column, 3) pixels, and the alpha channel if there is one."""
+    """Return grey (row, column) or RGB (row, column, 3) pixels, and the alpha channel if any."""
     if pixels.dtype.kind not in "buif":
         raise InputError(f"{name} holds {pixels.dtype} values, not real numbers")
     if pixels.size == 0 or pixels.ndim < 2:
@@ -139,14 +141,14 @@ def split_alpha(pixels: Array, name: object) -> tuple[Array, Array | None]:
 
 
 def is_grey(colour: Array) -> bool:
-    """Whether there is one channel, or three equal ones."""
+    """Tell whether there is one channel, or three equal ones."""
     return colour.ndim == 2 or all(
         np.array_equal(colour[..., 0], colour[..., c], equal_nan=True) for c in (1, 2)
     )
 
 
 def white_level(pixels: Array) -> float:
-    """A guess at white in an integer picture; 16-bit files often hold 10, 12 or 14 bits."""
+    """Guess white in an integer picture; 16-bit files often hold 10, 12 or 14 bits."""
     if pixels.dtype.kind == "b":
         return 1.0
     bits = max(8, int(pixels.max()).bit_length())
@@ -154,31 +156,23 @@ def white_level(pixels: Array) -> float:
 
 
 def rescaled(pixels: Array, white: int, new_white: int) -> Array:
-    """Unsigned samples with another value for white, in the least type that holds it."""
+    """Rescale unsigned samples to another white, in the smallest type that holds it."""
     levels = np.rint(np.arange(white + 1) * (new_white / white))
     return np.asarray(levels.astype(np.min_scalar_type(new_white))[np.minimum(pixels, white)])
 
 
-def filling_its_type(pixels: Array, white: int) -> Picture:
-    """Samples of an odd depth, stretched to 8 or 16 bits as a viewer shows them."""
+def to_full_scale(pixels: Array, white: int) -> Picture:
+    """Return a picture of the samples stretched to 8 or 16 bits, as a viewer shows them."""
     full = 255 if white <= 255 else 65535
     stretched = pixels if white == full else rescaled(pixels, white, full)
     return Picture(stretched, white=full, own_white=white if 255 < white < 65535 else None)
 
 
-def straighten(pixels: Array, white: float) -> Array:
-    """Colours that were multiplied by alpha, the last channel, divided by it again."""
+def unpremultiply(pixels: Array, white: float) -> Array:
+    """Divide premultiplied colours by their alpha, the last channel."""
     alpha = pixels[..., -1] / white
     straight = pixels.copy()
     for colour in np.moveaxis(straight, 2, 0)[:-1]:
         divided = colour / np.where(alpha > 0, alpha, 1)
         colour[:] = divided if pixels.dtype.kind == "f" else np.rint(divided).clip(max=white)
     return straight
-
-
-def several_pictures(path: object) -> InputError:
-    return InputError(f"{path} is a stack of several pictures; save each in its own file")
-
-
-def other_colours(path: object, kind: str) -> InputError:
-    return InputError(f"{path} is a {kind} file; convert it to RGB or grey")

@@ -1,4 +1,4 @@
-"""PNG. libpng sees the pixels' chunks alone, so no tag can make a sound picture unreadable."""
+"""PNG. libpng sees the pixels' chunks alone, so no tag can make a valid picture unreadable."""
 
 import struct
 import zlib
@@ -11,9 +11,10 @@ import numpy as np
 from trashrestore.base.aliases import Array
 from trashrestore.errors import InputError
 from trashrestore.io.images.exif import Exif
-from trashrestore.io.images.orientation import upright
-from trashrestore.io.images.picture import NativeTag, Picture, several_pictures, split_alpha
+from trashrestore.io.images.orientation import apply_orientation
+from trashrestore.io.images.picture import NativeTag, Picture, split_alpha
 from trashrestore.io.images.resolution import NO_UNIT, PER_METRE, Resolution
+from trashrestore.io.images.signatures import stack_error
 from trashrestore.io.limits import MAX_TAG_BYTES, check_pixels
 
 _SIGNATURE = b"\x89PNG\r\n\x1a\n"
@@ -25,7 +26,7 @@ _OLD_EXIF = (b"Raw profile type exif", b"Raw profile type APP1")  # as ImageMagi
 _TEXT = (b"tEXt", b"zTXt", b"iTXt")
 _READ = (*_COLOUR_CHUNKS, b"cICP", b"iCCP", b"eXIf", b"pHYs")
 # These say how the input was stored, or when.
-_ABOUT_THE_STORAGE = (b"sBIT", b"bKGD", b"hIST", b"sPLT", b"tIME", b"iDOT", b"acTL", b"fcTL")
+_STORAGE_CHUNKS = (b"sBIT", b"bKGD", b"hIST", b"sPLT", b"tIME", b"iDOT", b"acTL", b"fcTL")
 _KEPT = {b"mDCV": "mastering display", b"sCAL": "pixel size", b"oFFs": "position"}
 _STALE = {
     b"cLLI": "light levels", b"gmAP": "gain map", b"gdAT": "gain map",
@@ -39,7 +40,7 @@ def _chunk(kind: bytes, content: bytes) -> bytes:
 
 
 def _chunks(data: bytes) -> Iterator[tuple[bytes, bytes]]:
-    """Each chunk's kind, and all its bytes."""
+    """Yield each chunk's type, and all its bytes."""
     start = len(_SIGNATURE)
     while start + 12 <= len(data) and (kind := data[start + 4 : start + 8]) != b"IEND":
         end = start + 12 + int.from_bytes(data[start : start + 4])
@@ -83,7 +84,7 @@ def _resolution(content: bytes) -> Resolution | None:
 
 
 def _white(colour: Array, significant: bytes) -> int | None:
-    """PNG asks that fewer bits be scaled up to 16, but some cameras store them as they are."""
+    """Infer white from sBIT. PNG asks that fewer bits be scaled to 16, but some cameras do not."""
     bits = max(significant[: 1 if colour.ndim == 2 else 3], default=0)
     if colour.dtype != np.uint16 or not 0 < bits <= 16:
         return None
@@ -103,11 +104,10 @@ def _other_chunks(chunks: list[tuple[bytes, bytes]]) -> tuple[list[NativeTag], l
         keyword, name = content.partition(b"\0")[0], f"{repr(kind)[2:-1]} chunk"
         if kind in _TEXT:
             if keyword not in (_XMP, _OLD_XMP, *_OLD_EXIF):
-                is_turn = keyword == b"exif:Orientation"  # ImageMagick repeats EXIF as text
-                native.append(
-                    NativeTag("PNG", "EXIF text" if is_turn else "text", kind, content, is_turn)
-                )
-        elif kind in _READ or kind in _ABOUT_THE_STORAGE:
+                on_grid = keyword == b"exif:Orientation"  # ImageMagick repeats EXIF as text
+                name = "EXIF text" if on_grid else "text"
+                native.append(NativeTag("PNG", name, kind, content, on_grid))
+        elif kind in _READ or kind in _STORAGE_CHUNKS:
             continue
         elif kind in _KEPT or (kind[:1] + kind[3:]).islower():  # PNG's marks for "safe to copy"
             on_grid = kind in (b"sCAL", b"oFFs")
@@ -118,6 +118,7 @@ def _other_chunks(chunks: list[tuple[bytes, bytes]]) -> tuple[list[NativeTag], l
 
 
 def read(path: Path) -> Picture:
+    """Read a still PNG, upright and with its tags. A tag with a wrong CRC is skipped."""
     data = path.read_bytes()
     if data[12:16] == b"CgBI":
         raise InputError(f"{path} is in Apple's own variant of PNG; save it as an ordinary PNG")
@@ -135,9 +136,10 @@ def read(path: Path) -> Picture:
                 kind += keyword
             tags.setdefault(kind, content)
     if int.from_bytes(tags.get(b"acTL", b"")[:4]) > 1:
-        raise several_pictures(path)
+        raise stack_error(path)
     pixels = imagecodecs.png_decode(b"".join([*kept, _chunk(b"IEND", b"")]))
     codes = tags.get(b"cICP", b"")
+    colour = [kind for kind, size in _COLOUR_CHUNKS.items() if len(tags.get(kind, b"")) == size]
     native, dropped = _other_chunks(chunks)
     picture = Picture(
         pixels,
@@ -146,17 +148,13 @@ def read(path: Path) -> Picture:
         dropped=tuple(dropped),
         profile=_inflated(tags.get(b"iCCP", b"").partition(b"\0")[2][1:]),
         colour_codes=(codes[0], codes[1]) if len(codes) == 4 else None,
-        png_colour=tuple(
-            (kind, tags[kind])
-            for kind, length in _COLOUR_CHUNKS.items()
-            if len(tags.get(kind, b"")) == length
-        ),
+        png_colour=tuple((kind, tags[kind]) for kind in colour),
         exif=Exif.parse(tags.get(b"eXIf") or _hex_text(tags, *_OLD_EXIF)),
         xmp=_text(tags, _XMP) or _hex_text(tags, _OLD_XMP),
         resolution=_resolution(tags.get(b"pHYs", b"")),
         white=_white(split_alpha(pixels, path)[0], tags.get(b"sBIT", b"")),
     )
-    return upright(picture)
+    return apply_orientation(picture)
 
 
 def _tags(picture: Picture) -> Iterator[tuple[bytes, bytes]]:
@@ -165,13 +163,10 @@ def _tags(picture: Picture) -> Iterator[tuple[bytes, bytes]]:
     if picture.profile:
         yield b"iCCP", b"ICC profile\0\0" + zlib.compress(picture.profile)
     yield from picture.png_colour
-    if resolution := picture.resolution:
-        if dpi := resolution.dpi(*PER_METRE):
+    if size := picture.resolution:
+        if dpi := size.dpi(*PER_METRE):
             yield b"pHYs", struct.pack(">IIB", *(round(each / 0.0254) for each in dpi), 1)
-        elif (
-            resolution.unit == NO_UNIT
-            and 1e-3 < (ratio := resolution.across / resolution.down) < 1e3
-        ):
+        elif size.unit == NO_UNIT and 1e-3 < (ratio := size.across / size.down) < 1e3:
             yield b"pHYs", struct.pack(">IIB", round(1e6 * ratio), 10**6, 0)
     if picture.exif:
         yield b"eXIf", picture.exif.encoded()
@@ -181,6 +176,7 @@ def _tags(picture: Picture) -> Iterator[tuple[bytes, bytes]]:
 
 
 def encode(picture: Picture, suffix: str) -> bytes:
+    """Return the bytes of an 8- or 16-bit PNG, with its tags."""
     pixels = picture.with_white(65535).pixels
     # On photographs this is as small as the default, and six times as fast.
     quick = {"strategy": imagecodecs.PNG.STRATEGY.RLE, "filter": imagecodecs.PNG.FILTER.PAETH}

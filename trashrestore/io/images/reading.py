@@ -43,7 +43,8 @@ def _decoding(path: Path, what: str) -> Iterator[None]:
         raise InputError(f"{what} {path} is truncated or corrupt: {one_line(error)}") from error
 
 
-def format_of(path: Path, what: str) -> Format:
+def format_of(path: Path, what: str, hdu: str | None = None) -> Format:
+    """Identify a file's format by content; refuse one that is not read, or ``hdu`` if not FITS."""
     require_file(path, what)
     with _decoding(path, what):
         with path.open("rb") as file:
@@ -51,48 +52,38 @@ def format_of(path: Path, what: str) -> Format:
         found, suffix = identify(header), path.suffix.lower()
         # Most raw files are TIFFs inside, and the part that a TIFF reader finds is a preview.
         if signatures.is_raw(header) or (suffix in signatures.RAW_SUFFIXES and found is TIFF):
-            raise signatures.camera_raw(path)
+            raise signatures.camera_raw_error(path)
+        if found and hdu and found is not FITS:
+            raise InputError(f"{path} is {found.name}, not FITS, so it has no part named {hdu}")
         if found:
             return found
         kind = signatures.other_kind(path, header)
     if not kind and suffix in signatures.RAW_SUFFIXES:
-        raise signatures.camera_raw(path)
+        raise signatures.camera_raw_error(path)
     if kind:
         raise InputError(f"{what} {path} is {kind}, which is not read; convert it to PNG or TIFF")
     if suffix in BY_SUFFIX:
-        raise InputError(
-            f"{what} {path} is corrupt: it does not begin as {BY_SUFFIX[suffix].name} does"
-        )
+        expected = BY_SUFFIX[suffix].name
+        raise InputError(f"{what} {path} is corrupt: it does not begin as {expected} does")
     names = ", ".join(each.name for each in FORMATS)
     raise InputError(f"{what} {path} is in none of the formats that are read: {names}")
-
-
-def _check_has_hdus(path: Path, found: Format, name: str | None) -> None:
-    if name and found is not FITS:
-        raise InputError(f"{path} is {found.name}, not FITS, so it has no part named {name}")
 
 
 def read_picture(path: Path, what: str = "image") -> Picture:
     """Read the one picture in a file, or in the HDU that ``FILE.fits:NAME`` names."""
     path, hdu = split_hdu(path)
-    found = format_of(path, what)
-    _check_has_hdus(path, found, hdu)
+    found = format_of(path, what, hdu)
     codec = found.codec(path)
     with _decoding(path, what):
         picture: Picture = codec.read(path, hdu) if hdu else codec.read(path)
     packet, claims = xmp.without_attachments(picture.xmp)
-    return replace(
-        picture,
-        xmp=packet,
-        dropped=(*picture.dropped, *claims),
-        row_order=picture.row_order if found in (FITS, NPY) else TOP_DOWN,
-    )
+    order = picture.row_order if found in (FITS, NPY) else TOP_DOWN
+    return replace(picture, xmp=packet, dropped=(*picture.dropped, *claims), row_order=order)
 
 
 def read_all(path: Path, what: str, hdu: str | None = None) -> list[Picture]:
     """Read each picture of a file that may hold several, or of its HDUs with this name."""
-    found = format_of(path, what)
-    _check_has_hdus(path, found, hdu)
+    found = format_of(path, what, hdu)
     if found not in (TIFF, FITS):
         return [read_picture(path, what)]
     codec = found.codec(path)

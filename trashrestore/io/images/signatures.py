@@ -1,4 +1,4 @@
-"""Naming the files that are sound, but that we do not read."""
+"""Valid files that are not read: their signatures, and the errors that refuse them."""
 
 import re
 from pathlib import Path
@@ -44,19 +44,31 @@ _OTHERS = {
 }
 
 
-def camera_raw(path: object) -> InputError:
+def camera_raw_error(path: object) -> InputError:
+    """Return the error that refuses a camera raw file, with advice on developing it."""
     return InputError(
         f"{path} is camera raw; develop it to a 16-bit TIFF with no sharpening, "
         "in darktable, RawTherapee or your camera's software, and give that"
     )
 
 
+def stack_error(path: object) -> InputError:
+    """Return the error that refuses a stack or an animation."""
+    return InputError(f"{path} is a stack of several pictures; save each in its own file")
+
+
+def colour_space_error(path: object, kind: str) -> InputError:
+    """Return the error that refuses a colour space other than RGB or grey."""
+    return InputError(f"{path} is a {kind} file; convert it to RGB or grey")
+
+
 def is_raw(header: bytes) -> bool:
+    """Tell whether a file's first bytes have the signature of a camera raw format."""
     return bool(_RAW.match(header))
 
 
 def other_kind(path: Path, header: bytes) -> str | None:
-    """What the file is, by a signature above or else by one that Pillow knows."""
+    """Name the kind of file, by a signature above or else by one that Pillow knows."""
     for name, signature in _OTHERS.items():
         if re.match(signature, header, re.DOTALL):
             return name

@@ -1,4 +1,4 @@
-"""TIFF: finding the picture among a file's pages, and making plain samples of it."""
+"""TIFF: finding the picture among a file's pages, and decoding it to grey or RGB samples."""
 
 import io
 import math
@@ -13,20 +13,13 @@ import tifffile
 from trashrestore.base.aliases import Array
 from trashrestore.errors import InputError, one_line, warn
 from trashrestore.io.images import exif, ome, tiff_native, tiff_tags
-from trashrestore.io.images.orientation import upright
-from trashrestore.io.images.picture import (
-    Picture,
-    other_colours,
-    rescaled,
-    several_pictures,
-    split_alpha,
-    straighten,
-)
-from trashrestore.io.images.signatures import camera_raw
+from trashrestore.io.images.orientation import apply_orientation
+from trashrestore.io.images.picture import Picture, rescaled, split_alpha, unpremultiply
+from trashrestore.io.images.signatures import camera_raw_error, colour_space_error, stack_error
 from trashrestore.io.limits import check_pixels
 
 _PREVIEW, _MASK = 1, tiff_tags.MASK_PAGE  # bits of NewSubfileType
-_WHITE_IS_ZERO, _GREY, _RGB, _PALETTE, _TRANSPARENCY, _INKS, _YCBCR = range(7)
+_WHITE_IS_ZERO, _GREY, _RGB, _PALETTE, _TRANSPARENCY, _CMYK, _YCBCR = range(7)
 _PREMULTIPLIED, _STRAIGHT = 1, 2
 _RAW_COLOURS = (32803, 34892)  # a colour filter array; linear raw
 _RAW_COMPRESSIONS = (32767, 32769, 32770, 32772, 34713, 65535)  # the camera makers' own
@@ -36,31 +29,25 @@ _LUMA, _SUBSAMPLING, _REFERENCE = 529, 530, 532
 
 
 def _pages(path: Path, file: tifffile.TiffFile) -> list[Any]:
-    """The pictures themselves: neither previews nor masks."""
-    found, previews = [], []
+    """Return the pages that are neither masks nor previews, or else the largest preview."""
+    found, candidates = [], []
     for top in file.pages:
-        family = [top.aspage(), *(child.aspage() for child in top.aspage().pages or ())]
-        for page in family:
-            if (
-                page.photometric in _RAW_COLOURS
-                or page.compression in _RAW_COMPRESSIONS
-                or any(tag in page.tags for tag in _RAW_TAGS)
-            ):
-                raise camera_raw(path)
-        family = [
-            page
-            for page in family
-            if page.size and not page.subfiletype & _MASK and page.photometric != _TRANSPARENCY
-        ]
-        previews += family
-        found += [page for page in family if not page.subfiletype & _PREVIEW][:1]
-    if not previews:
+        images = []
+        for page in [top.aspage(), *(child.aspage() for child in top.aspage().pages or ())]:
+            is_raw = page.photometric in _RAW_COLOURS or page.compression in _RAW_COMPRESSIONS
+            if is_raw or any(tag in page.tags for tag in _RAW_TAGS):
+                raise camera_raw_error(path)
+            if page.size and not page.subfiletype & _MASK and page.photometric != _TRANSPARENCY:
+                images.append(page)
+        candidates += images
+        found += [page for page in images if not page.subfiletype & _PREVIEW][:1]
+    if not candidates:
         raise ValueError("it holds no picture")
-    return found or [max(previews, key=lambda page: page.size)]
+    return found or [max(candidates, key=lambda page: page.size)]
 
 
-def _hides_more(file: tifffile.TiffFile, page: Any) -> bool:
-    """ImageJ and others may describe a whole stack on its only page.
+def _describes_stack(file: tifffile.TiffFile, page: Any) -> bool:
+    """Tell whether the only page describes a whole stack, as ImageJ and others may write one.
 
     OME's stacks have a page for each plane, so there the rest is in other files.
     """
@@ -73,10 +60,10 @@ def _hides_more(file: tifffile.TiffFile, page: Any) -> bool:
 def _check_readable(path: Path, page: Any) -> None:
     check_pixels(path, page.shape)
     if page.imagedepth > 1:
-        raise several_pictures(path)
+        raise stack_error(path)
     if page.photometric not in (_WHITE_IS_ZERO, _GREY, _RGB, _PALETTE, _YCBCR):
         name = getattr(page.photometric, "name", f"colour space {page.photometric}")
-        raise other_colours(path, "CMYK" if page.photometric == _INKS else name)
+        raise colour_space_error(path, "CMYK" if page.photometric == _CMYK else name)
     if page.compression not in tifffile.TIFF.DECOMPRESSORS:
         name = getattr(page.compression, "name", page.compression)
         raise InputError(f"{path} has the compression {name}, which is not read; save it with LZW")
@@ -89,12 +76,12 @@ def _check_readable(path: Path, page: Any) -> None:
 
 def _fractions(page: Any, tag: int, default: list[float]) -> Array:
     stored = np.array(page.tags.valueof(tag, ()), float).reshape(-1, 2)
-    sound = len(stored) == len(default) and stored[:, 1].all()
-    return stored[:, 0] / stored[:, 1] if sound else np.array(default)
+    valid = len(stored) == len(default) and stored[:, 1].all()
+    return stored[:, 0] / stored[:, 1] if valid else np.array(default)
 
 
 def _from_ycbcr(samples: Array, page: Any, white: int) -> Array:
-    """Section 21 of the TIFF 6.0 specification."""
+    """Convert YCbCr to RGB, by section 21 of the TIFF 6.0 specification."""
     half = (white + 1) // 2
     red, green, blue = _fractions(page, _LUMA, [0.299, 0.587, 0.114])
     low, high = _fractions(page, _REFERENCE, [0, white, half, white, half, white]).reshape(3, 2).T
@@ -105,8 +92,8 @@ def _from_ycbcr(samples: Array, page: Any, white: int) -> Array:
     return np.asarray(np.rint(rgb).clip(0, white), samples.dtype)
 
 
-def _subsampled(page: Any) -> Array | None:
-    """Y, Cb and Cr at full size, since tifffile does not unpack them. None if they need not be."""
+def _upsampled_ycbcr(page: Any) -> Array | None:
+    """Upsample subsampled YCbCr strips, which tifffile cannot; return None for other layouts."""
     across, down = page.tags.valueof(_SUBSAMPLING, (2, 2))
     if across == down == 1 or page.is_tiled or page.bitspersample != 8 or page.predictor != 1:
         return None
@@ -131,10 +118,10 @@ def _subsampled(page: Any) -> Array | None:
     return np.dstack([plane[:height, :width] for plane in planes])
 
 
-def _stored(path: Path, page: Any) -> tuple[Array, int]:
-    """(row, column, sample), and the colour space that the decoder left them in."""
+def _decode(path: Path, page: Any) -> tuple[Array, int]:
+    """Decode a page to (row, column, sample), and return the colour space that it is then in."""
     kind, jpeg = page.photometric, page.compression in _JPEG
-    if kind == _YCBCR and not jpeg and (samples := _subsampled(page)) is not None:
+    if kind == _YCBCR and not jpeg and (samples := _upsampled_ycbcr(page)) is not None:
         return samples, kind
     if kind == _RGB and jpeg and page.planarconfig == 2:
         page.photometric = _GREY  # else tifffile tells the decoder that each plane is RGB
@@ -149,7 +136,7 @@ def _stored(path: Path, page: Any) -> tuple[Array, int]:
 
 
 def _from_palette(indices: Array, page: Any) -> Array:
-    """At 8 bits if the palette's 16-bit entries hold no more."""
+    """Look up the palette's colours, at 8 bits if its 16-bit entries hold no more."""
     colours = np.asarray(page.colormap, np.uint16).T
     high, low = np.divmod(colours, 256)
     if not high.any():
@@ -173,7 +160,7 @@ def _is_grey_scale(samples: Array, page: Any) -> bool:
 def _picture(path: Path, page: Any) -> tuple[Picture, bool]:
     """Return a page's pixels, and whether :func:`_is_grey_scale` holds of them."""
     _check_readable(path, page)
-    samples, kind = _stored(path, page)
+    samples, kind = _decode(path, page)
     samples = samples.astype(np.uint8) if samples.dtype == bool else samples
     if is_grey_scale := _is_grey_scale(samples, page):
         kind = _GREY
@@ -201,7 +188,7 @@ def _picture(path: Path, page: Any) -> tuple[Picture, bool]:
         alpha = rescaled(alpha, stored_white, white)
     pixels = np.concatenate([colour, alpha], axis=2) if alpha.size else colour
     if first is not None and roles[first] == _PREMULTIPLIED:
-        pixels = straighten(pixels, white)
+        pixels = unpremultiply(pixels, white)
     if unsigned and bits < 8:
         pixels, others = (rescaled(each, white, 255) for each in (pixels, others))
     packed = unsigned and 8 < bits < 16  # these keep their counts
@@ -215,12 +202,13 @@ def _picture(path: Path, page: Any) -> tuple[Picture, bool]:
 
 
 def read(path: Path) -> Picture:
+    """Read a TIFF's one picture, upright and with its tags; refuse a stack."""
     with tifffile.TiffFile(path) as file:
         page, *others = _pages(path, file)
-        if others or _hides_more(file, page):
-            raise several_pictures(path)
+        if others or _describes_stack(file, page):
+            raise stack_error(path)
         picture, is_grey_scale = _picture(path, page)
-        return upright(tiff_tags.with_tags(picture, path, file, page, is_grey_scale))
+        return apply_orientation(tiff_tags.with_tags(picture, path, file, page, is_grey_scale))
 
 
 def read_all(path: Path) -> list[Picture]:
@@ -229,7 +217,7 @@ def read_all(path: Path) -> list[Picture]:
         pages = _pages(path, file)
         check_pixels(path, (len(pages), *pages[0].shape))
         page = pages[0]
-        if _hides_more(file, page):
+        if _describes_stack(file, page):
             check_pixels(path, file.series[0].shape)
             return list(map(Picture, file.series[0].asarray().reshape(-1, *page.shape)))
         if len(pages) > 1:
@@ -238,11 +226,12 @@ def read_all(path: Path) -> list[Picture]:
         planes = file.is_shaped and page.axes.startswith("S")
         channels = page.photometric == _GREY and page.samplesperpixel > 1
         if planes or (channels and not any(page.extrasamples)):
-            return list(map(Picture, np.moveaxis(_stored(path, page)[0], 2, 0)))
+            return list(map(Picture, np.moveaxis(_decode(path, page)[0], 2, 0)))
     return [read(path)]
 
 
 def encode(picture: Picture, suffix: str) -> bytes:
+    """Return the bytes of a Deflate-compressed TIFF; an OME-TIFF needs ``.ome.`` in ``suffix``."""
     pixels, others = picture.pixels, picture.other_samples
     colour, alpha = split_alpha(pixels, "the picture")
     roles = [] if alpha is None else ["unassalpha"]
@@ -262,6 +251,8 @@ def encode(picture: Picture, suffix: str) -> bytes:
         planarconfig="contig" if pixels.ndim == 3 else None,
         extrasamples=roles or None,
         compression="zlib",
+        metadata=None,
+        software=False,
         **tiff_tags.writer_options(picture),
     )
     described = tiff_tags.descriptive(picture.exif)
@@ -271,5 +262,5 @@ def encode(picture: Picture, suffix: str) -> bytes:
     (first,) = struct.unpack_from(order + "I", buffer.getvalue(), 4)
     fields = described | exif.Reader(buffer, order).directory(first) | native
     written = buffer.getvalue() + bytes(buffer.seek(0, io.SEEK_END) % 2)
-    directory = exif.lay_out(fields, order, len(written))
+    directory = exif.encode_directory(fields, order, len(written))
     return written[:4] + struct.pack(order + "I", len(written)) + written[8:] + directory

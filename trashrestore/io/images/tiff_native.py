@@ -21,9 +21,8 @@ NAMES = dict.fromkeys(_GEOTIFF, "GeoTIFF tags") | dict.fromkeys(_POSITION, "posi
     _IMAGEJ_LENGTHS: "ImageJ metadata", _IMAGEJ_METADATA: "ImageJ metadata",
 }  # fmt: skip
 _STATISTICS = re.compile(rb'\s*<Item name="STATISTICS_[^>]*>[^<]*</Item>')
-_BYTE, _ASCII, _SHORT, _LONG = 1, 2, 3, 4
 _RAMP_BEND = 1.5 / 255  # rounding to 8 bits bends a ramp by one level
-_SMOOTHER = 0.3  # quantised photographs are above 0.45, and banded or random tables below 0.15
+_ROUGHNESS_RATIO = 0.3  # quantised photographs are above 0.45, banded or random tables below 0.15
 ByteOrder = Literal["<", ">"]
 
 
@@ -47,14 +46,14 @@ def shows_measurements(indices: Array, colours: Array) -> bool:
     used = np.flatnonzero(colours.any(axis=1)).max(initial=0) + 1  # black pads a short palette
     bends = np.abs(np.diff(colours[:used] / max(colours.max(), 1), 2, axis=0)).max(axis=1)
     is_ramp = len(bends) > 0 and np.median(bends) <= _RAMP_BEND
-    return is_ramp or roughness(middle / 1.0) <= _SMOOTHER * roughness(colours[middle] / 1.0)
+    return is_ramp or roughness(middle / 1.0) <= _ROUGHNESS_RATIO * roughness(colours[middle] / 1.0)
 
 
 def colour_table(fields: exif.Directory, photometric: int) -> tuple[NativeTag, ...]:
     """Return the tags by which ImageJ shows grey measurements in colour, or inverted."""
     tags = {COLOUR_MAP: fields[COLOUR_MAP]} if COLOUR_MAP in fields else {}
     if photometric == WHITE_IS_ZERO or (photometric == PALETTE and tags):
-        tags[PHOTOMETRIC] = exif.Field(_SHORT, np.array([photometric]))
+        tags[PHOTOMETRIC] = exif.Field(exif.SHORT, np.array([photometric]))
     return tuple(NativeTag("TIFF", _COLOUR_TABLE, code, field) for code, field in tags.items())
 
 
@@ -63,7 +62,7 @@ def read(fields: exif.Directory, ome_xml: str | None) -> tuple[NativeTag, ...]:
     tags = [NativeTag("TIFF", _OME, DESCRIPTION, ome_xml, tied_to_grid=True)] if ome_xml else []
     for code, field in fields.items():
         if code == _GDAL_METADATA and isinstance(field, exif.Field):
-            field = _field(_ASCII, _STATISTICS.sub(b"", field.values.tobytes()))
+            field = _field(exif.ASCII, _STATISTICS.sub(b"", field.values.tobytes()))
         if code in NAMES:
             tags.append(NativeTag("TIFF", NAMES[code], code, field, code in _GEOTIFF + _POSITION))
     return tuple(tags)
@@ -96,8 +95,8 @@ def _imagej_metadata(info: str, label: str) -> exif.Directory:
     lengths = values[_IMAGEJ_LENGTHS]  # numbers or their bytes, by tifffile's version
     lengths = np.frombuffer(lengths, "<u4") if isinstance(lengths, bytes) else np.array(lengths)
     return {
-        _IMAGEJ_METADATA: _field(_BYTE, values[_IMAGEJ_METADATA]),
-        _IMAGEJ_LENGTHS: exif.Field(_LONG, lengths),
+        _IMAGEJ_METADATA: _field(exif.BYTE, values[_IMAGEJ_METADATA]),
+        _IMAGEJ_LENGTHS: exif.Field(exif.LONG, lengths),
     }
 
 
@@ -114,9 +113,9 @@ def to_write(picture: Picture, samples: Array, as_ome: bool) -> tuple[exif.Direc
     if samples.dtype.kind == "f" and exif.number(fields, PHOTOMETRIC) == PALETTE:
         del fields[PHOTOMETRIC]  # floats are no indices; ImageJ stretches the table over them
     if xml := ome_of(picture):
-        xml = ome.describing(xml, samples, order)
+        xml = ome.with_pixel_type(xml, samples, order)
         if as_ome:
-            fields[DESCRIPTION] = _field(_ASCII, xml.encode() + b"\0")
+            fields[DESCRIPTION] = _field(exif.ASCII, xml.encode() + b"\0")
         elif _IMAGEJ_METADATA not in fields:
             fields |= _imagej_metadata(xml, ", ".join(ome.channel_names(xml)))
     return fields, order

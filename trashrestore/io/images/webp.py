@@ -1,18 +1,15 @@
-"""WebP, through imageio. It is written without loss, since the lossy kind halves the colours."""
+"""WebP, through imageio. It is written losslessly, since lossy WebP subsamples the chroma."""
 
-from dataclasses import replace
 from pathlib import Path
 
-import imageio.v3 as iio
-
-from trashrestore.io.images import plain
+from trashrestore.io.images import pillow
 from trashrestore.io.images.exif import Exif, with_resolution
-from trashrestore.io.images.orientation import upright
+from trashrestore.io.images.orientation import apply_orientation
 from trashrestore.io.images.picture import Picture
 
 
 def _take_exif(data: bytes) -> tuple[bytes, bytes]:
-    """The EXIF, and the file with that chunk renamed: imageio fails on a damaged one."""
+    """Return the EXIF, and the file with that chunk renamed: imageio fails on a damaged one."""
     block, rest, start = b"", bytearray(data), 12
     while start + 8 <= len(data):
         length = int.from_bytes(data[start + 4 : start + 8], "little")
@@ -24,19 +21,19 @@ def _take_exif(data: bytes) -> tuple[bytes, bytes]:
 
 
 def read(path: Path) -> Picture:
+    """Read a still WebP, upright and with its ICC profile, EXIF and XMP."""
     block, rest = _take_exif(path.read_bytes())
-    pixels, notes = plain.decode(path, rest)
-    picture = Picture(pixels, notes.get("icc_profile"), xmp=notes.get("xmp"))
-    return upright(replace(picture, exif=Exif.parse(block)))
+    pixels, metadata = pillow.decode(path, rest)
+    profile, packet = metadata.get("icc_profile"), metadata.get("xmp")
+    return apply_orientation(Picture(pixels, profile, exif=Exif.parse(block), xmp=packet))
 
 
 def encode(picture: Picture, suffix: str) -> bytes:
+    """Return the bytes of a lossless WebP, with its tags."""
     fields = with_resolution(picture.exif, picture.resolution)
-    return iio.imwrite(
-        "<bytes>",
-        picture.pixels,
-        plugin="pillow",
-        extension=".webp",
+    return pillow.save(
+        picture,
+        ".webp",
         lossless=True,
         exact=True,  # keeps the colours under transparent pixels
         quality=25,  # here, the effort

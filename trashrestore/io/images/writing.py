@@ -58,7 +58,7 @@ def check_format(path: Path, picture: Picture) -> None:
 
 
 def _left_out(picture: Picture, target: Format) -> list[str]:
-    """The tags that the format has no place for. A file with no colour tag is taken as sRGB."""
+    """Name the tags that the format cannot hold. A file with no colour tag is taken as sRGB."""
     chunks = dict(picture.png_colour)
     gamma = int.from_bytes(chunks.get(b"gAMA", b"")) or SRGB_GAMMA
     profiled = picture.profile and formats.PROFILE in target.tags
@@ -81,6 +81,7 @@ def _left_out(picture: Picture, target: Format) -> list[str]:
 
 
 def write_picture(path: Path, picture: Picture) -> None:
+    """Write a picture in the format of the path's suffix, and warn of any tags that are lost."""
     check_format(path, picture)
     target = BY_SUFFIX[path.suffix.lower()]
     left_out = _left_out(picture, target)

@@ -7,7 +7,7 @@ from itertools import islice
 _ORIENTATION = re.compile(rb"""(tiff:Orientation\s*(?:=\s*["']|>)\s*)(\d)""")
 _POINTER = re.compile(rb"""\s+xmpNote:HasExtendedXMP\s*=\s*["']\w*["']""")
 _QUOTED = rb"""(?:"[^"]*"|'[^']*')"""
-_MOST_PREFIXES = 20
+_MAX_PREFIXES = 20
 _STUB = (
     b'<x:xmpmeta xmlns:x="adobe:ns:meta/">'
     b'<rdf:RDF xmlns:rdf="http://www.w3.org/1999/02/22-rdf-syntax-ns#">'
@@ -49,7 +49,7 @@ def without_attachments(packet: bytes | None) -> tuple[bytes | None, list[str]]:
     for name, namespace, properties in _ATTACHMENTS:
         declared = rb"""\sxmlns:([\w.-]+)\s*=\s*["']http://(?:%b)[^"']*["']""" % namespace
         prefixes = {found[0]: re.escape(found[1]) for found in re.finditer(declared, packet)}
-        for declaration, prefix in islice(prefixes.items(), _MOST_PREFIXES):
+        for declaration, prefix in islice(prefixes.items(), _MAX_PREFIXES):
             rest = _without_properties(packet, prefix + b":" + properties)
             names += [name] * bool(name and rest != packet)
             # Some readers look for the namespace alone.
@@ -59,16 +59,18 @@ def without_attachments(packet: bytes | None) -> tuple[bytes | None, list[str]]:
 
 
 def orientation(packet: bytes | None) -> int:
+    """Return the packet's tiff:Orientation, numbered as in EXIF, or 1 if it has none."""
     found = _ORIENTATION.search(packet or b"")
     return int(found[2]) if found else 1
 
 
-def upright(packet: bytes | None) -> bytes | None:
+def reset_orientation(packet: bytes | None) -> bytes | None:
+    """Return the packet with its tiff:Orientation set to 1, which is upright."""
     return _ORIENTATION.sub(rb"\g<1>1", packet) if packet else None
 
 
 def merged(packet: bytes | None, extension: bytes | None) -> bytes | None:
-    """A JPEG's two packets as the one that other formats hold."""
+    """Merge a JPEG's standard and extended packets into the one that other formats hold."""
     start = re.search(rb"<rdf:RDF[^>]*>", extension or b"")
     if not (packet and extension and start):
         return packet
@@ -76,16 +78,17 @@ def merged(packet: bytes | None, extension: bytes | None) -> bytes | None:
     return _POINTER.sub(b"", packet).replace(b"</rdf:RDF>", body + b"</rdf:RDF>", 1)
 
 
-def name_of(extension: bytes) -> bytes:
+def guid(extension: bytes) -> bytes:
+    """Return the GUID by which a JPEG refers to its extended XMP: the MD5 digest, in hex."""
     return hashlib.md5(extension, usedforsecurity=False).hexdigest().upper().encode()
 
 
 def split(packet: bytes, extension: bytes | None, limit: int) -> tuple[bytes, bytes | None]:
-    """A packet of at most ``limit`` bytes, and the extension that it points to."""
+    """Return a packet of at most ``limit`` bytes, and the extension that it points to."""
     if len(packet) > limit:  # it may be mostly the padding that editors leave at its end
         body, mark, end = packet.partition(b"<?xpacket end")
         packet = body.rstrip() + mark + end
     if len(packet) <= limit:
         return packet, extension
     whole = re.sub(rb"<\?xpacket[^>]{0,200}>", b"", merged(packet, extension) or b"").strip()
-    return _STUB % name_of(whole), whole
+    return _STUB % guid(whole), whole

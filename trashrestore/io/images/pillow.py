@@ -1,4 +1,4 @@
-"""The formats that imageio reads and writes as they are: BMP and GIF, and others' pixels."""
+"""BMP and GIF, and the calls to Pillow (through imageio) that other formats share."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,14 +10,15 @@ from PIL import Image
 
 from trashrestore.base.aliases import Array
 from trashrestore.errors import InputError
-from trashrestore.io.images.picture import Picture, several_pictures
+from trashrestore.io.images.picture import Picture
 from trashrestore.io.images.resolution import PER_METRE, Resolution
+from trashrestore.io.images.signatures import stack_error
 from trashrestore.io.limits import check_pixels
 
 
 @contextmanager
 def _no_pillow_limit() -> Iterator[None]:
-    """Ours is checked instead."""
+    """Lift Pillow's limit on pixels, since ours is checked instead."""
     Image.MAX_IMAGE_PIXELS, limit = None, Image.MAX_IMAGE_PIXELS
     try:
         yield
@@ -26,7 +27,7 @@ def _no_pillow_limit() -> Iterator[None]:
 
 
 def decode(path: Path, data: bytes) -> tuple[Array, dict[str, Any]]:
-    """The pixels, and Pillow's notes on them."""
+    """Decode a file of one frame, and return its pixels and Pillow's metadata."""
     with _no_pillow_limit():
         try:
             opened: Any = iio.imopen(data, "r", plugin="pillow")
@@ -36,22 +37,29 @@ def decode(path: Path, data: bytes) -> tuple[Array, dict[str, Any]]:
                 raise InputError(f"{path} is of a kind that is not read: {cause}") from error
             raise ValueError("its header cannot be read") from error
         with opened as file:
-            notes = file.metadata(index=0)
-            check_pixels(path, notes["shape"][::-1])
+            metadata = file.metadata(index=0)
+            check_pixels(path, metadata["shape"][::-1])
             if file.properties(index=...).shape[0] > 1:
-                raise several_pictures(path)
-            mode = "RGBA" if "transparency" in notes else {"P": "RGB", "1": "L"}.get(notes["mode"])
-            return file.read(index=0, mode=mode), notes
+                raise stack_error(path)
+            expanded = {"P": "RGB", "1": "L"}.get(metadata["mode"])
+            mode = "RGBA" if "transparency" in metadata else expanded
+            return file.read(index=0, mode=mode), metadata
+
+
+def save(picture: Picture, suffix: str, **options: Any) -> bytes:
+    """Encode the pixels in the format of this suffix, with Pillow's options for that format."""
+    encoded = iio.imwrite("<bytes>", picture.pixels, plugin="pillow", extension=suffix, **options)
+    return bytes(encoded)
 
 
 def read(path: Path) -> Picture:
-    pixels, notes = decode(path, path.read_bytes())
-    across, down = (dpi / 0.0254 for dpi in notes.get("dpi", (0, 0)))
+    """Read a BMP or a GIF of one frame, with its resolution."""
+    pixels, metadata = decode(path, path.read_bytes())
+    across, down = (dpi / 0.0254 for dpi in metadata.get("dpi", (0, 0)))
     return Picture(pixels, resolution=Resolution.from_whole_per_metre(across, down))
 
 
 def encode(picture: Picture, suffix: str) -> bytes:
+    """Return the bytes of a BMP file, with the resolution if it fits."""
     dpi = picture.resolution.dpi(*PER_METRE) if picture.resolution else None
-    return iio.imwrite(
-        "<bytes>", picture.pixels, plugin="pillow", extension=suffix, dpi=dpi or (0, 0)
-    )
+    return save(picture, suffix, dpi=dpi or (0, 0))
