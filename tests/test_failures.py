@@ -84,7 +84,7 @@ def no_flock(request, monkeypatch):
 @pytest.mark.usefixtures("no_flock")
 def test_a_folder_without_flock_still_takes_one_run_at_a_time(restore):
     Path("out").mkdir()
-    with lock.holding(Path("out")):
+    with lock.locked(Path("out")):
         restore("bench", spec(), "--out", "out").refused("another run")
     lease = Path("out", lock.LEASE)
     write(lease, "another-host 1")

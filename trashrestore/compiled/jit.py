@@ -1,4 +1,4 @@
-"""How kernels are compiled: once, cached on disk, and free of the GIL."""
+"""How functions are compiled: once, cached on disk, and free of the GIL."""
 
 import contextlib
 import sys
@@ -15,9 +15,10 @@ _FAST = {"contract", "reassoc", "nsz", "arcp"}
 
 
 def jit(function: Callable[..., Any]) -> Any:
+    """Compile a function with Numba at its first call, cache it on disk, and release the GIL."""
     # The name goes into the machine code's symbols and the cache's files, so no two may share it.
     held = [cell.cell_contents for cell in function.__closure__ or ()]
-    constants = [str(each) for each in held if not callable(each)]  # which fix any kernels held
+    constants = [str(each) for each in held if not callable(each)]  # they fix any functions held
     function.__qualname__ = "_".join([function.__name__, *constants, source_digest(function)])
     compiled = numba.njit(nogil=True, error_model="numpy", fastmath=_FAST)(function)
     with contextlib.suppress(RuntimeError):  # no folder is writable, so compile on every run
@@ -26,7 +27,7 @@ def jit(function: Callable[..., Any]) -> Any:
 
 
 def inlined(function: Callable[..., Any]) -> Any:
-    """A piece of a kernel, pasted into it so that its constants unroll the loops."""
+    """Compile a helper into each of its callers, so that their constants unroll its loops."""
     return numba.njit(forceinline=True, error_model="numpy", fastmath=_FAST)(function)
 
 
@@ -44,5 +45,5 @@ class _Announcer(event.Listener):
 
 
 def announce_first_compilation() -> None:
-    """Say so, once, if a kernel turns out not to be in the cache."""
+    """Print a notice, once, if a function has to be compiled because it is not in the cache."""
     event.register("numba:compile", _Announcer())

@@ -1,4 +1,4 @@
-"""Compiled kernels on disk. An entry's name fixes all that its code depends on.
+"""Compiled functions on disk. An entry's name fixes all that its code depends on.
 
 Numba's own cache numbers its entries and finds them through an index. After a failed write, or
 two at once, the index can point at another signature's code, which then runs without complaint.
@@ -35,27 +35,26 @@ def _digest(*parts: object) -> str:
 
 
 def _imported(source: bytes) -> Iterator[Path]:
-    """The files of this package that a module imports at its top."""
+    """Yield the files of this package that a module imports at its top."""
     for node in ast.parse(source).body:
         if isinstance(node, ast.Import | ast.ImportFrom):
             for alias in node.names:
                 top, *parts = f"{getattr(node, 'module', '')}.{alias.name}".strip(".").split(".")
                 places = [_PACKAGE.joinpath(*parts[:n]) for n in range(1, len(parts) + 1)]
                 for place in places if top == _PACKAGE.name else ():
-                    yield from filter(
-                        Path.is_file, (place.with_suffix(".py"), place / "__init__.py")
-                    )
+                    files = (place.with_suffix(".py"), place / "__init__.py")
+                    yield from filter(Path.is_file, files)
 
 
 @cache
 def _module(path: Path) -> tuple[str, list[Path]]:
-    """Read once, as it is imported: a later edit is not what this process compiles."""
+    """Return a file's hash and imports, read once: a later edit is not what this process runs."""
     source = path.read_bytes()
     return hashlib.sha256(source).hexdigest(), list(_imported(source))
 
 
 def source_digest(function: Callable[..., Any]) -> str:
-    """Of a function's file and all that it imports, whose helpers and constants are compiled in."""
+    """Hash a function's file and all that it imports, whose helpers and constants compile in."""
     paths = [Path(inspect.getfile(function))]
     for path in paths:  # the list grows
         paths += [each for each in dict.fromkeys(_module(path)[1]) if each not in paths]
@@ -63,7 +62,7 @@ def source_digest(function: Callable[..., Any]) -> str:
 
 
 class JitCache(caching.FunctionCache):
-    """A file for each entry, and no index. The function's name ends in its source's digest."""
+    """A disk cache with a file for each entry, and no index. Names end in the source's digest."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
@@ -76,8 +75,8 @@ class JitCache(caching.FunctionCache):
         return Path(self.cache_path) / f"{self._prefix}-{key[:32]}.nbc"
 
     @staticmethod
-    def _seal(entry: Path, payload: bytes) -> bytes:
-        """It covers the name, so an entry that was copied over another is damaged too."""
+    def _checksum(entry: Path, payload: bytes) -> bytes:
+        """Hash the payload with the entry's name, so that one copied over another is rejected."""
         return hashlib.sha256(entry.name.encode() + payload).digest()
 
     def load_overload(self, signature: object, context: Any) -> Any:
@@ -87,8 +86,8 @@ class JitCache(caching.FunctionCache):
             content = entry.read_bytes()
         except OSError:
             return None
-        seal, payload = content[:32], content[32:]
-        if seal != self._seal(entry, payload):
+        checksum, payload = content[:32], content[32:]
+        if checksum != self._checksum(entry, payload):
             return None
         return self._impl.rebuild(context, pickle.loads(payload))
 
@@ -101,4 +100,4 @@ class JitCache(caching.FunctionCache):
             for old in entry.parent.glob(f"{self._prefix[:-16]}{'?' * 16}-*.nbc"):
                 if not old.name.startswith(self._prefix):
                     old.unlink(missing_ok=True)
-            write_file(entry, self._seal(entry, payload) + payload)
+            write_file(entry, self._checksum(entry, payload) + payload)

@@ -1,4 +1,4 @@
-"""A vector of sixteen float32 lanes for Numba kernels.
+"""A vector of sixteen float32 lanes for compiled loops.
 
 Numba vectorises plain loops well, but not gathers of whole vectors, sorting networks or
 transposes. These intrinsics emit portable LLVM vectors, which become AVX-512, AVX2 or NEON.
@@ -25,12 +25,12 @@ _INTS = ir.VectorType(_INT, LANES)
 
 
 def padded(length: int) -> int:
-    """``length`` rounded up to whole vectors."""
+    """Round ``length`` up to a whole number of vectors."""
     return -(-length // LANES) * LANES
 
 
 def zeros(*shape: int) -> Array:
-    """float32 zeros that start on a cache line; a vector across two lines loads at half speed."""
+    """Return float32 zeros aligned to a cache line; a vector across two loads at half speed."""
     size = int(np.prod(shape))
     buffer = np.zeros(size + LANES, np.float32)
     start = -buffer.ctypes.data % 64 // 4
@@ -61,7 +61,7 @@ def _repeat(builder: Any, scalar: Any, kind: Any) -> Any:
 
 
 def _vectors(context: Any, builder: Any, signature: Any, args: Any) -> list[Any]:
-    """The arguments, with each scalar repeated in every lane."""
+    """Return the arguments as vectors, with each scalar repeated in every lane."""
     return [
         value
         if kind == vector
@@ -82,6 +82,8 @@ def _holds_floats(memory: Any) -> bool:
 
 @intrinsic
 def load(typing: Any, memory: Any, at: Any) -> Any:
+    """Read the vector that starts at flat position ``at``, which need not be aligned."""
+
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.load(_address(context, builder, memory, *args), align=4, typ=_FLOATS)
 
@@ -90,6 +92,8 @@ def load(typing: Any, memory: Any, at: Any) -> Any:
 
 @intrinsic
 def store(typing: Any, memory: Any, at: Any, value: Any) -> Any:
+    """Write a vector from flat position ``at`` on, which need not be aligned."""
+
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
         builder.store(args[2], _address(context, builder, memory, *args[:2]), align=4)
 
@@ -98,17 +102,18 @@ def store(typing: Any, memory: Any, at: Any, value: Any) -> Any:
 
 @intrinsic(prefer_literal=True)
 def registers(typing: Any, count: Any) -> Any:
-    """Room for a constant ``count`` of vectors on the stack, which LLVM can keep in registers."""
+    """Allocate a constant ``count`` of vectors on the stack, which LLVM can keep in registers."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        room = cgutils.alloca_once(builder, ir.ArrayType(_FLOATS, count.literal_value))
-        return builder.bitcast(room, ir.FloatType().as_pointer())
+        slots = cgutils.alloca_once(builder, ir.ArrayType(_FLOATS, count.literal_value))
+        return builder.bitcast(slots, ir.FloatType().as_pointer())
 
     return types.CPointer(types.float32)(count), emit
 
 
 @intrinsic
 def splat(typing: Any, value: Any) -> Any:
+    """Broadcast a scalar to every lane, as float32."""
     return vector(value), lambda *call: _vectors(*call)[0]
 
 
@@ -142,7 +147,7 @@ maximum = _lanewise(lambda b, x, y: b.select(b.fcmp_ordered(">", x, y), x, y))
 
 @intrinsic
 def where_above(typing: Any, size: Any, limit: Any, value: Any) -> Any:
-    """``value`` in the lanes where ``size > limit``, zero in the others."""
+    """Return ``value`` in the lanes where ``size > limit``, and zero in the others."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         left, right, kept = _vectors(context, builder, signature, args)
@@ -154,7 +159,7 @@ def where_above(typing: Any, size: Any, limit: Any, value: Any) -> Any:
 
 @intrinsic
 def unless(typing: Any, flags: Any, at: Any, value: Any) -> Any:
-    """``value``, but zero in the lanes where the sixteen booleans from ``at`` are true."""
+    """Return ``value``, but zero in the lanes where the sixteen booleans from ``at`` are true."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         kind = ir.VectorType(ir.IntType(8), LANES)
@@ -168,8 +173,8 @@ def unless(typing: Any, flags: Any, at: Any, value: Any) -> Any:
 
 
 @intrinsic
-def total(typing: Any, value: Any) -> Any:
-    """The sum of the lanes."""
+def lane_sum(typing: Any, value: Any) -> Any:
+    """Add up a vector's lanes, pairwise, to one float32."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         sums = args[0]
@@ -183,7 +188,7 @@ def total(typing: Any, value: Any) -> Any:
 
 @intrinsic
 def tag(typing: Any, value: Any, mask: Any, label: Any) -> Any:
-    """``value`` with its bits under ``mask`` replaced by ``label``, which then sorts with it."""
+    """Replace the bits of ``value`` under ``mask`` by ``label``, which then sorts with it."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         kept = builder.and_(
@@ -206,8 +211,8 @@ def transpose(
         return None
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        def address(kind: Any, memory: Any, walk: Any, index: int) -> Any:
-            start, stride = cgutils.unpack_tuple(builder, walk)
+        def address(kind: Any, memory: Any, strided: Any, index: int) -> Any:
+            start, stride = cgutils.unpack_tuple(builder, strided)
             at = builder.add(start, builder.mul(stride, stride.type(index)))
             return _address(context, builder, kind, memory, at)
 
@@ -229,12 +234,14 @@ def transpose(
         for column in range(columns.literal_value):
             builder.store(matrix[column], address(target, args[3], args[4], column), align=4)
 
-    walk = types.UniTuple(types.intp, 2)
-    return types.void(source, walk, rows, target, walk, columns), emit
+    strided = types.UniTuple(types.intp, 2)
+    return types.void(source, strided, rows, target, strided, columns), emit
 
 
 @intrinsic
 def sqrt(typing: Any, value: Any) -> Any:
+    """Take the square root of each lane."""
+
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         kind, name = ir.FunctionType(_FLOATS, [_FLOATS]), f"llvm.sqrt.v{LANES}f32"
         return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), args)

@@ -1,1 +1,1 @@
-"""Framelets, non-local graphs and block groups, with their compiled kernels."""
+"""Framelets, non-local graphs and block groups, with their compiled loops."""

@@ -13,7 +13,7 @@ from trashrestore.io.downloads import fetch, sources
 from trashrestore.io.matconvnet import convolutions
 
 _SHAPES = {1: (15, 64), 3: (12, 96)}  # by channels: the layers, and the features of each
-_LEAST_SIDE = 16  # with opposite borders any nearer, it is wrong by tens of grey levels
+_MIN_SIDE = 16  # with opposite borders any nearer, it is wrong by tens of grey levels
 
 
 class FFDNet(nn.Module):
@@ -26,8 +26,9 @@ class FFDNet(nn.Module):
         self.layers = nn.ModuleList(nn.Conv2d(a, b, 3, padding=1) for a, b in pairwise(widths))
 
     def forward(self, x: Tensor, sigma: float) -> Tensor:
+        """Denoise a (batch, channel, row, column) tensor. It and ``sigma`` have white at 1."""
         height, width = x.shape[-2:]
-        right, below = (max(side % 2, _LEAST_SIDE - side) for side in (width, height))
+        right, below = (max(side % 2, _MIN_SIDE - side) for side in (width, height))
         even = functional.pad(x, (0, right, 0, below), mode="replicate")
         planes = functional.pixel_unshuffle(even.mT, 2).mT  # in MATLAB's order: rows first
         planes = torch.cat([planes, torch.full_like(planes[:, :1], sigma)], dim=1)
@@ -39,18 +40,19 @@ class FFDNet(nn.Module):
 
 
 def read(path: Path, channels: int) -> FFDNet:
+    """Build the network from a MatConvNet file of weights for 1 or 3 channels."""
     with torch.random.fork_rng(devices=[]):  # new layers draw numbers, which are not ours to take
         net: FFDNet = FFDNet(channels).float()
-    net.load_state_dict(
-        {
-            f"layers.{index}.{name}": torch.from_numpy(values)
-            for index, layer in enumerate(convolutions(path))
-            for name, values in zip(("weight", "bias"), layer, strict=True)
-        }
-    )
+    state = {
+        f"layers.{index}.{name}": torch.from_numpy(values)
+        for index, layer in enumerate(convolutions(path))
+        for name, values in zip(("weight", "bias"), layer, strict=True)
+    }
+    net.load_state_dict(state)
     return net
 
 
 @cache
 def pretrained(channels: int) -> FFDNet:
+    """Return the authors' grey or colour network, downloading its weights if need be."""
     return read(fetch(sources()[FFDNET_FILES[channels]]), channels)

@@ -4,8 +4,8 @@ Coefficients have the shape (channel, level, row, band, column), with columns pa
 vectors. Band 3i + j applies mask i down the columns and mask j along the rows. Band 0 is the
 low-pass band; it counts at the last level only, since the others feed the next level.
 
-Kernels work a row at a time, so a solver can analyse, threshold and synthesise a row while it is
-in the first-level cache. See :meth:`Framelet.sweep`.
+The compiled loops work a row at a time, so a solver can analyse, threshold and synthesise a row
+while it is in the first-level cache. See :meth:`Framelet.sweep`.
 """
 
 from collections.abc import Callable
@@ -23,25 +23,25 @@ MAX_LEVELS = 5
 MARGIN = 2 ** (MAX_LEVELS - 1)  # columns of a row buffer before the first pixel
 _QUARTER, _HALF, _ROOT = np.float32(0.25), np.float32(0.5), np.float32(np.sqrt(2) / 4)
 
-# (plane, dilation, coarser, out, row buffer): the arguments that every sweep kernel starts with.
+# (plane, dilation, coarser, out, row buffer): the arguments that every compiled sweep starts with.
 Level = tuple[Array, int, Array, Array, Array]
 
 
 @inlined
 def _masks(before: Any, centre: Any, after: Any) -> tuple[Any, Any, Any]:
-    """[1 2 1]/4, √2 [1 0 -1]/4 and [-1 2 -1]/4."""
+    """Apply [1 2 1]/4, √2 [1 0 -1]/4 and [-1 2 -1]/4 to three samples."""
     sides, middle = (before + after) * _QUARTER, centre * _HALF
     return middle + sides, (before - after) * _ROOT, middle - sides
 
 
 @inlined
 def _adjoint_along_row(row: Array, at: int, stride: int, dilation: int) -> Any:
-    """Three bands, a ``stride`` apart, each through the adjoint of its mask, summed."""
+    """Sum three bands, a ``stride`` apart, each through the adjoint of its mask."""
     smooth, slope, curve = at, at + stride, at + 2 * stride
     sides = load(row, smooth - dilation) + load(row, smooth + dilation)
     sides = sides - load(row, curve - dilation) - load(row, curve + dilation)
-    rise = load(row, slope + dilation) - load(row, slope - dilation)
-    return sides * _QUARTER + (load(row, smooth) + load(row, curve)) * _HALF + rise * _ROOT
+    odd = load(row, slope + dilation) - load(row, slope - dilation)
+    return sides * _QUARTER + (load(row, smooth) + load(row, curve)) * _HALF + odd * _ROOT
 
 
 @inlined
@@ -116,14 +116,15 @@ class Framelet:
         self._row = simd.zeros(BANDS + 3, simd.padded(shape[2]) + 2 * MARGIN)
         self._lows = simd.zeros(levels - 1, *shape[1:])
         self._outs = simd.zeros(levels - 1, *shape[1:])
-        self._nothing = simd.zeros(0, 0)
+        self._empty = simd.zeros(0, 0)
 
     def zeros(self) -> Array:
+        """Return zero coefficients, shaped (channel, level, row, band, padded column)."""
         channels, height, width = self.shape
         return simd.zeros(channels, self.levels, height, BANDS, simd.padded(width))
 
     def _pyramid(self, plane: Array) -> list[Array]:
-        """The input of each level: the plane, then its successive low-pass bands."""
+        """Return the input of each level: the plane, then its successive low-pass bands."""
         inputs = [plane, *self._lows]
         for level in range(self.levels - 1):
             low = inputs[level + 1].reshape(self.shape[1], 1, self.shape[2])
@@ -131,7 +132,7 @@ class Framelet:
         return inputs
 
     def analyse(self, image: Array) -> Array:
-        """Wu."""
+        """Return the coefficients Wu of an image."""
         coefficients = self.zeros()
         for channel, plane in enumerate(image):
             for level, source in enumerate(self._pyramid(plane)):
@@ -140,21 +141,21 @@ class Framelet:
         return coefficients
 
     def sweep(self, image: Array, step: Callable[[Level, tuple[int, int]], None]) -> Array:
-        """Wᵀ g(Wu) without storing Wu.
+        """Return Wᵀ g(Wu), for a function g of the coefficients, without storing Wu.
 
-        ``step(level, (channel, depth))`` runs a kernel that, for each row, calls
+        ``step(level, (channel, depth))`` runs a compiled loop that, for each row, calls
         :func:`analyse_row`, applies g to the row buffer and calls :func:`synthesise_row`.
         """
         result = simd.zeros(*self.shape)
         for channel, plane in enumerate(image):
             self._outs.fill(0)
-            inputs, outs = self._pyramid(plane), [result[channel], *self._outs, self._nothing]
+            inputs, outs = self._pyramid(plane), [result[channel], *self._outs, self._empty]
             for depth in reversed(range(self.levels)):
                 level = (inputs[depth], 2**depth, outs[depth + 1], outs[depth], self._row)
                 step(level, (channel, depth))
         return result
 
     def support(self, image: Array, fraction: float) -> Array:
-        """The coefficients above a fraction of the largest, low-pass band included."""
+        """Mark the coefficients above a fraction of the largest, low-pass band included."""
         size = np.abs(self.analyse(image))
         return np.asarray(size > fraction * size.max())

@@ -11,17 +11,9 @@ from typing import Any
 import numpy as np
 
 from trashrestore.base.aliases import Array
+from trashrestore.compiled import simd
 from trashrestore.compiled.jit import inlined, jit
-from trashrestore.compiled.simd import (
-    LANES,
-    load,
-    registers,
-    splat,
-    store,
-    total,
-    transpose,
-    where_above,
-)
+from trashrestore.compiled.simd import LANES, load, registers, splat, store, transpose, where_above
 
 NOISY, PILOT, SUM, WEIGHT = range(4)  # the canvases; the first three have rings too
 Work = tuple[Array, Array, Array]  # the rings, row buffers, and a ring of summed weights
@@ -43,7 +35,7 @@ def _haar_level(stack: Any, size: int, span: int) -> None:
 
 @inlined
 def _haar(stack: Any, size: int) -> None:
-    """In place, for up to 16 vectors."""
+    """Apply the orthonormal Haar transform across a stack of up to 16 vectors, in place."""
     _haar_level(stack, size, 1)
     _haar_level(stack, size, 2)
     _haar_level(stack, size, 4)
@@ -88,7 +80,7 @@ def _enter_row(block: int, canvases: Array, which: int, y: int, basis: Array, wo
 @inlined
 def _leave_row(block: int, canvases: Array, y: int, basis: Array, taper: Array, work: Work) -> None:
     """Invert a finished row of the ring of sums, add it to the canvas, and clear it."""
-    rings, rows, mass, area = work[0], work[1], work[2], block * block
+    rings, rows, totals, area = work[0], work[1], work[2], block * block
     height, pitch = canvases.shape[1:]
     window, stride = rings.shape[1:3]
     span = rows.shape[1]
@@ -98,8 +90,8 @@ def _leave_row(block: int, canvases: Array, y: int, basis: Array, taper: Array, 
         for part in range(0, area, LANES):
             reading, writing = ((start + x) * area + part, area), (part * span + LANES + x, span)
             transpose(rings, reading, LANES, rows, writing, LANES)
-        store(rows, (area + block) * span + LANES + x, load(mass, y % window * stride + x))
-        store(mass, y % window * stride + x, splat(0))
+        store(rows, (area + block) * span + LANES + x, load(totals, y % window * stride + x))
+        store(totals, y % window * stride + x, splat(0))
         for at in range((start + x) * area, (start + x + LANES) * area, LANES):
             store(rings, at, splat(0))
     for x in range(0, pitch, LANES):
@@ -124,8 +116,8 @@ def _leave_row(block: int, canvases: Array, y: int, basis: Array, taper: Array, 
 
 
 @cache
-def _row_kernels(block: int) -> tuple[Any, Any]:
-    """Compiled once for each size of block, and only for the sizes in use."""
+def _row_transforms(block: int) -> tuple[Any, Any]:
+    """Compile the two row transforms once for each size of block, and only for sizes in use."""
 
     @jit
     def enter(canvases: Array, which: int, y: int, basis: Array, work: Work) -> None:
@@ -140,10 +132,10 @@ def _row_kernels(block: int) -> tuple[Any, Any]:
 
 @cache
 def group_filter(block: int, largest: int, full: bool, rule: str) -> Any:
-    """The kernel for one kind of group. With constant sizes, a group stays in registers."""
+    """Compile the filter for one kind of group. With constant sizes, a group stays in registers."""
     area = block * block
     wiener, hard = rule == "wiener", rule == "hard"
-    enter, leave = _row_kernels(block)
+    enter, leave = _row_transforms(block)
     vectors = largest * area // LANES
 
     @jit
@@ -156,7 +148,7 @@ def group_filter(block: int, largest: int, full: bool, rule: str) -> Any:
     ) -> None:
         members, sizes, weights, step = groups
         basis, taper, variances = transform
-        rings, _, mass = work
+        rings, _, totals = work
         window, stride = rings.shape[1:3]
         ring, positions = window * stride, canvases.shape[1] - block + 1
         stack, guide, filtered = registers(largest), registers(largest), registers(vectors)
@@ -198,11 +190,12 @@ def group_filter(block: int, largest: int, full: bool, rule: str) -> Any:
                     for k in range(size):
                         store(filtered, (part * largest + k) * LANES, load(stack, k * LANES))
                 if reweigh:
-                    weights[row, column] = np.float32(1) / max(total(retained), variances[0, 0])
+                    kept = simd.lane_sum(retained)
+                    weights[row, column] = np.float32(1) / max(kept, variances[0, 0])
                 weight = weights[row, column]
                 for k in range(size):
                     at = members[row, column, k]
-                    mass[at] += weight
+                    totals[at] += weight
                     for part in range(area // LANES):
                         target = (SUM * ring + at) * area + part * LANES
                         value = load(filtered, (part * largest + k) * LANES)
@@ -213,7 +206,7 @@ def group_filter(block: int, largest: int, full: bool, rule: str) -> Any:
 
 
 @jit
-def unfold(plane: Array, margin: int, canvas: Array) -> None:
+def pad_periodic(plane: Array, margin: int, canvas: Array) -> None:
     """Tile ``plane`` over the canvas, with its corner ``margin`` pixels in."""
     height, width = plane.shape
     for y in range(canvas.shape[0]):
@@ -226,7 +219,7 @@ def unfold(plane: Array, margin: int, canvas: Array) -> None:
 
 @jit
 def fold(canvas: Array, margin: int, height: int, width: int) -> Array:
-    """The adjoint of :func:`unfold`."""
+    """Sum the canvas periodically onto a plane: the adjoint of :func:`pad_periodic`."""
     plane = np.zeros((height, width), np.float32)
     for y in range(canvas.shape[0]):
         for start in range(margin % width - width, canvas.shape[1], width):

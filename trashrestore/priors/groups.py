@@ -7,12 +7,14 @@ import scipy.fft
 
 from trashrestore.base.aliases import Array
 from trashrestore.compiled import simd
-from trashrestore.priors.group_filter import SUM, WEIGHT, fold, group_filter, unfold
+from trashrestore.priors.group_filter import SUM, WEIGHT, fold, group_filter, pad_periodic
 from trashrestore.priors.search import nearest_patches
 
 
 @dataclass(frozen=True)
 class Grouping:
+    """The settings of block matching, of the blocks' transform, and of their aggregation."""
+
     block: int  # 4 or 8
     size: int  # blocks in a group: a power of two
     step: int  # pixels between reference blocks
@@ -31,20 +33,19 @@ class Grouping:
 
 
 class NoiseSpread:
-    """How filtered white noise spreads over a block's 2-D coefficients."""
+    """The variance that filtered white noise has in each of a block's 2-D coefficients."""
 
     def __init__(self, shape: tuple[int, ...], basis: Array) -> None:
         def spectra(length: int) -> Array:
-            waves = np.exp(
-                -2j * np.pi * np.outer(np.arange(len(basis)), np.arange(length)) / length
-            )
-            return np.asarray(np.abs(basis @ waves) ** 2 / length, np.float32)
+            phases = np.outer(np.arange(len(basis)), np.arange(length))
+            dft = np.exp(-2j * np.pi * phases / length)
+            return np.asarray(np.abs(basis @ dft) ** 2 / length, np.float32)
 
         self._down, self._across = spectra(shape[0]), spectra(shape[1])[:, : shape[1] // 2 + 1]
         self._across[:, 1 : (shape[1] + 1) // 2] *= 2  # a real FFT leaves out their mirror images
 
     def variances(self, power: Array) -> Array:
-        """σᵢ²/σ² = Σ|T|²|Ψᵢ|² / N, from |T|² as a real FFT lays it out."""
+        """Return σᵢ²/σ² = Σ|T|²|Ψᵢ|² / N as (block, block), from |T|² in a real FFT's layout."""
         rows = np.einsum("yx,jx->yj", power, self._across)  # einsum, since BLAS would start threads
         return np.asarray(np.einsum("iy,yj->ij", self._down, rows))
 
@@ -74,7 +75,7 @@ class Groups:
         self.weights = np.ones(self.sizes.shape, np.float32)
 
     def threshold(self, plane: Array, tau: float | Array, *, reweigh: bool = True) -> Array:
-        """Ψ hard(Φy, τ), where τ is one number or one for each 2-D coefficient.
+        """Hard-threshold the groups: Ψ hard(Φy, τ), with one τ or one for each 2-D coefficient.
 
         A group weighs 1 / Σ τ² over the coefficients that it keeps; without ``reweigh`` it keeps
         the weight that it had last.
@@ -82,11 +83,11 @@ class Groups:
         return self._filter("hard", plane, None, np.square(tau), reweigh)
 
     def shrink(self, plane: Array, tau: float | Array) -> Array:
-        """Ψ (g Φy) with g = c⁴ / (c⁴ + τ⁴) for each coefficient c: a hard threshold, smoothed."""
+        """Apply a smoothed hard threshold: Ψ (g Φy), g = c⁴ / (c⁴ + τ⁴) for each coefficient c."""
         return self._filter("smooth", plane, None, np.square(tau), False)
 
     def wiener(self, plane: Array, pilot: Array, variance: float | Array) -> Array:
-        """Ψ (g Φy) with g = (Φp)² / ((Φp)² + variance). A group weighs 1 / Σ g² variance."""
+        """Wiener-filter the groups: Ψ (g Φy), g = (Φp)² / ((Φp)² + σ²), weighing 1 / Σ g²σ²."""
         return self._filter("wiener", plane, pilot, variance, True)
 
     def _filter(
@@ -95,17 +96,12 @@ class Groups:
         grouping, margin = self.grouping, self.grouping.window // 2
         for canvas, source in zip(self._canvases, (plane, pilot), strict=False):
             if source is not None:
-                unfold(source, margin, canvas)
+                pad_periodic(source, margin, canvas)
         self._canvases[SUM:] = 0
         variances = np.empty((grouping.block, grouping.block), np.float32)
         variances[:] = np.maximum(variance, 1e-8)
         run = group_filter(grouping.block, grouping.size, grouping.limit is None, rule)
-        run(
-            self._canvases,
-            (self._positions, self.sizes, self.weights, grouping.step),
-            (self._basis, self._taper, variances),
-            self._work,
-            reweigh,
-        )
+        groups = (self._positions, self.sizes, self.weights, grouping.step)
+        run(self._canvases, groups, (self._basis, self._taper, variances), self._work, reweigh)
         summed, weight = (fold(self._canvases[k], margin, *plane.shape) for k in (SUM, WEIGHT))
         return np.asarray(summed / weight)

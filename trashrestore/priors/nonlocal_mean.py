@@ -12,7 +12,7 @@ from trashrestore.priors.search import nearest_patches
 
 @jit
 def _average(alpha: Array, positions: Array, weights: Array, ring: Array, beta: Array) -> None:
-    """``ring`` holds a window's rows with a pixel's nine bands in one vector."""
+    """Fill ``beta`` with the means. ``ring`` holds a window's rows, nine bands to a vector."""
     height, width, count = weights.shape
     pitch = alpha.shape[2]
     window, stride = ring.shape[:2]
@@ -58,6 +58,6 @@ class NonlocalMean:
         self._positions = matches.ring_positions(self._ring.shape[1])
 
     def average(self, alpha: Array, beta: Array) -> None:
-        """Fill ``beta`` from ``alpha``; both are framelet coefficients."""
+        """Fill ``beta`` with the non-local means of ``alpha``; both are framelet coefficients."""
         for at in np.ndindex(alpha.shape[:2]):
             _average(alpha[at], self._positions, self.weights, self._ring, beta[at])

@@ -10,37 +10,37 @@ from trashrestore.priors.search import nearest_patches
 
 _ADJACENT = ((0, 1), (1, 0))  # the other two come from symmetry
 _PATCH_STD = 2.0
-_LEAST_ADJACENT_WEIGHT = 1e-4  # no pixel is cut off altogether
+_MIN_ADJACENT_WEIGHT = 1e-4  # no pixel is cut off altogether
 
 
 def similarity_graph(
     guide: Array, patch: int, window: int, neighbours: int, h: float
 ) -> scipy.sparse.csr_array:
-    """w = exp(-d/h²) to each pixel's best matches and four adjacent pixels, made symmetric."""
+    """Link pixels to their best matches and four neighbours, symmetrically, with w = exp(-d/h²)."""
     height, width = guide.shape
     profile = np.exp(-((np.arange(patch) - patch // 2) ** 2) / (2 * _PATCH_STD**2))
     profile /= profile.sum()
     matches = nearest_patches(guide, profile, window, neighbours + 1, anchor=patch // 2)
     rows, columns = np.indices(guide.shape, np.int32)[..., None]
 
-    def edges(offsets: Array, distance: Array, least: float) -> scipy.sparse.csr_array:
+    def edges(offsets: Array, distance: Array, minimum: float) -> scipy.sparse.csr_array:
         ends = (rows + offsets[..., 0]) % height * width + (columns + offsets[..., 1]) % width
-        weights = np.maximum(np.exp(-np.minimum(distance / h**2, 40)), least).astype(np.float32)
+        weights = np.maximum(np.exp(-np.minimum(distance / h**2, 40)), minimum).astype(np.float32)
         starts = np.arange(guide.size + 1) * ends.shape[2]
         graph = scipy.sparse.csr_array((weights.ravel(), ends.ravel(), starts), (guide.size,) * 2)
         graph.sum_duplicates()
         return graph
 
-    gaps = np.dstack([(guide - np.roll(guide, (-y, -x), (0, 1))) ** 2 for y, x in _ADJACENT])
+    distance = np.dstack([(guide - np.roll(guide, (-y, -x), (0, 1))) ** 2 for y, x in _ADJACENT])
     for axis in (0, 1):
-        gaps = scipy.ndimage.correlate1d(gaps, profile, axis, mode="wrap")
+        distance = scipy.ndimage.correlate1d(distance, profile, axis, mode="wrap")
     similar = edges(matches.offsets[matches.choice[..., 1:]], matches.distance[..., 1:], 0)
-    graph = similar.maximum(edges(np.array(_ADJACENT), gaps, _LEAST_ADJACENT_WEIGHT))
+    graph = similar.maximum(edges(np.array(_ADJACENT), distance, _MIN_ADJACENT_WEIGHT))
     return graph.maximum(graph.T)
 
 
 @jit
-def split_bregman_steps(
+def _split_bregman(
     graph: tuple[Array, Array, Array],
     target: Array,
     weight: float,
@@ -55,9 +55,9 @@ def split_bregman_steps(
     Gauss-Seidel pass over (1 + penalty·∇ᵀ∇) u = target + penalty·∇ᵀ(d - b).
     """
     starts, ends, roots = graph
-    pull = np.empty_like(u)
+    inflow = np.empty_like(u)  # ∇ᵀ(d - b)
     for _ in range(steps):
-        pull[:] = 0
+        inflow[:] = 0
         for i in range(len(u)):
             energy = np.float32(1e-30)
             for edge in range(starts[i], starts[i + 1]):
@@ -68,15 +68,15 @@ def split_bregman_steps(
             for edge in range(starts[i], starts[i + 1]):
                 flow = roots[edge] * b[edge] * (np.float32(1) - removed_share - removed_share)
                 b[edge] *= removed_share
-                pull[ends[edge]] += flow
+                inflow[ends[edge]] += flow
                 outflow += flow
-            pull[i] -= outflow
+            inflow[i] -= outflow
         for i in range(len(u)):
-            degree = around = np.float32(0)
+            degree = adjacent = np.float32(0)
             for edge in range(starts[i], starts[i + 1]):
                 degree += roots[edge] * roots[edge]
-                around += roots[edge] * roots[edge] * u[ends[edge]]
-            u[i] = (target[i] + penalty * (pull[i] + 2 * around)) / (1 + 2 * penalty * degree)
+                adjacent += roots[edge] * roots[edge] * u[ends[edge]]
+            u[i] = (target[i] + penalty * (inflow[i] + 2 * adjacent)) / (1 + 2 * penalty * degree)
 
 
 class NonlocalTV:
@@ -88,9 +88,10 @@ class NonlocalTV:
         self._b = np.zeros((channels, len(roots)), np.float32)
 
     def prox(self, target: Array, start: Array, weight: float, steps: int) -> Array:
+        """Approximate argmin weight·NLTV(u) + ½‖u - target‖² in ``steps`` steps from ``start``."""
         if weight == 0:
             return target
         u, penalty = start.copy(), weight / 10  # so that gradients are shrunk by 10 grey levels
         for plane, goal, b in zip(u, target, self._b, strict=True):
-            split_bregman_steps(self._graph, goal.ravel(), weight, penalty, steps, plane.ravel(), b)
+            _split_bregman(self._graph, goal.ravel(), weight, penalty, steps, plane.ravel(), b)
         return u

@@ -25,12 +25,9 @@ class Matches:
     step: int
 
     def ring_positions(self, stride: int) -> Array:
-        """Where each match lies in a ring buffer of the padded image's last ``window`` rows."""
-        return np.asarray(
-            _ring_positions(
-                self.choice, self.offsets + self.window // 2, self.window, self.step, stride
-            )
-        )
+        """Return where each match lies in a ring buffer of the last ``window`` padded rows."""
+        offsets = self.offsets + self.window // 2
+        return np.asarray(_ring_positions(self.choice, offsets, self.window, self.step, stride))
 
 
 @jit
@@ -48,15 +45,15 @@ def _ring_positions(choice: Array, offsets: Array, window: int, step: int, strid
 
 @cache
 def _searcher(patch: int, count: int, weighted: bool) -> Any:
-    """With constant sizes, the reference patches and the lists stay in registers."""
+    """Compile the search for constant sizes, which keep its patches and lists in registers."""
     area = patch * patch
 
     @jit
     def search(phases: Array, starts: Array, weights: Array, mask: int, keys: Array) -> None:
-        """Sixteen reference pixels at a time keep sorted lists of distances tagged with offsets.
+        """Fill ``keys`` with sorted distances tagged by offset, for sixteen pixels at a time.
 
-        ``phases[y, p, i]`` is the padded image at (y, i·step + p), which makes the reference
-        pixels adjacent whatever the step. ``starts[offset, c]`` is where a patch's column begins.
+        ``phases[y, p, i]`` is the padded image at (y, i·step + p), which makes the reference pixels
+        adjacent whatever the step. ``starts[offset, c]`` is where a patch's column begins.
         """
         line = phases.shape[1] * phases.shape[2]
         reference, best = registers(area), registers(count)
@@ -75,8 +72,8 @@ def _searcher(patch: int, count: int, weighted: bool) -> Any:
                         column, there = splat(0), corner + starts[index, c]
                         for r in range(patch):
                             here = load(reference, (c * patch + r) * LANES)
-                            gap = here - load(phases, there + r * line)
-                            column += gap * weights[r] * gap if weighted else gap * gap
+                            diff = here - load(phases, there + r * line)
+                            column += diff * weights[r] * diff if weighted else diff * diff
                         key += column * weights[c]
                     key = tag(key, mask, index)
                     for k in range(count):
@@ -93,10 +90,10 @@ def _searcher(patch: int, count: int, weighted: bool) -> Any:
 def nearest_patches(
     plane: Array, profile: Array, window: int, count: int, *, step: int = 1, anchor: int = 0
 ) -> Matches:
-    """The ``count`` nearest patches within a periodic window, for every ``step``-th pixel.
+    """Find the ``count`` nearest patches within a periodic window, for every ``step``-th pixel.
 
-    A patch is weighted by ``profile`` along each axis and has its pixel ``anchor`` rows and
-    columns from its top left corner. Distances keep 11 bits or more; ties go to the closer patch.
+    A patch is weighted by ``profile`` along each axis and has its pixel ``anchor`` rows and columns
+    from its top left corner. Distances keep 11 bits or more; ties go to the closer patch.
     """
     height, width = plane.shape
     radius, patch = window // 2, len(profile)
@@ -115,10 +112,9 @@ def nearest_patches(
     top, left = offsets[:, :1] + radius, offsets[:, 1:] + radius + np.arange(patch)
     starts = (top * step + left % step) * stride + left // step
     weighted, weights = bool(np.ptp(profile)), profile / profile.sum()
+    weights = (weights if weighted else weights**2).astype(np.float32)
     lists = simd.zeros(rows, simd.padded(columns) // LANES, count, LANES)
-    _searcher(patch, count, weighted)(
-        phases, starts, (weights if weighted else weights**2).astype(np.float32), mask, lists
-    )
+    _searcher(patch, count, weighted)(phases, starts, weights, mask, lists)
     keys = np.ascontiguousarray(lists.swapaxes(2, 3).reshape(rows, -1, count)[:, :columns])
     bits = keys.view(np.int32)
     choice = bits & mask

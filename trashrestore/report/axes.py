@@ -10,19 +10,9 @@ from trashrestore.bench.store.rows import PAPERS_CASE, Row
 from trashrestore.errors import InputError
 from trashrestore.solving.network import TRAINED
 
-# A method's parameter may have the name of a later one of these, and then takes its place.
-FIRST_AXES = (
-    "image",
-    "blur",
-    "sigma",
-    "bsnr",
-    "boundary",
-    "missing",
-    "seed",
-    "case",
-    "method",
-    "tuned",
-)
+_OBSERVATION_AXES = ("image", "blur", "sigma", "bsnr", "boundary", "missing", "seed", "case")
+# A method's parameter cannot shadow one of these, but takes the place of any other axis.
+FIRST_AXES = (*_OBSERVATION_AXES, "method", "tuned")
 AXES = (*FIRST_AXES, "dataset", *PAPERS_CASE)
 STAND_IN = "§"
 _HEADINGS = {
@@ -32,20 +22,23 @@ _NUMERALS = {"1": "I", "2": "II", "3": "III", "4": "IV"}
 
 
 def show(value: object) -> str:
+    """Format a value as labels and ``--where`` write it: booleans as in JSON, None as nothing."""
     if isinstance(value, bool):
         return json.dumps(value)
     return f"{value:.10g}" if isinstance(value, float) else "" if value is None else str(value)
 
 
 def image_name(row: Row) -> str:
+    """Return the name of a cell's image, marked if it is a stand-in."""
     return str(row["image"]) + (STAND_IN if row["stand_in"] else "")
 
 
 def blur_name(blur: str) -> str:
+    """Return a blur as tables show it, where the paper's four are "Type I" to "Type IV"."""
     return f"Type {blur}" if blur in _NUMERALS.values() else blur
 
 
-def noise_name(row: Row) -> str:
+def _noise_name(row: Row) -> str:
     if row["captured"]:
         return "captured"
     if row["photons"]:
@@ -56,49 +49,53 @@ def noise_name(row: Row) -> str:
 
 
 def conditions(row: Row) -> str:
-    """A case, apart from its blur."""
-    parts = [noise_name(row)]
+    """Describe a case apart from its blur: noise, camera, boundary, mask and assumed kernel."""
+    parts = [_noise_name(row)]
     if row["camera"]:
         parts.append(f"camera, JPEG {row['jpeg']}" if row["jpeg"] else "camera")
     elif not row["captured"]:
         parts += ["open"] * (row["boundary"] == "open") + ["8-bit"] * row["quantise"]
     parts += [f"{100 * row['missing']:g}% missing"] if row["missing"] else []
     if row["assumed"]:
-        parts.append(
-            f"blind: {row['assumed']}" if row["blind"] else f"told {blur_name(row['assumed'])}"
-        )
+        assumed = row["assumed"]
+        parts.append(f"blind: {assumed}" if row["blind"] else f"told {blur_name(assumed)}")
     return " / ".join(parts)
 
 
 def case_name(row: Row) -> str:
+    """Name a cell's case by its blur and its conditions, as in "Type I / σ = 2"."""
     return f"{blur_name(row['blur'])} / {conditions(row)}"
 
 
 def observation_name(row: Row) -> str:
+    """Name a cell's observation by its image, its case and, unless it was captured, its seed."""
     seed = [] if row["captured"] else [f"seed {row['seed']}"]
     return " · ".join([image_name(row), case_name(row), *seed])
 
 
 @dataclass(frozen=True)
 class Axis:
+    """A field of a row, or a method's parameter, that cells are selected and grouped by."""
+
     name: str
     is_parameter: bool = False
 
     @property
     def heading(self) -> str:
+        """The title of this axis's column in a table."""
         return self.name if self.is_parameter else _HEADINGS.get(self.name, self.name.capitalize())
 
     def value(self, row: Row) -> str:
-        """Equal text means the same group."""
+        """Return a cell's label on this axis. Cells with equal labels are one group."""
         if self.is_parameter:
             return show(row["settings"].get(self.name))
         if self.name in ("blur", "assumed"):
             return blur_name(row[self.name]) or "the true kernel"
-        named = {"image": image_name, "sigma": noise_name, "case": case_name}.get(self.name)
+        named = {"image": image_name, "sigma": _noise_name, "case": case_name}.get(self.name)
         return named(row) if named else show(row[self.name]) or "none"
 
     def spellings(self, row: Row) -> list[str]:
-        """All by which a cell can be selected; none if its method does not set the parameter."""
+        """Return the texts that select a cell; none if its method does not set the parameter."""
         if self.is_parameter:
             return [self.value(row)] if self.name in row["settings"] else []
         if self.name == "method":
@@ -113,7 +110,7 @@ class Axis:
             return math.nan
 
     def matching(self, text: str, present: list[str]) -> list[str]:
-        """The spellings that ``value[,value…]`` means."""
+        """Return the spellings among ``present`` that ``value[,value…]`` selects."""
         if text in present:  # motion:15,30 is one value
             return [text]
         found = []

@@ -21,20 +21,20 @@ TRAINING = "A trained method has a denoiser that learned from other images."
 
 
 def _observations(rows: list[Row]) -> list[str]:
-    told = [row for row in rows if row["sigma"] is not None]
-    counted_light = [row for row in rows if row["photons"] and not row["camera"]]
-    said = []
-    for members, noise in ((told, "white Gaussian noise"), (counted_light, "Poisson noise")):
+    gaussian = [row for row in rows if row["sigma"] is not None]
+    poisson = [row for row in rows if row["photons"] and not row["camera"]]
+    parts = []
+    for members, noise in ((gaussian, "white Gaussian noise"), (poisson, "Poisson noise")):
         if members:
             borders = " or ".join(sorted({row["boundary"] for row in members}, reverse=True))
             stored = "rounded to 8 bits" if any(r["quantise"] for r in members) else "not rounded"
             if len({row["quantise"] for row in members}) > 1:
                 stored += " where a case says so"
-            said.append(f"{borders} blur with {noise}, {stored}")
+            parts.append(f"{borders} blur with {noise}, {stored}")
     if any(row["camera"] for row in rows):
-        said.append("a simulated camera (blur in light, photon and read noise, demosaicing, sRGB)")
+        parts.append("a simulated camera (blur in light, photon and read noise, demosaicing, sRGB)")
     if any(row["captured"] for row in rows):
-        said.append("photographs with real blur")
+        parts.append("photographs with real blur")
     others = {
         "the wrong one that a case names": any(r["assumed"] and not r["blind"] for r in rows),
         "in a blind case an estimate of it": any(row["blind"] for row in rows),
@@ -43,23 +43,22 @@ def _observations(rows: list[Row]) -> list[str]:
     kernel = f"the kernel (or {instead})" if instead else "the kernel"
     if all(row["blind"] for row in rows):
         kernel = "one estimate of the kernel"
-    front_end = "go through deblur's front end, which estimates σ and keeps the picture's bit depth"
-    if len(told) == len(rows):
+    pipeline = "go through deblur's front end, which estimates σ and keeps the picture's bit depth"
+    if len(gaussian) == len(rows):
         given = f"{kernel} and σ"
-    elif told:
-        given = f"{kernel} and, with Gaussian noise, σ; otherwise they {front_end}"
+    elif gaussian:
+        given = f"{kernel} and, with Gaussian noise, σ; otherwise they {pipeline}"
     else:
-        given = f"{kernel} and {front_end}"
-    return [f"Observations: {'; '.join(said)}. Methods are given {given}."]
+        given = f"{kernel} and {pipeline}"
+    return [f"Observations: {'; '.join(parts)}. Methods are given {given}."]
 
 
 def _scoring_in_words(row: Row) -> str:
+    shave = row["shave"]
     parts = [
         "rounded to 8 bits" if row["round"] else "clipped to 0–255",
         "on luma (grey images as they are)" if row["channel"] == "y" else "on all channels",
-        f"without a border of {counted(row['shave'], 'pixel')}"
-        if row["shave"]
-        else "with no border left out",
+        f"without a border of {counted(shave, 'pixel')}" if shave else "with no border left out",
     ]
     if row["align"]:
         parts.append(f"at the best shift up to {counted(row['align'], 'pixel')}")
@@ -67,7 +66,7 @@ def _scoring_in_words(row: Row) -> str:
 
 
 def _scoring(rows: list[Row]) -> list[str]:
-    """Only blind cases and Levin's captures may be scored in another way than the rest."""
+    """Describe each scoring in use. Only blind cases and Levin's captures may have their own."""
 
     def kind(row: Row) -> int:
         return 0 if row["blind"] else 1 if row["captured"] and row["dataset"] == "levin" else 2
@@ -78,6 +77,7 @@ def _scoring(rows: list[Row]) -> list[str]:
 
 
 def unusual_scoring(rows: list[Row]) -> list[str]:
+    """Return the notes on how results were scored, or none if the scoring is the paper's."""
     usual = all(row[key] == value for row in rows for key, value in PAPERS_SCORING.items())
     return [] if usual else _scoring(rows)
 
@@ -87,6 +87,7 @@ def _titles(rows: Iterable[Row]) -> str:
 
 
 def incomplete(rows: list[Row], consequence: str) -> list[str]:
+    """Return notes on failed, missing and unscored cells; ``consequence`` ends their count."""
     notes = []
     failed, pending = (sum(row["status"] == s for row in rows) for s in ("failed", "pending"))
     if failed or pending:
@@ -102,14 +103,14 @@ def _data_sets(rows: list[Row], images_shown: bool) -> list[str]:
     members: dict[str, dict[str, None]] = defaultdict(dict)
     for row in rows:
         members[row["dataset"]][row["image"]] = None
-    said = []
+    parts = []
     for name, images in members.items():
         whole = _WHOLE_SETS.get(name, 0) if all(i.startswith(f"{name}/") for i in images) else 0
         if len(images) < whole and (name == "gb82" or not images_shown):
-            said.append(f"{name} (a subset: {len(images)} of {whole})")
+            parts.append(f"{name} (a subset: {len(images)} of {whole})")
         elif not images_shown:
-            said.append(first_few(list(images)) if name == OTHER else f"{name} ({len(images)})")
-    return [f"Images: {'; '.join(said)}."] if said else []
+            parts.append(first_few(list(images)) if name == OTHER else f"{name} ({len(images)})")
+    return [f"Images: {'; '.join(parts)}."] if parts else []
 
 
 def _cases(rows: list[Row]) -> list[str]:
@@ -124,7 +125,7 @@ def _cases(rows: list[Row]) -> list[str]:
 
 
 def protocol(rows: list[Row], images_shown: bool, cases_shown: bool) -> list[str]:
-    """What the table's own rows do not show is named here."""
+    """Return notes on the observations and scoring, and on images and cases that are not shown."""
     seen = list({(row["problem"], row["image"], row["blur"]): row for row in rows}.values())
     notes = _data_sets(seen, images_shown) + ([] if cases_shown else _cases(seen))
     notes += _observations(seen)
@@ -134,26 +135,26 @@ def protocol(rows: list[Row], images_shown: bool, cases_shown: bool) -> list[str
 
 
 def scene_title(subject: str, rows: list[Row]) -> str:
-    """The line under a figure."""
+    """Return the line under a figure: its subject, and its scoring if that is not the paper's."""
     return " ".join([f"{subject}.", *unusual_scoring(rows)])
 
 
 def marks_explained(rows: list[Row]) -> list[str]:
-    notes = {
-        f"{TUNED} Tuned against the clean image.": any(r["tuned_on"] == "truth" for r in rows),
-        f"{TUNED_ELSEWHERE} Tuned on other images.": any(
-            r["tuned_on"] == "other images" for r in rows
-        ),
+    """Return the notes that explain the marks in use, and any caveats on these rows' scores."""
+    tuned_on = {row["tuned_on"] for row in rows}
+    legend = {
+        f"{TUNED} Tuned against the clean image.": "truth" in tuned_on,
+        f"{TUNED_ELSEWHERE} Tuned on other images.": "other images" in tuned_on,
         f"{STAND_IN} A stand-in, not the paper's own picture.": any(r["stand_in"] for r in rows),
         ORACLE: any(r["oracle"] for r in rows),
         TRAINING: any(r["is_trained"] for r in rows),
     }
-    said = [note for note, applies in notes.items() if applies]
+    notes = [note for note, applies in legend.items() if applies]
     if guessed := {r["image"]: r["data_range"] for r in rows if r["data_range_from"] == GUESSED}:
         ranges = first_few([f"{name} (0 to {white:g})" for name, white in guessed.items()])
-        said.append(f"Scores rest on a guessed range for {ranges}.")
+        notes.append(f"Scores rest on a guessed range for {ranges}.")
     if any(row["changed_files"] for row in rows):
-        said.append("A file that a parameter names changed during the run.")
+        notes.append("A file that a parameter names changed during the run.")
     if old := _titles(row for row in rows if row["status"] == "ok" and not row["clipped"]):
-        said.append(f"The first release did not clip the results of {old}; make them again.")
-    return said
+        notes.append(f"The first release did not clip the results of {old}; make them again.")
+    return notes

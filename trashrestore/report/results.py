@@ -26,11 +26,21 @@ _AXIS_NAMES = {
 
 @dataclass(frozen=True)
 class Metric:
+    """A numeric field of a row, and how tables show and rank it."""
+
     name: str
     title: str
     digits: int = 2
     sign: int = 1  # -1 where lower is better
     ranked: bool = False  # whether the best is marked
+
+    def means_by_seed(self, rows: list[Row]) -> list[float]:
+        """Average the rows of each seed. A capture counts under each, to weigh as one case does."""
+        by_seed: dict[Any, list[float]] = defaultdict(list)
+        for row in rows:
+            by_seed[row["seed"]].append(row[self.name])
+        captures = by_seed.pop(None, [])
+        return [mean(values + captures) for values in by_seed.values()] or [mean(captures)]
 
 
 METRICS = {
@@ -54,46 +64,38 @@ METRICS = {
 
 
 def _own_metric(name: str, better: str, rows: list[Row]) -> Metric:
-    """It is shown to four digits of its largest value."""
+    """Describe a user's metric, shown to four significant digits of its largest value."""
     largest = max((abs(row[name]) for row in rows if math.isfinite(row[name])), default=0) or 1
     digits = min(max(3 - math.floor(math.log10(largest)), 0), 12)
     return Metric(name, name, digits, 1 if better == "higher" else -1, ranked=True)
 
 
 def marked_title(row: Row) -> str:
-    """A column's title with its marks, but none of its settings."""
+    """Return a column's title with its trained and tuned marks, but none of its settings."""
     return f"{row['title']}{f' ({TRAINED})' * row['is_trained']}{MARKS[row['tuned_on']]}"
 
 
 def mean(values: list[float]) -> float:
-    """Infinite and undefined values pass through it without a warning."""
+    """Average the values, letting infinities and NaNs through without NumPy's warnings."""
     return sum(values) / len(values)
 
 
-def means_by_seed(rows: list[Row], metric: Metric) -> list[float]:
-    """A capture has no seed, and is counted under each, so that it weighs as one image and case."""
-    by_seed: dict[Any, list[float]] = defaultdict(list)
-    for row in rows:
-        by_seed[row["seed"]].append(row[metric.name])
-    captures = by_seed.pop(None, [])
-    return [mean(values + captures) for values in by_seed.values()] or [mean(captures)]
-
-
 def as_list(texts: Texts) -> list[str]:
-    return (
-        list(map(str, texts))
-        if isinstance(texts, Iterable) and not isinstance(texts, str)
-        else [str(texts)] * (texts is not None)
-    )
+    """Return one value, several or None as a list of strings."""
+    if isinstance(texts, Iterable) and not isinstance(texts, str):
+        return list(map(str, texts))
+    return [] if texts is None else [str(texts)]
 
 
 def names_in(texts: Texts) -> list[str]:
-    """Each text may hold several, between commas."""
+    """Return the names in one or several texts, each of which may be a comma-separated list."""
     return [part.strip() for text in as_list(texts) for part in text.split(",")]
 
 
 @dataclass(frozen=True)
 class Results:
+    """A benchmark's cells, or a selection of them, with its spec and its metrics."""
+
     store: Store
     spec: dict[str, Any]
     hashes: dict[str, str]  # of each clean image's content, by the name that is listed
@@ -102,18 +104,20 @@ class Results:
 
     @classmethod
     def load(cls, folder: Path) -> "Results":
+        """Read every cell of a results folder, finished or not."""
         store = Store(folder)
         manifest, rows = store.manifest(), store.rows()
         own = {name: _own_metric(name, way, rows) for name, way in own_metrics(manifest).items()}
         return cls(store, manifest["spec"], manifest["image_sha256"], METRICS | own, rows)
 
     def metrics(self, typed: Iterable[str] = ()) -> tuple[Metric, ...]:
-        """Those that are named, or else the spec's."""
+        """Look up the metrics that the user named, or else the spec's."""
         known = self.known_metrics
         names = [words.choose(name, known, "metric", {"time": "seconds"}) for name in typed]
         return tuple(known[name] for name in names or self.spec["metrics"])
 
     def axis(self, typed: str) -> Axis:
+        """Look up an axis, or a method's parameter, by the name that the user typed."""
         parameters = {name: None for row in self.rows for name in row["settings"]}
         name = words.choose(typed, [*AXES, *parameters], "axis", _AXIS_NAMES)
         return Axis(name, name in parameters and name not in FIRST_AXES)
@@ -142,7 +146,7 @@ class Results:
         return replace(self, rows=rows)
 
     def titles(self, in_rows: Iterable[Axis] = ()) -> dict[int, str]:
-        """A heading for each column of the spec, with the settings that the rows do not show.
+        """Return each column's heading by index, with the settings that the rows do not show.
 
         Columns share a heading only if they differ in nothing but a parameter of ``in_rows``.
         """
@@ -170,7 +174,7 @@ class Results:
         return titles
 
     def columns_named(self, typed: str, titles: dict[int, str], what: str) -> list[str]:
-        """The headings that a heading, a label or a method's name stands for."""
+        """Return the headings that a typed heading, label or method's name selects."""
         typed = str(typed)
         if typed in titles.values():
             return [typed]

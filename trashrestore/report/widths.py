@@ -11,7 +11,8 @@ _PER_INCH = {"in": 1.0, "cm": 2.54, "mm": 25.4, "pt": 72.27}
 
 
 def inches(typed: object) -> float:
-    """
+    """Convert a width, named or with a unit, to inches.
+
     >>> inches("single"), inches(2), inches("12.7 cm")
     (3.5, 7.16, 5.0)
     """

@@ -31,6 +31,8 @@ class LocatedError(InputError):
 
 @dataclass(frozen=True)
 class Node:
+    """A scalar, list or mapping of a spec, with its position for error messages."""
+
     value: "str | list[Node] | list[tuple[Node, Node]]"
     is_mapping: bool
     source: str  # the file; empty for a spec in Python
@@ -39,14 +41,16 @@ class Node:
 
     @property
     def place(self) -> str:
+        """The file, if there is one, and the position in it."""
         return f"{self.source}, {self.position}" if self.source else self.position
 
     def error(self, message: str) -> LocatedError:
+        """Return an error, for the caller to raise, whose message starts with this node's place."""
         return LocatedError(f"{self.place}: {message}")
 
     @contextmanager
     def blame(self) -> Iterator[None]:
-        """Give this line to the input errors raised inside."""
+        """Prefix this node's place to the input errors raised inside, unless they have one."""
         try:
             yield
         except LocatedError:
@@ -55,22 +59,23 @@ class Node:
             raise self.error(str(error)) from error
 
     def text(self, what: str) -> str:
+        """Return a scalar's stripped text, refusing anything else. Errors call it ``what``."""
         if self.live is not None:
             raise self.error(f"{what} cannot be a {type(self.live).__name__}")
         if not isinstance(self.value, str):
-            raise self.error(
-                f"{what} must be one value, not a {'mapping' if self.is_mapping else 'list'}"
-            )
+            kind = "mapping" if self.is_mapping else "list"
+            raise self.error(f"{what} must be one value, not a {kind}")
         if not self.value.strip():
             raise self.error(f"{what} has no value")
         return self.value.strip()
 
     def read(self, what: str, parse: Callable[[str], Parsed]) -> Parsed:
+        """Parse a scalar's text, and give any error this node's place."""
         with self.blame():
             return parse(self.text(what))
 
     def items(self, what: str) -> "list[Node]":
-        """A list's members; anything else stands for a list of one."""
+        """Return a list's members, refusing none at all. Anything else stands for a list of one."""
         if self.value in ("", []) and self.live is None:
             raise self.error(f"{what} is empty")
         if isinstance(self.value, str) or self.is_mapping:
@@ -78,9 +83,11 @@ class Node:
         return [item for item in self.value if isinstance(item, Node)]
 
     def read_each(self, what: str, parse: Callable[[str], Parsed]) -> list[Parsed]:
+        """Parse each member of a list of scalars, or a lone scalar."""
         return [item.read(what, parse) for item in self.items(what)]
 
     def pairs(self, what: str) -> "list[tuple[Node, Node]]":
+        """Return a mapping's (key, value) nodes in order, and refuse anything else."""
         if not self.is_mapping:
             raise self.error(f"{what} must be written as 'key: value' pairs")
         return [pair for pair in self.value if isinstance(pair, tuple)]
@@ -88,16 +95,15 @@ class Node:
     def fields(
         self, what: str, valid: Iterable[str], aliases: Mapping[str, str] | None = None
     ) -> "dict[str, Node]":
-        """A mapping's values under their standard keys."""
+        """Return a mapping's values by their standard keys, refusing unknown or repeated keys."""
         found: dict[str, Node] = {}
         names = list(valid)
         for key, value in self.pairs(what):
             with key.blame():
                 name = choose(key.text("a key"), names, f"{what} key", aliases)
             if name in found:
-                raise key.error(
-                    f"the key {name!r} is repeated; it is first on {found[name].position}"
-                )
+                first = found[name].position
+                raise key.error(f"the key {name!r} is repeated; it is first on {first}")
             found[name] = value
         return found
 
@@ -106,32 +112,29 @@ def _literal_backslashes(text: str) -> str:
     r"""Keep ``"photos\new.png"`` a Windows path, although YAML would read ``\n`` as an escape."""
     lone = re.compile(r'(\\\\|\\"|\\u[\da-fA-F]{4}|\\x[\dA-F]{2}|\\U[\dA-F]{8})|\\')
 
-    def mend(quoted: re.Match[str]) -> str:
+    def escape(quoted: re.Match[str]) -> str:
         return quoted[0] if quoted[0][0] == "'" else lone.sub(lambda m: m[1] or "\\\\", quoted[0])
 
-    return re.sub(r"""(?<![^\s\[{,])(?:'[^'\n]*'|"(?:[^"\\\n]|\\.)*")""", mend, text)
+    return re.sub(r"""(?<![^\s\[{,])(?:'[^'\n]*'|"(?:[^"\\\n]|\\.)*")""", escape, text)
 
 
-def _touching(first: Any, second: Any) -> bool:
-    """Whether two plain scalars have only a comma between them."""
+def _adjacent(first: Any, second: Any) -> bool:
+    """Tell whether two plain scalars have only a comma between them."""
     plain = all(isinstance(n, yaml.ScalarNode) and not n.style for n in (first, second))
     return plain and bool(second.start_mark.index == first.end_mark.index + 1)
 
 
 def _continues_blur(first: Any, second: Any) -> bool:
-    """Inside brackets, YAML splits ``motion:15,30`` at its comma."""
-    scalars = all(isinstance(n, yaml.ScalarNode) for n in (first, second))
-    if not (
-        scalars
-        and _TWO_PART_BLUR.fullmatch(first.value)
-        and re.fullmatch(r"-?[\d.]+", second.value)
-    ):
+    """Tell whether two scalars are one blur: in brackets, YAML splits ``motion:15,30`` in two."""
+    if not all(isinstance(n, yaml.ScalarNode) for n in (first, second)):
         return False
-    return _touching(first, second) or first.value.lower().startswith("motion")
+    if not (_TWO_PART_BLUR.fullmatch(first.value) and re.fullmatch(r"-?[\d.]+", second.value)):
+        return False
+    return _adjacent(first, second) or first.value.lower().startswith("motion")
 
 
 def _looks_decimal(typed: str, length: int, spaced: bool) -> bool:
-    """[3,4] and [5,10] are lists; [0,5], [2,55], [1,05] and [0,5, 1,5] are decimal commas."""
+    """Detect a decimal comma, as in [0,5], [2,55], [1,05] or [0,5, 1,5]; not [3,4] or [5,10]."""
     parts = re.fullmatch(r"([0-9]{1,9}),([0-9]{1,9})( ?%|/[0-9]+)?", typed)
     if not parts:
         return False
@@ -139,8 +142,8 @@ def _looks_decimal(typed: str, length: int, spaced: bool) -> bool:
     if unit:  # a list would give each member its unit
         return True
     lopsided = whole == "0" or (len(fraction) > 1 and int(fraction) > 5 * int(whole))
-    padded = len(fraction) > 1 and fraction[0] == "0"
-    return spaced or padded or (length == 2 and lopsided and fraction[-1] != "0")
+    zero_padded = len(fraction) > 1 and fraction[0] == "0"
+    return spaced or zero_padded or (length == 2 and lopsided and fraction[-1] != "0")
 
 
 class _Builder:
@@ -167,12 +170,12 @@ class _Builder:
 
     def _sequence(self, members: list[Any], depth: int, key: str) -> list[Node]:
         nodes = [self.build(member, depth) for member in members[:1]]
-        spaced = not all(_touching(*pair) for pair in pairwise(members))
+        spaced = not all(_adjacent(*pair) for pair in pairwise(members))
         for before, member in pairwise(members):
             if _continues_blur(before, member):
                 nodes[-1] = self.at(before, f"{before.value},{member.value}")
                 continue
-            typed = f"{before.value},{member.value}" if _touching(before, member) else ""
+            typed = f"{before.value},{member.value}" if _adjacent(before, member) else ""
             if not fold(key).startswith("seed") and _looks_decimal(typed, len(members), spaced):
                 raise self.at(member).error(str(decimal_comma("a list", typed)))
             nodes.append(self.build(member, depth))
@@ -188,7 +191,7 @@ class _Builder:
                     merged += parent.pairs("what << merges")
             elif value.value == "" and _continues_blur(before, key):
                 pairs[-1] = (pairs[-1][0], self.at(key, f"{pairs[-1][1].value},{key.value}"))
-            elif value.value == "" and pairs and _touching(before, key) and key.value[:1].isdigit():
+            elif value.value == "" and pairs and _adjacent(before, key) and key.value[:1].isdigit():
                 typed = f"{pairs[-1][1].value},{key.value}"
                 raise self.at(key).error(str(decimal_comma(str(pairs[-1][0].value), typed)))
             else:
@@ -203,6 +206,7 @@ class _Builder:
 
 
 def read_document(path: Path, what: str) -> Node:
+    """Parse a YAML file into nodes, within limits on size and depth. Errors call it ``what``."""
     text = read_text(path, what, MAX_BYTES)
     # No-break spaces come with pasted text; between two letters they may belong to a file's name.
     text = re.sub(r"(?<!\w)[\xa0\u202f]|[\xa0\u202f](?!\w)", " ", text)
@@ -211,9 +215,8 @@ def read_document(path: Path, what: str) -> Node:
     try:
         depth = 0
         for event in yaml.parse(text, loader):  # composing recurses, so depth is checked first
-            depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(
-                event, yaml.CollectionEndEvent
-            )
+            depth += isinstance(event, yaml.CollectionStartEvent)
+            depth -= isinstance(event, yaml.CollectionEndEvent)
             if depth > MAX_DEPTH:
                 raise InputError(f"{what} {path} is nested past the limit of {MAX_DEPTH} levels")
         root = yaml.compose(text, loader)

@@ -11,6 +11,7 @@ from trashrestore.bench.spec.document import MAX_DEPTH, MAX_NODES, Node
 
 
 def from_objects(spec: Mapping[str, Any]) -> Node:
+    """Convert dicts, lists and scalars to nodes. Functions and arrays stay as ``live`` objects."""
     counter = itertools.count(1)
 
     def build(value: Any, position: str, depth: int) -> Node:

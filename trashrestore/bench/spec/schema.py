@@ -17,8 +17,8 @@ _TEXT = {"type": "string", "minLength": 1}
 # YAML 1.1 reads 1e-3 as text.
 _NUMBER_AS_TEXT = {"type": "string", "pattern": r"^(sqrt|√)?\(?[0-9.]+([eE][+-]?[0-9]+)?\)?$"}
 _NUMBER = {"anyOf": [{"type": "number", "minimum": 0}, _NUMBER_AS_TEXT]}
-_SHARE = {"type": "string", "pattern": r"^[0-9.]+ ?(%|/ ?255)$"}
-_TRUTH = {"type": "boolean"}
+_RELATIVE = {"type": "string", "pattern": r"^[0-9.]+ ?(%|/ ?255)$"}
+_BOOL = {"type": "boolean"}
 _BLUR = {"type": ["string", "integer"]}
 
 
@@ -33,12 +33,8 @@ _ASSUMED = _axis(
 
 
 def _object(properties: Schema, required: list[str]) -> Schema:
-    return {
-        "type": "object",
-        "properties": properties,
-        "required": required,
-        "additionalProperties": False,
-    }
+    schema = {"type": "object", "properties": properties, "required": required}
+    return schema | {"additionalProperties": False}
 
 
 def _value(rule: Parameter) -> Schema:
@@ -46,10 +42,10 @@ def _value(rule: Parameter) -> Schema:
         return {"enum": list(rule.choices)}
     if rule.kind is int:
         return {"type": "integer", "minimum": rule.low, "maximum": rule.high}
-    return _TRUTH if rule.kind is bool else _TEXT if rule.kind is str else _NUMBER
+    return _BOOL if rule.kind is bool else _TEXT if rule.kind is str else _NUMBER
 
 
-def _rules(method: Method) -> Schema:
+def _method_parameters(method: Method) -> Schema:
     known = {"method": True, "label": True, "tune": True}
     parameters = {name: _axis(_value(rule), rule.about) for name, rule in method.parameters.items()}
     return {
@@ -63,13 +59,13 @@ def _case() -> Schema:
     quality = {"anyOf": [{"type": "integer", "minimum": 1, "maximum": 100}, {"const": "none"}]}
     properties = {
         "blur": _axis(_BLUR, f"{blurs}, none, or a kernel file."),
-        "sigma": _axis({"anyOf": [_NUMBER, _SHARE]}, "The noise's std: 2.55, 1% or 2.55/255."),
+        "sigma": _axis({"anyOf": [_NUMBER, _RELATIVE]}, "The noise's std: 2.55, 1% or 2.55/255."),
         "bsnr": _axis({"type": "number"}, "The blurred signal-to-noise ratio in dB."),
         "boundary": _axis({"enum": list(BOUNDARIES)}, "Whether the blur wraps around."),
         "missing": _axis(_NUMBER, "The share of pixels lost at random."),
-        "quantise": _axis(_TRUTH, "Round and clip the observation to 8 bits."),
+        "quantise": _axis(_BOOL, "Round and clip the observation to 8 bits."),
         "photons": _axis(_NUMBER, "Poisson noise, with this many photons at white."),
-        "camera": _axis(_TRUTH, "Blur in light, then a Bayer sensor and 8-bit sRGB."),
+        "camera": _axis(_BOOL, "Blur in light, then a Bayer sensor and 8-bit sRGB."),
         "jpeg": _axis(quality, "The quality at which the camera saves."),
         "assumed": _ASSUMED,
     }
@@ -84,7 +80,7 @@ def _scoring() -> Schema:
     properties = {
         "channel": {"enum": list(CHANNELS), "description": "y scores luma alone."},
         "shave": pixels | {"description": "Pixels left out on each side."},
-        "round": _TRUTH | {"description": "Round results to 8 bits."},
+        "round": _BOOL | {"description": "Round results to 8 bits."},
         "align": pixels | {"maximum": MOST_ALIGN, "description": "Take the best shift up to this."},
     }
     return _object(properties, [])
@@ -99,6 +95,7 @@ def _metrics() -> Schema:
 
 
 def spec_schema() -> Schema:
+    """Return the draft-07 JSON Schema of a spec, with every built-in method's parameters."""
     name = {"anyOf": [{"enum": list(BUILT_IN)}, _TEXT]}
     method = {
         "type": "object",
@@ -108,7 +105,7 @@ def spec_schema() -> Schema:
             "label": _TEXT | {"description": "The column's heading."},
             "tune": _axis({"type": ["boolean", "string"]}, "true, or the parameters to search."),
         },
-        "allOf": [_rules(each) for each in BUILT_IN.values()],
+        "allOf": [_method_parameters(each) for each in BUILT_IN.values()],
     }
     files = _axis(_TEXT, "Files, folders or globs; several clean images are matched by name.")
     own = {"blurred": files, "clean": files, "psf": _BLUR, "assumed": _ASSUMED}
@@ -125,10 +122,7 @@ def spec_schema() -> Schema:
         "scoring": _scoring(),
         "methods": _axis({"anyOf": [name, method]}, "The columns of the table."),
         "seeds": _axis(seed, "Noise streams. A number is one seed, not a count."),
-        "tune": {
-            "type": "boolean",
-            "description": "Tune every method that does not say otherwise.",
-        },
+        "tune": _BOOL | {"description": "Tune every method that does not say otherwise."},
         "tune_on": _axis(_TEXT, "Tune on these images, in place of the reported ones."),
         "tuned": _TEXT | {"description": "A tuned.csv to replay in place of searching."},
         "data_range": _NUMBER | {"description": "White, in the images of more than 8 bits."},

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from trashrestore.bench.store.lock import LEASE, LOCK, holding
+from trashrestore.bench.store.lock import LEASE, LOCK, locked
 from trashrestore.bench.store.pictures import Pictures
 from trashrestore.bench.store.replay import tuned_text, with_stored
 from trashrestore.bench.store.rows import Row, join, tabulated
@@ -19,11 +19,11 @@ from trashrestore.io.tabular import csv_text, json_text
 
 FORMAT, FORMAT_VERSION = "trashrestore-results", 2
 MANIFEST = "provenance.json"
-_LITTER = {LOCK, LEASE, *LITTER}
+_IGNORED = {LOCK, LEASE, *LITTER}
 
 
 def _read_json(path: Path) -> dict[str, Any] | None:
-    """None for a file that is missing or damaged, as a power cut can leave one."""
+    """Read a JSON object; None if the file is missing or damaged, as after a power cut."""
     try:
         content = json.loads(path.read_bytes())
     except (FileNotFoundError, NotADirectoryError, IsADirectoryError, ValueError):
@@ -32,15 +32,18 @@ def _read_json(path: Path) -> dict[str, Any] | None:
 
 
 def is_results_folder(folder: Path) -> bool:
+    """Tell whether a folder has the lock file and the manifest that a benchmark leaves."""
     return os.path.exists(folder / LOCK) and os.path.exists(folder / MANIFEST)
 
 
 def own_metrics(manifest: dict[str, Any]) -> dict[str, str]:
-    """Each metric of the user's own, with the direction that is better."""
+    """Return each metric of the user's own, with the direction that is better."""
     return {name: each["better"] for name, each in manifest["spec"].get("own_metrics", {}).items()}
 
 
 class Store:
+    """A results folder: its manifest, its cells' records and pictures, and their summaries."""
+
     def __init__(self, folder: Path) -> None:
         self.folder = resolved(folder)
         check_link(self.folder, "the results folder")
@@ -69,39 +72,41 @@ class Store:
         return self.folder / kind / key[:2] / f"{key}{suffix}"
 
     def record(self, key: str) -> Row | None:
+        """Read a cell's record, whether it succeeded or failed; None if it is absent or damaged."""
         record = _read_json(self._path("cells", key, ".json"))
         return record if record and record.get("status") in ("ok", "failed") else None
 
     def finished(self, key: str, full: bool = False) -> bool:
-        """Whether the cell can be reused; ``full``, by a run that keeps whole results."""
+        """Tell whether a cell can be reused; with ``full``, by a run that keeps whole results."""
         record = self.record(key) or {}
         whole = not full or self.picture(key, "restored", full).exists()
         return record.get("status") == "ok" and not record.get("changed_files") and whole
 
     def save_record(self, key: str, record: Row) -> None:
+        """Write a cell's record alone, and leave its pictures as they are."""
         write_file(self._path("cells", key, ".json"), json_text(record))
 
     def picture(self, key: str, name: str, full: bool = False) -> Path:
-        """``restored`` under a cell's key; ``clean`` and ``degraded`` under its problem's."""
+        """Return the path of a cell's ``restored``, or of a problem's ``clean`` or ``degraded``."""
         return self._path("full" if full else "pictures", key, f"-{name}.png")
 
     def has_inputs(self, problem: str, full: bool) -> bool:
+        """Tell whether a problem's observation is stored as a preview and, with ``full``, whole."""
         return all(self.picture(problem, "degraded", size).exists() for size in {False, full})
 
     def save_cell(self, key: str, problem: str, record: Row, pictures: Pictures) -> None:
+        """Write a cell's pictures, any of its problem's, and then its record."""
         for (name, full), content in pictures.items():
             write_file(self.picture(key if name == "restored" else problem, name, full), content)
         self.save_record(key, record)  # last: a record says that the cell is whole
 
     def manifest(self) -> dict[str, Any]:
+        """Read the manifest. Refuse a folder that has none, or whose format is too new."""
         content = _read_json(self.folder / MANIFEST)
         if not content or content.get("format") != FORMAT:
-            state = (
-                "holds no readable results of restore bench"
-                if self.folder.exists()
-                else "does not exist"
-            )
-            raise InputError(f"{self.folder} {state}")
+            if not self.folder.exists():
+                raise InputError(f"{self.folder} does not exist")
+            raise InputError(f"{self.folder} holds no readable results of restore bench")
         if content.get("format_version") not in range(1, FORMAT_VERSION + 1):
             raise InputError(
                 f"{self.folder} has format version {content.get('format_version')}, and this "
@@ -110,37 +115,39 @@ class Store:
         return content
 
     def save_manifest(self, content: dict[str, Any]) -> None:
+        """Write the manifest, stamped with the format and its version."""
         stamped = {"format": FORMAT, "format_version": FORMAT_VERSION} | content
         write_file(self.folder / MANIFEST, json_text(stamped))
 
     def check_ours(self) -> None:
+        """Refuse a path that is a file, or a folder that holds files but no readable results."""
         if self.folder.exists() and not self.folder.is_dir():
             raise InputError(f"{self.folder} is a file, not a folder for results")
         names = os.listdir(self.folder) if self.folder.exists() else []
         if MANIFEST in names:
             self.manifest()
-        elif any(name not in _LITTER and not name.endswith(PARTIAL) for name in names):
+        elif any(name not in _IGNORED and not name.endswith(PARTIAL) for name in names):
             raise InputError(
                 f"{self.folder} holds other files and is left alone; choose another --out"
             )
 
     @contextmanager
     def writing(self) -> Iterator[None]:
+        """Check, create and lock the folder for a block, and remove half-written files first."""
         self.check_ours()
         self.folder.mkdir(parents=True, exist_ok=True)
-        with holding(self.folder):
+        with locked(self.folder):
             for leftover in self.folder.rglob(f".*{PARTIAL}"):
                 leftover.unlink(missing_ok=True)
             yield
 
     def save_import(self, key: str, column: Row, cells: dict[str, str]) -> None:
-        """A column of results made elsewhere; ``cells`` maps problems' keys to cells' keys."""
-        write_file(
-            self.folder / "imports" / f"{key}.json", json_text({"column": column, "cells": cells})
-        )
+        """Write a column of results made elsewhere; ``cells`` maps problems' keys to cells'."""
+        content = json_text({"column": column, "cells": cells})
+        write_file(self.folder / "imports" / f"{key}.json", content)
 
     def rows(self) -> list[Row]:
-        """A row for each cell of the latest spec, then the imported ones; finished or not."""
+        """Return a row for each cell of the latest spec, then the imported; finished or not."""
         manifest = self.manifest()
         try:
             columns, problems = list(manifest["columns"]), manifest["problems"]

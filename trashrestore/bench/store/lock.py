@@ -1,13 +1,12 @@
 """Keeping two runs out of one folder, on file systems with ``flock`` and without."""
 
-import contextlib
 import os
 import socket
 import sys
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 
 from trashrestore.errors import InputError
@@ -23,7 +22,7 @@ def _in_use(folder: Path, more: str = "") -> InputError:
 
 
 def _has_flock(path: Path) -> bool:
-    """Lustre and NFS may be mounted without it, and each refuses with its own error."""
+    """Test for ``flock``. Lustre and NFS may be mounted without it, each with its own error."""
     if sys.platform == "win32":
         return True
     import fcntl
@@ -40,7 +39,7 @@ def _has_flock(path: Path) -> bool:
 
 @contextmanager
 def _system_lock(folder: Path) -> Iterator[None]:
-    """The system releases it however the process ends."""
+    """Hold an operating-system lock, which is released however the process ends."""
     import filelock
 
     lock = filelock.FileLock(folder / LOCK, timeout=0)
@@ -54,12 +53,12 @@ def _system_lock(folder: Path) -> Iterator[None]:
         lock.release()
 
 
-def _abandoned(lease: Path) -> bool:
-    """Its process is gone from this host, or has not renewed it from another."""
+def _is_stale(lease: Path) -> bool:
+    """Tell whether a lease's process is gone from this host, or has let it expire on another."""
     try:
         host, _, process = lease.read_text(errors="replace").rpartition(" ")
         if host == socket.gethostname() and process.isdecimal():
-            with contextlib.suppress(PermissionError):  # another user's, and so alive
+            with suppress(PermissionError):  # another user's, and so alive
                 os.kill(int(process), 0)
             return False
         return time.time() - lease.stat().st_mtime > _EXPIRY
@@ -70,7 +69,7 @@ def _abandoned(lease: Path) -> bool:
 @contextmanager
 def _lease(folder: Path) -> Iterator[None]:
     lease, ended = folder / LEASE, threading.Event()
-    if lease.exists() and _abandoned(lease):
+    if lease.exists() and _is_stale(lease):
         lease.unlink(missing_ok=True)
     try:
         with lease.open("x") as file:
@@ -80,7 +79,7 @@ def _lease(folder: Path) -> Iterator[None]:
 
     def renew() -> None:
         while not ended.wait(_RENEWAL):
-            with contextlib.suppress(OSError):
+            with suppress(OSError):
                 os.utime(lease)
 
     threading.Thread(target=renew, daemon=True).start()
@@ -91,7 +90,6 @@ def _lease(folder: Path) -> Iterator[None]:
         lease.unlink(missing_ok=True)
 
 
-@contextmanager
-def holding(folder: Path) -> Iterator[None]:
-    with _system_lock(folder) if _has_flock(folder / LOCK) else _lease(folder):
-        yield
+def locked(folder: Path) -> AbstractContextManager[None]:
+    """Return a context that holds the folder for this run, or refuses if another run has it."""
+    return _system_lock(folder) if _has_flock(folder / LOCK) else _lease(folder)

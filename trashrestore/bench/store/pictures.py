@@ -14,6 +14,7 @@ Pictures = dict[tuple[str, bool], bytes]  # by name, and by whether it is at ful
 
 
 def keeps_full(keep: str) -> bool:
+    """Tell whether a ``--keep`` value asks for whole pictures, and refuse an unknown one."""
     return words.choose(keep, ("previews", "full"), "choice for keep") == "full"
 
 
@@ -29,5 +30,6 @@ def _centre(image: Array) -> Array:
 
 
 def encode(images: Mapping[str, Array], full: bool) -> Pictures:
+    """Encode each image's central preview as a PNG and, with ``full``, the whole image too."""
     previews = {(name, False): _png(_centre(image)) for name, image in images.items()}
     return previews | {(name, True): _png(image) for name, image in images.items() if full}

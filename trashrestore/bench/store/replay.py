@@ -12,24 +12,24 @@ from trashrestore.errors import InputError, one_line
 from trashrestore.io.files import read_text
 from trashrestore.io.tabular import csv_text, unguard
 
-_WHERE = ("image", "blur", "sigma", "boundary", "missing", "seed", "method")
+_CELL_FIELDS = ("image", "blur", "sigma", "boundary", "missing", "seed", "method")
 _NUMBERS = ("sigma", "missing")
 _MAX_BYTES = 64 * 2**20
 Examples = tuple[str, ...]  # the images of ``tune_on``, sorted; none for a search against the truth
 Searches = dict[Examples, dict[str, dict[str, object]]]  # then by ``tuned_key``
 
 
-def _place(row: Mapping[str, Any]) -> list[object]:
+def _cell_fields(row: Mapping[str, Any]) -> list[object]:
     return [
         "" if row[key] in (None, "") else f"{float(row[key]):.6g}" if key in _NUMBERS else row[key]
-        for key in _WHERE
+        for key in _CELL_FIELDS
     ]
 
 
 def tuned_key(row: Row, names: Iterable[str]) -> str:
-    """A stored search is replayed for the same cell, protocol, settings and searched parameters."""
-    place = list(map(str, _place(row)))
-    return json.dumps([place, departures(row), row["settings"], sorted(names)], sort_keys=True)
+    """Return what identifies a search: its cell, protocol, settings and searched parameters."""
+    cell = list(map(str, _cell_fields(row)))
+    return json.dumps([cell, departures(row), row["settings"], sorted(names)], sort_keys=True)
 
 
 def tuned_text(rows: list[Row]) -> str:
@@ -41,14 +41,14 @@ def tuned_text(rows: list[Row]) -> str:
     optional = {name: values for name, values in optional.items() if any(values)}
     lines = [
         [
-            *_place(row),
+            *_cell_fields(row),
             json.dumps(row["settings"]),
             json.dumps({name: row["params"][name] for name in row["tune"]}),
             *(json.dumps(values[index]) for values in optional.values()),
         ]
         for index, row in enumerate(rows)
     ]
-    return csv_text([*_WHERE, "settings", "found", *optional], lines)
+    return csv_text([*_CELL_FIELDS, "settings", "found", *optional], lines)
 
 
 def _examples(row: Row) -> Examples:
@@ -57,13 +57,12 @@ def _examples(row: Row) -> Examples:
 
 def _read_rows(path: Path) -> list[Row]:
     """Return each line with the fields that :func:`tuned_text` needs."""
-    reader = csv.DictReader(
-        io.StringIO(read_text(path, "the file of tuned parameters", _MAX_BYTES))
-    )
+    text = read_text(path, "the file of tuned parameters", _MAX_BYTES)
+    reader = csv.DictReader(io.StringIO(text))
     rows = []
     try:
         for line in reader:
-            row: Row = {key: unguard(line[key]) for key in _WHERE}
+            row: Row = {key: unguard(line[key]) for key in _CELL_FIELDS}
             row |= PAPERS_PROTOCOL | json.loads(line.get("protocol") or "{}")
             row["settings"] = json.loads(line["settings"])
             row["params"] = row["tune"] = dict(json.loads(line["found"]))

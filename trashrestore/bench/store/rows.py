@@ -31,7 +31,7 @@ RESERVED = (
 
 
 def departures(row: Row) -> Row:
-    """The fields in which a problem's protocol is not the paper's."""
+    """Return the fields in which a problem's protocol is not the paper's."""
     return {key: row[key] for key, usual in PAPERS_PROTOCOL.items() if row[key] != usual}
 
 
@@ -40,27 +40,27 @@ def _number(value: Any) -> float:
 
 
 def join(problem: Row, column: Row, record: Row, own_metrics: list[str]) -> Row:
-    unrecorded = PAPERS_PROTOCOL | {
+    """Merge a cell's record with its problem and column, filling in what older formats lack."""
+    defaults = PAPERS_PROTOCOL | {
         "data_range": None, "data_range_from": "", "dataset": set_of(problem["image"]),
         "shape": None, "blind": False, "is_trained": False,
     }  # fmt: skip
     blank = {"params": column["settings"], "stopped": "", "error": "", "changed_files": []}
-    figures = {name: _number(record.get(name)) for name in (*FIGURES, "estimated_sigma")}
-    figures |= {name: _number(record.get(name)) for name in BLIND_FIGURES}
-    figures |= {name: _number(record.get("metrics", {}).get(name)) for name in own_metrics}
-    users = record.get("stopped") in ("returned", "imported")
+    scores = {n: _number(record.get(n)) for n in (*FIGURES, "estimated_sigma", *BLIND_FIGURES)}
+    scores |= {name: _number(record.get("metrics", {}).get(name)) for name in own_metrics}
+    is_users = record.get("stopped") in ("returned", "imported")
     derived = {
         "problem": problem["key"],
         "tuned": bool(column["tuned_on"]),
         # The first release, which recorded no files, left clipping to the method.
-        "clipped": "files" in column or not (users or column["method"] == "split-bregman"),
+        "clipped": "files" in column or not (is_users or column["method"] == "split-bregman"),
         "history": list(map(_number, record["history"])) if "history" in record else None,
     }
-    return unrecorded | problem | column | blank | record | figures | derived
+    return defaults | problem | column | blank | record | scores | derived
 
 
 def tabulated(rows: list[Row], own_metrics: list[str]) -> tuple[list[str], list[list[object]]]:
-    """The header and the lines of results.csv."""
+    """Return the header and the lines of results.csv."""
 
     def shown(row: Row, name: str) -> object:
         if name == "iterations" and not math.isnan(row[name]):

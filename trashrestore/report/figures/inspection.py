@@ -13,7 +13,7 @@ _SIDE = 320  # pixels of the picture, at the least
 _GAMMA = 0.6  # brings out a kernel's faint parts
 
 
-def _range(crop: Array) -> tuple[float, float]:
+def _display_range(crop: Array) -> tuple[float, float]:
     if crop.dtype == np.uint8:
         return 0, white_level(crop)
     finite = crop[np.isfinite(crop)]
@@ -23,35 +23,32 @@ def _range(crop: Array) -> tuple[float, float]:
 
 def _square(kernel: Array) -> Array:
     side = max(kernel.shape) + 4
-    return np.pad(
-        kernel, [(side // 2 - n // 2, (side - 1) // 2 - (n - 1) // 2) for n in kernel.shape]
-    )
+    margins = [(side // 2 - n // 2, (side - 1) // 2 - (n - 1) // 2) for n in kernel.shape]
+    return np.pad(kernel, margins)
 
 
 @styled
 def save_inspection(before: Array, after: Array, kernel: Array, title: str, path: Path) -> None:
+    """Write a figure of the kernel, and of the most detailed crop before and after deblurring."""
     before, after = (split_alpha(pixels, "the picture")[0] for pixels in (before, after))
     kernel = np.atleast_3d(kernel).mean(axis=2)
     side = min(max(_SIDE, 4 * max(kernel.shape)), *before.shape[:2])
     step = max(side // 32, 1)
     thumbnail = np.nan_to_num(before[::step, ::step].astype(np.float64), posinf=0, neginf=0)
-    busiest = Box.busiest(thumbnail, (max(side // step, 1),) * 2)
-    top, left = (
-        min(step * at, length - side)
-        for at, length in zip((busiest.top, busiest.left), before.shape, strict=False)
-    )
+    found = Box.most_detailed(thumbnail, (max(side // step, 1),) * 2)
+    top = min(step * found.top, before.shape[0] - side)
+    left = min(step * found.left, before.shape[1] - side)
     box = Box(left, top, side, side)
-    low, high = _range(box.crop(before))
+    low, high = _display_range(box.crop(before))
+    before, after = ((box.crop(pixels) - float(low)) / (high - low) for pixels in (before, after))
+    brightened = _square(np.maximum(kernel, 0) / kernel.max()) ** _GAMMA
     panels = {
-        f"Kernel, {kernel.shape[1]}×{kernel.shape[0]} pixels": (
-            _square(np.maximum(kernel, 0) / kernel.max()) ** _GAMMA
-        ),
-        f"Before, {side}×{side} from ({left}, {top})": (box.crop(before) - float(low))
-        / (high - low),
-        "After": (box.crop(after) - float(low)) / (high - low),
+        f"Kernel, {kernel.shape[1]}×{kernel.shape[0]} pixels": brightened,
+        f"Before, {side}×{side} from ({left}, {top})": before,
+        "After": after,
     }
     sheet = Sheet().about(title)
-    figure = sheet.for_plots(sheet.width / 3 + 0.2)
+    figure = sheet.new_figure(sheet.width / 3 + 0.2)
     for axes, (name, pixels) in zip(figure.subplots(1, 3), panels.items(), strict=True):
         shown = np.nan_to_num(pixels).clip(0, 1)
         axes.imshow(shown, "gray", vmin=0, vmax=1, interpolation="none")

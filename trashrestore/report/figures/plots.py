@@ -13,56 +13,62 @@ from matplotlib.figure import Figure
 
 from trashrestore.base.aliases import Array, Value
 from trashrestore.report.axes import show
-from trashrestore.report.figures.sheet import LETTER, LINE, Sheet, plain, styled, wrapped
+from trashrestore.report.figures.sheet import (
+    CHAR_WIDTH,
+    LINE_HEIGHT,
+    Sheet,
+    escape,
+    styled,
+    wrapped,
+)
 from trashrestore.report.results import Metric
 
 _MARKERS = "osD^vP*X<>"
 _DASHES = ("-", "--", "-.", (0, (5, 1, 1, 1, 1, 1)))  # lines stay apart in grey print
 _SYMBOLS = {"lam": "λ", "nu": "ν", "rho": "ρ", "mu": "μ", "gamma": "γ", "tau": "τ"}
-_KEY = 0.35  # inches beside a name in a legend
+_HANDLE = 0.35  # inches beside a name in a legend
 _BEST = "The star is the best against the clean image, and so is tuned."
 
 
 def _with_legend(sheet: Sheet, names: Sequence[str]) -> tuple[Axes, Any]:
-    """Axes, and a function that sets their lines' names under them, where they hide nothing."""
+    """Return new axes, and a function that puts a legend under them, where it hides nothing."""
     room = sheet.width - 0.5  # beside the y axis
-    columns = max(int(room // (_KEY + LETTER * min(max(map(len, names)), 30))), 1)
-    labels = [wrapped(name[:100], room / min(columns, len(names)) - _KEY) for name in names]
-    legend = math.ceil(len(names) / columns) * (max(map(len, labels)) + 0.15) * LINE
+    columns = max(int(room // (_HANDLE + CHAR_WIDTH * min(max(map(len, names)), 30))), 1)
+    labels = [wrapped(name[:100], room / min(columns, len(names)) - _HANDLE) for name in names]
+    legend = math.ceil(len(names) / columns) * (max(map(len, labels)) + 0.15) * LINE_HEIGHT
     plot = min(0.68 * sheet.width, 3.2)
-    axes, under = sheet.for_plots(plot + legend).subplots(2, height_ratios=[plot - 0.5, legend])
+    axes, under = sheet.new_figure(plot + legend).subplots(2, height_ratios=[plot - 0.5, legend])
     axes.grid(alpha=0.3)
     under.set_axis_off()
 
-    def name(marks: list[Any]) -> None:
+    def add_legend(lines: list[Any]) -> None:
         texts = ["\n".join(label) for label in labels]
         style = {"frameon": False, "borderaxespad": 0, "borderpad": 0, "columnspacing": 1}
-        under.legend(marks, texts, loc="upper center", ncols=columns, **style).set_in_layout(False)
+        under.legend(lines, texts, loc="upper center", ncols=columns, **style).set_in_layout(False)
 
-    return axes, name
+    return axes, add_legend
 
 
-def _tick_plainly(axis: Axis, most: int) -> None:
-    """A few round numbers on a logarithmic axis. Matplotlib's own crowd a short one."""
+def _set_log_ticks(axis: Axis, limit: int) -> None:
+    """Tick a logarithmic axis at a few round numbers. Matplotlib's own crowd a short one."""
     low, high = axis.get_view_interval()
     powers = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
-    ticks = [t for t in ticker.MaxNLocator(most - 1).tick_values(low, high) if low <= t <= high]
+    ticks = [t for t in ticker.MaxNLocator(limit - 1).tick_values(low, high) if low <= t <= high]
     for steps in ((1, 2, 5), (1, 3), (1,)) if high > 6 * low else ():
-        ticks = [
-            t for power in powers for step in steps if low <= (t := step * 10.0**power) <= high
-        ]
-        if len(ticks) <= most:
+        ticks = [t for p in powers for step in steps if low <= (t := step * 10.0**p) <= high]
+        if len(ticks) <= limit:
             break
-    ticks = ticks[:: math.ceil(len(ticks) / most) or 1]
+    ticks = ticks[:: math.ceil(len(ticks) / limit) or 1]
     axis.set_ticks(ticks, [f"{tick:g}" for tick in ticks])
     axis.set_minor_locator(ticker.NullLocator())
 
 
 @styled
 def decay(series: Mapping[str, tuple[Array, Array]], sheet: Sheet) -> Figure:
-    axes, name = _with_legend(sheet, list(series))
+    """Plot each named series of (rank in percent, coefficient magnitude) on a log scale."""
+    axes, add_legend = _with_legend(sheet, list(series))
     styles = zip(series.values(), itertools.cycle(_DASHES))
-    name([axes.plot(x, y, linestyle=dashes)[0] for (x, y), dashes in styles])
+    add_legend([axes.plot(x, y, linestyle=dashes)[0] for (x, y), dashes in styles])
     axes.set(xlabel="rank (%)", ylabel="magnitude", yscale="log")
     return _figure(axes)
 
@@ -74,18 +80,18 @@ def _figure(axes: Axes) -> Figure:
 
 @styled
 def convergence(runs: Mapping[str, tuple[Sequence[float], float]], sheet: Sheet) -> Figure:
-    """Each method's PSNR by iteration, and that of its result. One with no iterates is a level."""
+    """Plot each method's (PSNR by iteration, final PSNR). One with no iterates is a flat line."""
     names = [name if scores else f"{name} (result)" for name, (scores, _) in runs.items()]
-    axes, name = _with_legend(sheet, names)
-    marks = []
+    axes, add_legend = _with_legend(sheet, names)
+    handles = []
     for index, (scores, final) in enumerate(runs.values()):
         style: Any = {"color": f"C{index}", "linestyle": _DASHES[index % len(_DASHES)]}
         if scores:
             steps = np.arange(1, len(scores) + 1)
-            marks += axes.plot(steps, scores, marker="o" * (len(scores) < 5), **style)
+            handles += axes.plot(steps, scores, marker="o" * (len(scores) < 5), **style)
         else:
-            marks.append(axes.axhline(final, **style | {"linestyle": ":"}))
-    name(marks)
+            handles.append(axes.axhline(final, **style | {"linestyle": ":"}))
+    add_legend(handles)
     axes.set(xlabel="iteration", ylabel="PSNR (dB)")
     axes.xaxis.set_major_locator(ticker.MaxNLocator("auto", integer=True))
     finals = [final for _, final in runs.values() if math.isfinite(final)]
@@ -96,13 +102,13 @@ def convergence(runs: Mapping[str, tuple[Sequence[float], float]], sheet: Sheet)
 
 
 def in_order(values: list[Any]) -> list[Value]:
-    """Each once; numbers rising, and anything else as it came."""
+    """Return the distinct values, sorted if all are numbers and otherwise in their own order."""
     numbers = all(isinstance(value, int | float) for value in values)
     return sorted(set(values)) if numbers else list(dict.fromkeys(values))
 
 
 def _short(value: Value) -> str:
-    return f"{value:.3g}" if isinstance(value, float) else plain(show(value))
+    return f"{value:.3g}" if isinstance(value, float) else escape(show(value))
 
 
 def _one_parameter(axes: Axes, values: list[Any], scores: Array, best: int) -> None:
@@ -115,20 +121,17 @@ def _one_parameter(axes: Axes, values: list[Any], scores: Array, best: int) -> N
         axes.set_xticks(places, map(_short, values))
     elif 0 < 6 * min(values) < max(values):
         axes.set_xscale("log")
-        _tick_plainly(axes.xaxis, 5)
+        _set_log_ticks(axes.xaxis, 5)
     else:
         whole = all(isinstance(value, int) for value in values)
         axes.xaxis.set_major_locator(ticker.MaxNLocator(4, integer=whole))
 
 
-def _two_parameters(
-    axes: Axes, across: list[Value], up: list[Value], scores: Array, best: int
-) -> None:
-    _figure(axes).colorbar(
-        axes.imshow(scores.T, origin="lower", aspect="auto", interpolation="none")
-    )
+def _two_parameters(axes: Axes, xs: list[Value], ys: list[Value], scores: Array, best: int) -> None:
+    heat_map = axes.imshow(scores.T, origin="lower", aspect="auto", interpolation="none")
+    _figure(axes).colorbar(heat_map)
     axes.plot(*np.unravel_index(best, scores.shape), "r*", markersize=9)
-    for axis, values in ((axes.xaxis, across), (axes.yaxis, up)):
+    for axis, values in ((axes.xaxis, xs), (axes.yaxis, ys)):
         step = math.ceil(len(values) / 10)
         axis.set_ticks(range(0, len(values), step), map(_short, values[::step]))
     axes.tick_params("x", labelrotation=90)
@@ -138,20 +141,21 @@ def _two_parameters(
 def sweep(
     values: Mapping[str, list[Value]], scores: Mapping[Metric, Array], sheet: Sheet
 ) -> Figure:
-    """Each array of scores has an axis for each of the one or two parameters."""
+    """Plot each metric over one or two parameters. Its array has an axis for each parameter."""
     columns = min(max(int(sheet.width // 3), 1), len(scores))
-    bands = math.ceil(len(scores) / columns)
+    rows = math.ceil(len(scores) / columns)
     sheet = sheet.about("", *sheet.notes, _BEST)
-    figure = sheet.for_plots(bands * (1.3 + 0.55 * len(values)))
-    names, axes_values = [plain(_SYMBOLS.get(name, name)) for name in values], list(values.values())
+    figure = sheet.new_figure(rows * (1.3 + 0.55 * len(values)))
+    names = [escape(_SYMBOLS.get(name, name)) for name in values]
+    axes_values = list(values.values())
     for index, (metric, table) in enumerate(scores.items(), 1):
-        axes = figure.add_subplot(bands, columns, index)
+        axes = figure.add_subplot(rows, columns, index)
         best = int(np.nan_to_num(metric.sign * table, nan=-np.inf).argmax())
         if len(values) == 1:
             _one_parameter(axes, axes_values[0], table, best)
         else:
             _two_parameters(axes, axes_values[0], axes_values[1], table, best)
-        title = plain(metric.title)
+        title = escape(metric.title)
         axes.set(xlabel=names[0], ylabel=[*names, title][1])
         axes.set_title(f"{title}, best {table.flat[best]:.{metric.digits}f}")
     return figure
@@ -161,13 +165,13 @@ def sweep(
 def quality_against_time(
     points: Mapping[str, tuple[float, float]], sheet: Sheet, x_label: str = "mean seconds"
 ) -> Figure:
-    """``points`` maps a method to (time, PSNR)."""
-    axes, name = _with_legend(sheet, list(points))
-    marks = []
+    """Plot each method's (time, PSNR) as a point, on a logarithmic time axis."""
+    axes, add_legend = _with_legend(sheet, list(points))
+    handles = []
     for index, (time, quality) in enumerate(points.values()):
         marker = _MARKERS[(index + index // 10) % len(_MARKERS)]
-        marks.append(axes.scatter(max(time, 1e-6), quality, s=30, marker=marker))
-    name(marks)
+        handles.append(axes.scatter(max(time, 1e-6), quality, s=30, marker=marker))
+    add_legend(handles)
     axes.set(xscale="log", xlabel=x_label, ylabel="mean PSNR (dB)")
-    _tick_plainly(axes.xaxis, round(1.4 * sheet.width))
+    _set_log_ticks(axes.xaxis, round(1.4 * sheet.width))
     return _figure(axes)

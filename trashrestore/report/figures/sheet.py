@@ -1,4 +1,4 @@
-"""What every figure shares: its width in print, its type, the text under it, and saving it."""
+"""What every figure shares: its width in print, its fonts, its footer, and saving it."""
 
 import io
 import textwrap
@@ -16,9 +16,9 @@ from trashrestore.report.widths import WIDTHS
 
 SUFFIXES = (".png", ".pdf", ".svg")
 DPI = 300
-SMALL = 7  # points
-LINE = 1.35 * SMALL / 72  # inches
-LETTER = 0.58 * SMALL / 72
+SMALL = 7  # font size, in points
+LINE_HEIGHT = 1.35 * SMALL / 72  # inches
+CHAR_WIDTH = 0.58 * SMALL / 72  # inches
 _STYLE: Any = {
     "pdf.fonttype": 42,  # journals refuse the default, Type 3
     "font.size": 8, "axes.titlesize": 8, "legend.fontsize": SMALL, "xtick.labelsize": SMALL,
@@ -30,23 +30,28 @@ _STYLE: Any = {
 styled = matplotlib.rc_context(_STYLE)  # a decorator
 
 
-def plain(text: str) -> str:
+def escape(text: str) -> str:
+    """Escape text so that Matplotlib draws it literally."""
     text = text.encode(errors="backslashreplace").decode()  # a file's name may not be Unicode
     return text.replace("$", r"\$")  # a pair of them would start mathematics
 
 
 def wrapped(text: str, inches: float) -> list[str]:
-    letters = max(int(inches / LETTER), 8)
-    return [plain(line) for part in text.split("\n") for line in textwrap.wrap(part, letters)]
+    """Break text into escaped lines that fit a width in the small font."""
+    letters = max(int(inches / CHAR_WIDTH), 8)
+    return [escape(line) for part in text.split("\n") for line in textwrap.wrap(part, letters)]
 
 
 @dataclass(frozen=True)
 class Sheet:
+    """A figure's width in print, and the title and notes of its footer."""
+
     width: float = WIDTHS["double"]  # inches
     title: str | None = None  # the user's, in place of ours
     notes: tuple[str, ...] = ()
 
     def about(self, title: str, *notes: str) -> "Sheet":
+        """Return a copy with these notes, and with this title unless it has one already."""
         return replace(self, title=title if self.title is None else self.title, notes=notes)
 
     @property
@@ -57,30 +62,27 @@ class Sheet:
 
     @property
     def footer_height(self) -> float:
-        return (len(self._footer) + 0.3) * LINE if self._footer else 0
+        """The room that the footer needs, in inches."""
+        return (len(self._footer) + 0.3) * LINE_HEIGHT if self._footer else 0
 
-    def sign(self, figure: Figure) -> Figure:
-        figure.text(
-            0.5,
-            0.02 / figure.get_figheight(),
-            "\n".join(self._footer),
-            size=SMALL,
-            ha="center",
-            va="bottom",
-        )
+    def add_footer(self, figure: Figure) -> Figure:
+        """Draw the title and the notes at the foot of a figure, and return it."""
+        text, bottom = "\n".join(self._footer), 0.02 / figure.get_figheight()
+        figure.text(0.5, bottom, text, size=SMALL, ha="center", va="bottom")
         return figure
 
-    def for_plots(self, height: float) -> Figure:
-        """``height`` is in inches, without the footer."""
+    def new_figure(self, height: float) -> Figure:
+        """Return an empty figure with ``height`` inches for plots above its footer."""
         whole = height + self.footer_height
         figure = Figure((self.width, whole), DPI)
         rect = (0, self.footer_height / whole, 1, height / whole)
         figure.set_layout_engine("constrained", rect=rect)
-        return self.sign(figure)
+        return self.add_footer(figure)
 
 
 @styled
 def render(figure: Figure, kind: str) -> bytes:
+    """Return a figure as the bytes of a file of this ``kind``: png, pdf or svg."""
     buffer = io.BytesIO()
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # a name may lack glyphs
         figure.savefig(buffer, format=kind, dpi=figure.dpi)
@@ -88,4 +90,5 @@ def render(figure: Figure, kind: str) -> bytes:
 
 
 def save(figure: Figure, path: Path) -> None:
+    """Write a figure atomically, in the format that the path's suffix names."""
     write_file(path, render(figure, path.suffix[1:].lower()))

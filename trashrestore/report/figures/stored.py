@@ -22,15 +22,7 @@ from trashrestore.report import notes
 from trashrestore.report.axes import case_name, image_name, observation_name
 from trashrestore.report.figures import panels, plots
 from trashrestore.report.figures.sheet import SUFFIXES, Sheet, save
-from trashrestore.report.results import (
-    Conditions,
-    Results,
-    Texts,
-    as_list,
-    marked_title,
-    mean,
-    means_by_seed,
-)
+from trashrestore.report.results import Conditions, Results, Texts, as_list, marked_title, mean
 from trashrestore.report.widths import inches
 
 KINDS = ("compare", "convergence", "sweep")
@@ -38,24 +30,18 @@ _KEEP = "run the same bench again with --keep full"
 
 
 def _one_observation(results: Results, methods: list[str]) -> dict[str, Row]:
-    """The finished cells of the first observation, by their titles."""
-    first, count = results.rows[0], len({observation_name(row) for row in results.rows})
-    titles = results.titles()
-    rows = {
-        titles[row["column"]]: row
-        for row in results.rows
-        if observation_name(row) == observation_name(first)
-    }
-    wanted = [
-        title for typed in methods for title in results.columns_named(typed, titles, "method")
-    ]
+    """Return the finished cells of the first observation, by their titles."""
+    name, titles = observation_name(results.rows[0]), results.titles()
+    count = len({observation_name(row) for row in results.rows})
+    rows = {titles[row["column"]]: row for row in results.rows if observation_name(row) == name}
+    wanted = [t for typed in methods for t in results.columns_named(typed, titles, "method")]
     finished = {t: rows[t] for t in wanted or rows if rows[t]["status"] == "ok"}
     if not finished:
-        raise InputError(f"no chosen method has a result for {observation_name(first)}")
+        raise InputError(f"no chosen method has a result for {name}")
     if count > 1:
-        warn(f"drew {observation_name(first)}, the first of {count}; IMAGE and --where choose")
+        warn(f"drew {name}, the first of {count}; IMAGE and --where choose")
     if absent := [title for title in wanted or rows if title not in finished]:
-        warn(f"left out {words.first_few(absent)}, with no result for {observation_name(first)}")
+        warn(f"left out {words.first_few(absent)}, with no result for {name}")
     return finished
 
 
@@ -100,7 +86,7 @@ def _varied(rows: list[Row]) -> list[str]:
 
 
 def _sweep(results: Results, methods: list[str], params: list[str], sheet: Sheet) -> Figure:
-    """Means over all the selected observations."""
+    """Plot one method's grid of parameters, with means over all the selected observations."""
     titles, by_method = results.titles(), defaultdict(list)
     wanted = {t for typed in methods for t in results.columns_named(typed, titles, "method")}
     for row in results.rows:
@@ -108,11 +94,8 @@ def _sweep(results: Results, methods: list[str], params: list[str], sheet: Sheet
             by_method[marked_title(row)].append(row)
     grids = {title: rows for title, rows in by_method.items() if _varied(rows)}
     if len(grids) != 1:
-        cause = (
-            f"{words.first_few(list(grids))} all have; choose with --method"
-            if grids
-            else "none has"
-        )
+        listed = words.first_few(list(grids))
+        cause = f"{listed} all have; choose with --method" if grids else "none has"
         raise InputError(f"a sweep needs one method with a list of values in the spec, and {cause}")
     ((title, rows),) = grids.items()
     varied = _varied(rows)
@@ -131,7 +114,7 @@ def _sweep(results: Results, methods: list[str], params: list[str], sheet: Sheet
     members = [points.get(point, []) for point in itertools.product(*values.values())]
     scores = {
         metric: np.reshape(
-            [mean(means_by_seed(each, metric)) if each else math.nan for each in members],
+            [mean(metric.means_by_seed(each)) if each else math.nan for each in members],
             [len(each) for each in values.values()],
         )
         for metric in results.metrics()
@@ -176,6 +159,7 @@ def make_figure(
 
 
 def check_options(kind: str, zoom: object, param: object) -> None:
+    """Refuse ``--zoom`` or ``--param`` for a kind of figure that does not take it."""
     if zoom is not None and kind not in ("compare", "stages"):
         raise InputError(f"--zoom is for compare and stages, not {kind}")
     if param and kind != "sweep":

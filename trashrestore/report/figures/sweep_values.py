@@ -11,9 +11,9 @@ from trashrestore.report.figures.plots import in_order
 from trashrestore.solving.method import Method
 from trashrestore.solving.network import DENOISER
 
-POINTS = 9
-MOST_SOLVES = 2500
-_REACH, _WIDER = 4, {"nu": 8}  # the factor on each side of the centre
+_POINTS = 9
+MAX_SOLVES = 2500
+_SPAN, _WIDER_SPANS = 4, {"nu": 8}  # the factor on each side of the centre
 
 
 def _around(method: Method, name: str, centre: Value) -> list[Value]:
@@ -24,13 +24,13 @@ def _around(method: Method, name: str, centre: Value) -> list[Value]:
         raise InputError(
             f"{name} is {centre!r}, which cannot be scaled; give values, as in --param {name}=1,2,4"
         )
-    reach = _WIDER.get(name, _REACH)
-    factors = np.geomspace(1 / reach, reach, POINTS).tolist()
+    span = _WIDER_SPANS.get(name, _SPAN)
+    factors = np.geomspace(1 / span, span, _POINTS).tolist()
     return list(dict.fromkeys(scaled(method, name, centre, factor) for factor in factors))
 
 
 def sweep_values(method: Method, centre: Settings, typed: list[str]) -> dict[str, list[Value]]:
-    """Each of ``typed`` is ``NAME`` or ``NAME=VALUE,VALUE…``; without any, the main parameters."""
+    """Return the values to try for each ``NAME[=VALUE,…]``, or else for the main parameters."""
     usual = ["lam", "nu"] if {"lam", "nu"} <= set(method.parameters) else list(method.tunes[:2])
     if not 0 < len(typed or usual) <= 2:
         names = ", ".join(method.parameters) or "none"
@@ -45,6 +45,6 @@ def sweep_values(method: Method, centre: Settings, typed: list[str]) -> dict[str
         rule = method.parameters[name]
         given = [rule.parse(name, part.strip()) for part in listed.split(",")] if equals else []
         values[name] = in_order(given or _around(method, name, centre[name]))
-    if (solves := math.prod(map(len, values.values()))) > MOST_SOLVES:
-        raise InputError(f"the sweep has {solves:,} solves, past the limit of {MOST_SOLVES:,}")
+    if (solves := math.prod(map(len, values.values()))) > MAX_SOLVES:
+        raise InputError(f"the sweep has {solves:,} solves, past the limit of {MAX_SOLVES:,}")
     return values

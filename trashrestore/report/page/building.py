@@ -21,7 +21,7 @@ from trashrestore.report.tables.literature import Literature
 from trashrestore.report.tables.published import published
 from trashrestore.report.tables.scores import build_table
 
-_MOST_POINTS = 40
+_MAX_POINTS = 40
 
 
 def _png(content: bytes) -> str:
@@ -29,12 +29,12 @@ def _png(content: bytes) -> str:
 
 
 def _plot(problems: list[list[Row]], titles: dict[int, str]) -> str:
-    """Means over the observations that every timed method has finished."""
+    """Plot mean PSNR against time, over the observations that every timed method has finished."""
     solved = [
         {row["column"]: row for row in rows if math.isfinite(row["seconds"] + row["psnr"])}
         for rows in problems
     ]
-    timed = sorted({column for rows in solved for column in rows})[:_MOST_POINTS]
+    timed = sorted({column for rows in solved for column in rows})[:_MAX_POINTS]
     shared = [rows for rows in solved if all(column in rows for column in timed)]
     if not (timed and shared):
         return "<p>No observation has been solved by every method yet.</p>"
@@ -52,12 +52,12 @@ def _plot(problems: list[list[Row]], titles: dict[int, str]) -> str:
         f'<img class=plot alt="PSNR against time" src="{wide}"></picture>'
         f"<p class=note>Means over the {counted(len(shared), 'observation')} that these "
         "methods have all solved. "
-        f"A tuned method's time is that of one solve; at most {_MOST_POINTS} methods are drawn.</p>"
+        f"A tuned method's time is that of one solve; at most {_MAX_POINTS} methods are drawn.</p>"
     )
 
 
-def _steps_taken(iterations: float, stopped: str) -> str:
-    """How a solve went. A user's function that reports no iterates has nothing to say."""
+def _iterations_text(iterations: float, stopped: str) -> str:
+    """Say how long a solve ran and why it stopped; nothing if a function reports no iterates."""
     if stopped in ("not iterative", "imported"):
         return stopped
     reason = "" if stopped == "returned" else f" ({stopped})"
@@ -70,13 +70,13 @@ def _caption(row: Row, own: list[Metric]) -> str:
     parts = [f"{row['psnr']:.2f} dB / {row['ssim']:.4f}"]
     parts += [f"{each.title} {row[each.name]:.{each.digits}f}" for each in own]
     parts += [f"{row['seconds']:.3g} s"] if math.isfinite(row["seconds"]) else []
-    return ", ".join(filter(None, [*parts, _steps_taken(row["iterations"], row["stopped"])]))
+    return ", ".join(filter(None, [*parts, _iterations_text(row["iterations"], row["stopped"])]))
 
 
 def _cases(
     results: Results, problems: list[list[Row]], titles: dict[int, str], budget: int
 ) -> list[dict[str, Any]]:
-    """Every case has its figures and parameters. Pictures go to an even spread of them."""
+    """List each case's scores and parameters, with pictures for an even sample of the cases."""
     cases: list[dict[str, Any]] = []
     wanted, store = [], results.store
     own = [each for each in results.known_metrics.values() if each not in METRICS.values()]
@@ -95,9 +95,8 @@ def _cases(
         size = sum(path.stat().st_size for path in wanted[index] if path.exists())
         if 0 < size <= budget:
             budget -= size
-            cases[index]["pictures"] = [
-                _png(p.read_bytes()) if p.exists() else None for p in wanted[index]
-            ]
+            pictures = [_png(p.read_bytes()) if p.exists() else None for p in wanted[index]]
+            cases[index]["pictures"] = pictures
     return cases
 
 
@@ -108,9 +107,8 @@ def _tables(results: Results) -> str:
     if len({row["image"] for row in rows}) > 1:
         grids["By case, over all images"] = build_table(results, metrics, (CASE,))
     grids["By image and case"] = build_table(results, metrics)
-    known = replace(
-        results, rows=[row for row in rows if published(row, results.spec["published"])]
-    )
+    only = results.spec["published"]
+    known = replace(results, rows=[row for row in rows if published(row, only)])
     if (paper := Literature(known, results)).sources:
         grids["Beside the published figures"] = build_table(known, metrics, paper=paper)
     names = "/".join(metric.title for metric in metrics)
@@ -118,21 +116,21 @@ def _tables(results: Results) -> str:
 
 
 def build_page(results: Results, picture_bytes: int) -> str:
+    """Return the whole report as HTML, with ``picture_bytes`` of the cases' pictures at most."""
     rows, titles = results.rows, results.titles()
     grouped: dict[tuple[str, str], list[Row]] = defaultdict(list)
     for row in rows:
         grouped[observation_name(row), row["problem"]].append(row)
     problems, manifest = list(grouped.values()), results.store.manifest()
     cases = json.dumps(_cases(results, problems, titles, picture_bytes), separators=(",", ":"))
+    system = manifest["versions"] | manifest["machine"]
     assets = files("trashrestore.report.page")
     return Template((assets / "page.html").read_text("utf-8")).substitute(
         title=html.escape(results.spec["name"]),
         tables=_tables(results),
         plot=_plot(problems, titles),
         marks=html.escape(" ".join(marks_explained(rows))),
-        provenance=html.escape(
-            "; ".join(f"{k} {v}" for k, v in (manifest["versions"] | manifest["machine"]).items())
-        ),
+        provenance=html.escape("; ".join(f"{name} {value}" for name, value in system.items())),
         cases=cases.replace("<", "\\u003c"),
         script=(assets / "page.js").read_text("utf-8"),
     )

@@ -1,1 +1,1 @@
-"""From results to a grid of figures, and from that to text."""
+"""From results to a grid of numbers, and from that to text."""

@@ -11,19 +11,20 @@ from trashrestore.io.tabular import csv_text
 from trashrestore.report.tables.grid import BEST, Entry, Grid
 
 
-def escape_markdown(text: str) -> str:
+def _escape_markdown(text: str) -> str:
     text = re.sub(r"([\\`*_\[\]|~$])", r"\\\1", " ".join(text.split()))
     return html.escape(text, quote=False)
 
 
 def _entry(entry: Entry, escape: Callable[[str], str], bold: str, slash: str) -> str:
-    parts = [(bold if f.rank == BEST else "{}").format(escape(str(f))) for f in entry.figures]
-    return entry.prefix + slash.join(parts) if parts else escape(entry.word)
+    parts = [(bold if n.rank == BEST else "{}").format(escape(str(n))) for n in entry.numbers]
+    return entry.prefix + slash.join(parts) if parts else escape(entry.placeholder)
 
 
 def cells(
     grid: Grid, escape: Callable[[str], str], bold: str, slash: str = "/"
 ) -> tuple[list[str], list[list[str]]]:
+    """Return a grid's header and body as escaped text. ``bold`` is the template for the best."""
     header = [escape(text) for text in (*grid.axes, *(heading.title for heading in grid.headings))]
     body = [
         [*map(escape, line.labels), *(_entry(entry, escape, bold, slash) for entry in line.entries)]
@@ -33,10 +34,11 @@ def cells(
 
 
 def markdown(grid: Grid) -> str:
-    header, body = cells(grid, escape_markdown, "**{}**")
+    """Format a grid as a GitHub table, with its caption above and its notes listed below."""
+    header, body = cells(grid, _escape_markdown, "**{}**")
     table = tabulate(body, header, tablefmt="github", disable_numparse=True)
-    notes = "\n".join(f"- {escape_markdown(note)}" for note in grid.all_notes())
-    return f"**{escape_markdown(grid.caption)}**\n\n{table}\n\n{notes}\n"
+    notes = "\n".join(f"- {_escape_markdown(note)}" for note in grid.all_notes())
+    return f"**{_escape_markdown(grid.caption)}**\n\n{table}\n\n{notes}\n"
 
 
 def _escape_html(text: str) -> str:
@@ -44,6 +46,7 @@ def _escape_html(text: str) -> str:
 
 
 def html_table(grid: Grid) -> str:
+    """Format a grid as an HTML fragment: a heading, a table that scrolls, and the notes."""
     header, body = cells(grid, _escape_html, "<b>{}</b>", "/<wbr>")
     head = "".join(f"<th>{cell}</th>" for cell in header)
     opening = ["<td class=label>"] * len(grid.axes) + ["<td>"] * len(grid.headings)
@@ -58,13 +61,12 @@ def html_table(grid: Grid) -> str:
     )
 
 
-def comma_separated(grid: Grid) -> str:
-    """A column for each number. The marks stay in the headings; ``compared`` flags gains."""
-    spreads = any(
-        not math.isnan(f.spread) for line in grid.lines for e in line.entries for f in e.figures
-    )
-    gains = any(entry.prefix for line in grid.lines for entry in line.entries)
-    suffixes = ("", " sd") if spreads else ("",)
+def csv_table(grid: Grid) -> str:
+    """Format a grid as CSV, a column to a number. Headings keep marks; ``compared`` flags gains."""
+    entries = [entry for line in grid.lines for entry in line.entries]
+    has_std = any(not math.isnan(n.std) for entry in entries for n in entry.numbers)
+    gains = any(entry.prefix for entry in entries)
+    suffixes = ("", " sd") if has_std else ("",)
     header = [*grid.axes, *(["compared"] if gains else [])]
     for heading in grid.headings:
         names = [f"{heading.title} {metric.title}".strip() for metric in heading.metrics]
@@ -73,20 +75,14 @@ def comma_separated(grid: Grid) -> str:
     for line in grid.lines:
         row: list[object] = [*line.labels]
         if gains:
-            row.append(
-                "gain over split Bregman" if any(e.prefix for e in line.entries) else "figure"
-            )
+            is_gain = any(entry.prefix for entry in line.entries)
+            row.append("gain over split Bregman" if is_gain else "figure")
         for heading, entry in zip(grid.headings, line.entries, strict=True):
-            for figure in entry.figures:
-                row += [
-                    round(x, max(figure.metric.digits + 2, 6))
-                    for x in (figure.value, figure.spread)
-                ][: len(suffixes)]
-            if not entry.figures:
-                row += (
-                    ["failed" if entry.word == "failed" else ""]
-                    * len(heading.metrics)
-                    * len(suffixes)
-                )
+            for number in entry.numbers:
+                digits = max(number.metric.digits + 2, 6)
+                row += [round(x, digits) for x in (number.value, number.std)][: len(suffixes)]
+            if not entry.numbers:
+                blank = "failed" if entry.placeholder == "failed" else ""
+                row += [blank] * len(heading.metrics) * len(suffixes)
         rows.append(row + protocol)
     return csv_text(header + ["protocol"] * len(protocol), rows)

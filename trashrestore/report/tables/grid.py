@@ -1,4 +1,4 @@
-"""A table before it has a format: text and figures, some of them ranked."""
+"""A table before it has a format: text and numbers, some of them ranked."""
 
 import math
 from dataclasses import dataclass, field, replace
@@ -10,15 +10,18 @@ BEST, SECOND = 1, 2
 
 
 @dataclass
-class Figure:
+class Number:
+    """One value of a metric in a table, with its rank in its line."""
+
     metric: Metric
     value: float
-    spread: float = math.nan  # the standard deviation over seeds
+    std: float = math.nan  # over seeds
     rank: int = 0
     signed: bool = False
 
     @property
     def rounded(self) -> float:
+        """The value as it is shown. Adding zero turns -0.0 into 0.0."""
         return round(self.value, self.metric.digits) + 0.0
 
     def __str__(self) -> str:
@@ -26,31 +29,36 @@ class Figure:
             return GAP
         digits = self.metric.digits
         text = f"{self.rounded:{'+' if self.signed else ''}.{digits}f}"
-        return text if math.isnan(self.spread) else f"{text} ± {self.spread:.{digits}f}"
+        return text if math.isnan(self.std) else f"{text} ± {self.std:.{digits}f}"
 
 
 @dataclass
 class Entry:
-    """A cell of a table: figures, or else a word that says why there are none."""
+    """A cell of a table: numbers, or else a placeholder that says why there are none."""
 
-    figures: list[Figure] = field(default_factory=list)
-    word: str = GAP
+    numbers: list[Number] = field(default_factory=list)
+    placeholder: str = GAP
     prefix: str = ""
 
 
 @dataclass(frozen=True)
 class Heading:
+    """The head of a column, whose entries hold a number for each of its metrics."""
+
     levels: tuple[str, ...]  # from the widest group down
     metrics: tuple[Metric, ...]
-    ranked: bool = False  # whether its figures compete
+    ranked: bool = False  # whether its numbers are ranked against the others
 
     @property
     def title(self) -> str:
+        """The levels joined into one line."""
         return ", ".join(filter(None, self.levels))
 
 
 @dataclass(frozen=True)
 class Line:
+    """A row of a table: a label for each axis, then an entry for each heading."""
+
     labels: list[str]
     entries: list[Entry]
     is_mean: bool = False
@@ -58,23 +66,26 @@ class Line:
 
 @dataclass(frozen=True)
 class Grid:
+    """A whole table with its caption and notes, which every output format is made from."""
+
     caption: str
     axes: list[str]
     headings: list[Heading]
     lines: list[Line]
     notes: list[str]
     unusual_protocol: str = ""  # for CSV, which has no notes
-    ranking: str = ""  # among which figures the best is marked; {} is "row" or "column"
-    is_turned: bool = False
+    ranking: str = ""  # among which numbers the best is marked; {} is "row" or "column"
+    is_transposed: bool = False
 
     def all_notes(self, with_second: bool = False) -> list[str]:
+        """Return the notes, after one that explains bold and, ``with_second``, underlining."""
         if not self.ranking:
             return self.notes
-        among = self.ranking.format("column" if self.is_turned else "row")
+        among = self.ranking.format("column" if self.is_transposed else "row")
         return [f"Bold: the best {among}." + " Underlined: the second." * with_second, *self.notes]
 
-    def turned(self, corner: str) -> "Grid":
-        """With its lines as columns."""
+    def transposed(self, corner: str) -> "Grid":
+        """Return the table with its lines as columns; ``corner`` heads the new labels."""
         alike = len({heading.metrics for heading in self.headings}) == 1
         metrics = self.headings[0].metrics if alike else (Metric("", ""),)
         return replace(
@@ -85,5 +96,5 @@ class Grid:
                 Line([heading.title], [line.entries[index] for line in self.lines])
                 for index, heading in enumerate(self.headings)
             ],
-            is_turned=True,
+            is_transposed=True,
         )

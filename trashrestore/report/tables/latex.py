@@ -9,7 +9,7 @@ from trashrestore.base.words import sentence
 from trashrestore.errors import InputError
 from trashrestore.report.results import Metric
 from trashrestore.report.tables.formats import cells
-from trashrestore.report.tables.grid import BEST, SECOND, Entry, Figure, Grid, Line
+from trashrestore.report.tables.grid import BEST, SECOND, Entry, Grid, Line, Number
 
 _LATEX = {
     "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}",
@@ -22,15 +22,10 @@ _LATEX = {
     "°": r"$^\circ$", "↑": r"$\uparrow$", "↓": r"$\downarrow$", "\xa0": "~",
     "ł": r"\l{}", "Ł": r"\L{}",
 } | {sign: f"\\{sign}" for sign in "&%$#_{}"}  # fmt: skip
-_ACCENTS = dict(
-    zip(
-        "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327",
-        "`'^~=u.\"rHvc",
-        strict=True,
-    )
-)
-_ROWS = 40  # a float cannot break across pages, so a longer table is set in parts
-_STAND_IN_RULES = (
+_COMBINING_MARKS = "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327"
+_ACCENTS = dict(zip(_COMBINING_MARKS, "`'^~=u.\"rHvc", strict=True))
+_MAX_ROWS = 40  # a float cannot break across pages, so a longer table is set in parts
+_FALLBACK_RULES = (
     r"\ifdefined\toprule\else % without \usepackage{booktabs}",
     r"\def\toprule{\noalign{\hrule\vskip2pt}}\let\midrule\toprule\let\bottomrule\toprule",
     r"\def\cmidrule(#1){\cline}\def\addlinespace{\noalign{\vskip4pt}}\fi",
@@ -39,7 +34,7 @@ _FIT = (
     r"\leavevmode\ifdim\wd0>\linewidth\ifdefined\resizebox"
     r"\resizebox{\linewidth}{!}{\box0}\fi\fi\box0"
 )
-Part = Callable[[Grid, slice, str, str], list[str]]
+Style = Callable[[Grid, slice, str, str], list[str]]
 
 
 def _latex_character(character: str) -> str:
@@ -53,10 +48,9 @@ def _latex_character(character: str) -> str:
     return f"{{[}}U+{ord(character):04X}{{]}}"  # pdflatex has no glyph for it
 
 
-def escape_latex(text: str) -> str:
-    escaped = "".join(
-        map(_latex_character, re.sub("-(?=-)", "-\ue000", unicodedata.normalize("NFC", text)))
-    )
+def _escape(text: str) -> str:
+    separated = re.sub("-(?=-)", "-\ue000", unicodedata.normalize("NFC", text))
+    escaped = "".join(map(_latex_character, separated))
     return escaped.replace("{[}U+E000{]}", "{}")  # "--" would be set as a dash
 
 
@@ -69,8 +63,8 @@ def _boxed(layout: str, body: list[str]) -> list[str]:
 
 
 def _plain(grid: Grid, part: slice, caption: str, label: str) -> list[str]:
-    """The paper's style: ruled, with the metrics of a method in one cell."""
-    header, body = cells(grid, escape_latex, r"\textbf{{{}}}")
+    """Set part of a grid in the paper's style: ruled, with the metrics of a method in one cell."""
+    header, body = cells(grid, _escape, r"\textbf{{{}}}")
     out, previous = [r"\hline", _row(header)], None
     for texts in body[part]:
         repeated = len(grid.axes) > 1 and texts[0] == previous
@@ -78,7 +72,7 @@ def _plain(grid: Grid, part: slice, caption: str, label: str) -> list[str]:
         out.append(_row(["" if repeated else texts[0], *texts[1:]]))
         previous = texts[0]
     layout = "|" + "l|" * len(grid.axes) + "c|" * len(grid.headings)
-    caption = " ".join([sentence(caption), *map(escape_latex, grid.all_notes())])
+    caption = " ".join([sentence(caption), *map(_escape, grid.all_notes())])
     return [*_boxed(layout, [*out, r"\hline"]), rf"\caption{{{caption}}}{label}"]
 
 
@@ -87,7 +81,7 @@ def _metric_title(metric: Metric) -> str:
 
 
 def _header(grid: Grid) -> list[str]:
-    """A line for each level of the headings, and one for the metrics if there are several."""
+    """Return a line for each level of the headings, and one for the metrics if they are several."""
     several = any(len(heading.metrics) > 1 for heading in grid.headings)
     paths = [
         (*heading.levels, *[_metric_title(metric)] * several)
@@ -99,30 +93,30 @@ def _header(grid: Grid) -> list[str]:
         spans, rules, start = [""] * len(grid.axes), "", len(grid.axes) + 1
         for path, members in itertools.groupby(path[:level] for path in paths):
             count = len(list(members))
-            spans.append(rf"\multicolumn{{{count}}}{{c}}{{{escape_latex(path[-1])}}}")
+            spans.append(rf"\multicolumn{{{count}}}{{c}}{{{_escape(path[-1])}}}")
             rules += rf"\cmidrule(lr){{{start}-{start + count - 1}}}" * bool(path[-1])
             start += count
         out += [_row(spans), rules]
-    return [*out, _row([escape_latex(text) for text in (*grid.axes, *(p[-1] for p in paths))])]
+    return [*out, _row([_escape(text) for text in (*grid.axes, *(p[-1] for p in paths))])]
 
 
-def _figure(figure: Figure) -> str:
-    value, plus_minus, spread = str(figure).replace("-", "−").partition(" ± ")
-    marked = {BEST: r"\textbf{{{}}}", SECOND: r"\underline{{{}}}"}.get(figure.rank, "{}")
-    return marked.format(escape_latex(value)) + (
-        rf"{{\scriptsize\,$\pm$\,{spread}}}" * bool(plus_minus)
-    )
+def _number(number: Number) -> str:
+    value, plus_minus, std = str(number).replace("-", "−").partition(" ± ")
+    marked = {BEST: r"\textbf{{{}}}", SECOND: r"\underline{{{}}}"}.get(number.rank, "{}")
+    deviation = rf"{{\scriptsize\,$\pm$\,{std}}}" if plus_minus else ""
+    return marked.format(_escape(value)) + deviation
 
 
-def _figures(entry: Entry, count: int) -> list[str]:
-    return [entry.prefix + _figure(f) for f in entry.figures] or [escape_latex(entry.word)] * count
+def _numbers(entry: Entry, count: int) -> list[str]:
+    texts = [entry.prefix + _number(number) for number in entry.numbers]
+    return texts or [_escape(entry.placeholder)] * count
 
 
 def _body(grid: Grid, lines: list[Line]) -> list[str]:
     out, firsts = [], [line.labels[:1] for line in lines]
     grouped = len(grid.axes) > 1 and any(a == b for a, b in itertools.pairwise(firsts))
     for before, line in zip([None, *lines], lines, strict=False):
-        labels = list(map(escape_latex, line.labels))
+        labels = list(map(_escape, line.labels))
         if before and line.is_mean and not before.is_mean:
             out.append(r"\midrule")
         elif before and grouped and line.labels[0] == before.labels[0]:
@@ -130,22 +124,17 @@ def _body(grid: Grid, lines: list[Line]) -> list[str]:
         elif before and grouped:
             out.append(r"\addlinespace")
         pairs = zip(line.entries, grid.headings, strict=True)
-        out.append(_row([*labels, *(t for e, h in pairs for t in _figures(e, len(h.metrics)))]))
+        out.append(_row([*labels, *(t for e, h in pairs for t in _numbers(e, len(h.metrics)))]))
     return out
 
 
 def _booktabs(grid: Grid, part: slice, caption: str, label: str) -> list[str]:
     layout = "l" * len(grid.axes) + "c" * sum(len(heading.metrics) for heading in grid.headings)
-    body = [
-        r"\toprule",
-        *_header(grid),
-        r"\midrule",
-        *_body(grid, grid.lines[part]),
-        r"\bottomrule",
-    ]
-    notes = escape_latex(" ".join(grid.all_notes(with_second=True)))
+    rows = _body(grid, grid.lines[part])
+    body = [r"\toprule", *_header(grid), r"\midrule", *rows, r"\bottomrule"]
+    notes = _escape(" ".join(grid.all_notes(with_second=True)))
     return [
-        *_STAND_IN_RULES,
+        *_FALLBACK_RULES,
         rf"\caption{{{caption}}}{label}",
         r"\smallskip",
         *_boxed(layout, body),
@@ -153,20 +142,18 @@ def _booktabs(grid: Grid, part: slice, caption: str, label: str) -> list[str]:
     ]
 
 
-STYLES: dict[str, Part] = {"booktabs": _booktabs, "plain": _plain}
+STYLES: dict[str, Style] = {"booktabs": _booktabs, "plain": _plain}
 
 
 def latex(grid: Grid, style: str, label: str, spans_columns: bool) -> str:
+    """Format a grid as ``table`` floats, or as ``table*`` if it spans both columns."""
     if not re.fullmatch(r"[A-Za-z0-9:._/+-]*", label):
         raise InputError(f"a label may hold letters, digits and : . _ / + - only, not {label!r}")
     out, kind = [], "table*" if spans_columns else "table"
-    for start in range(0, max(len(grid.lines), 1), _ROWS):
+    for start in range(0, max(len(grid.lines), 1), _MAX_ROWS):
         caption = grid.caption.rstrip(".") + ", continued" if start else grid.caption
         mark = rf"\label{{{label}}}" if label and not start else ""
-        out += [r"\clearpage"] if start and start % (8 * _ROWS) == 0 else []
-        out += [rf"\begin{{{kind}}}", r"\centering\small"]
-        out += [
-            *STYLES[style](grid, slice(start, start + _ROWS), escape_latex(caption), mark),
-            rf"\end{{{kind}}}",
-        ]
+        out += [r"\clearpage"] if start and start % (8 * _MAX_ROWS) == 0 else []
+        table = STYLES[style](grid, slice(start, start + _MAX_ROWS), _escape(caption), mark)
+        out += [rf"\begin{{{kind}}}", r"\centering\small", *table, rf"\end{{{kind}}}"]
     return "\n".join(out) + "\n"

@@ -1,23 +1,25 @@
-"""Published figures beside ours. On a stand-in, only gains can be compared."""
+"""Published scores beside ours. On a stand-in, only gains can be compared."""
 
 import math
 
 from trashrestore.bench.store.rows import Row, departures
 from trashrestore.report.results import Metric, Results, mean
-from trashrestore.report.tables.grid import Entry, Figure, Heading
+from trashrestore.report.tables.grid import Entry, Heading, Number
 from trashrestore.report.tables.published import SOURCES, TITLES, published
 
 _REFERENCE = "split-bregman"
 Metrics = tuple[Metric, ...]
 
 
-def _entry(figures: list[Figure], prefix: str = "") -> Entry:
-    return Entry() if all(math.isnan(f.value) for f in figures) else Entry(figures, prefix=prefix)
+def _entry(numbers: list[Number], prefix: str = "") -> Entry:
+    return Entry() if all(math.isnan(n.value) for n in numbers) else Entry(numbers, prefix=prefix)
 
 
 class Literature:
+    """The published scores for a selection of cells, as further columns and notes of a table."""
+
     def __init__(self, results: Results, everything: Results) -> None:
-        """``everything`` is the run before filtering, where gains find their reference."""
+        """Find the sources. ``everything``, the unfiltered run, gives gains their reference."""
         self._rows, self._only = results.rows, results.spec["published"]
         candidates = [row for row in everything.rows if row["method"] == _REFERENCE]
         candidates.sort(key=lambda row: (row["tuned"], -row["column"]))  # the first tuned one wins
@@ -28,26 +30,28 @@ class Literature:
             for method, (source, _) in published(row, self._only).items()
         }
         ours = {row["method"] for row in self._rows}
-        self._others = [m for m, source in known.items() if source == "scenarios" and m not in ours]
-        self.sources = {m: source for m, source in known.items() if m in ours or m in self._others}
+        self._extras = [m for m, source in known.items() if source == "scenarios" and m not in ours]
+        self.sources = {m: source for m, source in known.items() if m in ours or m in self._extras}
 
-    def _theirs(self, row: Row, method: str, metric: Metric) -> float:
+    def _published(self, row: Row, method: str, metric: Metric) -> float:
         return published(row, self._only).get(method, ("", {}))[1].get(metric.name, math.nan)
 
     def _pair(self, row: Row, metric: Metric) -> tuple[float, float]:
-        ours, theirs = row[metric.name], self._theirs(row, row["method"], metric)
+        ours, theirs = row[metric.name], self._published(row, row["method"], metric)
         if not row["stand_in"]:
             return ours, theirs
         reference = self._references.get(row["problem"])
         if reference is None or not metric.ranked:
             return math.nan, math.nan
-        return ours - reference[metric.name], theirs - self._theirs(row, _REFERENCE, metric)
+        return ours - reference[metric.name], theirs - self._published(row, _REFERENCE, metric)
 
-    def headings_beside(self, column: Row, metrics: Metrics) -> list[Heading]:
+    def comparison_headings(self, column: Row, metrics: Metrics) -> list[Heading]:
+        """Return the "published" and "difference" headings for a method, if it has a source."""
         kinds = ("published", "difference") if column["method"] in self.sources else ()
         return [Heading((f"{column['title']}, {kind}",), metrics) for kind in kinds]
 
-    def beside(self, column: Row, rows: list[Row], metrics: Metrics) -> list[Entry]:
+    def comparison_entries(self, column: Row, rows: list[Row], metrics: Metrics) -> list[Entry]:
+        """Return the published means over these cells, and ours minus those."""
         if column["method"] not in self.sources:
             return []
         if len({row["stand_in"] for row in rows}) != 1:
@@ -56,27 +60,29 @@ class Literature:
         for metric in metrics:
             sides = zip(*(self._pair(row, metric) for row in rows), strict=True)
             our, their = (mean(list(side)) for side in sides)
-            theirs.append(Figure(metric, their, signed=gains))
-            differences.append(Figure(metric, our - their, signed=True))
-        return [_entry(figures, "gain " if gains else "") for figures in (theirs, differences)]
+            theirs.append(Number(metric, their, signed=gains))
+            differences.append(Number(metric, our - their, signed=True))
+        return [_entry(numbers, "gain " if gains else "") for numbers in (theirs, differences)]
 
-    def further_headings(self, metrics: Metrics) -> list[Heading]:
-        """For the published methods that were not run."""
-        return [Heading((f"{TITLES.get(m, m)}, published",), metrics) for m in self._others]
+    def extra_headings(self, metrics: Metrics) -> list[Heading]:
+        """Return a heading for each published method that was not run."""
+        return [Heading((f"{TITLES.get(m, m)}, published",), metrics) for m in self._extras]
 
-    def further(self, rows: list[Row], metrics: Metrics) -> list[Entry]:
-        return [
-            _entry(
-                [Figure(m, mean([self._theirs(row, other, m) for row in rows])) for m in metrics]
-            )
-            for other in self._others
-        ]
+    def extra_entries(self, rows: list[Row], metrics: Metrics) -> list[Entry]:
+        """Return the published means, over these cells, of the methods that were not run."""
+
+        def published_mean(method: str, metric: Metric) -> Number:
+            return Number(metric, mean([self._published(row, method, metric) for row in rows]))
+
+        return [_entry([published_mean(other, m) for m in metrics]) for other in self._extras]
 
     def notes(self, metrics: Metrics) -> list[str]:
+        """Return the notes that cite the sources and give their caveats."""
         sources, rows = set(self.sources.values()), self._rows
         if not sources:
             under = ", under this protocol" * any(map(departures, rows))
             return [f"No published figure is known for these images, cases and methods{under}."]
+        timed = any(metric.name == "seconds" for metric in metrics)
         notes = {
             f"Published: {'; '.join(SOURCES[s] for s in sorted(sources))}. "
             "Difference: ours minus published.": True,
@@ -85,8 +91,6 @@ class Literature:
             "The published split Bregman PSNR for zebra2, Type IV, σ = 3 is likely a misprint.": (
                 "table1" in sources and any(row["image"] == "zebra2" for row in rows)
             ),
-            "Published times are from the authors' machine.": any(
-                m.name == "seconds" for m in metrics
-            ),
+            "Published times are from the authors' machine.": timed,
         }
         return [note for note, applies in notes.items() if applies]

@@ -7,12 +7,14 @@ from pathlib import Path
 from trashrestore.base import words
 from trashrestore.errors import InputError
 from trashrestore.report.results import Conditions, Results, Texts, names_in
-from trashrestore.report.tables.formats import comma_separated, markdown
+from trashrestore.report.tables.formats import csv_table, markdown
 from trashrestore.report.tables.latex import STYLES, latex
 from trashrestore.report.tables.literature import Literature
 from trashrestore.report.tables.paired import build_paired
 from trashrestore.report.tables.scores import DEFAULT_AXES, build_table
 from trashrestore.report.widths import WIDTH_NAMES, WIDTHS
+
+_FORMATS = ("markdown", "latex", "csv")
 
 
 def make_table(
@@ -31,10 +33,8 @@ def make_table(
     style: str | None = None,
     width: str | int | None = None,
 ) -> str:
-    """The table of a results folder, as text. Each argument is that option of ``restore table``."""
-    form = words.choose(
-        format, ("markdown", "latex", "csv"), "format", {"md": "markdown", "tex": "latex"}
-    )
+    """Return a results folder's table as text. Keywords are the options of ``restore table``."""
+    form = words.choose(format, _FORMATS, "format", {"md": "markdown", "tex": "latex"})
     for name, given in (("label", label), ("style", style), ("width", width)):
         if given is not None and form != "latex":
             raise InputError(f"--{name} is for LaTeX; add --format latex")
@@ -50,14 +50,12 @@ def make_table(
         paper = Literature(results, everything) if vs_paper else None
         grid = build_table(results, metrics, axes if named else DEFAULT_AXES, paper, spread)
         usual, corner = "columns", "Method"
-    if (
-        words.choose(methods_as or usual, ("rows", "columns"), "place for methods") != usual
-        and grid.lines
-    ):
-        grid = grid.turned(corner)
+    placed = words.choose(methods_as or usual, ("rows", "columns"), "place for methods")
+    if placed != usual and grid.lines:
+        grid = grid.transposed(corner)
     if caption is not None:
         grid = replace(grid, caption=caption)
     if form != "latex":
-        return markdown(grid) if form == "markdown" else comma_separated(grid)
+        return markdown(grid) if form == "markdown" else csv_table(grid)
     wide = words.choose(width or "double", WIDTHS, "width", WIDTH_NAMES) == "double"
     return latex(grid, words.choose(style or "booktabs", STYLES, "style"), label or "", wide)
