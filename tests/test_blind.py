@@ -20,7 +20,7 @@ from trashrestore.inputs.psf import read_blur
 from trashrestore.inputs.psf_repair import kernel_for
 from trashrestore.inputs.tags import Tags
 from trashrestore.io.datasets import CleanImage
-from trashrestore.io.kernel_writing import KERNEL_SUFFIXES, as_saved, write_kernel
+from trashrestore.io.kernel_writing import KERNEL_SUFFIXES, quantise_kernel, write_kernel
 from trashrestore.photo.estimate import estimate_kernel
 from trashrestore.photo.picture import Photo
 from trashrestore.physics.camera import photograph
@@ -235,7 +235,7 @@ def test_a_real_capture(data):
 def test_a_saved_kernel_is_read_back_with_nothing_mended(tmp_path, suffix):
     ends = np.eye(15) * 0.02  # it dwells in opposite corners, as a wrapped kernel does
     ends[:2, :2] = ends[-2:, -2:] = 1
-    for psf in map(as_saved, (ends, trim(shake()), np.ones((1, 5)))):
+    for psf in map(quantise_kernel, (ends, trim(shake()), np.ones((1, 5)))):
         write_kernel(tmp_path / f"k{suffix}", psf)
         read = kernel_for(read_blur(str(tmp_path / f"k{suffix}")), np.zeros((9, 9)))
         assert_allclose(read, psf, rtol=1e-12)

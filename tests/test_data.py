@@ -13,7 +13,7 @@ from PIL import Image
 
 from trashrestore.bench.spec import observations
 from trashrestore.io import downloads
-from trashrestore.io.datasets import DOWNLOADS, SKIMAGE, USUAL_FILES, CleanImage, find_images
+from trashrestore.io.datasets import DEFAULT_DOWNLOADS, DOWNLOADS, SKIMAGE, CleanImage, find_images
 
 
 @pytest.fixture
@@ -107,7 +107,7 @@ def test_the_papers_images(data):
     shapes = {name: CleanImage(name).load().shape for name in ("boat", "zebra1", "zebra2")}
     assert shapes == {"boat": (256, 256), "zebra1": (167, 250), "zebra2": (321, 481)}
     assert all(
-        downloads.sources()[name].matches((data / name).read_bytes()) for name in USUAL_FILES
+        downloads.sources()[name].matches((data / name).read_bytes()) for name in DEFAULT_DOWNLOADS
     )
 
 

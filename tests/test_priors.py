@@ -11,7 +11,7 @@ from trashrestore.methods import hybrid
 from trashrestore.physics.blur import Convolution
 from trashrestore.priors.colour import ColourSpace
 from trashrestore.priors.framelet import MARGIN, Framelet, synthesise_row
-from trashrestore.priors.groups import Grouping, Groups, NoiseSpread
+from trashrestore.priors.groups import BlockNoiseVariance, Grouping, Groups
 from trashrestore.priors.nonlocal_mean import NonlocalMean
 from trashrestore.priors.nonlocal_tv import NonlocalTV, similarity_graph
 from trashrestore.priors.search import nearest_patches
@@ -144,7 +144,9 @@ def test_coefficient_variances_follow_their_definition(shape):
         for a in basis
     ]
     assert_allclose(
-        NoiseSpread(shape, basis).variances(Convolution(kernel, shape).power), expected, rtol=1e-4
+        BlockNoiseVariance(shape, basis).variances(Convolution(kernel, shape).power),
+        expected,
+        rtol=1e-4,
     )
 
 

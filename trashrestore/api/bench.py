@@ -13,7 +13,7 @@ from trashrestore.base import words
 from trashrestore.base.machine import cores
 from trashrestore.bench.store.folder import Store, own_metrics
 from trashrestore.bench.store.pictures import keeps_full
-from trashrestore.bench.store.rows import tabulated
+from trashrestore.bench.store.rows import csv_rows
 from trashrestore.errors import InputError, warn
 
 _MAY_BE_EMPTY = ("sigma", "bsnr", "photons", "jpeg", "data_range")
@@ -22,7 +22,7 @@ _MAY_BE_EMPTY = ("sigma", "bsnr", "photons", "jpeg", "data_range")
 def load_results(folder: str | os.PathLike[str]) -> pd.DataFrame:
     """A row for each cell of a results folder, finished or not, with the columns of results.csv."""
     store = Store(Path(folder).expanduser())
-    header, lines = tabulated(store.rows(), list(own_metrics(store.manifest())))
+    header, lines = csv_rows(store.rows(), list(own_metrics(store.manifest())))
     seeds = pd.Series([line[header.index("seed")] for line in lines], dtype=object)
     frame = pd.DataFrame(lines, columns=header).astype(dict.fromkeys(_MAY_BE_EMPTY, float))
     return frame.assign(seed=seeds)  # whole numbers stay so beside a capture's None

@@ -10,7 +10,7 @@ from pathlib import Path
 from trashrestore.base import words
 from trashrestore.errors import InputError
 from trashrestore.io.files import check_link, locate, resolved
-from trashrestore.io.images.formats import PACKED_FITS, SUFFIXES
+from trashrestore.io.images.formats import COMPRESSED_FITS, SUFFIXES
 from trashrestore.io.images.reading import split_hdu
 from trashrestore.io.images.writing import holds_floats
 from trashrestore.io.kernel_writing import KERNEL_SUFFIXES
@@ -69,14 +69,14 @@ def _stem(photo: Path) -> str:
     path, hdu = split_hdu(photo)
     if not hdu:
         return path.stem
-    bare = Path(path.stem) if path.name.lower().endswith(PACKED_FITS) else path
+    bare = Path(path.stem) if path.name.lower().endswith(COMPRESSED_FITS) else path
     return f"{bare.stem}.{re.sub(r'[^A-Za-z0-9_]+', '-', hdu)}"
 
 
 def _result_name(photo: Path, as_floats: bool) -> str:
     if split_hdu(photo)[1]:
         return f"{_stem(photo)}.fits"
-    if photo.name.lower().endswith(PACKED_FITS):
+    if photo.name.lower().endswith(COMPRESSED_FITS):
         return photo.stem
     if photo.suffix.lower() in SUFFIXES and (holds_floats(photo) or not as_floats):
         return photo.name

@@ -20,7 +20,7 @@ from trashrestore.io.images import Picture, check_format, read_picture, write_pi
 from trashrestore.io.images.formats import FITS
 from trashrestore.io.images.picture import TOP_DOWN, are_opposite
 from trashrestore.io.images.reading import split_hdu
-from trashrestore.io.images.writing import greatest_value, holds_floats
+from trashrestore.io.images.writing import clip_level, holds_floats
 from trashrestore.io.kernel_writing import write_kernel
 from trashrestore.photo import storage
 from trashrestore.photo.pipeline import Options, Restored
@@ -46,7 +46,7 @@ def _options_for(files: Files, picture: Picture, options: Options) -> Options:
     else:
         check_format(files.result, picture)
     dtype = options.dtype if holds_floats(files.result) else storage.SAME
-    return replace(options, dtype=dtype, ceiling=greatest_value(files.result, picture))
+    return replace(options, dtype=dtype, ceiling=clip_level(files.result, picture))
 
 
 def _about_kernel(task: Task, picture: Picture, kernel: Array) -> str:

@@ -12,7 +12,7 @@ from trashrestore.errors import InputError, warn
 from trashrestore.inputs.tags import Tags
 from trashrestore.io.datasets import FILES, CleanImage
 from trashrestore.io.downloads import fetch, sources
-from trashrestore.io.ranges import GUESSED, Range, plain_colour, range_of
+from trashrestore.io.ranges import GUESSED, Range, range_of, without_alpha
 
 LEVIN = "levin"
 _SCENES, _SHAKES = range(1, 5), range(1, 9)
@@ -40,7 +40,7 @@ class Capture:
             ) from error
 
     def shot(self, clean_range: Range) -> tuple[Shot, Range]:
-        picture = plain_colour(self.blurred.picture(), self.blurred.name)
+        picture = without_alpha(self.blurred.picture(), self.blurred.name)
         found = range_of(picture, self.blurred.data_range)
         if found.source == GUESSED and picture.pixels.dtype == self.clean.picture().pixels.dtype:
             found = replace(clean_range, source=GUESSED)  # blur lowers the peaks that a guess uses

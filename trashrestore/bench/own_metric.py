@@ -13,7 +13,7 @@ import numpy as np
 from trashrestore.base.aliases import Array
 from trashrestore.base.calling import calling
 from trashrestore.base.words import fold
-from trashrestore.bench.store.rows import FIGURES, RESERVED
+from trashrestore.bench.store.rows import METRIC_FIELDS, RESERVED
 from trashrestore.errors import InputError, WorkError
 from trashrestore.plugins import loading
 from trashrestore.plugins.imports import UserFile
@@ -35,7 +35,7 @@ class OwnMetric:
     def of(cls, given: Any, base: Path = Path(), label: str = "") -> "OwnMetric":
         """From ``file.py:function``, or from a function."""
         if isinstance(given, str):
-            if fold(given) in map(fold, FIGURES):
+            if fold(given) in map(fold, METRIC_FIELDS):
                 raise InputError(f"{given} is always measured; --metric is for FILE.py:FUNCTION")
             if ":" not in given and ".py" not in given.lower():
                 raise InputError(

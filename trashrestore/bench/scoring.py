@@ -16,14 +16,14 @@ from trashrestore.bench.metrics import psnr
 from trashrestore.errors import InputError
 
 CHANNELS = ("rgb", "y")
-MOST_ALIGN = 100
+MAX_ALIGN = 100
 _CHANNEL_NAMES = {"all": "rgb", "luma": "y", "luminance": "y"}
 # How each field is read from a flag or a spec.
 SCORING_KEYS: dict[str, Callable[[str], Any]] = {
     "channel": lambda text: words.choose(text, CHANNELS, "channel", _CHANNEL_NAMES),
     "shave": lambda text: words.whole(text, "shave", 0, 10**6),
     "round": lambda text: words.boolean(text, "round"),
-    "align": lambda text: words.whole(text, "align", 0, MOST_ALIGN),
+    "align": lambda text: words.whole(text, "align", 0, MAX_ALIGN),
 }
 _LUMA = np.array([65.481, 128.553, 24.966]) / 255
 

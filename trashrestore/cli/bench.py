@@ -32,7 +32,7 @@ def _store(plan: "Plan", out: Path | None) -> "Store":
         out
         or Path("runs") / (re.sub(r"[^\w-]+", "-", plan.spec.name).strip("-")[:100] or "unnamed")
     )
-    store.check_ours()
+    store.check_usable()
     return store
 
 

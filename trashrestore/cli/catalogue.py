@@ -98,11 +98,14 @@ def data_fetch(
       restore data fetch cameraman boat set12
     """
     from trashrestore.base import words
-    from trashrestore.io.datasets import DOWNLOADS, USUAL_FILES
+    from trashrestore.io.datasets import DEFAULT_DOWNLOADS, DOWNLOADS
     from trashrestore.io.downloads import fetch, sources
 
     chosen = [words.choose(name.partition(":")[0], DOWNLOADS, "data set") for name in names or ()]
-    files = list(dict.fromkeys(file for name in chosen for file in DOWNLOADS[name])) or USUAL_FILES
+    files = (
+        list(dict.fromkeys(file for name in chosen for file in DOWNLOADS[name]))
+        or DEFAULT_DOWNLOADS
+    )
     console.release_warnings()
     with console.meter("Files", len(files)) as meter:
         for file in files:

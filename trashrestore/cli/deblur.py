@@ -140,7 +140,7 @@ def deblur(
     said |= {"psf_oversample": psf_oversample, "psf_tone": psf_tone}
     task = Task.checked(chosen, psf, said, lambda key: "--" + key.replace("_", "-"))
     task = replace(task, mask=read_mask(mask)) if mask else task
-    inputs = [KernelFile.named_by(psf).path, *([mask] if mask else [])]
+    inputs = [KernelFile.parse(psf).path, *([mask] if mask else [])]
     batch = plan_files(photos, out, save_psf, figure, inputs, chosen.dtype == FLOAT32)
     announce_first_compilation()
     outcome = run_batch(batch, task, skip_existing)

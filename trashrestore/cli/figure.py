@@ -107,7 +107,7 @@ def figure(
 
     kind, images = words.choose(kind, _METHODS, "kind of figure"), images or []
     check_output(
-        out, sheet.SUFFIXES, Inputs([*map(locate, images), KernelFile.named_by(blur or "IV").path])
+        out, sheet.SUFFIXES, Inputs([*map(locate, images), KernelFile.parse(blur or "IV").path])
     )
     if len(images) > 1 and kind != "decay":
         raise InputError(f"{kind} takes one image")
@@ -153,7 +153,7 @@ def figure(
         blur or "IV", sigma=sigma or "4", boundary=boundary, missing=missing
     )
     image, stream = options.one_image(images[0], data_range), parse_seed(seed or "matlab")
-    scene = studies.Scene(image, Trial(image.read_aloud()[0], degrading, stream))
+    scene = studies.Scene(image, Trial(image.read_and_warn()[0], degrading, stream))
     if box:
         box.check_inside(scene.trial.truth.shape)
     if kind == "sweep":

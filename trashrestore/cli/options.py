@@ -127,7 +127,7 @@ def inputs_of(images: "list[CleanImage]", *blurs: str | None) -> "Inputs":
     from trashrestore.io.kernel_files import KernelFile
     from trashrestore.io.outputs import Inputs
 
-    kernels = [KernelFile.named_by(blur).path for blur in blurs if blur]
+    kernels = [KernelFile.parse(blur).path for blur in blurs if blur]
     return Inputs([*(split_hdu(image.file())[0] for image in images), *kernels])
 
 

@@ -189,7 +189,7 @@ def run(
     for path in outputs:
         suffixes = (".png", ".pdf", ".svg") if path is figure else SUFFIXES
         check_output(path, suffixes, options.inputs_of([source], blur, assumed))
-    clean, scale = source.read_aloud()
+    clean, scale = source.read_and_warn()
     for path in filter(None, (out, save_degraded)):
         check_format(path, _as_saved(path, clean))
     cases.check_kernels(case, clean, source.name)

@@ -158,7 +158,7 @@ def where_above(typing: Any, size: Any, limit: Any, value: Any) -> Any:
 
 
 @intrinsic
-def unless(typing: Any, flags: Any, at: Any, value: Any) -> Any:
+def zero_where(typing: Any, flags: Any, at: Any, value: Any) -> Any:
     """Return ``value``, but zero in the lanes where the sixteen booleans from ``at`` are true."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:

@@ -18,7 +18,7 @@ from trashrestore.io import matlab
 from trashrestore.io.downloads import fetch, sources
 from trashrestore.io.images import Picture, is_grey, split_alpha
 from trashrestore.io.images.picture import TOP_DOWN
-from trashrestore.io.kernel_files import KernelFile, read_kernel_file, several_kernels
+from trashrestore.io.kernel_files import KernelFile, ambiguous_kernel_error, read_kernel_file
 from trashrestore.physics.kernels import disk, gaussian, motion, squared_radius, trim
 from trashrestore.physics.sampling import binned
 from trashrestore.physics.tone import LINEAR
@@ -141,7 +141,7 @@ def one_kernel(psf: Psf, picture: Array | None = None) -> Array:
         return kernel
     if picture is None or is_grey(picture):
         if psf.name:
-            raise several_kernels(psf.name, 3)
+            raise ambiguous_kernel_error(psf.name, 3)
         raise InputError(
             f"the kernel is a stack of shape {(*psf.kernel.shape, 3)}, but the picture is grey; "
             "give one"
@@ -184,7 +184,7 @@ def read_blur(
         return replace(read_blur(PAPER[name]), name=name)
     if fold(text) == "none":
         return Psf("none", np.ones((1, 1)), is_formula=True)
-    file = KernelFile.named_by(text, base)
+    file = KernelFile.parse(text, base)
     is_formula = re.match(r"\s*[a-z]{2,}\s*:", text, re.IGNORECASE)
     is_path = file.has_known_suffix or re.search(r"[/\\]", text) or os.path.islink(file.path)
     if os.path.isfile(file.path) or (is_path and not is_formula):

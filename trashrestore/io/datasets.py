@@ -21,7 +21,7 @@ from trashrestore.io.images.picture import TOP_DOWN
 from trashrestore.io.images.reading import split_hdu
 from trashrestore.io.images.signatures import RAW_SUFFIXES
 from trashrestore.io.listing import list_images
-from trashrestore.io.ranges import Range, on_byte_scale, warn_of_doubts
+from trashrestore.io.ranges import Range, on_byte_scale, warn_of_guessed_ranges
 
 # The pictures inside scikit-image's wheel; its others need a download.
 SKIMAGE = {
@@ -67,7 +67,7 @@ DOWNLOADS = {name: [file] for name, file in FILES.items() if "/" not in name} | 
 }
 # What it takes by default: all that the bundled specs and the tests use.
 _ON_REQUEST = ("levin/im3", "levin/im4", *(f"{name}/" for name in _LARGE_SETS))
-USUAL_FILES = [file for file in sources() if not file.startswith(_ON_REQUEST)]
+DEFAULT_DOWNLOADS = [file for file in sources() if not file.startswith(_ON_REQUEST)]
 
 
 def set_of(name: str) -> str:
@@ -132,10 +132,10 @@ class CleanImage:
         """Return the image of :meth:`read` without its range."""
         return self.read()[0]
 
-    def read_aloud(self) -> tuple[Array, Range]:
+    def read_and_warn(self) -> tuple[Array, Range]:
         """Return what :meth:`read` does, and warn of a guessed range or an unused given one."""
         image, found = self.read()
-        warn_of_doubts({self.name: found}, self.data_range)
+        warn_of_guessed_ranges({self.name: found}, self.data_range)
         return image, found
 
 

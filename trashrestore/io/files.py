@@ -10,7 +10,11 @@ from trashrestore.base.words import suggestion
 from trashrestore.errors import InputError
 
 PARTIAL = ".partial"
-LITTER = (".DS_Store", "Thumbs.db", "desktop.ini")  # what file browsers leave in a folder
+OS_METADATA_FILES = (
+    ".DS_Store",
+    "Thumbs.db",
+    "desktop.ini",
+)  # what file browsers leave in a folder
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),

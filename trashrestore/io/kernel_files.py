@@ -35,7 +35,7 @@ class KernelFile:
     number: int | None = None  # counted from 1
 
     @classmethod
-    def named_by(cls, text: str, base: Path = Path()) -> "KernelFile":
+    def parse(cls, text: str, base: Path = Path()) -> "KernelFile":
         """Parse ``FILE[:NAME][:N]``, unless a file has that whole text as its name."""
         parts = None if os.path.isfile(locate(text, base)) else _SELECTED.fullmatch(text)
         if not parts:
@@ -172,7 +172,7 @@ def _candidates(file: KernelFile) -> list[Kernel]:
     return [Kernel(picture.pixels, label, source=picture) for picture in pictures]
 
 
-def several_kernels(label: str, count: int) -> InputError:
+def ambiguous_kernel_error(label: str, count: int) -> InputError:
     """Return the error that asks the user to choose one of a file's kernels."""
     return InputError(
         f"{label} holds {count} kernels; choose one, from {label}:1 to {label}:{count}"
@@ -183,7 +183,7 @@ def _choose(file: KernelFile, kernels: list[Kernel]) -> Kernel:
     if not kernels:
         raise InputError(f"{file.path} holds no kernel")
     if file.number is None and len(kernels) > 1:
-        raise several_kernels(kernels[0].label, len(kernels))
+        raise ambiguous_kernel_error(kernels[0].label, len(kernels))
     if file.number is not None and not 0 < file.number <= len(kernels):
         raise InputError(
             f"{file.path} has no kernel {file.number}; it holds {len(kernels)}, counted from 1"

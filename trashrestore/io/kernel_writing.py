@@ -19,7 +19,7 @@ def _levels(kernel: Array) -> Array:
     return np.asarray(np.rint(kernel / kernel.max() * _WHITE), np.uint16)
 
 
-def as_saved(kernel: Array) -> Array:
+def quantise_kernel(kernel: Array) -> Array:
     """Return the kernel rounded to 16 bits, which every format holds, and scaled to sum to 1."""
     levels = _levels(kernel)
     return np.asarray(levels / levels.sum(dtype=np.float64))

@@ -6,13 +6,13 @@ import unicodedata
 from pathlib import Path
 
 from trashrestore.errors import InputError
-from trashrestore.io.files import LITTER, PARTIAL, locate
+from trashrestore.io.files import OS_METADATA_FILES, PARTIAL, locate
 from trashrestore.io.images import READ_SUFFIXES
 from trashrestore.io.images.signatures import RAW_SUFFIXES, camera_raw_error
 
 
 def _is_litter(name: str) -> bool:
-    return name in LITTER or name.startswith("._") or name.endswith(PARTIAL)
+    return name in OS_METADATA_FILES or name.startswith("._") or name.endswith(PARTIAL)
 
 
 def list_images(text: str, base: Path = Path()) -> tuple[list[Path], list[Path]]:

@@ -23,7 +23,7 @@ class Range:
     source: str
 
 
-def plain_colour(picture: Picture, name: str) -> Picture:
+def without_alpha(picture: Picture, name: str) -> Picture:
     """Return the picture in its file's own units, without alpha, and grey if its RGB is grey."""
     picture = picture.in_own_units()
     colour = split_alpha(picture.pixels, name)[0]
@@ -46,7 +46,7 @@ def range_of(picture: Picture, given: float | None) -> Range:
 
 def on_byte_scale(picture: Picture, name: str, given: float | None) -> tuple[Array, Range]:
     """Return a clean image as float64 from 0 to 255, and its range; refuse values outside that."""
-    picture = plain_colour(picture, name)
+    picture = without_alpha(picture, name)
     colour = picture.pixels
     if not np.isfinite(colour).all():
         raise InputError(f"the clean image {name} holds NaN or infinite values")
@@ -60,7 +60,7 @@ def on_byte_scale(picture: Picture, name: str, given: float | None) -> tuple[Arr
     return image, found
 
 
-def warn_of_doubts(ranges: Mapping[str, Range], given: float | None) -> None:
+def warn_of_guessed_ranges(ranges: Mapping[str, Range], given: float | None) -> None:
     """Warn of the ranges that were guessed, and of a given one that no image used."""
     guessed = defaultdict(list)
     for name, each in ranges.items():

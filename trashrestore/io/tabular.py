@@ -17,7 +17,7 @@ def _guard(value: object) -> object:
     return "" if isinstance(value, float) and math.isnan(value) else value
 
 
-def unguard(text: str) -> str:
+def unescape_formula(text: str) -> str:
     """Remove the apostrophe that :func:`csv_text` puts before text that looks like a formula."""
     is_guarded = text[:1] == "'" and text[1:].lstrip(" ").startswith(_FORMULA_STARTS)
     return text[1:] if is_guarded else text

@@ -14,7 +14,7 @@ import numpy as np
 from trashrestore.physics.blur import Tikhonov
 from trashrestore.physics.observation import Observation
 from trashrestore.priors.colour import ColourSpace
-from trashrestore.priors.groups import Grouping, Groups, NoiseSpread
+from trashrestore.priors.groups import BlockNoiseVariance, Grouping, Groups
 from trashrestore.solving.features import LEAST_SIGMA, PowerLaw
 from trashrestore.solving.method import Callback, Method, Result, parameter
 from trashrestore.solving.stopping import DIRECT
@@ -46,7 +46,9 @@ def solve(observation: Observation, params: Params, callback: Callback = None) -
     response = Tikhonov(blur, weight, on_gradient=False).inverse
     noisy = blur.filter(f, response)
     groups = Groups(colours.guide(colours.merge(noisy)), HARD)
-    spread = np.sqrt(variance * NoiseSpread(blur.shape, HARD.basis).variances(abs(response) ** 2))
+    spread = np.sqrt(
+        variance * BlockNoiseVariance(blur.shape, HARD.basis).variances(abs(response) ** 2)
+    )
     pilot = np.stack([groups.threshold(plane, params.threshold * spread) for plane in noisy])
 
     groups = Groups(colours.guide(colours.merge(pilot)), WIENER)
@@ -54,7 +56,9 @@ def solve(observation: Observation, params: Params, callback: Callback = None) -
     for channel, plane in enumerate(pilot):
         power = np.abs(blur.rfft(plane)) ** 2 / plane.size
         response = conjugate * power / (power * blur.power + params.wiener * variance)
-        variances = variance * NoiseSpread(blur.shape, WIENER.basis).variances(abs(response) ** 2)
+        variances = variance * BlockNoiseVariance(blur.shape, WIENER.basis).variances(
+            abs(response) ** 2
+        )
         final[channel] = groups.wiener(blur.filter(f[channel], response), plane, variances)
 
     stages = tuple(colours.merge(step).clip(*observation.image_bounds) for step in (pilot, final))

@@ -35,7 +35,7 @@ from trashrestore.priors.framelet import (
     analyse_row,
     synthesise_row,
 )
-from trashrestore.priors.groups import Grouping, Groups, NoiseSpread
+from trashrestore.priors.groups import BlockNoiseVariance, Grouping, Groups
 from trashrestore.priors.search import MAX_WINDOW
 from trashrestore.solving.data_step import data_step, tikhonov
 from trashrestore.solving.features import LEAST_SIGMA, PowerLaw
@@ -106,7 +106,7 @@ class _GroupPrior:
 
     def __init__(self, guide: Array, grouping: Grouping, tilt: float) -> None:
         self.groups = Groups(guide, grouping)
-        self._spread = NoiseSpread(guide.shape, grouping.basis)
+        self._spread = BlockNoiseVariance(guide.shape, grouping.basis)
         self._tilt = ((1 + np.indices((grouping.block,) * 2).sum(axis=0)) / 3) ** tilt
 
     def thresholds(self, tau: float, noise_power: Array) -> Array:

@@ -39,7 +39,7 @@ def solve(observation: Observation, params: Params, callback: Callback = None) -
     weight = max(observation.sigma, LEAST_SIGMA) ** 2 / params.gamma
     for iteration in range(params.iterations):
         filtered = [
-            groups.threshold(plane, params.tau, reweigh=iteration == channel == 0)
+            groups.threshold(plane, params.tau, update_weights=iteration == channel == 0)
             for channel, plane in enumerate(colours.split(y))
         ]
         y = data.solve(colours.merge(np.stack(filtered)), weight)

@@ -19,7 +19,7 @@ from trashrestore.blind.sharpness import is_flat
 from trashrestore.blind.verdict import Evidence, Verdict, verdict
 from trashrestore.errors import InputError
 from trashrestore.inputs.tags import AUTO
-from trashrestore.io.kernel_writing import as_saved
+from trashrestore.io.kernel_writing import quantise_kernel
 from trashrestore.photo.levels import TYPICAL_SPAN
 from trashrestore.photo.model import FormationModel
 from trashrestore.photo.picture import Photo
@@ -134,7 +134,7 @@ def estimate_kernel(
     psf = polish(scenes[view], found, scorer, most_size) if found else psf
     parametric, parametric_fit = best_parametric(scorer.spectra[view], most_size)
     is_parametric = scorer.prefers(parametric, psf, view)
-    psf = as_saved(parametric if is_parametric else psf)
+    psf = quantise_kernel(parametric if is_parametric else psf)
 
     rise = scorer.log_objective(psf, view) - scorer.log_objective(delta((3, 3)), view)
     is_at_limit = extent(psf) > 0.9 * max(most_size, size_limit(shape, None))

@@ -144,7 +144,7 @@ def group_filter(block: int, largest: int, full: bool, rule: str) -> Any:
         groups: tuple[Array, Array, Array, int],
         transform: tuple[Array, Array, Array],
         work: Work,
-        reweigh: bool,
+        update_weights: bool,
     ) -> None:
         members, sizes, weights, step = groups
         basis, taper, variances = transform
@@ -189,7 +189,7 @@ def group_filter(block: int, largest: int, full: bool, rule: str) -> Any:
                     _inverse_haar(stack, size)
                     for k in range(size):
                         store(filtered, (part * largest + k) * LANES, load(stack, k * LANES))
-                if reweigh:
+                if update_weights:
                     kept = simd.lane_sum(retained)
                     weights[row, column] = np.float32(1) / max(kept, variances[0, 0])
                 weight = weights[row, column]

@@ -32,7 +32,7 @@ class Grouping:
         return np.asarray(scipy.fft.dct(identity, norm="ortho", axis=0))
 
 
-class NoiseSpread:
+class BlockNoiseVariance:
     """The variance that filtered white noise has in each of a block's 2-D coefficients."""
 
     def __init__(self, shape: tuple[int, ...], basis: Array) -> None:
@@ -74,13 +74,13 @@ class Groups:
         self._basis = grouping.basis.astype(np.float32, order="C")
         self.weights = np.ones(self.sizes.shape, np.float32)
 
-    def threshold(self, plane: Array, tau: float | Array, *, reweigh: bool = True) -> Array:
+    def threshold(self, plane: Array, tau: float | Array, *, update_weights: bool = True) -> Array:
         """Hard-threshold the groups: Ψ hard(Φy, τ), with one τ or one for each 2-D coefficient.
 
-        A group weighs 1 / Σ τ² over the coefficients that it keeps; without ``reweigh`` it keeps
+        A group weighs 1 / Σ τ² over the coefficients that it keeps; without ``update_weights`` it keeps
         the weight that it had last.
         """
-        return self._filter("hard", plane, None, np.square(tau), reweigh)
+        return self._filter("hard", plane, None, np.square(tau), update_weights)
 
     def shrink(self, plane: Array, tau: float | Array) -> Array:
         """Apply a smoothed hard threshold: Ψ (g Φy), g = c⁴ / (c⁴ + τ⁴) for each coefficient c."""
@@ -91,7 +91,12 @@ class Groups:
         return self._filter("wiener", plane, pilot, variance, True)
 
     def _filter(
-        self, rule: str, plane: Array, pilot: Array | None, variance: float | Array, reweigh: bool
+        self,
+        rule: str,
+        plane: Array,
+        pilot: Array | None,
+        variance: float | Array,
+        update_weights: bool,
     ) -> Array:
         grouping, margin = self.grouping, self.grouping.window // 2
         for canvas, source in zip(self._canvases, (plane, pilot), strict=False):
@@ -102,6 +107,12 @@ class Groups:
         variances[:] = np.maximum(variance, 1e-8)
         run = group_filter(grouping.block, grouping.size, grouping.limit is None, rule)
         groups = (self._positions, self.sizes, self.weights, grouping.step)
-        run(self._canvases, groups, (self._basis, self._taper, variances), self._work, reweigh)
+        run(
+            self._canvases,
+            groups,
+            (self._basis, self._taper, variances),
+            self._work,
+            update_weights,
+        )
         summed, weight = (fold(self._canvases[k], margin, *plane.shape) for k in (SUM, WEIGHT))
         return np.asarray(summed / weight)

@@ -134,7 +134,7 @@ def protocol(rows: list[Row], images_shown: bool, cases_shown: bool) -> list[str
     return notes + _scoring(seen)
 
 
-def scene_title(subject: str, rows: list[Row]) -> str:
+def figure_caption(subject: str, rows: list[Row]) -> str:
     """Return the line under a figure: its subject, and its scoring if that is not the paper's."""
     return " ".join([f"{subject}.", *unusual_scoring(rows)])
 

@@ -16,7 +16,7 @@ import numpy as np
 
 from trashrestore.base.aliases import Array
 from trashrestore.compiled.jit import jit
-from trashrestore.compiled.simd import LANES, load, splat, store, unless, where_above
+from trashrestore.compiled.simd import LANES, load, splat, store, where_above, zero_where
 from trashrestore.physics.observation import Observation
 from trashrestore.priors.colour import ColourSpace
 from trashrestore.priors.framelet import (
@@ -86,7 +86,7 @@ def threshold_sweep(
                     v += nu * load(beta, stored)
                 least = splat(threshold**2 if band else 0)
                 if support is not None:
-                    least = unless(support, stored, least)
+                    least = zero_where(support, stored, least)
                 kept = where_above(v * v, least, v)
                 store(alpha, stored, kept)
                 store(b, stored, shifted - kept)

@@ -162,7 +162,7 @@ def score_folder(
         image = _read_restored(paths[0], trial, reading)
         record, pair = trial.score(image)
         record |= {"status": "ok", "stopped": "imported"} | measure_all(plan.spec.own_metrics, pair)
-        pictures = trial.pictures(image, not store.has_inputs(problem.key, full), full)
+        pictures = trial.pictures(image, not store.has_observation(problem.key, full), full)
         scored.append((problem.key, key_of(problem.key, array_hash(image)), record, pictures))
     column = {
         "method": name, "title": name, "labelled": True, "settings": {}, "tune": [],

@@ -21,7 +21,7 @@ from trashrestore.bench.store.rows import PAPERS_CASE
 from trashrestore.errors import InputError
 from trashrestore.inputs.tags import Tags
 from trashrestore.io.datasets import CleanImage
-from trashrestore.io.ranges import GUESSED, Range, warn_of_doubts
+from trashrestore.io.ranges import GUESSED, Range, warn_of_guessed_ranges
 from trashrestore.physics.noise import Seed
 
 
@@ -117,7 +117,7 @@ class Problems:
         self.all += [
             self._captured(entry, entry.capture) for entry in spec.captures if entry.capture
         ]
-        warn_of_doubts(self._ranges, spec.data_range)
+        warn_of_guessed_ranges(self._ranges, spec.data_range)
 
     def trial(self, problem: Problem, image: CleanImage | None = None) -> Trial:
         """Of the problem itself; or of its case on another image, with the first seed."""
@@ -143,7 +143,7 @@ class Problems:
             except CaseKeyError as error:
                 raise entry.nodes[error.key].error(str(error)) from None
             for key in ("shave", "align"):
-                with self.spec.scoring_nodes.get(key, entry.nodes["blur"]).blame():
+                with self.spec.scoring_nodes.get(key, entry.nodes["blur"]).locate_errors():
                     self._scoring(entry).check_fits(key, entry.case.truth(clean).shape, name)
         return clean
 
@@ -176,7 +176,7 @@ class Problems:
     def _captured(self, entry: Entry, capture: Capture) -> Problem:
         scoring = self._scoring(entry)
         name, case_key = capture.blurred.name, _case_key(entry.case)
-        with entry.nodes["blur"].blame():
+        with entry.nodes["blur"].locate_errors():
             capture.fetch()
             clean = self._clean(capture.clean, name, [entry])
             scale = self._ranges[capture.clean.name]

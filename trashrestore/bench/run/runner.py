@@ -78,7 +78,7 @@ def check_ready(plan: Plan, store: Store, full: bool) -> None:
     trained = [index for index, column in enumerate(plan.spec.columns) if column.method.network]
     needed = {cell.column for cell in remaining(plan, store, full)} if trained else set()
     for column in (plan.spec.columns[index] for index in trained if index in needed):
-        with column.node.blame():
+        with column.node.locate_errors():
             column.method.check_ready(column.settings)
 
 
@@ -148,7 +148,7 @@ class Run:
                 self._save(cell, failure(f"tuning failed: {trained['error']}"))
                 continue
             problem = self.plan.problems[cell.problem]
-            shown = self.store.has_inputs(problem.key, self.full)
+            shown = self.store.has_observation(problem.key, self.full)
             job = self.plan.job(cell, trained.get("params"), not shown, self.full)
             if isinstance(ready := self._informed(job, problem, [None]), Reply):
                 self._save(cell, ready)

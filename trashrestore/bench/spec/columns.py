@@ -52,7 +52,7 @@ class _Methods:
         if not callable(node.live):
             return node.read("a method", self._named)
         if id(node.live) not in self._live:
-            with node.blame():
+            with node.locate_errors():
                 method = from_callable(node.live)
             name = self._unique(method.name)
             self._live[id(node.live)] = replace(method, name=name, title=name)
@@ -62,7 +62,7 @@ class _Methods:
         if not callable(node.live):
             return node.read(DENOISER, self._denoiser)
         if id(node.live) not in self._live_denoisers:
-            with node.blame():
+            with node.locate_errors():
                 found = find_denoiser(node.live, name=self._unique(name_of(node.live)))
             self._live_denoisers[id(node.live)] = found
         return self._live_denoisers[id(node.live)]
@@ -72,7 +72,7 @@ def _tune(node: Node | None, method: Method, fixed: Settings, by_default: bool) 
     if node is None:
         return tuning.searched(method, fixed) if by_default else ()
     asked = node.read_each("tune", str)
-    with node.blame():
+    with node.locate_errors():
         if len(asked) == 1 and words.fold(asked[0]) in words.TRUTH:
             if not words.boolean(asked[0], "tune"):
                 return ()

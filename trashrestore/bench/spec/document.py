@@ -49,7 +49,7 @@ class Node:
         return LocatedError(f"{self.place}: {message}")
 
     @contextmanager
-    def blame(self) -> Iterator[None]:
+    def locate_errors(self) -> Iterator[None]:
         """Prefix this node's place to the input errors raised inside, unless they have one."""
         try:
             yield
@@ -71,7 +71,7 @@ class Node:
 
     def read(self, what: str, parse: Callable[[str], Parsed]) -> Parsed:
         """Parse a scalar's text, and give any error this node's place."""
-        with self.blame():
+        with self.locate_errors():
             return parse(self.text(what))
 
     def items(self, what: str) -> "list[Node]":
@@ -99,7 +99,7 @@ class Node:
         found: dict[str, Node] = {}
         names = list(valid)
         for key, value in self.pairs(what):
-            with key.blame():
+            with key.locate_errors():
                 name = choose(key.text("a key"), names, f"{what} key", aliases)
             if name in found:
                 first = found[name].position

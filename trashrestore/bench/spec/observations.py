@@ -77,12 +77,12 @@ class Reader:
     def _blur(self, node: Node, what: str) -> NamedKernel:
         if not isinstance(node.live, np.ndarray):
             return node.read(what, self._parse_blur)
-        with node.blame():
+        with node.locate_errors():
             return NamedKernel(_array_name("kernel", node.live), one_kernel(from_array(node.live)))
 
     def _assumed(self, node: Node) -> NamedKernel | Estimator:
         if callable(node.live):
-            with node.blame():
+            with node.locate_errors():
                 found = Estimator.of(node.live)
             versions = self._named.setdefault(found.name, [])
             versions += [found.version] * (found.version not in versions)
@@ -131,7 +131,7 @@ class Reader:
     def _levins(self, node: Node) -> list[Capture]:
         captures = []
         for blurred, clean, shake in node.read("a capture", levin_members):
-            with node.blame():
+            with node.locate_errors():
                 name, kernel = self._parse_blur(f"levin:{shake}")
             # The kernels are published turned by 180°.
             captures.append(Capture(blurred, clean, name, kernel[::-1, ::-1].copy()))
@@ -164,7 +164,7 @@ class Reader:
                 )
             dataset = "captures" if shot.dataset == OTHER else shot.dataset
             capture = Capture(replace(shot, dataset=dataset), mates[0], name, kernel)
-            with node.blame():
+            with node.locate_errors():
                 captures.append(self._in_one_row_order(capture, given.get("psf")))
         return captures
 

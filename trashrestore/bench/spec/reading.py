@@ -17,7 +17,7 @@ from trashrestore.bench.spec.columns import Column, read_columns
 from trashrestore.bench.spec.document import Node, read_document
 from trashrestore.bench.spec.objects import from_objects
 from trashrestore.bench.spec.observations import Entry, Reader, read_seeds
-from trashrestore.bench.store.rows import BLIND_FIGURES, FIGURES
+from trashrestore.bench.store.rows import BLIND_METRIC_FIELDS, METRIC_FIELDS
 from trashrestore.errors import InputError, warn
 from trashrestore.io.datasets import CleanImage
 from trashrestore.io.files import bundled, locate, require_file
@@ -74,7 +74,7 @@ def find_spec(text: str) -> Path:
 
 def _built_in_metric(text: str) -> str:
     try:
-        return words.choose(text, (*FIGURES, *BLIND_FIGURES), "metric")
+        return words.choose(text, (*METRIC_FIELDS, *BLIND_METRIC_FIELDS), "metric")
     except InputError as error:
         raise InputError(f"{error} (one of your own is FILE.py:FUNCTION)") from None
 
@@ -90,7 +90,7 @@ def _metric(item: Node, base: Path) -> tuple[str, OwnMetric | None]:
             raise item.error(f"better and label are for a metric of your own, not for {name}")
         return name, None
     label = given["label"].text("label") if "label" in given else ""
-    with node.blame():
+    with node.locate_errors():
         metric = OwnMetric.of(
             node.live if callable(node.live) else node.text("metrics"), base, label
         )
@@ -129,7 +129,7 @@ def _check_whole(spec: Spec, root: Node, given: dict[str, Node]) -> None:
     if spec.tune_on and not any(column.tune for column in spec.columns):
         raise given["tune_on"].error("tune_on is given, but no method has 'tune: true'")
     for column, entry in itertools.product(spec.columns, (*spec.cases, *spec.captures)):
-        with column.node.blame():
+        with column.node.locate_errors():
             check_method(column.method, entry.case)
 
 

@@ -4,9 +4,9 @@ from typing import Any
 
 from trashrestore.bench.cases import NOISES
 from trashrestore.bench.own_metric import DIRECTIONS
-from trashrestore.bench.scoring import CHANNELS, MOST_ALIGN
+from trashrestore.bench.scoring import CHANNELS, MAX_ALIGN
 from trashrestore.bench.spec.reading import PUBLISHED
-from trashrestore.bench.store.rows import BLIND_FIGURES, FIGURES
+from trashrestore.bench.store.rows import BLIND_METRIC_FIELDS, METRIC_FIELDS
 from trashrestore.inputs.psf import FORMS, PAPER
 from trashrestore.methods.registry import BUILT_IN
 from trashrestore.physics.observation import BOUNDARIES
@@ -81,7 +81,7 @@ def _scoring() -> Schema:
         "channel": {"enum": list(CHANNELS), "description": "y scores luma alone."},
         "shave": pixels | {"description": "Pixels left out on each side."},
         "round": _BOOL | {"description": "Round results to 8 bits."},
-        "align": pixels | {"maximum": MOST_ALIGN, "description": "Take the best shift up to this."},
+        "align": pixels | {"maximum": MAX_ALIGN, "description": "Take the best shift up to this."},
     }
     return _object(properties, [])
 
@@ -89,7 +89,7 @@ def _scoring() -> Schema:
 def _metrics() -> Schema:
     function = {"type": "string", "pattern": r"\.py:"}
     own = {"metric": function, "better": {"enum": list(DIRECTIONS)}, "label": _TEXT}
-    kinds = [{"enum": [*FIGURES, *BLIND_FIGURES]}, function, _object(own, ["metric"])]
+    kinds = [{"enum": [*METRIC_FIELDS, *BLIND_METRIC_FIELDS]}, function, _object(own, ["metric"])]
     listed = _axis({"anyOf": kinds}, "What tables show; file.py:function is your own.")
     return listed | {"anyOf": [*kinds, listed["anyOf"][1]]}
 

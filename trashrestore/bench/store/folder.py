@@ -11,15 +11,15 @@ from typing import Any
 from trashrestore.bench.store.lock import LEASE, LOCK, locked
 from trashrestore.bench.store.pictures import Pictures
 from trashrestore.bench.store.replay import tuned_text, with_stored
-from trashrestore.bench.store.rows import Row, join, tabulated
+from trashrestore.bench.store.rows import Row, csv_rows, join
 from trashrestore.errors import InputError
-from trashrestore.io.files import LITTER, PARTIAL, check_link, resolved, write_file
+from trashrestore.io.files import OS_METADATA_FILES, PARTIAL, check_link, resolved, write_file
 from trashrestore.io.outputs import Inputs
 from trashrestore.io.tabular import csv_text, json_text
 
 FORMAT, FORMAT_VERSION = "trashrestore-results", 2
 MANIFEST = "provenance.json"
-_IGNORED = {LOCK, LEASE, *LITTER}
+_IGNORED = {LOCK, LEASE, *OS_METADATA_FILES}
 
 
 def _read_json(path: Path) -> dict[str, Any] | None:
@@ -90,7 +90,7 @@ class Store:
         """Return the path of a cell's ``restored``, or of a problem's ``clean`` or ``degraded``."""
         return self._path("full" if full else "pictures", key, f"-{name}.png")
 
-    def has_inputs(self, problem: str, full: bool) -> bool:
+    def has_observation(self, problem: str, full: bool) -> bool:
         """Tell whether a problem's observation is stored as a preview and, with ``full``, whole."""
         return all(self.picture(problem, "degraded", size).exists() for size in {False, full})
 
@@ -119,7 +119,7 @@ class Store:
         stamped = {"format": FORMAT, "format_version": FORMAT_VERSION} | content
         write_file(self.folder / MANIFEST, json_text(stamped))
 
-    def check_ours(self) -> None:
+    def check_usable(self) -> None:
         """Refuse a path that is a file, or a folder that holds files but no readable results."""
         if self.folder.exists() and not self.folder.is_dir():
             raise InputError(f"{self.folder} is a file, not a folder for results")
@@ -134,7 +134,7 @@ class Store:
     @contextmanager
     def writing(self) -> Iterator[None]:
         """Check, create and lock the folder for a block, and remove half-written files first."""
-        self.check_ours()
+        self.check_usable()
         self.folder.mkdir(parents=True, exist_ok=True)
         with locked(self.folder):
             for leftover in self.folder.rglob(f".*{PARTIAL}"):
@@ -174,7 +174,7 @@ class Store:
         If that tuned.csv is the ``replayed`` one, which the spec reads, it loses no entry.
         """
         rows, path = self.rows(), self.folder / "tuned.csv"
-        lines = tabulated(rows, list(own_metrics(self.manifest())))
+        lines = csv_rows(rows, list(own_metrics(self.manifest())))
         write_file(self.folder / "results.csv", csv_text(*lines))
         tuned = [row for row in rows if row["tune"] and row["status"] == "ok"]
         if replayed and path in Inputs([replayed]):

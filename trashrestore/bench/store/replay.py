@@ -10,7 +10,7 @@ from typing import Any
 from trashrestore.bench.store.rows import PAPERS_PROTOCOL, Row, departures
 from trashrestore.errors import InputError, one_line
 from trashrestore.io.files import read_text
-from trashrestore.io.tabular import csv_text, unguard
+from trashrestore.io.tabular import csv_text, unescape_formula
 
 _CELL_FIELDS = ("image", "blur", "sigma", "boundary", "missing", "seed", "method")
 _NUMBERS = ("sigma", "missing")
@@ -62,7 +62,7 @@ def _read_rows(path: Path) -> list[Row]:
     rows = []
     try:
         for line in reader:
-            row: Row = {key: unguard(line[key]) for key in _CELL_FIELDS}
+            row: Row = {key: unescape_formula(line[key]) for key in _CELL_FIELDS}
             row |= PAPERS_PROTOCOL | json.loads(line.get("protocol") or "{}")
             row["settings"] = json.loads(line["settings"])
             row["params"] = row["tune"] = dict(json.loads(line["found"]))

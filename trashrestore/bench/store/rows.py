@@ -7,9 +7,18 @@ from typing import Any
 from trashrestore.io.datasets import set_of
 
 Row = dict[str, Any]
-FIGURES = ("psnr", "ssim", "input_psnr", "isnr", "iterations", "seconds", "precision", "recall")
+METRIC_FIELDS = (
+    "psnr",
+    "ssim",
+    "input_psnr",
+    "isnr",
+    "iterations",
+    "seconds",
+    "precision",
+    "recall",
+)
 # These are not reserved, since users' metrics had such names first.
-BLIND_FIGURES = ("error_ratio", "ratio_under_2", "true_kernel_psnr", "estimate_seconds")
+BLIND_METRIC_FIELDS = ("error_ratio", "ratio_under_2", "true_kernel_psnr", "estimate_seconds")
 # What a problem is unless it says otherwise. Format 1 knew no other.
 PAPERS_CASE = {
     "quantise": False, "photons": None, "camera": False, "jpeg": None, "assumed": "",
@@ -18,7 +27,7 @@ PAPERS_CASE = {
 PAPERS_SCORING = {"channel": "rgb", "shave": 0, "round": False, "align": 0}
 PAPERS_PROTOCOL: Row = PAPERS_CASE | PAPERS_SCORING
 CSV_COLUMNS = (
-    "image", "blur", "sigma", "method", "seed", "params", "tuned", *FIGURES, "stopped", "status",
+    "image", "blur", "sigma", "method", "seed", "params", "tuned", *METRIC_FIELDS, "stopped", "status",
     "error", "title", "tuned_on", "stand_in", "bsnr", "boundary", "missing", "key",
     "data_range", "data_range_from", "dataset", *PAPERS_PROTOCOL, "estimated_sigma",
 )  # fmt: skip
@@ -46,7 +55,9 @@ def join(problem: Row, column: Row, record: Row, own_metrics: list[str]) -> Row:
         "shape": None, "blind": False, "is_trained": False,
     }  # fmt: skip
     blank = {"params": column["settings"], "stopped": "", "error": "", "changed_files": []}
-    scores = {n: _number(record.get(n)) for n in (*FIGURES, "estimated_sigma", *BLIND_FIGURES)}
+    scores = {
+        n: _number(record.get(n)) for n in (*METRIC_FIELDS, "estimated_sigma", *BLIND_METRIC_FIELDS)
+    }
     scores |= {name: _number(record.get("metrics", {}).get(name)) for name in own_metrics}
     is_users = record.get("stopped") in ("returned", "imported")
     derived = {
@@ -59,7 +70,7 @@ def join(problem: Row, column: Row, record: Row, own_metrics: list[str]) -> Row:
     return defaults | problem | column | blank | record | scores | derived
 
 
-def tabulated(rows: list[Row], own_metrics: list[str]) -> tuple[list[str], list[list[object]]]:
+def csv_rows(rows: list[Row], own_metrics: list[str]) -> tuple[list[str], list[list[object]]]:
     """Return the header and the lines of results.csv."""
 
     def shown(row: Row, name: str) -> object:
@@ -69,7 +80,9 @@ def tabulated(rows: list[Row], own_metrics: list[str]) -> tuple[list[str], list[
             return row["is_trained"]
         return json.dumps(row[name]) if name == "params" else row[name]
 
-    blind = [n for n in BLIND_FIGURES if n not in own_metrics and any(r["blind"] for r in rows)]
+    blind = [
+        n for n in BLIND_METRIC_FIELDS if n not in own_metrics and any(r["blind"] for r in rows)
+    ]
     trained = ["trained"] * ("trained" not in own_metrics and any(r["is_trained"] for r in rows))
     header = [*CSV_COLUMNS, *blind, *trained, *own_metrics]
     return header, [[shown(row, name) for name in header] for row in rows]

@@ -80,8 +80,8 @@ FORMATS = (
 )  # fmt: skip
 BY_SUFFIX = {suffix: each for each in FORMATS for suffix in each.suffixes}
 SUFFIXES = tuple(suffix for suffix, each in BY_SUFFIX.items() if each.written)
-PACKED_FITS = tuple(suffix + packing for suffix in FITS.suffixes for packing in (".gz", ".fz"))
-READ_SUFFIXES = (*BY_SUFFIX, ".pbm", *PACKED_FITS)
+COMPRESSED_FITS = tuple(suffix + packing for suffix in FITS.suffixes for packing in (".gz", ".fz"))
+READ_SUFFIXES = (*BY_SUFFIX, ".pbm", *COMPRESSED_FITS)
 
 
 def identify(header: bytes) -> Format | None:

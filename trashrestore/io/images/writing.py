@@ -25,7 +25,7 @@ def _must_stretch(picture: Picture, target: Format) -> bool:
     return picture.narrow_range and target.name not in ("PNG", NPY.name)
 
 
-def greatest_value(path: Path, picture: Picture) -> float:
+def clip_level(path: Path, picture: Picture) -> float:
     """Return the value at which this format cuts the picture, if that is below its type's top."""
     target = BY_SUFFIX[path.suffix.lower()]
     if _must_stretch(picture, target) or (picture.own_white and target.bits):

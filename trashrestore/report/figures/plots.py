@@ -144,7 +144,7 @@ def sweep(
     """Plot each metric over one or two parameters. Its array has an axis for each parameter."""
     columns = min(max(int(sheet.width // 3), 1), len(scores))
     rows = math.ceil(len(scores) / columns)
-    sheet = sheet.about("", *sheet.notes, _BEST)
+    sheet = sheet.with_footer("", *sheet.notes, _BEST)
     figure = sheet.new_figure(rows * (1.3 + 0.55 * len(values)))
     names = [escape(_SYMBOLS.get(name, name)) for name in values]
     axes_values = list(values.values())

@@ -50,7 +50,7 @@ class Sheet:
     title: str | None = None  # the user's, in place of ours
     notes: tuple[str, ...] = ()
 
-    def about(self, title: str, *notes: str) -> "Sheet":
+    def with_footer(self, title: str, *notes: str) -> "Sheet":
         """Return a copy with these notes, and with this title unless it has one already."""
         return replace(self, title=title if self.title is None else self.title, notes=notes)
 

@@ -46,8 +46,8 @@ def _one_observation(results: Results, methods: list[str]) -> dict[str, Row]:
 
 
 def _titled(sheet: Sheet, rows: list[Row]) -> Sheet:
-    title = notes.scene_title(f"{image_name(rows[0])}, {case_name(rows[0])}", rows)
-    return sheet.about(title, *notes.marks_explained(rows))
+    title = notes.figure_caption(f"{image_name(rows[0])}, {case_name(rows[0])}", rows)
+    return sheet.with_footer(title, *notes.marks_explained(rows))
 
 
 def _picture(results: Results, row: Row, name: str) -> Array:
@@ -121,9 +121,9 @@ def _sweep(results: Results, methods: list[str], params: list[str], sheet: Sheet
     }
     count = len({row["problem"] for row in rows})
     about = f"the mean of {count} observations" if count > 1 else observation_name(rows[0])
-    line = notes.scene_title(f"{title}: {about}", rows)
+    line = notes.figure_caption(f"{title}: {about}", rows)
     gaps = notes.incomplete(rows, "; a point that lacks any is left out.")
-    return plots.sweep(values, scores, sheet.about(line, *notes.marks_explained(rows), *gaps))
+    return plots.sweep(values, scores, sheet.with_footer(line, *notes.marks_explained(rows), *gaps))
 
 
 def make_figure(

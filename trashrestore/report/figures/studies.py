@@ -42,8 +42,8 @@ class Scene:
         said = [notes.ORACLE] * any(method.oracle for method in methods)
         said += [notes.TRAINING] * any(method.network for method in methods)
         said += ["The picture is a stand-in."] * (self.image.stand_in and sheet.title is not None)
-        return sheet.about(
-            notes.scene_title(title, [self._facts | vars(self.trial.scoring)]), *said
+        return sheet.with_footer(
+            notes.figure_caption(title, [self._facts | vars(self.trial.scoring)]), *said
         )
 
     def cell(self, settings: Settings) -> str:
@@ -63,7 +63,7 @@ class Scene:
 def decay(images: Sequence[CleanImage], sheet: Sheet) -> Figure:
     series = {}
     for image in images:
-        planes = np.ascontiguousarray(to_planes(image.read_aloud()[0]), np.float32)
+        planes = np.ascontiguousarray(to_planes(image.read_and_warn()[0]), np.float32)
         sizes = np.sort(
             np.abs(Framelet(planes.shape).analyse(planes)[..., : planes.shape[2]]), axis=None
         )[::-1]
@@ -73,7 +73,7 @@ def decay(images: Sequence[CleanImage], sheet: Sheet) -> Figure:
             np.maximum(sizes[(shares * len(sizes)).astype(int)], 1e-3),
         )
     title = "Sorted framelet coefficients; the first ninth are the low-pass band"
-    return plots.decay(series, sheet.about(title))
+    return plots.decay(series, sheet.with_footer(title))
 
 
 def sweep(
