@@ -9,8 +9,8 @@ import pytest
 from helpers import camera, observe, save, write
 from numpy.testing import assert_allclose
 
+from trashrestore.api import files as one_file
 from trashrestore.api.file_plan import plan_files
-from trashrestore.cli import one_photo
 
 QUICK = ("--psf", "uniform:3", "-m", "wiener")
 BATCH = ("deblur", "in", *QUICK, "-o", "out")
@@ -23,10 +23,10 @@ def photos(here):
 
 
 def test_any_failure_leaves_the_others_to_run(restore, monkeypatch):
-    def read(path, real=one_photo.read_picture):
+    def read(path, real=one_file.read_picture):
         return 1 / 0 if path.name == "a.png" else real(path)
 
-    monkeypatch.setattr(one_photo, "read_picture", read)
+    monkeypatch.setattr(one_file, "read_picture", read)
     write("in/b.png", "no picture")
     Path("in/bb.png").symlink_to("gone.png")
     Path("out/bc.png").mkdir(parents=True)

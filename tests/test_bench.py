@@ -34,7 +34,7 @@ def bad(blurred, kernel, sigma, how=""):
     time.sleep(600 * (how == "hang"))
     return {"nan": blurred * np.nan, "shape": blurred[1:], "none": None}[how]
 """
-SLOW = "{method: 'mine.py:shift', wait: 0.15, by: [1, 2, 3, 4, 5, 6, 7, 8]}"
+SLOW = "{method: 'mine.py:shift', wait: 0.1, by: [1, 2, 3, 4, 5, 6, 7, 8]}"
 
 
 @pytest.fixture(autouse=True)
@@ -131,7 +131,6 @@ def test_failed_cells_are_recorded_and_tried_again(restore):
 
 
 @pytest.mark.parametrize(("stop", "code"), [(signal.SIGINT, 130), (signal.SIGKILL, -9)])
-@pytest.mark.new_workers
 def test_a_stopped_run_resumes_with_the_same_figures(restore, stop, code):
     with start("bench", spec(SLOW), "--out", "out", "--jobs", "1") as first:
         wait_until(lambda: stored() >= 1)
@@ -160,11 +159,11 @@ def test_a_full_disk_loses_nothing(restore, monkeypatch):
 
     with monkeypatch.context() as patch:
         patch.setattr(Path, "write_bytes", filling)
-        stopped = restore("bench", spec("[wiener, mdal]"), "--out", "out")
+        stopped = restore("bench", spec("[wiener, mdal]"), "--out", "out", "--jobs", 1)
     assert stopped.code == 1
     assert "No space left" in stopped.err
     assert not list(Path("out").rglob("*.partial"))
-    assert "2 reused" in restore("bench", "spec.yaml", "--out", "out").ok().err
+    assert "2 reused" in restore("bench", "spec.yaml", "--out", "out", "--jobs", 1).ok().err
 
 
 def test_other_folders_and_newer_formats_are_left_alone(restore):
@@ -224,7 +223,6 @@ def test_a_search_on_other_images_is_replayed_and_keeps_its_mark(restore):
     assert "replay=" not in restore("bench", leaking, "--dry-run").ok().out
 
 
-@pytest.mark.new_workers
 def test_the_worked_example(restore):
     restore("bench", ROOT / "examples/own-method.yaml", "--out", "out").ok()
     low, high, tuned, _ = (float(row["psnr"]) for row in rows("out")[:4])

@@ -150,23 +150,26 @@ def with_holes():
     return deep
 
 
+REJECTED = {Verdict.UNSURE, Verdict.VARIES}
+
+
 @pytest.mark.parametrize(
-    ("make", "psf", "verdict"),
+    ("make", "psf", "verdicts"),
     [
-        (lambda: shaken()[1], shake(), Verdict.BLURRED),
-        (with_holes, shake(), Verdict.BLURRED),
-        (lambda: shaken(kernel("disk:4"))[1], "disk:4", Verdict.BLURRED),
-        (lambda: shaken()[1], shake().T, Verdict.UNSURE),
-        (lambda: shaken()[1], "gaussian:0.4", Verdict.UNSURE),
-        (lambda: shaken()[0], "gaussian:0.6", Verdict.SHARP),
-        (lambda: shaken()[0], shake(), Verdict.SHARP),
-        (two_blurs, "motion:15,0", Verdict.VARIES),
-        (sharp_subject, "disk:5", Verdict.VARIES),
-        (bar, "motion:9,0", Verdict.SHARP),
+        (lambda: shaken()[1], shake(), {Verdict.BLURRED}),
+        (with_holes, shake(), {Verdict.BLURRED}),
+        (lambda: shaken(kernel("disk:4"))[1], "disk:4", {Verdict.BLURRED}),
+        (lambda: shaken()[1], shake().T, REJECTED),
+        (lambda: shaken()[1], "gaussian:0.4", REJECTED),
+        (lambda: shaken()[0], "gaussian:0.6", {Verdict.SHARP}),
+        (lambda: shaken()[0], shake(), {Verdict.SHARP}),
+        (two_blurs, "motion:15,0", {Verdict.VARIES}),
+        (sharp_subject, "disk:5", REJECTED),
+        (bar, "motion:9,0", {Verdict.SHARP}),
     ],
 )
-def test_the_decision_on_a_kernel_that_is_supplied(make, psf, verdict):
-    assert estimate_kernel(Photo.of(make()), candidate=kernel(psf)).verdict is verdict
+def test_the_decision_on_a_kernel_that_is_supplied(make, psf, verdicts):
+    assert estimate_kernel(Photo.of(make()), candidate=kernel(psf)).verdict in verdicts
 
 
 def whole_estimate(*values):

@@ -71,7 +71,7 @@ def test_blind_cases_are_shaved_and_aligned_and_others_are_not(restore, here):
 
 
 def test_our_estimate_is_stored_and_exported_in_place_of_the_true_kernel(restore, here):
-    truth, blurred = shaken()
+    truth, blurred = shaken(side=150)
     save("sharp.png", truth)
     save("shot.png", blurred)
     np.save("k.npy", shake())

@@ -13,7 +13,7 @@ from helpers import rows, spec, start, start_dask, wait_until, write
 
 from trashrestore.bench.store import lock
 
-pytestmark = [pytest.mark.usefixtures("here"), pytest.mark.new_workers]
+pytestmark = pytest.mark.usefixtures("here")
 METHODS = """\
 import time
 import numpy as np

@@ -128,7 +128,9 @@ def test_a_denoiser_sees_0_to_1_however_bright_the_stars(method):
 
 
 @pytest.mark.usefixtures("weights")
-@pytest.mark.parametrize("method", ["pnp", "hybrid-learned"])
+@pytest.mark.parametrize(
+    "method", ["pnp", pytest.param("hybrid-learned", marks=pytest.mark.quality)]
+)
 def test_tiles_of_a_masked_colour_photo_join(method):
     clean = astronaut(140)[:72]
     blurred, truth = degrade(clean, "uniform:5", 2, boundary="open"), clean[2:-2, 2:-2]

@@ -6,6 +6,7 @@ import pytest
 from trashrestore import psnr
 from trashrestore.io.images import read_picture
 
+pytestmark = pytest.mark.quality
 # Richardson-Lucy in linear light.
 CAMERA = {
     "city": 22.41, "dog": 30.58, "flowers": 19.78, "guitar": 26.41, "nyc": 31.21,
@@ -42,7 +43,6 @@ def restored(restore, here):
     return run
 
 
-@pytest.mark.quality
 def test_camera_jpegs_beat_richardson_lucy(cases, restored):
     scores = []
     for name, bar in CAMERA.items():

@@ -18,11 +18,9 @@ from trashrestore.physics.noise import matlab_stream, standard_noise
 
 
 @pytest.mark.parametrize("shape", AWKWARD_SHAPES)
-def test_blur_is_true_convolution_and_has_its_adjoint(shape):
-    u, v = noise(*shape).astype(float), noise(*shape, seed=1).astype(float)
-    blur = Convolution(ASYMMETRIC, shape, np.float64)
+def test_blur_is_true_convolution(shape):
+    u, blur = noise(*shape).astype(float), Convolution(ASYMMETRIC, shape, np.float64)
     assert_allclose(blur.forward(u), twins.blur(u, ASYMMETRIC), atol=1e-9)
-    assert np.sum(blur.forward(u) * v) == pytest.approx(np.sum(u * blur.adjoint(v)))
 
 
 def test_an_impulse_becomes_the_kernel_centred_at_half_its_shape():

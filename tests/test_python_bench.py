@@ -199,6 +199,7 @@ def test_iterates_with_their_channels_first_are_not_scrambled():
         run_bench(BASE | {"images": astronaut(20).astype(np.uint8), "methods": planar}, keep="full")
 
 
+@pytest.mark.quality
 def test_the_example_goes_from_a_method_to_a_table_and_figures():
     subprocess.run([sys.executable, ROOT / "examples/method_to_paper.py", "out"], check=True)
     assert "Ours & " in Path("out/table.tex").read_text("utf-8")

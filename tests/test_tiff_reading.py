@@ -25,7 +25,8 @@ from pictures import (
 )
 from PIL import Image
 
-from trashrestore.io.images import write_picture
+from trashrestore import InputError
+from trashrestore.io.images import read_picture, write_picture
 
 pytestmark = pytest.mark.usefixtures("here")
 
@@ -163,3 +164,26 @@ def test_a_fourth_sample_that_is_not_alpha(restore):
     same(read(), np.dstack([RGB, ALPHA]))
     raw_tiff([np.dstack([RGB, ALPHA]).tobytes()], layout(8, 2, 4))  # as OpenCV writes alpha
     same(read(), np.dstack([RGB, ALPHA]))
+
+
+def test_axes_are_named_and_a_pixel_has_its_size(here):
+    ome = {"axes": "YX", "PhysicalSizeX": 80, "PhysicalSizeXUnit": "nm", "PhysicalSizeY": 0.1}
+    tifffile.imwrite("a.ome.tif", GREY, metadata=ome)
+    tifffile.imwrite("b.tif", GREY, imagej=True, resolution=(12.5, 10), metadata={"unit": "um"})
+    for name in ("a.ome.tif", "b.tif"):
+        picture = read_picture(here / name)
+        assert (picture.axes, picture.pixel_size) == ("YX", pytest.approx({"X": 0.08, "Y": 0.1}))
+    Image.fromarray(RGB).save("c.png", dpi=(254, 254))
+    picture = read_picture(here / "c.png")
+    assert (picture.axes, picture.pixel_size) == ("YXS", pytest.approx({"X": 100, "Y": 100}))
+    np.save("d.npy", np.zeros((7, 8, 9)))
+    assert (read_picture(here / "d.npy").axes, read_picture(here / "d.npy").pixel_size) == (
+        "QYX",
+        {},
+    )
+
+
+def test_a_stack_is_refused_with_the_axes_that_it_states(here):
+    tifffile.imwrite("z.tif", np.zeros((5, 3, 8, 9), "u2"), imagej=True, metadata={"axes": "ZCYX"})
+    with pytest.raises(InputError, match=r"several pictures \(ZCYX\)"):
+        read_picture(here / "z.tif")

@@ -86,7 +86,7 @@ def deblur_picture(picture: Picture, task: Task, name: str, progress: Progress =
     """Restore a picture with its given or estimated kernel; with no trusted one, leave it alone."""
     options, estimate = task.options, None
     mask = task.mask.in_row_order(picture.row_order).pixels if task.mask else None
-    photo = Photo.of(picture.pixels, Tags.of(picture), mask, name)
+    photo = Photo.of(picture.pixels, Tags.of(picture), mask, name, picture.axes)
     storage.check_holds(picture.pixels, options.dtype, name)
     if psf := task.psf_for(picture):
         kernel = kernel_for(psf, photo.colour, picture.row_order)

@@ -22,6 +22,8 @@ _FIGURE_SUFFIXES = (".png", ".pdf", ".svg")
 
 @dataclass(frozen=True)
 class Files:
+    """One photo, and the files that are written for it."""
+
     photo: Path
     result: Path
     psf: Path | None
@@ -38,6 +40,8 @@ class Files:
 
 @dataclass(frozen=True)
 class Batch:
+    """The photos of one command, in order."""
+
     files: list[Files]
     many: bool  # whether the photos were named as several
     left_out: list[Path]  # what else was in their folders, or matched their globs

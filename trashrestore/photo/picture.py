@@ -25,14 +25,19 @@ class Photo:
 
     @classmethod
     def of(
-        cls, pixels: Array, tags: Tags = NO_TAGS, mask: Array | None = None, name: str = "the image"
+        cls,
+        pixels: Array,
+        tags: Tags = NO_TAGS,
+        mask: Array | None = None,
+        name: str = "the image",
+        axes: str = "",
     ) -> "Photo":
         """Take (row, column[, channel]) pixels, and a mask that is white where observed."""
         if isinstance(pixels, np.ma.MaskedArray):
             raise InputError(
                 f"{name} is a masked array; pass its data, and the observed pixels as mask"
             )
-        colour, alpha = split_alpha(pixels, name)
+        colour, alpha = split_alpha(pixels, name, axes)
         if pixels.dtype == bool:
             raise InputError(f"{name} has only two levels; a blurred picture has grey ones")
         check_pixels(name, pixels.shape)

@@ -77,8 +77,8 @@ class Groups:
     def threshold(self, plane: Array, tau: float | Array, *, update_weights: bool = True) -> Array:
         """Hard-threshold the groups: Ψ hard(Φy, τ), with one τ or one for each 2-D coefficient.
 
-        A group weighs 1 / Σ τ² over the coefficients that it keeps; without ``update_weights`` it keeps
-        the weight that it had last.
+        A group weighs 1 / Σ τ² over the coefficients that it keeps; without ``update_weights``
+        it keeps the weight that it had last.
         """
         return self._filter("hard", plane, None, np.square(tau), update_weights)
 

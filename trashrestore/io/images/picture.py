@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from trashrestore.base.aliases import Array
+from trashrestore.base.axes import name_axes
 from trashrestore.errors import InputError
 from trashrestore.io.images import xmp
 from trashrestore.io.images.exif import Exif
@@ -29,9 +30,9 @@ class NativeTag:
 
 @dataclass(frozen=True)
 class Picture:
-    """Pixels, (row, column) or (row, column, channel), and what the file said of them.
+    """Pixels with named axes, and what the file said of them.
 
-    They are upright, except that FITS keeps its rows' order. A second or fourth channel is
+    They are upright, except that FITS keeps its rows' order. A second or fourth sample along S is
     straight alpha.
     """
 
@@ -57,6 +58,17 @@ class Picture:
     native: tuple[NativeTag, ...] = ()
     layers: tuple[str, ...] = ()  # the names of the images among those, which are only copied
     dropped: tuple[str, ...] = ()  # the names of what the file held and no result will
+    axes: str = ""  # a letter for each; by ``name_axes`` unless the reader gives them
+
+    def __post_init__(self) -> None:
+        if len(self.axes) != np.ndim(self.pixels):
+            object.__setattr__(self, "axes", name_axes(np.shape(self.pixels)))
+
+    @property
+    def pixel_size(self) -> dict[str, float]:
+        """A pixel's size in µm along each axis for which the file gives it in a known unit."""
+        dpi = self.resolution.dpi() if self.resolution else None
+        return {axis: 25400 / count for axis, count in zip("XY", dpi or (), strict=False)}
 
     def native_tags(self, format: str) -> list[NativeTag]:
         """Return those of its native tags that a file of this format holds."""
@@ -124,15 +136,15 @@ def are_opposite(first: str | None, second: str | None) -> bool:
     return {first, second} == {TOP_DOWN, BOTTOM_UP}
 
 
-def split_alpha(pixels: Array, name: object) -> tuple[Array, Array | None]:
-    """Return grey (row, column) or RGB (row, column, 3) pixels, and the alpha channel if any."""
+def split_alpha(pixels: Array, name: object, axes: str = "") -> tuple[Array, Array | None]:
+    """Return grey (row, column) or RGB (row, column, 3) pixels, and any alpha; refuse a stack."""
     if pixels.dtype.kind not in "buif":
         raise InputError(f"{name} holds {pixels.dtype} values, not real numbers")
     if pixels.size == 0 or pixels.ndim < 2:
         raise InputError(f"{name} has the shape {pixels.shape}, which is not a picture's")
-    if pixels.ndim == 2:
+    if (axes := axes or name_axes(pixels.shape)) == "YX":
         return pixels, None
-    if pixels.ndim > 3 or pixels.shape[2] > 4:
+    if axes != "YXS":
         raise InputError(
             f"{name} is a stack of shape {pixels.shape}; give one picture, with its channels last"
         )

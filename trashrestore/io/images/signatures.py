@@ -52,9 +52,10 @@ def camera_raw_error(path: object) -> InputError:
     )
 
 
-def stack_error(path: object) -> InputError:
-    """Return the error that refuses a stack or an animation."""
-    return InputError(f"{path} is a stack of several pictures; save each in its own file")
+def stack_error(path: object, axes: str = "") -> InputError:
+    """Return the error that refuses a stack or an animation, with its axes if they are named."""
+    named = f" ({axes})" if len(axes) > 2 else ""
+    return InputError(f"{path} is a stack of several pictures{named}; save each in its own file")
 
 
 def colour_space_error(path: object, kind: str) -> InputError:

@@ -206,7 +206,7 @@ def read(path: Path) -> Picture:
     with tifffile.TiffFile(path) as file:
         page, *others = _pages(path, file)
         if others or _describes_stack(file, page):
-            raise stack_error(path)
+            raise stack_error(path, file.series[0].axes if file.is_imagej or file.is_ome else "")
         picture, is_grey_scale = _picture(path, page)
         return apply_orientation(tiff_tags.with_tags(picture, path, file, page, is_grey_scale))
 

@@ -47,7 +47,7 @@ def save_inspection(before: Array, after: Array, kernel: Array, title: str, path
         f"Before, {side}×{side} from ({left}, {top})": before,
         "After": after,
     }
-    sheet = Sheet().about(title)
+    sheet = Sheet().with_footer(title)
     figure = sheet.new_figure(sheet.width / 3 + 0.2)
     for axes, (name, pixels) in zip(figure.subplots(1, 3), panels.items(), strict=True):
         shown = np.nan_to_num(pixels).clip(0, 1)
