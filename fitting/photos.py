@@ -115,16 +115,16 @@ def fit():
     """One weight at a time moves for as long as the mean PSNR rises."""
     batch = [each for each in problems(FITTED, crops=2) if each.kind in PROCESSED]
     best = outcomes(batch, fitting=True)[:, 1].mean()
-    print(f"{best:.3f} dB with {noise.WEIGHTS}", flush=True)
-    for name, factor in itertools.product(asdict(noise.WEIGHTS), (PROBE, 1 / PROBE)):
+    print(f"{best:.3f} dB with {noise.INFLATION}", flush=True)
+    for name, factor in itertools.product(asdict(noise.INFLATION), (PROBE, 1 / PROBE)):
         while True:
-            kept = noise.WEIGHTS
-            noise.WEIGHTS = replace(kept, **{name: round(getattr(kept, name) * factor, 3)})
+            kept = noise.INFLATION
+            noise.INFLATION = replace(kept, **{name: round(getattr(kept, name) * factor, 3)})
             if (score := outcomes(batch, fitting=True)[:, 1].mean()) < best + 0.01:
-                noise.WEIGHTS = kept
+                noise.INFLATION = kept
                 break
             best = score
-            print(f"{best:.3f} dB with {noise.WEIGHTS}", flush=True)
+            print(f"{best:.3f} dB with {noise.INFLATION}", flush=True)
 
 
 def report():

@@ -23,8 +23,8 @@ def scene_of(pixels):
 def test_the_compiled_steps_agree_with_their_equations(shape):
     u = noise(*shape) / 255
     scale = noise(*shape, seed=1) / 100
-    expected = twins.strong_divergence(u, 0.2 * scale)
-    assert_allclose(latent.strong_divergence(u, 0.2, scale), expected, atol=1e-5)
+    expected = twins.thresholded_gradient_adjoint(u, 0.2 * scale)
+    assert_allclose(latent.thresholded_gradient_adjoint(u, 0.2, scale), expected, atol=1e-5)
     a, b, c, d, power, laplacian = noise(6, *shape) + 1
     spectrum, data = a + 1j * b, c + 1j * d
     expected = (data + 0.3 * spectrum) / (power + 0.3 * laplacian)
@@ -52,8 +52,8 @@ def test_centring_leaves_no_shift():
 
 def test_a_margin_keeps_a_long_tail_and_obeys_its_limit():
     comet = np.array([[30.0, *[1] * 20]]) / 50
-    assert np.count_nonzero(shapes.with_margin(comet, 10)) == 21
-    assert shapes.with_margin(comet, 4).shape == (9, 9)
+    assert np.count_nonzero(shapes.resize_support(comet, 10)) == 21
+    assert shapes.resize_support(comet, 4).shape == (9, 9)
 
 
 def test_the_true_kernel_fits_the_spectrum_and_a_wrong_one_does_not():

@@ -141,7 +141,9 @@ def test_bad_arguments(arguments, cause):
 def test_the_estimate_of_sigma(blur, sigma):
     options = Options.checked(BUILT_IN["wiener"], {}, None, "open", 1, 0, "auto")
     photo = Photo.of(shot(camera(256, 256, top=40), blur, sigma)[1])
-    assert restore_photo(photo, kernel(blur), options).sigma == pytest.approx(sigma, rel=0.15)
+    assert restore_photo(photo, kernel(blur), options).stored_sigma == pytest.approx(
+        sigma, rel=0.15
+    )
 
 
 def test_strength_goes_from_smoother_to_sharper():

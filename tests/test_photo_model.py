@@ -176,7 +176,7 @@ def test_noise_that_grows_with_brightness():
     clean = camera(192, 192, top=60) ** 2 / 255
     truth, counts = OPEN.crop(clean), draws().poisson(OPEN.blurred(clean).clip(0))
     noise = model_of(counts, OPEN.kernel).noise
-    assert noise.shot_noise_gain * noise.reference_level > 3 * noise.dark_variance
+    assert noise.shot_noise_gain * noise.reference_level > 3 * noise.variance_at_black
     as_even = max(db(truth, deblur(counts, BLUR, sigma=sigma)) for sigma in (8, 12))
     assert db(truth, deblur(counts, BLUR)) > as_even
 
@@ -198,7 +198,7 @@ def test_the_paper_behind_lines_of_print_is_no_margin():
     for top in range(10, 110, 20):
         page[top : top + 13, 15:105] = draws().choice([30, 220], 90)
     blurred = to_bytes(degrade(page, "motion:9,0", 0))  # the lines' tops stay abrupt
-    assert model_of(blurred, kernel("motion:9,0")).observed is None
+    assert model_of(blurred, kernel("motion:9,0")).valid is None
 
 
 def test_stars_keep_their_flux_and_have_no_rings():

@@ -183,7 +183,7 @@ def nonlocal_tv_prox(roots, target, weight, iterations=3000):
     return u
 
 
-def strong_divergence(u, threshold):
+def thresholded_gradient_adjoint(u, threshold):
     down, across = shifted(u, 1, 0) - u, shifted(u, 0, 1) - u
     down, across = (slope * (down**2 + across**2 > threshold) for slope in (down, across))
     return shifted(down, -1, 0) - down + shifted(across, 0, -1) - across

@@ -20,7 +20,7 @@ _MAY_BE_EMPTY = ("sigma", "bsnr", "photons", "jpeg", "data_range")
 
 
 def load_results(folder: str | os.PathLike[str]) -> pd.DataFrame:
-    """A row for each cell of a results folder, finished or not, with the columns of results.csv."""
+    """Return a row for each cell of a results folder, finished or not, as in results.csv."""
     store = Store(Path(folder).expanduser())
     header, lines = csv_rows(store.rows(), list(own_metrics(store.manifest())))
     seeds = pd.Series([line[header.index("seed")] for line in lines], dtype=object)

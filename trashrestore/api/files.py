@@ -121,10 +121,10 @@ def restore_file(files: Files, task: Task) -> tuple[dict[str, Any], str]:
     else:
         is_widened = chosen.dtype == storage.AUTO and pixels.dtype.name != picture.pixels.dtype.name
         lost = 0.0 if is_widened else restored.loss.share
-        report = {"tone": restored.tone, "sigma": restored.sigma, "light_lost": lost}
+        report = {"tone": restored.tone, "sigma": restored.stored_sigma, "light_lost": lost}
         origin = "estimated" if chosen.sigma is None else "given"
         line = _about_kernel(task, picture, kernel)
-        line += f"sigma {restored.sigma:.3g} ({origin}), tone {restored.tone}"
+        line += f"sigma {restored.stored_sigma:.3g} ({origin}), tone {restored.tone}"
         line += f", {chosen.method.heading}" if chosen.method.network else ""
         line += _say_what_is_lost(files, picture, restored, is_widened)
     report |= {

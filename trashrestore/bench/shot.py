@@ -39,4 +39,4 @@ class Shot:
     def sigma(self) -> float:
         """The σ that ``deblur`` estimates, on the 0-255 scale."""
         model = FormationModel.as_stored(self.photo, self.kernel, None)
-        return model.in_tone(AUTO).with_noise().sigma * PEAK / self.white
+        return model.in_tone(AUTO).with_noise().stored_sigma * PEAK / self.white

@@ -8,11 +8,11 @@ class UpdateParams:
     """The weights of one alternation between the latent image and the kernel."""
 
     l0_weight: float  # λ of ``latent``, at full size
-    whitening: float  # the power of W in ``kernel_update``: 1 fits gradients, and 0 values
-    ridge: float  # its r, as a share of the latent image's gradient energy
-    sparsity: float  # the scale of its sᵢ, likewise
-    prune_below: float  # entries under this share of the reference entry are dropped
-    reference_quantile: float  # the share of a kernel's weight that lies under that entry
+    whitening: float  # the exponent of the whitening filter: 1 fits gradients, and 0 values
+    ridge: float  # the weight of ‖k‖², as a share of the latent image's gradient energy
+    sparsity: float  # the weight of the reweighted L1 term, as a share of the same
+    prune_below: float  # entries under this share of a reference entry are dropped
+    reference_quantile: float  # that entry is this weighted quantile of the kernel's values
 
 
 SEARCH = UpdateParams(3.6e-4, 0.72, 0.1, 0.02, prune_below=0.09, reference_quantile=0.3)

@@ -2,8 +2,9 @@
 
     k = argmin over k ≥ 0 of ‖W(k∗u - f)‖² + r‖k‖² + Σ sᵢkᵢ
 
-W favours high frequencies and quiet pixels. sᵢ is larger where the last kernel was faint, which
-clears away what the edges leave undecided, such as a tail along a long straight one.
+W is spectral whitening, with inverse-variance weights. The last term is reweighted L1: sᵢ is
+proportional to 1 / (1 + cᵢ), with cᵢ from the last kernel, smoothed. It clears away what the edges
+leave undecided, such as a tail along a long straight one.
 """
 
 from collections.abc import Iterable
@@ -15,7 +16,7 @@ import scipy.ndimage
 from trashrestore.base.aliases import Array
 from trashrestore.blind.constants import UpdateParams
 from trashrestore.blind.latent import LatentSolver
-from trashrestore.blind.shapes import pruned, reference_entry
+from trashrestore.blind.shapes import pruned, weighted_quantile
 from trashrestore.physics.blur import Convolution
 
 _STEPS = 30
@@ -26,20 +27,20 @@ _LEAST_COMPONENT = 0.027  # the share of the weight that a connected part needs 
 _NO_EDGES = 1e-6  # a gradient energy
 
 
-def _lags(correlation: Array, reach: Array) -> Array:
-    """Return a periodic correlation at lags from -reach to reach, with zero in the middle."""
-    lags = (np.arange(-r, r + 1) % n for r, n in zip(reach, correlation.shape, strict=True))
+def _lags(correlation: Array, radius: Array) -> Array:
+    """Return a periodic correlation at lags from -radius to radius, with zero in the middle."""
+    lags = (np.arange(-r, r + 1) % n for r, n in zip(radius, correlation.shape, strict=True))
     return np.asarray(correlation[np.ix_(*lags)])
 
 
-def fista(start: Array, linear: Array, autocorrelation: Array, ridge: float) -> Array:
+def fista(start: Array, descent: Array, autocorrelation: Array, ridge: float) -> Array:
     """Minimise ½dᵀ(autocorrelation∗d) - linearᵀd + ½ridge‖k‖² over k = start + d ≥ 0; return k."""
     shape = tuple(scipy.fft.next_fast_len(side, real=True) for side in autocorrelation.shape)
     hessian = Convolution(autocorrelation, shape).transfer.real
     step, psf, extrapolated = 1 / (hessian.max() + ridge), start, start
     for index in range(_STEPS):
         hessian_d = scipy.fft.irfft2(scipy.fft.rfft2(extrapolated - start, shape) * hessian, shape)
-        gradient = hessian_d[: psf.shape[0], : psf.shape[1]] - linear + ridge * extrapolated
+        gradient = hessian_d[: psf.shape[0], : psf.shape[1]] - descent + ridge * extrapolated
         before, psf = psf, np.maximum(extrapolated - step * gradient, 0)
         extrapolated = psf + index / (index + 3) * (psf - before)
     return psf
@@ -49,23 +50,23 @@ def alternate(
     solver: LatentSolver, psf: Array, l0_weights: Iterable[float], params: UpdateParams
 ) -> Array:
     """Alternate L0 latent-image and kernel updates, once for each λ, and return the kernel."""
-    laplacian, reach = solver.laplacian, np.array(psf.shape) // 2
+    laplacian, radius = solver.laplacian, np.array(psf.shape) // 2
     tilt = (laplacian + np.float32(_KNEE)) ** np.float32(params.whitening - 1)
     whitening = np.sqrt(laplacian * tilt)
     observed = solver.blur(psf).adjoint(solver.unobserved.astype(np.float32)) < _MOSTLY_OBSERVED
     for l0_weight in l0_weights:
         blur = solver.blur(psf)
         latent, residual = solver.solve(blur, l0_weight)
-        weights = 1 / np.sqrt(solver.weights(l0_weight)[1])
+        weights = 1 / np.sqrt(solver.noise_adapted(l0_weight)[1])
         whitened = blur.rfft(observed * weights * blur.irfft(latent * whitening))
         cross_spectrum = blur.rfft(residual * weights) * whitening * whitened.conj()
-        linear = _lags(blur.irfft(cross_spectrum), reach)
-        autocorrelation = _lags(blur.irfft(whitened * whitened.conj()), 2 * reach)
+        descent = _lags(blur.irfft(cross_spectrum), radius)
+        autocorrelation = _lags(blur.irfft(whitened * whitened.conj()), 2 * radius)
         if (energy := float(autocorrelation.max())) < _NO_EDGES:
             break
-        reference = reference_entry(psf, params.reference_quantile)
+        reference = weighted_quantile(psf, params.reference_quantile)
         nearby = scipy.ndimage.gaussian_filter(psf, 0.7)
-        linear -= params.sparsity * energy * reference / (1 + nearby / (_FAINT_NEARBY * reference))
-        psf = fista(psf, linear, autocorrelation, params.ridge * energy)
+        descent -= params.sparsity * energy * reference / (1 + nearby / (_FAINT_NEARBY * reference))
+        psf = fista(psf, descent, autocorrelation, params.ridge * energy)
         psf = pruned(psf, params.prune_below, _LEAST_COMPONENT, params.reference_quantile)
     return psf

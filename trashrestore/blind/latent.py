@@ -28,7 +28,7 @@ _FILL_SIGMA = 3.0  # grey levels
 
 
 @jit
-def strong_divergence(u: Array, threshold: float, scale: Array) -> Array:
+def thresholded_gradient_adjoint(u: Array, threshold: float, scale: Array) -> Array:
     """Return ∇ᵀg on a periodic plane, where each pixel has the threshold t = threshold·scale."""
     height, width = u.shape
     out = np.empty((height, width), np.float32)
@@ -64,7 +64,8 @@ def solve_step(spectrum: Array, data: Array, power: Array, laplacian: Array, bet
 class LatentSolver:
     """The problem above for one scene, on a canvas with room for kernels of the size of ``psf``.
 
-    Unobserved values of ``f``, the padding among them, follow the latest k∗u.
+    Unobserved values of ``f``, the padding among them, follow the latest k∗u. A kernel that has
+    grown since may wrap round a little, which is accepted.
     """
 
     def __init__(self, scene: Scene, psf: Array) -> None:
@@ -80,7 +81,7 @@ class LatentSolver:
         """Return the convolution with a kernel on the canvas."""
         return Convolution(psf, self.canvas.shape)
 
-    def weights(self, l0_weight: float) -> tuple[float, Array]:
+    def noise_adapted(self, l0_weight: float) -> tuple[float, Array]:
         """Return λ as the noise raises it in the quietest parts, and each pixel's λ over that."""
         quiet = l0_weight + _NOISE_SLOPE * max(self.scene.noise_variance - _HARMLESS_VARIANCE, 0)
         return quiet, (np.float32(l0_weight) + self._noise_weight) / np.float32(quiet)
@@ -88,10 +89,10 @@ class LatentSolver:
     def solve(self, blur: Convolution, l0_weight: float) -> tuple[Array, Array]:
         """Return the real FFT of u and the residual f - k∗u, and renew the unobserved f."""
         data = blur.rfft(self.f) * blur.transfer.conj()
-        spectrum, (weight, scale) = np.zeros_like(data), self.weights(l0_weight)
+        spectrum, (weight, scale) = np.zeros_like(data), self.noise_adapted(l0_weight)
         for step, t in enumerate(_THRESHOLDS):
             if step:
-                spectrum = blur.rfft(strong_divergence(blur.irfft(spectrum), t, scale))
+                spectrum = blur.rfft(thresholded_gradient_adjoint(blur.irfft(spectrum), t, scale))
             solve_step(spectrum, data, blur.power, self.laplacian, np.float32(weight / t))
         fitted = blur.irfft(spectrum * blur.transfer)
         self.f = np.where(self.unobserved, fitted, self.f)
@@ -99,10 +100,10 @@ class LatentSolver:
 
 
 def objective(scene: Scene, psf: Array, l0_weight: float) -> Array:
-    """Return each pixel's part of the objective above, at its minimum over u."""
+    """Return each pixel's part of the objective at its minimum, with the data weighted by noise."""
     solver = LatentSolver(scene, psf)
     spectrum, residual = solver.solve(blur := solver.blur(psf), l0_weight)
-    u, (weight, scale) = blur.irfft(spectrum), solver.weights(l0_weight)
+    u, (weight, scale) = blur.irfft(spectrum), solver.noise_adapted(l0_weight)
     is_edge = (np.roll(u, -1, 0) - u) ** 2 + (np.roll(u, -1, 1) - u) ** 2 > 2 * _THRESHOLDS[-1]
     parts = residual**2 / scale + np.float32(weight) * (is_edge & ~solver.unobserved)
     return solver.canvas.crop(parts)

@@ -17,7 +17,7 @@ from trashrestore.physics.spectra import MIDDLE_BAND, radial_frequency, taper
 
 _BAND_GAIN = 0.326  # of the Laplacian of a Gaussian of 1 pixel, for white noise
 _CELL, _SIDE = 16, 512  # pixels: of a cell, and of the window whose spectrum is taken
-_QUIET = 0.1  # the share of cells that are taken to hold noise alone
+_QUIET = 0.1  # the quantile that is taken as noise alone; twice that, for noisier statistics
 
 
 def _spectral_floor(plane: Array) -> float:

@@ -29,10 +29,10 @@ def shot_noise_level(luminance: Array) -> Array:
 class Scene:
     """A grey (row, column) picture in linear intensity, with its noise."""
 
-    luminance: Array  # float32, from about 0 to 1
+    luminance: Array  # float32 grey levels over 255: 0 is black, and lamps pass 1
     unobserved: Array  # saturated or missing; ``luminance`` holds a guess there
-    noise_variance: float = 0.0  # the least at any pixel
-    shot_noise_gain: float = 0.0  # the variance over the intensity, where that gives more
+    noise_variance: float = 0.0  # the floor; the variance is the greater of it and shot noise
+    shot_noise_gain: float = 0.0  # the variance of shot noise, over ``shot_noise_level``
 
     @property
     def shape(self) -> Shape:
@@ -66,7 +66,7 @@ class Scene:
         return np.asarray(sizes * ~scipy.ndimage.maximum_filter(cells.unobserved, 3), np.float64)
 
     @property
-    def contrast(self) -> float:
+    def gradient_energy(self) -> float:
         """The mean squared gradient between cells."""
         return float(np.mean(self._gradients**2)) + 1e-12
 

@@ -15,19 +15,19 @@ from trashrestore.blind.spectrum import LogSpectrum
 _L0_WEIGHT = 6e-4  # λ
 _OBJECTIVE_SIDE, _SPECTRUM_SIDE = 320, 640  # pixels, of the windows that each is measured in
 _FIT_WEIGHT, _HALO_WEIGHT = 2.0, 0.15  # against the log of the L0 objective
-_LEAST_PARAMETRIC_FIT, _MOST_PARAMETRIC_LOSS = 0.04, 0.11  # the latter, in the penalty's units
-_PARAMETRIC_SHARE = 0.87  # of a free kernel's fit; a disk has up to 0.83 of a compact shake's
+MIN_PARAMETRIC_FIT, _MOST_PARAMETRIC_LOSS = 0.04, 0.11  # the latter, in the cost's units
+_PARAMETRIC_SHARE = 0.87  # of a free-form kernel's fit; a disk reaches 0.83 of a small shake's
 _OWN_SOFTNESS = 0.5  # pixels: of a sharp picture's edges, which a free kernel takes in
-_PLAIN = 12  # entries that a kernel may have with no halo
+_HALO_FREE_ENTRIES = 12  # entries that a kernel may have with no halo
 
 
 def _halo(psf: Array) -> float:
     """Measure faint entries round a strong core, which describe the scene's texture, not blur."""
-    return core_weight(psf) * math.log(max(np.count_nonzero(psf) / _PLAIN, 1))
+    return core_weight(psf) * math.log(max(np.count_nonzero(psf) / _HALO_FREE_ENTRIES, 1))
 
 
 class KernelScorer:
-    """Scores kernels for one picture. Its ``views`` are that picture under each possible curve."""
+    """Scores kernels against the views of one picture."""
 
     def __init__(self, views: Sequence[Scene]) -> None:
         place, wider = (views[0].best_window(side) for side in (_OBJECTIVE_SIDE, _SPECTRUM_SIDE))
@@ -40,16 +40,16 @@ class KernelScorer:
         rim = min(20, min(window.shape) // 8)
         return math.log(objective(window, psf, _L0_WEIGHT)[rim:-rim, rim:-rim].mean() + 1e-12)
 
-    def penalty(self, psf: Array) -> float:
-        """Return a kernel's score, where lower is better: objective, less fit, plus halo."""
+    def selection_cost(self, psf: Array) -> float:
+        """Return mean log objective - a·best spectral fit + b·halo, over the views. Low is good."""
         cost = np.mean([self.log_objective(psf, view) for view in range(len(self._windows))])
         fit = max(spectrum.fit(psf) for spectrum in self.spectra)
         return float(cost) - _FIT_WEIGHT * fit + _HALO_WEIGHT * _halo(psf)
 
-    def prefers(self, parametric: Array, free: Array, view: int) -> bool:
-        """Tell whether a disk or line comes close to a free kernel, which always fits better."""
+    def prefers_parametric(self, parametric: Array, free: Array, view: int) -> bool:
+        """Tell whether a disk or line scores nearly as well as a free-form kernel."""
         fit, free_fit = (self.spectra[view].fit(each) for each in (parametric, free))
-        if fit < max(_LEAST_PARAMETRIC_FIT, _PARAMETRIC_SHARE * free_fit):
+        if fit < max(MIN_PARAMETRIC_FIT, _PARAMETRIC_SHARE * free_fit):
             return False
         soft = scipy.ndimage.gaussian_filter(np.pad(parametric, 1), _OWN_SOFTNESS)
         cost = self.log_objective(soft, view) - self.log_objective(free, view)

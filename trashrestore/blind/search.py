@@ -20,7 +20,7 @@ from trashrestore.blind.kernel_update import alternate
 from trashrestore.blind.latent import LatentSolver
 from trashrestore.blind.scene import Scene
 from trashrestore.blind.scoring import KernelScorer
-from trashrestore.blind.shapes import centred, delta, enlarged, extent, pruned, with_margin
+from trashrestore.blind.shapes import centred, delta, enlarged, extent, pruned, resize_support
 from trashrestore.blind.sharpness import sharpness
 from trashrestore.physics.kernels import trim
 
@@ -31,7 +31,7 @@ _KERNELS_A_SIDE = 7  # a wide kernel has a wider window
 _ROUNDS, _FINE_ROUNDS = 8, 6  # alternations at a coarse level, and at level 1
 _TRIAL_ROUNDS, _POLISH_ROUNDS = 4, 8  # at full size: for each start, and then for the best
 _POLISH_MARGIN = 4  # pixels
-_MOST_POLISH_LOSS = 0.1  # a smaller rise in the penalty says nothing
+_MOST_POLISH_LOSS = 0.1  # a smaller rise in the cost says nothing
 _LONG = 35  # pixels; a wider kernel has more rounds
 
 
@@ -40,12 +40,12 @@ class Start:
     """One initialisation of the search, and how its weights differ from the usual ones."""
 
     view: int  # which of the views it works on, if there are two
-    size: int  # of the widest blur at the coarsest level, in pixels
+    coarsest_size: int  # the pyramid goes down until ``most_size`` is this many pixels
     initial_std: float  # of the first kernel, a Gaussian; 0 for a delta
-    l0_weight: float  # λ at the coarsest level
+    coarsest_l0_weight: float  # λ falls from this to that of ``params``
     exponent: float = 1.0  # the kernel is raised to it between levels, against a lone spike
-    sparsity_factor: float = 1.0  # more is safer in noise, but loses a faint trail
-    l0_factor: float = 1.0  # more leaves out fine texture, which can pass for a spike
+    sparsity_factor: float = 1.0  # it prunes harder too: safer in noise, but loses a faint trail
+    l0_factor: float = 1.0  # it raises the ridge too, and drops texture that passes for a spike
     most_size: int = 10**6
 
     @property
@@ -60,7 +60,7 @@ class Start:
 
     def levels(self, most_size: int) -> int:
         """Return the number of its coarsest level, where 0 is full size."""
-        return max(math.ceil(math.log(most_size / self.size, _ZOOM)), 0)
+        return max(math.ceil(math.log(most_size / self.coarsest_size, _ZOOM)), 0)
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,7 @@ class Candidate:
 
     psf: Array
     params: UpdateParams
-    penalty: float
+    selection_cost: float
 
 
 _STARTS = (
@@ -94,33 +94,33 @@ def _window(scene: Scene, psf: Array, least: int = _SIDE) -> Scene:
 
 
 def _refined(
-    scene: Scene, psf: Array, l0_weights: Array, params: UpdateParams, reach: int
+    scene: Scene, psf: Array, l0_weights: Array, params: UpdateParams, radius: int
 ) -> Array:
     """Alternate in the scene's best window; the kernel's array is laid out anew halfway."""
-    solver = LatentSolver(_window(scene, psf), psf := with_margin(psf, reach))
+    solver = LatentSolver(_window(scene, psf), psf := resize_support(psf, radius))
     for half in np.array_split(l0_weights, 2):
-        psf = with_margin(alternate(solver, psf, half.tolist(), params), reach)
+        psf = resize_support(alternate(solver, psf, half.tolist(), params), radius)
     return psf
 
 
 def _coarse_to_fine(pyramid: list[Scene], most_size: int, start: Start) -> Array:
     """Return the full-size kernel that the levels above 0 give, as λ falls through them."""
     params, levels = start.params, start.levels(most_size)
-    stops = np.geomspace(params.l0_weight, start.l0_weight, levels + 2)
+    stops = np.geomspace(params.l0_weight, start.coarsest_l0_weight, levels + 2)
     psf: Array = scipy.ndimage.gaussian_filter(delta((25, 25)), start.initial_std)
     for level in range(levels, 0, -1):
         psf = pruned(psf, params.prune_below, quantile=params.reference_quantile)
         psf, rounds = pruned(psf**start.exponent, 0), _ROUNDS if level > 1 else _FINE_ROUNDS
         l0_weights = np.geomspace(stops[level + 1], stops[level], rounds)
-        reach = max(int(most_size / _ZOOM**level / 2 + 1), 3)
-        psf = enlarged(_refined(pyramid[level], psf, l0_weights, params, reach), _ZOOM)
+        radius = max(int(most_size / _ZOOM**level / 2 + 1), 3)
+        psf = enlarged(_refined(pyramid[level], psf, l0_weights, params, radius), _ZOOM)
     return psf
 
 
 def search(
     views: Sequence[Scene], scorer: KernelScorer, most_size: int, threads: int | None
 ) -> Candidate:
-    """Run every start and return the best. ``views`` has the likelier tone curve first."""
+    """Run every start and return the best."""
     depth = max(start.levels(most_size) for start in _STARTS)
     pyramids = [[view.scaled(_ZOOM**-level) for level in range(depth + 1)] for view in views]
     # In a faint picture a slight blur would outscore a true wide one, so it is not always tried.
@@ -132,21 +132,21 @@ def search(
         l0_weights = np.full(_TRIAL_ROUNDS, 2 * start.params.l0_weight)
         psf = _coarse_to_fine(pyramid, limit, start)
         psf = trim(_refined(pyramid[0], psf, l0_weights, start.params, (limit - 1) // 2))
-        return Candidate(psf, start.params, scorer.penalty(psf))
+        return Candidate(psf, start.params, scorer.selection_cost(psf))
 
-    return min(in_threads(attempt, starts, threads), key=lambda each: each.penalty)
+    return min(in_threads(attempt, starts, threads), key=lambda each: each.selection_cost)
 
 
 def polish(scene: Scene, found: Candidate, scorer: KernelScorer, most_size: int) -> Array:
     """Refit a kernel with a lower λ in a larger window, unless that scores worse, and centre it."""
-    psf, usual, reach = found.psf, constants.SEARCH, (most_size - 1) // 2
+    psf, usual, radius = found.psf, constants.SEARCH, (most_size - 1) // 2
     params = constants.POLISH if extent(psf) > _SLIGHT.most_size else found.params
     l0_weights = np.geomspace(found.params.l0_weight, constants.POLISH.l0_weight, _POLISH_ROUNDS)
     if extent(psf) > _LONG:  # its faint trails are the last to converge
-        psf = _refined(scene, psf, np.full(_ROUNDS, usual.l0_weight), usual, reach)
+        psf = _refined(scene, psf, np.full(_ROUNDS, usual.l0_weight), usual, radius)
     psf = np.pad(trim(centred(psf)), _POLISH_MARGIN).astype(np.float32)
     solver = LatentSolver(_window(scene, psf, _POLISH_SIDE), psf)
     psf = alternate(solver, psf, l0_weights.tolist(), params)
-    if scorer.penalty(psf) > found.penalty + _MOST_POLISH_LOSS:
+    if scorer.selection_cost(psf) > found.selection_cost + _MOST_POLISH_LOSS:
         psf = found.psf
-    return trim(with_margin(centred(psf), reach).astype(np.float64))
+    return trim(resize_support(centred(psf), radius).astype(np.float64))

@@ -5,8 +5,8 @@ import scipy.ndimage
 
 from trashrestore.base.aliases import Array
 
-_ROOM = 0.7  # how far a kernel may grow in one go, over its own reach
-_LEAST_REACH = 9  # pixels from the middle of its array
+_ROOM = 0.7  # how far a kernel may grow in one go, over its own radius
+_MIN_RADIUS = 9  # pixels from the middle of its array
 
 
 def delta(shape: tuple[int, ...] = (1, 1)) -> Array:
@@ -16,7 +16,7 @@ def delta(shape: tuple[int, ...] = (1, 1)) -> Array:
     return psf
 
 
-def reference_entry(psf: Array, quantile: float = 0.5) -> float:
+def weighted_quantile(psf: Array, quantile: float = 0.5) -> float:
     """Return the entry that this share of the weight lies below. One spike hardly moves it."""
     entries = np.sort(psf[psf > 0])
     return float(entries[np.searchsorted(np.cumsum(entries), quantile * entries.sum())])
@@ -27,11 +27,11 @@ def pruned(
 ) -> Array:
     """Return the kernel, normalised, without its faint entries and its small connected parts.
 
-    ``threshold`` is a share of the reference entry, and ``least_component`` of the sum.
+    ``threshold`` is a share of the weighted ``quantile``, and ``least_component`` of the sum.
     """
     if not psf.max() > 0:
         return delta(psf.shape)
-    psf = np.where(psf > threshold * reference_entry(psf, quantile), psf, 0)
+    psf = np.where(psf > threshold * weighted_quantile(psf, quantile), psf, 0)
     if least_component:
         labels = scipy.ndimage.label(psf, np.ones((3, 3)))[0]
         masses = np.bincount(labels.ravel(), psf.ravel())
@@ -54,28 +54,31 @@ def core_weight(psf: Array) -> float:
     return float(9 * scipy.ndimage.uniform_filter(psf, 3, mode="constant").max())
 
 
-def with_margin(psf: Array, most_reach: int) -> Array:
-    """Return it with room to grow, in an array of at most ``most_reach`` pixels from the middle."""
+def resize_support(psf: Array, max_radius: int) -> Array:
+    """Return it in an array about its centroid, with room to grow, and normalised.
+
+    Whatever lies more than ``max_radius`` pixels from the middle is cut off.
+    """
     places = np.nonzero(psf)
     centre = np.rint(scipy.ndimage.center_of_mass(psf)).astype(int)
     # A long tail stays in the array, though the centroid is then off its middle.
     centre = [
-        int(np.clip(c, p.max() - most_reach, p.min() + most_reach))
-        if np.ptp(p) <= 2 * most_reach
+        int(np.clip(c, p.max() - max_radius, p.min() + max_radius))
+        if np.ptp(p) <= 2 * max_radius
         else c
         for c, p in zip(centre, places, strict=True)
     ]
     used = [np.abs(p - c).max() for c, p in zip(centre, places, strict=True)]
-    reach = [int(min(max(each + 3 + _ROOM * max(used), _LEAST_REACH), most_reach)) for each in used]
-    wide = np.pad(psf, [(r, r) for r in reach])
-    cut = tuple(slice(c, c + 2 * r + 1) for c, r in zip(centre, reach, strict=True))
+    radius = [int(min(max(each + 3 + _ROOM * max(used), _MIN_RADIUS), max_radius)) for each in used]
+    wide = np.pad(psf, [(r, r) for r in radius])
+    cut = tuple(slice(c, c + 2 * r + 1) for c, r in zip(centre, radius, strict=True))
     return pruned(wide[cut].astype(np.float32), 0)
 
 
 def enlarged(psf: Array, factor: float) -> Array:
     """Return it magnified about its centre, for the next scale."""
-    reach = np.ceil((np.array(psf.shape) // 2 + 0.5) * factor)
-    axes = (np.arange(-r, r + 1) / factor + n // 2 for r, n in zip(reach, psf.shape, strict=True))
+    radius = np.ceil((np.array(psf.shape) // 2 + 0.5) * factor)
+    axes = (np.arange(-r, r + 1) / factor + n // 2 for r, n in zip(radius, psf.shape, strict=True))
     places = np.meshgrid(*axes, indexing="ij")
     return pruned(scipy.ndimage.map_coordinates(psf, places, order=1, mode="grid-constant"), 0.05)
 

@@ -11,8 +11,8 @@ from trashrestore.physics.blur import Tikhonov
 _FINE = 0.7  # pixels; finer gradients are mostly noise
 _DIRECTIONS = np.arange(6, dtype=np.float32) * np.float32(np.pi / 6)
 _CELL = 48  # pixels
-_STOPBAND_WEIGHT = 5e-3  # the frequencies that a Tikhonov fit of this weight gives up
-_ABOVE_NOISE = 5  # a cell counts if its stopband has this many times the noise's energy
+_STOPBAND_WEIGHT = 5e-3  # a Tikhonov weight; what that fit gives up is the stopband
+_ABOVE_NOISE = 5  # a cell counts if its stopband has this many times the median cell's energy
 _NOISE_GAIN = 0.0154  # of the Laplacian of a Gaussian of 3 pixels, for white noise
 
 

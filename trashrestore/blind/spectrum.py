@@ -41,8 +41,8 @@ class LogSpectrum:
         plane = scene.luminance
         gradients = np.stack([np.diff(plane, axis=0)[:, 1:], np.diff(plane, axis=1)[1:]])
         # A few strong edges must not decide.
-        contrast = scipy.ndimage.uniform_filter((gradients**2).sum(axis=0), 41)
-        gradients /= (np.maximum(contrast, 0) + np.float32(1e-6)) ** np.float32(_EQUALISING)
+        gradient_energy = scipy.ndimage.uniform_filter((gradients**2).sum(axis=0), 41)
+        gradients /= (np.maximum(gradient_energy, 0) + np.float32(1e-6)) ** np.float32(_EQUALISING)
         side = min(_SEGMENT, *gradients.shape[1:]) // 2 * 2
         window = np.outer(*[taper(side).astype(np.float32)] * 2)
         power = np.full((side, side), 1e-12, np.float32)

@@ -13,6 +13,7 @@ from trashrestore.blind import constants
 from trashrestore.blind.kernel_update import alternate
 from trashrestore.blind.latent import LatentSolver
 from trashrestore.blind.scene import Scene
+from trashrestore.blind.scoring import MIN_PARAMETRIC_FIT
 from trashrestore.blind.shapes import core_weight, effective_area, extent
 from trashrestore.blind.sharpness import is_flat, sharpness, stopband_ratios
 from trashrestore.blind.spectrum import LogSpectrum
@@ -37,20 +38,19 @@ class Evidence:
     parametric_fit: float  # that of the best disk or line
     is_parametric: bool  # the kernel is that disk or line
     objective_rise: float  # the log of the L0 objective with the kernel, over that with no blur
-    is_at_limit: bool  # it has grown as far as it may
+    near_max_size: bool  # it is within a tenth of the default size limit, or of a greater one
 
 
 # A sharp picture's own softness gives a kernel of less area than this, or a heavier core.
-_SOFT_AREA, _SOFT_CORE = 13, 0.6
-_SHARP, _VERY_SHARP, _DRAWN = 1.55, 2.0, 2.4  # values of ``sharpness``
+_SMALL_AREA, _HEAVY_CORE = 13, 0.6
+_SHARP, _VERY_SHARP, _LINE_ART = 1.55, 2.0, 2.4  # values of ``sharpness``
 _MOST_OBJECTIVE_RISE = 0.6  # true kernels reach 0.35
 _WIDEST_TRAIL = 5  # pixels; shake is thinner
-_CLEAR_ZEROS = 0.04  # the spectral fit of a disk or line that is really there
 _STRONG_FIT = 0.15  # blurred print can be as sharp as a drawing, but has this
 _WIDE, _LEAST_WIDE_FIT = 15, 0.055  # a kernel wider than this many pixels must have this fit,
-_SMOOTH_SHARE = 0.2  # unless it fills this share of its box
+_MIN_FILL_RATIO = 0.2  # unless it fills this share of its box
 _PART_SIDE, _PART_ROUNDS = 256, 6
-_LOCAL_GAIN, _LOCAL_SHARE = 0.03, 0.27  # in spectral fit, and over that of the shared kernel
+_MIN_LOCAL_GAIN, _MIN_RELATIVE_GAIN = 0.03, 0.27  # in spectral fit; and over the shared fit
 _SHARP_CELL = 0.48  # a value of ``stopband_ratios``
 _LEAST_SIMILARITY = 0.88
 _CLEAR_PARAMETRIC_FIT = 0.075  # any wide disk has about 0.06 on a JPEG
@@ -81,28 +81,30 @@ def _compare_parts(
         shared = max(spectrum.fit(psf), spectrum.fit(mean_kernel))
         fits.append((shared, max(spectrum.fit(local) - shared, 0)))
     shared, gain = np.mean(fits, axis=0)
-    contrasts = [part.contrast for part in parts]
+    contrasts = [part.gradient_energy for part in parts]
     similarity = np.average([_similarity(local, psf) for local in kernels], weights=contrasts)
-    if gain >= max(_LOCAL_GAIN, _LOCAL_SHARE * shared):
+    if gain >= max(_MIN_LOCAL_GAIN, _MIN_RELATIVE_GAIN * shared):
         return Verdict.VARIES
-    if is_parametric and shared >= _CLEAR_PARAMETRIC_FIT:  # a part cannot redraw a wide one
+    if is_parametric and shared >= _CLEAR_PARAMETRIC_FIT:  # too wide to refit in a part
         return Verdict.BLURRED
     return Verdict.BLURRED if similarity >= _LEAST_SIMILARITY else Verdict.UNSURE
 
 
 def _is_sharp(scene: Scene, psf: Array, evidence: Evidence) -> bool:
     """Tell whether the kernel is only a sharp picture's own softness, or a drawing's shapes."""
-    is_soft = effective_area(psf) < _SOFT_AREA or core_weight(psf) > _SOFT_CORE
-    if is_soft and evidence.parametric_fit < _CLEAR_ZEROS:
+    is_small = effective_area(psf) < _SMALL_AREA or core_weight(psf) > _HEAVY_CORE
+    if is_small and evidence.parametric_fit < MIN_PARAMETRIC_FIT:
         return sharpness(scene) >= _SHARP
-    return evidence.fit < _STRONG_FIT and sharpness(scene) >= _DRAWN
+    return evidence.fit < _STRONG_FIT and sharpness(scene) >= _LINE_ART
 
 
 def _is_spurious(psf: Array, evidence: Evidence) -> bool:
     """Tell whether the kernel describes the scene, such as a regular pattern, and not a blur."""
     area, size = effective_area(psf), extent(psf)
-    sprawls = evidence.is_at_limit and not evidence.is_parametric and area > _WIDEST_TRAIL * size
-    fits_badly = size > _WIDE and evidence.fit < _LEAST_WIDE_FIT and area <= _SMOOTH_SHARE * size**2
+    sprawls = evidence.near_max_size and not evidence.is_parametric and area > _WIDEST_TRAIL * size
+    fits_badly = (
+        size > _WIDE and evidence.fit < _LEAST_WIDE_FIT and area <= _MIN_FILL_RATIO * size**2
+    )
     return sprawls or fits_badly or evidence.objective_rise > _MOST_OBJECTIVE_RISE
 
 
@@ -110,7 +112,7 @@ def verdict(
     scene: Scene, parts: Sequence[Scene], psf: Array, evidence: Evidence, threads: int | None
 ) -> Verdict:
     """Decide whether to use a kernel found in ``scene``; ``parts`` span the whole picture."""
-    is_slight = effective_area(psf) < _SOFT_AREA
+    is_slight = effective_area(psf) < _SMALL_AREA
     if _is_sharp(scene, psf, evidence):
         return Verdict.SHARP
     if is_slight and np.count_nonzero(psf > 0.25 * psf.max()) < 2:  # it is nearly a delta

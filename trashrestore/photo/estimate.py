@@ -115,7 +115,7 @@ def estimate_kernel(
 ) -> Estimate:
     """Search for a kernel of at most ``size`` pixels, and decide whether it can be trusted.
 
-    A ``candidate`` kernel takes the place of the search, so that only the decision is made.
+    A ``candidate`` kernel takes the place of the search. A disk or a line may still replace it.
     """
     if min(shape := photo.colour.shape[:2]) < _LEAST_SIDE:
         return Estimate(Verdict.SMALL)
@@ -125,7 +125,8 @@ def estimate_kernel(
     if not scenes or is_flat(scenes[0][scenes[0].best_window(_PROBE)]):
         return Estimate(Verdict.FLAT)
 
-    # The second view fits saturated pixels too: lamps' streaks mislead, but may be all there is.
+    # Saturated streaks can mislead, but may be all there is, so the second view fits them too.
+    # Polishing and the verdict use ``scenes``, which leave them out.
     views = [scenes[0], *(replace(s, unobserved=np.zeros(s.shape, bool)) for s in scenes[1:])]
     most_size, scorer = size_limit(shape, size), KernelScorer(views)
     found = None if candidate is not None else search(views, scorer, most_size, threads)
@@ -133,13 +134,13 @@ def estimate_kernel(
     view = tones.index(replace(stored, kernels=psf[None]).find_tone()) if tones[1:] else 0
     psf = polish(scenes[view], found, scorer, most_size) if found else psf
     parametric, parametric_fit = best_parametric(scorer.spectra[view], most_size)
-    is_parametric = scorer.prefers(parametric, psf, view)
+    is_parametric = scorer.prefers_parametric(parametric, psf, view)
     psf = quantise_kernel(parametric if is_parametric else psf)
 
     rise = scorer.log_objective(psf, view) - scorer.log_objective(delta((3, 3)), view)
-    is_at_limit = extent(psf) > 0.9 * max(most_size, size_limit(shape, None))
+    near_max_size = extent(psf) > 0.9 * max(most_size, size_limit(shape, None))
     fit = scorer.spectra[view].fit(psf)
-    evidence = Evidence(fit, parametric_fit, is_parametric, rise, is_at_limit)
+    evidence = Evidence(fit, parametric_fit, is_parametric, rise, near_max_size)
     parts = _quarters(scenes[view])
     if stored.colour.shape != photo.colour.shape:
         levels, parts = stored.in_tone(tones[view]).levels, []

@@ -1,4 +1,4 @@
-"""Lamps: highlights that saturate the sensor.
+"""Lamps: light sources that saturate the sensor. Their blurred light past white is the glare.
 
 A saturated pixel says only that Au is at least that bright. A lamp may be many times brighter than
 white, and a solver answers any error in its shape with rings. So Richardson-Lucy, which cannot go
@@ -21,7 +21,7 @@ _PEDESTAL = 0.5  # in σ; it keeps ratios of noise to noise near 1
 _HEADROOM = 25  # grey levels past white that are left to the solver
 _LEAST_SATURATED = 0.15  # the least share of a lamp's light that falls on saturated pixels
 _PATCH = 2.5  # pixels over which a misfit is averaged
-_HALF_WEIGHT_GLARE = 4  # in σ: the blurred light from lamps at which a pixel has half its weight
+_HALF_BLEND_GLARE = 4  # in σ: the blurred light from lamps at which the blend is a half
 
 
 def dilate(planes: Array, by: int) -> Array:
@@ -71,8 +71,9 @@ def _inlier_weight(residual: Array, sigma: float) -> Array:
 def split_highlights(tile: Observation, drop_outliers: bool) -> tuple[Observation, Array | float]:
     """Return the observation with its lamps cut down to white, and the sharp light taken from them.
 
-    That light is (channel, row, column), to be added to the restoration. ``drop_outliers`` also
-    leaves out what the kernel cannot explain, which would echo.
+    That light is (channel, row, column), to be added to the restoration. Near lamps, f gives way to
+    Richardson-Lucy's own fit, f ← fit - glare + blend·(f - fit), and u stays above the background.
+    If there are lamps, ``drop_outliers`` also shrinks large residuals anywhere, which would ring.
     """
     bound, sigma, crop = tile.canvas_lower_bound, max(tile.sigma, 1), tile.canvas.crop
     saturated = np.isfinite(bound)
@@ -81,17 +82,19 @@ def split_highlights(tile: Observation, drop_outliers: bool) -> tuple[Observatio
     if not could_be_lamp.any():
         return tile, 0.0
     latent, background = _first_estimate(tile)
-    white = bound.max(axis=(1, 2), keepdims=True)
-    lamps = np.maximum(latent - np.where(np.isfinite(white), white + _HEADROOM, np.inf), 0)
+    clip_level = bound.max(axis=(1, 2), keepdims=True)
+    lamps = np.maximum(
+        latent - np.where(np.isfinite(clip_level), clip_level + _HEADROOM, np.inf), 0
+    )
     lamps *= could_be_lamp
     glare, fit = tile.blur.forward(lamps), tile.blur.forward(latent)
-    weight = 1 / (1 + (dilate(glare.max(axis=0), 2) / (_HALF_WEIGHT_GLARE * sigma)) ** 2)
+    blend = 1 / (1 + (dilate(glare.max(axis=0), 2) / (_HALF_BLEND_GLARE * sigma)) ** 2)
     residual = np.where(saturated, 0, tile.measured - fit)
     if drop_outliers:
         residual *= _inlier_weight(residual, sigma)
     # Away from lamps, the solver's own guess at a saturated pixel is the better one.
-    unknown = saturated & (weight > 0.5)
-    values = crop(np.where(unknown, np.nan, fit - glare + weight * residual))
+    unknown = saturated & (blend > 0.5)
+    values = crop(np.where(unknown, np.nan, fit - glare + blend * residual))
     bound = crop(np.where(unknown, bound - glare, -np.inf))
     dimmed = replace(tile, values=values, data_lower_bound=bound)
-    return dimmed.with_image_above(np.where(weight > 0.5, -np.inf, background)), crop(lamps)
+    return dimmed.with_image_above(np.where(blend > 0.5, -np.inf, background)), crop(lamps)

@@ -65,7 +65,7 @@ def _grey_level(percentiles: Array) -> float:
 
 
 def _piles_up(pixels: Array, most: float, unit: float) -> bool:
-    """Tell whether more values are at the maximum than just below it, as clipping leaves."""
+    """Tell whether the maximum is far commoner than each value just below it, as after clipping."""
     bright = pixels[pixels >= np.float64(most - 1.5 * unit)]
     at_top = np.count_nonzero(bright == most)
     return bool(at_top >= 8 and at_top > np.count_nonzero(bright < most) / 2)

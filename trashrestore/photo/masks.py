@@ -127,7 +127,7 @@ def _hot_pixels(plane: Array, observed: Array, kernel: Array) -> tuple[Array, Ar
     return rows[sharp], columns[sharp]
 
 
-def observed_pixels(
+def valid_pixels(
     colour: Array, blank: Array | None, mask: Array | None, kernel: Array, name: str
 ) -> Array | None:
     """Return the (row, column) pixels that the solve may trust, or None if that is all of them.

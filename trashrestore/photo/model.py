@@ -16,7 +16,7 @@ from trashrestore.photo import tone
 from trashrestore.photo.compression import jpeg_step
 from trashrestore.photo.highlights import dilate
 from trashrestore.photo.levels import Normalisation, ValueRange
-from trashrestore.photo.masks import blank_pixels, observed_pixels
+from trashrestore.photo.masks import blank_pixels, valid_pixels
 from trashrestore.photo.noise import Noise, estimate_noise, typical_brightness
 from trashrestore.photo.picture import Photo
 from trashrestore.photo.samples import Samples, windows
@@ -39,15 +39,15 @@ class FormationModel:
 
     colour: Array  # stored values, (row, column[, 3]), without alpha
     kernels: Array  # (channel, row, column), with one channel if all share a kernel
-    observed: Array | None  # the (row, column) mask of pixels to fit; None for all
+    valid: Array | None  # (row, column): False at masked, blank and hot pixels, not saturated ones
     blank: Array | None  # pixels that are no part of the picture, and are left as they are
-    values: ValueRange
+    value_range: ValueRange
     levels: Normalisation
     tags: Tags
     jpeg_step: float
     threads: int | None = None
     noise: Noise = _NOT_YET_KNOWN
-    sigma: float = 0.0  # the noise's, in stored units
+    stored_sigma: float = 0.0  # ``noise.sigma`` is in grey levels; this is in stored units
 
     @classmethod
     def as_stored(cls, photo: Photo, kernel: Array, threads: int | None) -> "FormationModel":
@@ -59,19 +59,19 @@ class FormationModel:
         check_fits(kernels.shape[1:], colour.shape, photo.name)
         step, mean_kernel = jpeg_step(colour, photo.tags.jpeg_steps), kernels.mean(axis=0)
         blank, with_fringe = blank_pixels(colour, photo.alpha, mean_kernel, step)
-        observed = observed_pixels(colour, with_fringe, photo.mask, mean_kernel, photo.name)
+        observed = valid_pixels(colour, with_fringe, photo.mask, mean_kernel, photo.name)
         values = ValueRange.of(colour, observed, photo.name)
         levels = Normalisation.of(values, Curve())
         return cls(colour, kernels, observed, blank, values, levels, photo.tags, step, threads)
 
     @property
     def _white(self) -> float:
-        return self.values.white(self.colour.dtype)
+        return self.value_range.white(self.colour.dtype)
 
     @property
     def could_be_curved(self) -> bool:
         """Whether its tags and its range of values leave a tone curve possible."""
-        return tone.could_be_curved(self.values, self._white, self.tags)
+        return tone.could_be_curved(self.value_range, self._white, self.tags)
 
     @property
     def curve_name(self) -> str:
@@ -96,7 +96,7 @@ class FormationModel:
             # These two are not powers, so a dark picture's white cannot be guessed from its values.
             is_deep = name in (PQ, HLG) and self.colour.dtype.kind == "u"
             curve = Curve.named(name, np.iinfo(self.colour.dtype).max if is_deep else self._white)
-        return replace(self, levels=Normalisation.of(self.values, curve))
+        return replace(self, levels=Normalisation.of(self.value_range, curve))
 
     @property
     def is_constant(self) -> bool:
@@ -113,21 +113,21 @@ class FormationModel:
     def with_noise(self, sigma: float | None = None) -> "FormationModel":
         """Return it with its noise estimated; or with even noise of this σ, in stored units."""
         if self.is_constant:
-            return replace(self, sigma=sigma or 0.0)
+            return replace(self, stored_sigma=sigma or 0.0)
         rounding, levels = 0.0 if self.colour.dtype.kind == "f" else ROUNDING, self.levels
         if sigma is None:
             noise = estimate_noise(self._samples, rounding, self.jpeg_step)
-            return replace(self, noise=noise, sigma=noise.stored_sigma(levels))
-        check_sigma(sigma, white_of(self.values.percentiles))
+            return replace(self, noise=noise, stored_sigma=noise.stored_sigma(levels))
+        check_sigma(sigma, white_of(self.value_range.percentiles))
         sigma, silent = max(sigma, rounding), Noise(0, 0, typical_brightness(self._samples))
-        noise = silent.plus(min(sigma, 1e3 * PEAK * levels.unit), levels)
-        return replace(self, noise=noise, sigma=sigma)
+        noise = silent.plus_stored_noise(min(sigma, 1e3 * PEAK * levels.unit), levels)
+        return replace(self, noise=noise, stored_sigma=sigma)
 
     def observe(self, index: Index, boundary: str) -> Observation:
         """Return a window of the picture in grey levels, with its unobserved pixels NaN."""
-        stored, levels = self.colour[index], self.levels
-        saturated, lower_bound = stored >= self.values.saturation, None
-        missing = np.zeros(0, int) if self.observed is None else ~self.observed[index]
+        stored, levels = self.colour[index], self.levels  # an Index copies
+        saturated, lower_bound = stored >= self.value_range.saturation, None
+        missing = np.zeros(0, int) if self.valid is None else ~self.valid[index]
         stored[missing] = saturated[missing] = 0
         values = to_planes(grey_levels := levels.to_grey_levels(stored))
         grey_levels[missing] = np.nan

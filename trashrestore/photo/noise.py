@@ -17,19 +17,19 @@ from trashrestore.physics.observation import NoiseModel, Observation
 
 
 @dataclass(frozen=True)
-class Weights:
+class Inflation:
     """How much a camera's processing adds to what is measured. ``fitting/photos.py`` fits them.
 
     Under a mild blur, fine detail survives the lens but not the processing, and that error counts.
     """
 
-    excess: float = 1.5  # the error is larger still at low frequencies, where it cannot be seen
+    excess: float = 1.5  # times the variance in excess at middle frequencies; low ones hide more
     jpeg: float = 0.588  # of a low-frequency quantisation step
     mild: float = 0.25  # the power of the blur's mildness that σ rises with
     mild_jpeg: float = 0.98  # the same, for the part that comes from compression
 
 
-WEIGHTS = Weights()
+INFLATION = Inflation()
 _STRONG_BLUR, _MILDEST = 0.03, 4.0  # mildness is Σk² over the first, from 1 to the second
 _KERNEL_ERROR = 0.5  # grey levels that are always allowed for
 _LEAST_VARIANCE = 0.03  # the least variance anywhere, as a share of σ²
@@ -46,12 +46,12 @@ _INDEPENDENT = 0.6  # the same ratio, above which channels are taken as independ
 
 @dataclass(frozen=True)
 class Noise:
-    """A variance of ``dark_variance + shot_noise_gain·f``.
+    """A variance of ``variance_at_black + shot_noise_gain·f``.
 
-    All are in grey levels, and the brightness f has its channel's offset added.
+    The variance is in grey levels squared, and f in grey levels above the darkest channel's black.
     """
 
-    dark_variance: float
+    variance_at_black: float
     shot_noise_gain: float
     reference_level: float  # the brightness at which σ is stated
     channel_covariance: Array | None = None  # (3, 3), over the variance; None if independent
@@ -61,7 +61,7 @@ class Noise:
     @property
     def sigma(self) -> float:
         """The standard deviation at the reference level."""
-        return math.sqrt(self.dark_variance + self.shot_noise_gain * self.reference_level)
+        return math.sqrt(self.variance_at_black + self.shot_noise_gain * self.reference_level)
 
     def for_solver(self, levels: Normalisation) -> NoiseModel:
         """Return it as solvers take it: relative to σ², and in each channel's own grey levels."""
@@ -72,15 +72,17 @@ class Noise:
             even,
             slope=self.shot_noise_gain / self.sigma**2,
             reference_level=self.reference_level - levels.channel_offsets,
-            least_variance=max(self.dark_variance / self.sigma**2, _LEAST_VARIANCE),
+            least_variance=max(self.variance_at_black / self.sigma**2, _LEAST_VARIANCE),
         )
 
-    def plus(self, stored_sigma: float, levels: Normalisation) -> "Noise":
-        """Add noise that is even in stored values, and so follows the curve's slope in light."""
+    def plus_stored_noise(self, stored_sigma: float, levels: Normalisation) -> "Noise":
+        """Add noise of one σ in stored values; in light it follows the slope of the curve."""
         level = max(self.reference_level, 1)
         at_black, at_level = (stored_sigma * levels.stored_step(np.array([0, level]))) ** 2
         gain = self.shot_noise_gain + (at_level - at_black) / level
-        return replace(self, dark_variance=self.dark_variance + at_black, shot_noise_gain=gain)
+        return replace(
+            self, variance_at_black=self.variance_at_black + at_black, shot_noise_gain=gain
+        )
 
     def stored_sigma(self, levels: Normalisation) -> float:
         """Return σ in the file's units."""
@@ -164,18 +166,18 @@ def estimate_noise(samples: Samples, rounding: float, jpeg_step: float) -> Noise
     slope = _variance_slope(residuals, brightness)
     measured = np.array(samples.each(lambda window: _variances(window, slope, levels)))
     measured = measured[np.isfinite(measured[:, 0])]
-    white, excess = np.median(measured, axis=0) if len(measured) else (_UNKNOWN**2, 0)
+    white_variance, excess = np.median(measured, axis=0) if len(measured) else (_UNKNOWN**2, 0)
     # Demosaicing and JPEG leave colour noise at low frequencies only, where it cannot be measured.
-    processed = bool(jpeg_step) or excess > _PROCESSED * white
+    processed = bool(jpeg_step) or excess > _PROCESSED * white_variance
     stabilised = residuals / np.sqrt(1 + slope * brightness)[..., None]
     covariance = None if processed else _channel_covariance(stabilised)
     mildness = float(
         np.clip(np.sum(kernel**2) / _STRONG_BLUR, 1, _MILDEST if kernel.size > 1 else 1)
     )
-    dark = float(white + WEIGHTS.excess * excess)
+    dark = float(white_variance + INFLATION.excess * excess)
     if jpeg_step or (processed and len(residuals) == 3):
-        dark *= mildness ** (2 * WEIGHTS.mild)
-    misfit = bool(excess > max(white, 1 / (1 + slope * reference)))
+        dark *= mildness ** (2 * INFLATION.mild)
+    misfit = bool(excess > max(white_variance, 1 / (1 + slope * reference)))
     is_white = not processed and covariance is None
     noise = Noise(dark, dark * slope, reference, covariance, misfit, is_white)
 
@@ -183,6 +185,6 @@ def estimate_noise(samples: Samples, rounding: float, jpeg_step: float) -> Noise
     unseen_rounding = math.sqrt(rounding**2 - min(noise.stored_sigma(levels), rounding) ** 2)
     kernel_error = float(_KERNEL_ERROR / levels.stored_step(np.array(TYPICAL_SPAN / 2)))
     # Compression empties the high frequencies, and leaves its error at the low ones.
-    compression = WEIGHTS.jpeg * jpeg_step * mildness**WEIGHTS.mild_jpeg
+    compression = INFLATION.jpeg * jpeg_step * mildness**INFLATION.mild_jpeg
     stored = math.hypot(unseen_rounding, kernel_error * (kernel.size > 1), compression)
-    return noise.plus(stored, levels)
+    return noise.plus_stored_noise(stored, levels)

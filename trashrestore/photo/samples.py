@@ -37,8 +37,8 @@ class Samples:
 def windows(shape: Shape, kernel_shape: Shape) -> list[Index]:
     """Place up to three windows along each axis, evenly. A short axis is taken whole."""
     axes = []
-    for length, reach in zip(shape, kernel_shape, strict=True):
-        side = max(_SIDE, 4 * reach)
+    for length, kernel_side in zip(shape, kernel_shape, strict=True):
+        side = max(_SIDE, 4 * kernel_side)
         side = length if length < 1.5 * side else side
         count = 1 if side == length else 2 if length < 6 * side else 3
         starts = (np.arange(count) + 0.5) / count * (length - side)

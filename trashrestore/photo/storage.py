@@ -93,7 +93,7 @@ def _store_rows(
     cut = limited != exact
     # In a photograph, white is the end of the scale: what was white already is no loss.
     if levels.curve.name != LINEAR and cut.any():
-        cut &= original < min(most, model.values.saturation)
+        cut &= original < min(most, model.value_range.saturation)
     kept = np.zeros(original.shape, bool)  # blank and no-data pixels stay as they were
     if model.blank is not None:
         kept[model.blank[rows]] = True

@@ -22,32 +22,33 @@ from trashrestore.physics.fill import refine_unobserved
 from trashrestore.physics.observation import Observation
 from trashrestore.physics.tone import GRID, Curve, decode_srgb
 
-# Log odds of sRGB before the picture is looked at.
-_FROM_CAMERA, _OWN_CURVE, _COMPRESSED, _TAGGED, _PROCESSED, _PLAIN = 12.0, 4.0, 2.5, 1.5, 0.5, -2.5
+# Log odds of a curve before the picture is looked at, by what is known of the file.
+_FROM_CAMERA, _OWN_CURVE, _COMPRESSED = 12.0, 4.0, 2.5
+_TAGGED, _PROCESSED, _PLAIN = 1.5, 0.5, -2.5
 # Editors assign curves this close to sRGB by habit. It is a difference in light, at half of white.
 _LIKE_SRGB = 0.02
-_ENOUGH = 50  # pixels of full weight that bring the error of measuring a share down to 1
+_UNIT_ERROR_PIXELS = 50  # the effective sample size at which a slope has an error of 1
 
 
 @dataclass(frozen=True)
 class _Hypothesis:
-    """The share of the predicted harmonics that is found in pictures of one tone, as a Gaussian."""
+    """The slope of found against predicted harmonics in pictures of one tone, as a Gaussian."""
 
     mean: float
     scatter: float  # between pictures, however much detail they have
 
-    def log_likelihood(self, share: float, pixels: float) -> float:
-        variance = self.scatter**2 + _ENOUGH / pixels
-        return -((share - self.mean) ** 2 / variance + math.log(variance)) / 2
+    def log_likelihood(self, slope: float, sample_size: float) -> float:
+        variance = self.scatter**2 + _UNIT_ERROR_PIXELS / sample_size
+        return -((slope - self.mean) ** 2 / variance + math.log(variance)) / 2
 
 
 # The prediction is filtered twice, so it falls short. Bright spots can mimic half of it.
 _IN_LINEAR, _IN_SRGB = _Hypothesis(0, 0.25), _Hypothesis(1.5, 0.4)
 _CURVATURE, _TOE = 1.3, 30  # sRGB's second derivative over its first is about 1.3 / (f + 30)
 _CLIPPED = 0.2  # the share of black pixels from which clipping, too, makes harmonics
-_FAINT = 0.3  # grey levels; with no noise at all, errors at the borders would choose the tone
+_BORDER_ERROR = 0.3  # grey levels; with no noise at all, it would choose the tone
 _SOME_NOISE = 0.5  # a variance in grey levels, below which those errors pass for processing too
-_JOINED = 0.2  # a ratio of squares: near 1 for open borders, and near 0.03 for periodic ones
+_PERIODIC_GAP_RATIO = 0.2  # of squares: near 1 for open borders, and 0.03 for periodic ones
 _STOPBAND_WEIGHT, _PASSBAND_WEIGHT = 5e-4, 5e-3  # Tikhonov weights that mark off the two bands
 
 
@@ -71,7 +72,11 @@ def _is_periodic(window: Observation) -> bool:
         return float(np.mean((first - last) ** 2))
 
     sides = enumerate(window.kernel.shape)
-    return all(gap(axis, 0) < _JOINED * gap(axis, side // 2) for axis, side in sides if side > 1)
+    return all(
+        gap(axis, 0) < _PERIODIC_GAP_RATIO * gap(axis, side // 2)
+        for axis, side in sides
+        if side > 1
+    )
 
 
 def _regression_sums(
@@ -79,7 +84,7 @@ def _regression_sums(
 ) -> tuple[float, float]:
     """Return Σ w·found·predicted and Σ w·predicted², to regress the stopband on sRGB's harmonics.
 
-    The weights make the second sum a count of the pixels that have harmonics to show.
+    The weights make the second sum an effective sample size, in pixels.
     """
     if _is_periodic(window):  # then nothing needs filling in, whose errors could pass for harmonics
         window = replace(window, boundary="periodic")
@@ -101,7 +106,7 @@ def _regression_sums(
         return 0, 0
     # A few strong edges must not decide, since a kernel's error also shows at those.
     energy = _local_mean((found - predicted / 4) ** 2 + (predicted / 2) ** 2)
-    weights = usable / (energy + 0.3 * np.median(energy[usable]) + _FAINT**2) / len(found)
+    weights = usable / (energy + 0.3 * np.median(energy[usable]) + _BORDER_ERROR**2) / len(found)
     return float(np.sum(weights * found * predicted)), float(np.sum(weights * predicted**2))
 
 
@@ -151,8 +156,10 @@ def is_curved(stored: Samples, white: float, tags: Tags, jpeg_step: float) -> bo
     if _is_certain(tags.curve):
         return True
     sums = stored.each(lambda window: _regression_sums(window, stored.levels, white))
-    product, pixels = np.sum(sums, axis=0) + 1e-9
-    share = np.clip(product / pixels, 0, _IN_SRGB.mean)
-    evidence = _IN_SRGB.log_likelihood(share, pixels) - _IN_LINEAR.log_likelihood(share, pixels)
+    product, sample_size = np.sum(sums, axis=0) + 1e-9
+    slope = np.clip(product / sample_size, 0, _IN_SRGB.mean)
+    evidence = _IN_SRGB.log_likelihood(slope, sample_size) - _IN_LINEAR.log_likelihood(
+        slope, sample_size
+    )
     prior = _prior_log_odds(stored.windows, tags, jpeg_step)
     return bool(prior + _stopband_depth(stored.windows[0].blur.convolution) * evidence > 0)

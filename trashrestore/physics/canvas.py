@@ -14,14 +14,16 @@ _SEAM = 8  # further pixels, in which the image's opposite borders meet smoothly
 class Canvas:
     """Padding for an image of this spatial shape, up to a size at which FFTs are quick.
 
-    Each axis gains at least its ``reach``, so that a kernel cannot wrap round; with no reach, the
+    Each axis gains at least its ``min_padding``, so that a kernel cannot wrap round; with None, the
     canvas is the image. Unless ``centred``, all the padding comes after the image.
     """
 
-    def __init__(self, shape: Shape, reach: Iterable[int] | None, centred: bool = True) -> None:
+    def __init__(
+        self, shape: Shape, min_padding: Iterable[int] | None, centred: bool = True
+    ) -> None:
         self.shape = shape
-        if reach is not None:
-            least = (n + k + _SEAM for n, k in zip(shape, reach, strict=True))
+        if min_padding is not None:
+            least = (n + k + _SEAM for n, k in zip(shape, min_padding, strict=True))
             self.shape = tuple(scipy.fft.next_fast_len(n, real=True) for n in least)
         extras = [full - n for full, n in zip(self.shape, shape, strict=True)]
         self._padding = [(n // 2, n - n // 2) if centred else (0, n) for n in extras]

@@ -1,8 +1,9 @@
 """Estimating the blurred values f that were not observed: beyond a border, missing or saturated.
 
-A Tikhonov fit leaves the cost (f - p)ᵀ Q (f - p), where p is the prior's prediction of f and the
-precision Q is the fit's residual factors. Unobserved values are those that minimise this cost with
-the observed ones held fixed. Arrays are float32 (channel, *spatial), in grey levels.
+A Tikhonov fit with the penalty P, once u is eliminated, leaves the cost (f - p)ᵀ Q (f - p). There
+p is the prior's prediction of f, and the precision is Q = P / (|H|² + P). Its minimum over the
+unobserved values is their conditional mean, which a few steps of conjugate gradients approach.
+Arrays are float32 (channel, *spatial), in grey levels.
 """
 
 import numpy as np
@@ -31,7 +32,7 @@ def _block_sums(planes: Array) -> Array:
 
 
 def interpolate(planes: Array, known: Array) -> Array:
-    """Return the planes with each pixel that is not ``known`` filled smoothly, coarse to fine."""
+    """Return the planes with each pixel that is not ``known`` filled, by push-pull on a pyramid."""
     values, spatial = np.where(known, planes, np.float32(0)), range(1, planes.ndim)
     if known.all() or planes[0].size == 1:
         return values
@@ -70,16 +71,16 @@ def conjugate_gradients(
 
 
 def refine_unobserved(f: Array, free: Array, blur: Convolution, sigma: float) -> None:
-    """Move the ``free`` pixels of f, in place, to their likeliest under a Gaussian prior on ∇u.
+    """Move the ``free`` pixels of f, in place, towards their mean under a Gaussian prior on ∇u.
 
-    That prior predicts p = 0, and its weight follows the noise's standard deviation ``sigma``.
+    That prior predicts p = 0, and its weight is σ² over the variance of a typical gradient.
     """
     precision = Tikhonov(blur, 1e-3 * max(sigma, 0.5) ** 2).residual_factors
     conjugate_gradients(f, blur.filter(f, -precision), free, precision, blur, _STEPS)
 
 
 def fill_unobserved(f: Array, lower_bound: Array, blur: Convolution, sigma: float) -> Array:
-    """Return f with each NaN replaced by its likeliest value, or by its lower bound if greater."""
+    """Return f with each NaN replaced by its estimate, or by its lower bound if that is more."""
     unobserved = np.isnan(f)
     start = np.where(unobserved & np.isfinite(lower_bound), lower_bound, f)
     filled = interpolate(start, ~np.isnan(start))

@@ -36,7 +36,7 @@ class NoiseModel:
 
 @dataclass(frozen=True)
 class Observation:
-    """f = Au + σn, in grey levels: the 0-255 scale.
+    """f = Au + σn, in grey levels: a linear scale on which white is about 255.
 
     Solvers work on a periodic ``canvas``, where f is ``planes``. Open borders, missing pixels and
     saturated pixels are all just its unobserved part.
@@ -94,8 +94,8 @@ class Observation:
     @lazy
     def canvas(self) -> Canvas:
         """The periodic grid that it is solved on."""
-        reach = [side - 1 for side in self.kernels.shape[1:]] if self.boundary == "open" else None
-        return Canvas(self.values.shape[1:], reach)
+        padding = [side - 1 for side in self.kernels.shape[1:]] if self.boundary == "open" else None
+        return Canvas(self.values.shape[1:], padding)
 
     def to_canvas(self, planes: Array, outside: float | str = "symmetric") -> Array:
         """Return planes like ``values`` as float32 on the canvas, padded by :meth:`Canvas.pad`."""

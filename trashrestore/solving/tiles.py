@@ -31,9 +31,9 @@ class Span:
         return slice(self.indices[self.kept][0], self.indices[self.kept][-1] + 1)
 
 
-def spans(length: int, reach: int, tile: int, wraps: bool) -> list[Span]:
-    """Divide one axis into tiles. Each reads past what it keeps, by the kernel's ``reach``."""
-    margin = 2 * _BLEND + reach
+def spans(length: int, kernel_side: int, tile: int, wraps: bool) -> list[Span]:
+    """Divide one axis into tiles. Each reads past what it keeps, by the kernel's side."""
+    margin = 2 * _BLEND + kernel_side
     count = math.ceil(length / max(tile, 3 * margin)) if tile else 1
     if count == 1:
         return [Span(np.arange(length), slice(None), np.ones(length, np.float32))]

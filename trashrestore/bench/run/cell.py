@@ -60,7 +60,7 @@ def _as_deblur_does(
     restored = restore_photo(shot.photo, shot.kernel, options, callback=report)
     unsolved = Observation.of(np.zeros(shot.kernel.shape), shot.kernel, 1.0)
     solve = restored.first_tile or Solve(method.complete(unsolved, settings), 0, DIRECT)
-    return Solved(as_image(restored.pixels), solve, restored.sigma * PEAK / shot.white)
+    return Solved(as_image(restored.pixels), solve, restored.stored_sigma * PEAK / shot.white)
 
 
 def restore(
