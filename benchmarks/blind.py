@@ -65,7 +65,9 @@ def show_summaries(title, rows):
 
 
 def _capture(capture):
-    return compared(capture.clean.load(), capture.blurred.picture().pixels, NO_TAGS, capture.kernel)
+    return compared(
+        capture.clean.load(), capture.blurred.picture().pixels, NO_TAGS, capture.blur.kernel
+    )
 
 
 def captures():

@@ -23,7 +23,7 @@ from trashrestore.physics.observation import Observation
 def real_captures():
     for entry in read_spec(find_spec("captures")).captures:
         capture = entry.capture
-        yield capture.clean.load(), capture.blurred.picture().pixels, capture.kernel
+        yield capture.clean.load(), capture.blurred.picture().pixels, capture.blur.kernel
 
 
 def padded_lucy(image, psf):

@@ -21,12 +21,12 @@ class InputWarning(UserWarning):
 
 
 def one_line(error: BaseException) -> str:
-    """An exception's message without line breaks, or its type if it has no message."""
+    """Return an exception's message without line breaks, or its type if it has no message."""
     return " ".join(str(error).split()) or type(error).__name__
 
 
 def full_traceback(error: BaseException) -> str:
-    """Of what lies behind our own one-line errors."""
+    """Return the traceback of the exception that lies behind our own one-line errors."""
     while isinstance(error, InputError | WorkError) and error.__cause__:
         error = error.__cause__
     return "".join(traceback.format_exception(error))
@@ -42,15 +42,16 @@ def working_on(what: object) -> Iterator[None]:
 
 
 def warn(message: str) -> None:
-    """The command prints it as one line; from Python it is an ordinary warning."""
+    """Issue an :class:`InputWarning` at the caller's line. The command prints it as one line."""
     package = os.path.dirname(__file__) + os.sep
     frame, level = inspect.currentframe(), 1
-    while frame and frame.f_code.co_filename.startswith(package):  # point at the caller's line
+    while frame and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, InputWarning, stacklevel=level)
 
 
 def missing_extra(what: str, extra: str) -> InputError:
+    """Return an error, for the caller to raise, with the command that installs an extra."""
     return InputError(
         f"{what} needs an extra; install it with: pip install 'trashrestore[{extra}]'"
     )

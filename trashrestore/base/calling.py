@@ -14,7 +14,7 @@ from trashrestore.errors import WorkError, one_line
 
 
 def users_failure(error: BaseException, module: str) -> str:
-    """The error, and the innermost line that is ``module``'s author's rather than a library's."""
+    """Return an error's line, with the innermost place in ``module``'s author's own code."""
     place = ""
     for frame, line in traceback.walk_tb(error.__traceback__):
         package = str(frame.f_globals.get("__name__")).partition(".")[0]
@@ -36,7 +36,7 @@ def calling(function: object, name: str) -> Iterator[None]:
 
 
 def as_array(value: Any) -> Array:
-    """A PyTorch tensor may be on a GPU, track gradients, or have a type that NumPy lacks."""
+    """Convert to NumPy, even a tensor on a GPU, with gradients, or of a type that NumPy lacks."""
     if hasattr(value, "detach"):
         value = value.detach().cpu()
         value = value.float() if str(getattr(value, "dtype", "")) == "torch.bfloat16" else value
@@ -44,6 +44,7 @@ def as_array(value: Any) -> Array:
 
 
 def checked_image(returned: object, shape: tuple[int, ...], name: str) -> Array:
+    """Return a user's result as a real array of this shape, or raise a WorkError."""
     if isinstance(returned, tuple):
         raise WorkError(f"{name} returned a tuple; return the image alone")
     image = as_array(returned)

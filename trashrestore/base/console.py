@@ -26,7 +26,7 @@ _state = _State()
 
 @contextmanager
 def one_command() -> Iterator[None]:
-    """For one command: each warning about its input is printed once, as a line."""
+    """Print each warning about the input once, as a line, for the length of one command."""
     global _state
     _state, usual = _State(), warnings.showwarning
 
@@ -46,41 +46,48 @@ def one_command() -> Iterator[None]:
 
 
 def release_warnings() -> None:
+    """Print the warnings that were held back, and hold no more."""
     held, _state.held = _state.held, None
     for line in held or ():
         say(line)
 
 
 def drop_warnings() -> None:
+    """Discard the warnings that were held back, so that a refusal is printed alone."""
     _state.held = None
 
 
 def want_tracebacks(wanted: bool) -> bool:
+    """Record whether ``--traceback`` was given, and return that, as a Typer callback must."""
     _state.tracebacks = wanted
     return wanted
 
 
 def show_traceback(error: BaseException) -> None:
+    """Print an error's traceback, if ``--traceback`` was given."""
     if _state.tracebacks:
         say(full_traceback(error).rstrip())
 
 
 def say(message: str) -> None:
+    """Print a line on stderr, after any warnings that were held back."""
     release_warnings()
     print(message, file=sys.stderr, flush=True)
 
 
 class Meter:
-    """A bar on a terminal; elsewhere, a line every few seconds."""
+    """A progress display: a bar on a terminal; elsewhere, a line every few seconds."""
 
     def __init__(self, what: str, total: int | None, bar: Any) -> None:
         self.what, self.total, self.done, self._bar = what, total, 0, bar
         self._last = time.monotonic()
 
     def advance(self) -> None:
+        """Count one more step as done."""
         self.update(self.done + 1, self.total)
 
     def update(self, done: int, total: int | None) -> None:
+        """Show that ``done`` of ``total`` steps are done."""
         self.done, self.total = done, total
         if self._bar:
             self._bar.update(self._bar.task_ids[0], completed=done, total=total)
@@ -91,6 +98,7 @@ class Meter:
 
 @contextmanager
 def meter(what: str, total: int | None = None) -> Iterator[Meter]:
+    """Show the progress of ``what`` for the length of a block."""
     if not sys.stderr.isatty():
         yield Meter(what, total, None)
         return

@@ -20,26 +20,26 @@ _MALLOC_OPTIONS = {-1: 2**28, -3: 2**25}  # M_TRIM_THRESHOLD and M_MMAP_THRESHOL
 
 
 class lazy(cached_property[Made]):
-    """A cached property without Python 3.11's one lock for all instances, at which tiles queue."""
+    """A cached property without Python 3.11's one lock for all instances, which stalls threads."""
 
     lock = property(lambda _: contextlib.nullcontext(), lambda *_: None)
 
 
 def cores() -> int:
-    """The cores that this process may use; under a batch system, fewer than the machine has."""
+    """Count the cores that this process may use; under a batch system, not all the machine's."""
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
 
 
 def in_threads(work: Callable[[Item], Made], items: Iterable[Item], most: int | None) -> list[Made]:
-    """By default, with a thread for each core."""
+    """Map ``work`` over the items, in order, on ``most`` threads or else one for each core."""
     with ThreadPoolExecutor(most or cores()) as pool:
         return list(pool.map(work, items))
 
 
 def memory() -> int:
-    """The bytes that this process may use: the machine's, or its container's limit."""
+    """Return the bytes that this process may use: the machine's, or its container's limit."""
     try:
         limits = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")]
     except (AttributeError, ValueError, OSError):
@@ -51,7 +51,7 @@ def memory() -> int:
 
 
 def tune_for_tiles() -> None:
-    """For a process of our own: fewer collections while importing, and arrays' memory reused.
+    """Collect garbage less often and reuse arrays' memory. Only for a process of our own.
 
     glibc would return each freed array to the system, and fault it in again for the next.
     """
@@ -68,4 +68,5 @@ def _library_folders() -> set[Path]:
 
 
 def is_installed(path: Path) -> bool:
+    """Tell whether a path is in the standard library or in site-packages."""
     return not _library_folders().isdisjoint((path, *path.parents))

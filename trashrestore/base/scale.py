@@ -16,11 +16,12 @@ _FAR = 12  # a poor method may be off by a few times; 12 bits are 16 times 8
 
 
 def parse_range(value: object) -> float:
+    """Parse a ``data_range``: the positive value of white."""
     return words.bounded(value, "data_range", 1e-30, 1e30)
 
 
 def parse_sigma(value: object) -> float:
-    """In grey levels, from ``2.55``, ``1%`` or ``2.55/255``.
+    """Parse a noise level as grey levels on 0-255, from ``2.55``, ``1%`` or ``2.55/255``.
 
     >>> [parse_sigma(text) for text in ("2.55", "1%", "2.55/255")]
     [2.55, 2.55, 2.55]
@@ -34,13 +35,13 @@ def parse_sigma(value: object) -> float:
 
 
 def white_of(pixels: Array) -> float:
-    """The usual scale that is nearest to a picture's values: 0-1, 0-255 or 0-65535."""
+    """Guess a picture's white: the nearest of the usual scales 0-1, 0-255 and 0-65535."""
     most = float(np.fmax.reduce(pixels, axis=None))
     return 1.0 if not most > PEAK / 8 else PEAK if most < 2 * PEAK else 65535.0
 
 
 def check_sigma(sigma: float, white: float = PEAK, where: str = "") -> None:
-    """``white`` is that of the picture whose units σ is in."""
+    """Warn of a σ that looks meant for 0-1, when it is in the units of a picture on 0-``white``."""
     if 0 < sigma < _LEAST_USUAL_SIGMA and white > 1:
         warn(
             f"{where}sigma {sigma:g} looks meant for a picture on the 0-1 scale; "
@@ -49,7 +50,7 @@ def check_sigma(sigma: float, white: float = PEAK, where: str = "") -> None:
 
 
 def other_scale(result: Array, blurred: Array, sigma: float) -> str | None:
-    """The scale that a restoration is plainly on, if it is not that of ``blurred``.
+    """Name the scale that a restoration is plainly on, if it is not that of ``blurred``.
 
     Deblurring keeps the mean, however badly it goes. Missing pixels of ``blurred`` are NaN.
     """
@@ -67,5 +68,5 @@ def other_scale(result: Array, blurred: Array, sigma: float) -> str | None:
 
 
 def to_bytes(image: Array) -> Array:
-    """An image on the 0-255 scale, rounded and clipped to 8 bits."""
+    """Round and clip an image on the 0-255 scale to 8 bits."""
     return np.asarray(np.clip(np.rint(np.nan_to_num(image)), 0, 255).astype(np.uint8))

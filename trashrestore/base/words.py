@@ -29,7 +29,7 @@ def tidy(text: str) -> str:
 
 
 def number(value: object, what: str) -> float:
-    """A finite number from ``3``, ``1e-3``, ``sqrt(2)`` or ``√2``."""
+    """Parse a finite number such as ``3``, ``1e-3``, ``sqrt(2)`` or ``√2``, called ``what``."""
     text = tidy(str(value))
     root = _ROOT.fullmatch(text)
     digits = (root[1] or root[2]).strip() if root else text
@@ -44,6 +44,7 @@ def number(value: object, what: str) -> float:
 
 
 def decimal_comma(what: str, text: str) -> InputError:
+    """Return the error, for the caller to raise, for ambiguous text such as ``2,55``."""
     whole, fraction = (part.strip() for part in text.split(",", 1))
     return DecimalCommaError(
         f"{what}: {text!r} could be a decimal comma or a list; "
@@ -52,6 +53,7 @@ def decimal_comma(what: str, text: str) -> InputError:
 
 
 def bounded(value: object, what: str, low: float, high: float) -> float:
+    """Parse a number, and refuse one outside the closed range from ``low`` to ``high``."""
     result = number(value, what)
     if result < 0 <= low:
         raise InputError(f"{what} cannot be negative: {result:g}")
@@ -61,6 +63,7 @@ def bounded(value: object, what: str, low: float, high: float) -> float:
 
 
 def whole(value: object, what: str, low: float, high: float) -> int:
+    """Parse an integer, and refuse one outside the closed range from ``low`` to ``high``."""
     result = bounded(value, what, low, high)
     if not result.is_integer():
         raise InputError(f"{what} must be a whole number, not {result:g}")
@@ -71,13 +74,14 @@ TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "of
 
 
 def boolean(value: object, what: str) -> bool:
+    """Parse true, yes or on, or false, no or off."""
     if fold(str(value)) not in TRUTH:
         raise InputError(f"{what} must be true or false, not {str(value)[:40]!r}")
     return TRUTH[fold(str(value))]
 
 
 def fold(name: str) -> str:
-    """The form in which names are compared: no case, spaces or dashes, and symbols spelt out."""
+    """Normalise a name for comparison: no case, spaces or dashes, and symbols spelt out."""
     folded = re.sub(r"[\s_\-‐]+", "", tidy(name).casefold())
     return _SYMBOLS.get(folded, folded)
 
@@ -85,7 +89,7 @@ def fold(name: str) -> str:
 def choose(
     name: object, valid: Iterable[str], what: str, aliases: Mapping[str, str] | None = None
 ) -> str:
-    """The valid name that ``name`` spells, or an error that suggests the nearest."""
+    """Return the valid name that ``name`` spells, or raise an error that suggests the nearest."""
     names = list(valid)
     if name in names:
         return str(name)
@@ -97,6 +101,7 @@ def choose(
 
 
 def suggestion(name: str, valid: list[str]) -> str:
+    """Return the end of an error about an unknown name: the nearest valid one, or else a list."""
     folded = {fold(each): each for each in valid}
     spelt = name.casefold().replace("lamda", "lam").replace("lambda", "lam")
     nearest = difflib.get_close_matches(fold(spelt[:100]), folded, n=1, cutoff=0.55)
@@ -108,21 +113,23 @@ def suggestion(name: str, valid: list[str]) -> str:
 
 
 def counted(count: int, noun: str) -> str:
+    """Return a count with its noun, as in ``1 cell`` or ``2 cells``."""
     return f"{count} {noun}" + "s" * (count != 1)
 
 
 def first_few(names: list[str], count: int = 5, between: str = ", ") -> str:
+    """Join the first ``count`` names, and say how many more there are."""
     more = f" and {len(names) - count} more" if names[count:] else ""
     return between.join(names[:count]) + more
 
 
 def sentence(text: str) -> str:
-    """With a full stop, unless it is empty or has its ending."""
+    """Add a full stop, unless the text is empty or has its ending."""
     return text if text[-1:] in ".?!" else f"{text}."
 
 
 def show_sigma(sigma: float) -> str:
-    """``√2`` where the square is a short decimal and σ is not, else the number."""
+    """Format σ as a root, such as ``√2``, if only its square is a short decimal; else plainly."""
     if abs(round(sigma, 4) - sigma) > 1e-9 and abs(round(sigma**2, 2) - sigma**2) < 1e-9:
         return f"√{sigma**2:.6g}"
     return f"{sigma:.6g}"

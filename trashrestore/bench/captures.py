@@ -9,6 +9,7 @@ from trashrestore.base.aliases import Array
 from trashrestore.base.words import choose
 from trashrestore.bench.shot import Shot
 from trashrestore.errors import InputError, warn
+from trashrestore.inputs.psf import NamedKernel
 from trashrestore.inputs.tags import Tags
 from trashrestore.io.datasets import FILES, CleanImage
 from trashrestore.io.downloads import fetch, sources
@@ -20,33 +21,36 @@ _SCENES, _SHAKES = range(1, 5), range(1, 9)
 
 @dataclass(frozen=True)
 class Capture:
+    """A blurred photograph, its sharp counterpart and its measured blur."""
+
     blurred: CleanImage
     clean: CleanImage
-    psf: str
-    kernel: Array
+    blur: NamedKernel
 
     @property
     def is_levins(self) -> bool:
+        """Whether it is one of the 32 captures of Levin et al. (2009)."""
         return self.blurred.path is None and self.blurred.dataset == LEVIN
 
     def fetch(self) -> None:
-        """A mean over fewer captures than were named would pass for the whole set's."""
+        """Download one of Levin's, or refuse: a mean over fewer would pass for the whole set's."""
         try:
             for image in (self.clean, self.blurred) if self.is_levins else ():
                 fetch(sources()[FILES[image.name]])
         except InputError as error:
-            raise InputError(
-                f"{error}; or name the scenes that you have, as in {LEVIN}/im1"
-            ) from error
+            hint = f"or name the scenes that you have, as in {LEVIN}/im1"
+            raise InputError(f"{error}; {hint}") from error
 
     def shot(self, clean_range: Range) -> tuple[Shot, Range]:
+        """Read the blurred picture as methods are given it, and return it with its range."""
         picture = without_alpha(self.blurred.picture(), self.blurred.name)
         found = range_of(picture, self.blurred.data_range)
         if found.source == GUESSED and picture.pixels.dtype == self.clean.picture().pixels.dtype:
             found = replace(clean_range, source=GUESSED)  # blur lowers the peaks that a guess uses
-        return Shot(picture.pixels, self.kernel, "open", found.white, Tags.of(picture)), found
+        return Shot(picture.pixels, self.blur.kernel, "open", found.white, Tags.of(picture)), found
 
     def check(self, shot: Shot, clean: Array) -> None:
+        """Refuse a picture that cannot be scored against the clean one, and warn of exposure."""
         names = self.blurred.name, self.clean.name
         if shot.pixels.shape != clean.shape:
             sizes = ["x".join(map(str, each.shape)) for each in (shot.pixels, clean)]
@@ -62,7 +66,7 @@ class Capture:
 
 
 def levin_members(text: str) -> list[tuple[CleanImage, CleanImage, int]]:
-    """(blurred, clean, kernel's number) for all of Levin's captures, one scene's, or one."""
+    """List (blurred, clean, kernel's number) for all of Levin's captures, one scene's, or one."""
     members: dict[str, list[tuple[CleanImage, CleanImage, int]]] = {}
     for scene, shake in itertools.product(_SCENES, _SHAKES):
         clean, shot = f"{LEVIN}/im{scene}", f"{LEVIN}/im{scene}_kernel{shake}"

@@ -1,11 +1,11 @@
-"""A case: where observations come from, and which kernel methods are told.
+"""A case: where observations come from, and which kernel methods are given.
 
 It is read from flags or a spec, and recorded with the results as its :func:`facts`.
 """
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from trashrestore.errors import InputError
 from trashrestore.inputs.psf import NamedKernel
 from trashrestore.inputs.tags import Tags
 from trashrestore.physics.degrade import Simulation
-from trashrestore.physics.kernels import NO_BLUR, check_fits
+from trashrestore.physics.kernels import NO_BLUR
 from trashrestore.physics.noise import Seed
 from trashrestore.physics.observation import BOUNDARIES, Observation
 from trashrestore.solving.method import Method
@@ -28,34 +28,33 @@ UNKNOWN = "unknown"  # the blur of a capture that has no measured kernel
 NOISES = ("sigma", "bsnr", "photons")
 
 
-class Blind(NamedTuple):
-    """The estimator that gives a blind case its kernel."""
-
-    name: str
-    version: str
-
-
 @dataclass(frozen=True)
 class Case:
-    """A true blur, how its observations are made, and what methods are told in its place."""
+    """A true blur, how its observations are made, and the blur that methods assume."""
 
     blur: NamedKernel
     simulation: Simulation | None  # None for a capture, which was photographed
-    assumed: NamedKernel | Blind | None = None  # None if they are told the true kernel
+    assumed: Assumed = None  # None if they are given the true kernel
+
+    def assuming(self, assumed: Assumed) -> "Case":
+        """Return the case with this assumed blur; the true kernel itself counts as none."""
+        same = isinstance(assumed, NamedKernel) and np.array_equal(assumed.kernel, self.blur.kernel)
+        return Case(self.blur, self.simulation, None if same else assumed)
 
     @property
-    def is_blind(self) -> bool:
-        """Whether the kernel is estimated from the observation."""
-        return isinstance(self.assumed, Blind)
+    def estimator(self) -> Estimator | None:
+        """What estimates the kernel from the observation, if the case is blind."""
+        return self.assumed if isinstance(self.assumed, Estimator) else None
 
     @property
     def assumed_kernel(self) -> Array:
-        """The kernel that methods are told. A blind case tells none until its estimate is made."""
-        return NO_BLUR if isinstance(self.assumed, Blind) else (self.assumed or self.blur).kernel
+        """The kernel that methods are given. A blind case has none until its estimate is made."""
+        blur = self.assumed or self.blur
+        return NO_BLUR if isinstance(blur, Estimator) else blur.kernel
 
     @property
     def sigma_is_known(self) -> bool:
-        """Whether the noise is white and even, so that methods can be told its σ."""
+        """Whether the noise is white and even, so that methods can be given its σ."""
         return self.simulation is not None and self.simulation.photons is None
 
     def truth(self, clean: Array) -> Array:
@@ -73,9 +72,8 @@ class Case:
 
 
 def _quality(text: str) -> int | None:
-    return (
-        None if words.fold(text) in ("none", "false", "no") else words.whole(text, "jpeg", 1, 100)
-    )
+    off = words.fold(text) in ("none", "false", "no")
+    return None if off else words.whole(text, "jpeg", 1, 100)
 
 
 # How each field is read, apart from the kernels: blur and assumed.
@@ -92,14 +90,14 @@ CASE_AXES: dict[str, Callable[[str], Any]] = {
 
 
 class CaseKeyError(InputError):
-    """A key that does not go with the rest of its case."""
+    """A key that does not go with the rest of its case, or with the image."""
 
     def __init__(self, key: str, message: str) -> None:
         super().__init__(message)
         self.key = key
 
 
-def make_case(blur: NamedKernel, **given: Any) -> Case:
+def make_case(blur: NamedKernel, assumed: Assumed = None, **given: Any) -> Case:
     """Return a simulated case from the keys that were typed, or refuse those that conflict."""
     noises, camera = [key for key in NOISES if key in given], given.get("camera", False)
     conflicts = (
@@ -116,34 +114,7 @@ def make_case(blur: NamedKernel, **given: Any) -> Case:
             raise CaseKeyError(key, message)
     if camera:
         given |= {"boundary": "open", "quantise": True}
-    assumed = given.pop("assumed", None)
-    return Case(blur, Simulation(blur.kernel, **given), _told(assumed, blur))
-
-
-def captured_case(blur: NamedKernel, assumed: Assumed) -> Case:
-    """Return the case of a photograph with this measured blur."""
-    return Case(blur, None, _told(assumed, blur))
-
-
-def _told(assumed: Assumed, blur: NamedKernel) -> NamedKernel | Blind | None:
-    if isinstance(assumed, Estimator):
-        return Blind(assumed.name, assumed.version)
-    return None if assumed is None or np.array_equal(assumed.kernel, blur.kernel) else assumed
-
-
-def check_kernels(case: Case, clean: Array, name: str) -> None:
-    """Refuse a blur that does not fit the image, or an assumed one that does not fit its crop."""
-    checks = [("blur", case.blur.kernel, clean, name)]
-    observed = case.truth(clean), f"{name} as it is observed"
-    if isinstance(case.assumed, NamedKernel):
-        checks.append(("assumed", case.assumed.kernel, *observed))
-    elif not case.sigma_is_known:
-        checks.append(("blur", case.blur.kernel, *observed))
-    for key, kernel, image, what in checks:
-        try:
-            check_fits(kernel.shape, image.shape, what)
-        except InputError as error:
-            raise CaseKeyError(key, str(error)) from None
+    return Case(blur, Simulation(blur.kernel, **given)).assuming(assumed)
 
 
 def check_method(method: Method, case: Case) -> None:
@@ -164,7 +135,7 @@ def facts(case: Case) -> dict[str, Any]:
         "sigma": simulation.sigma if case.sigma_is_known else None,
         "assumed": case.assumed.name if case.assumed else "",
         "captured": case.simulation is None,
-        "blind": case.is_blind,
+        "blind": bool(case.estimator),
     }
 
 

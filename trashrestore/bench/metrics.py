@@ -12,25 +12,23 @@ from trashrestore.errors import InputError, warn
 SSIM_WINDOW = 11
 
 
-def _as_floats(truth: Array, image: Array) -> tuple[Array, Array]:
+def _checked(truth: Array, image: Array, data_range: float | None) -> tuple[Array, Array, float]:
+    """Return both images as float64, and the value of white."""
     if np.shape(truth) != np.shape(image):
         raise InputError(f"the images differ in shape: {np.shape(truth)} and {np.shape(image)}")
-    return np.asarray(truth, np.float64), np.asarray(image, np.float64)
-
-
-def _peak(truth: Array, image: Array, data_range: float | None) -> float:
+    truth, image = np.asarray(truth, np.float64), np.asarray(image, np.float64)
     if data_range is not None:
-        return words.bounded(data_range, "data_range", 1e-100, 1e100)
+        return truth, image, words.bounded(data_range, "data_range", 1e-100, 1e100)
     most = truth.max(initial=0)
     if 0 < most <= 1.5 or most > 2 * PEAK:
         warn(f"the truth reaches {most:.4g}, but is scored on the 0-255 scale; give data_range")
     elif most > PEAK / 8 and 0 < image.max() <= 1.5:
         warn("the image looks to be on the 0-1 scale, and the truth on 0-255")
-    return PEAK
+    return truth, image, PEAK
 
 
 def psnr(truth: Array, image: Array, *, data_range: float | None = None) -> float:
-    """``10 log10(data_range² / MSE)`` over the whole image; infinite for equal images.
+    """Return ``10 log10(data_range² / MSE)`` over the whole image; infinite for equal images.
 
     ``data_range`` is the value of white. Without it that is 255, with a warning if the truth
     looks to be on another scale.
@@ -38,31 +36,22 @@ def psnr(truth: Array, image: Array, *, data_range: float | None = None) -> floa
     >>> round(psnr(np.zeros(4), np.full(4, 0.01), data_range=1), 6)
     40.0
     """
-    truth, image = _as_floats(truth, image)
-    peak, error = _peak(truth, image, data_range), float(np.mean((truth - image) ** 2))
+    truth, image, peak = _checked(truth, image, data_range)
+    error = float(np.mean((truth - image) ** 2))
     return 10 * math.log10(peak**2 / error) if error else math.inf
 
 
 def ssim(truth: Array, image: Array, *, data_range: float | None = None) -> float:
-    """SSIM of Wang et al. (2004): a Gaussian window of std 1.5 and population covariance.
+    """Return the SSIM of Wang et al. (2004): a Gaussian window of std 1.5, population covariance.
 
     Colour channels are averaged. NaN for an image smaller than the 11x11 window.
     ``data_range`` is as for :func:`psnr`.
     """
     from skimage.metrics import structural_similarity
 
-    truth, image = _as_floats(truth, image)
-    peak = _peak(truth, image, data_range)
+    truth, image, peak = _checked(truth, image, data_range)
     if min(truth.shape[:2]) < SSIM_WINDOW:
         return math.nan
-    return float(
-        structural_similarity(
-            truth,
-            image,
-            data_range=peak,
-            gaussian_weights=True,
-            sigma=1.5,
-            use_sample_covariance=False,
-            channel_axis=2 if truth.ndim == 3 else None,
-        )
-    )
+    wang = {"gaussian_weights": True, "sigma": 1.5, "use_sample_covariance": False}
+    axis = 2 if truth.ndim == 3 else None
+    return float(structural_similarity(truth, image, data_range=peak, channel_axis=axis, **wang))

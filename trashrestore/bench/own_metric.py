@@ -1,9 +1,5 @@
-"""A metric of the user's own. It runs in the process that read the spec, never in a worker."""
+"""A metric of the user's own."""
 
-import inspect
-import sys
-from collections.abc import Callable
-from contextlib import redirect_stdout
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -11,29 +7,24 @@ from typing import Any
 import numpy as np
 
 from trashrestore.base.aliases import Array
-from trashrestore.base.calling import calling
 from trashrestore.base.words import fold
 from trashrestore.bench.store.rows import METRIC_FIELDS, RESERVED
 from trashrestore.errors import InputError, WorkError
-from trashrestore.plugins import loading
-from trashrestore.plugins.imports import UserFile
-from trashrestore.plugins.live import fingerprint
-from trashrestore.plugins.own_method import name_of, takes
+from trashrestore.plugins.loading import UserFunction
+from trashrestore.plugins.own_method import takes
 
 DIRECTIONS = ("higher", "lower")
 
 
 @dataclass(frozen=True)
-class OwnMetric:
-    name: str
-    function: Callable[[Array, Array], Any]
-    version: str
-    file: UserFile | None = None
+class OwnMetric(UserFunction):
+    """A user's function of (clean, restored), and whether a higher or a lower value is better."""
+
     better: str = "higher"
 
     @classmethod
     def of(cls, given: Any, base: Path = Path(), label: str = "") -> "OwnMetric":
-        """From ``file.py:function``, or from a function."""
+        """Return the metric for ``file.py:function`` or a callable, named ``label`` if given."""
         if isinstance(given, str):
             if fold(given) in map(fold, METRIC_FIELDS):
                 raise InputError(f"{given} is always measured; --metric is for FILE.py:FUNCTION")
@@ -42,12 +33,7 @@ class OwnMetric:
                     f"the metric {given[:60]!r} is not built in; write it as a function of "
                     "(clean, restored), and name it as FILE.py:FUNCTION"
                 )
-            loaded = loading.load(given, base, "metric", inspect.isfunction)
-            metric = cls(
-                loaded.name, loaded.function, loaded.version(loaded.file.sources), loaded.file
-            )
-        else:
-            metric = cls(name_of(given), given, fingerprint(given))
+        metric = cls.load(given, base, "metric")
         metric = replace(metric, name=label or metric.name)
         if fold(metric.name) in map(fold, RESERVED):
             raise InputError(
@@ -58,9 +44,8 @@ class OwnMetric:
         return metric
 
     def measure(self, truth: Array, image: Array) -> float:
-        if self.file:
-            self.file.activate()
-        with calling(self.function, f"the metric {self.name}"), redirect_stdout(sys.stderr):
+        """Call it on copies of two images on the 0-255 scale, and return its one number."""
+        with self.running(f"the metric {self.name}"):
             value = self.function(truth.copy(), image.copy())
             value = value.item() if np.prod(getattr(value, "shape", 0)) == 1 else value
         if not isinstance(value, int | float):
@@ -69,5 +54,5 @@ class OwnMetric:
 
 
 def measure_all(metrics: list[OwnMetric], pair: tuple[Array, Array]) -> dict[str, Any]:
-    """The part of a cell's record that they add."""
+    """Return what the user's metrics add to a cell's record, for a (truth, result) pair."""
     return {"metrics": {each.name: each.measure(*pair) for each in metrics}} if metrics else {}

@@ -13,7 +13,6 @@ from trashrestore.base import words
 from trashrestore.base.aliases import Array
 from trashrestore.base.scale import PEAK, to_bytes
 from trashrestore.bench.metrics import psnr
-from trashrestore.errors import InputError
 
 CHANNELS = ("rgb", "y")
 MAX_ALIGN = 100
@@ -29,12 +28,12 @@ _LUMA = np.array([65.481, 128.553, 24.966]) / 255
 
 
 def luma(image: Array) -> Array:
-    """Y of MATLAB's ``rgb2ycbcr``, from 16 to 235. A grey image stays as it is."""
+    """Return Y of MATLAB's ``rgb2ycbcr``, from 16 to 235. A grey image stays as it is."""
     return image if image.ndim == 2 else np.asarray(16 + image @ _LUMA)
 
 
 def _best_whole_shift(truth: Array, surround: Array) -> tuple[int, ...]:
-    """The corner of the window in ``surround`` that is nearest to the truth."""
+    """Return the corner of the window of ``surround`` with the least squared error."""
     truth, surround = np.atleast_3d(truth), np.atleast_3d(surround)
     shape = [scipy.fft.next_fast_len(side, real=True) for side in surround.shape[:2]]
 
@@ -48,7 +47,7 @@ def _best_whole_shift(truth: Array, surround: Array) -> tuple[int, ...]:
 
 
 def _window(surround: Array, corner: tuple[float, ...], shape: tuple[int, ...]) -> Array:
-    """Interpolated bilinearly, if the corner is between pixels."""
+    """Crop a window, interpolating bilinearly if its corner is between pixels."""
     for start, side in zip(corner, shape, strict=False):
         whole, part = math.floor(start), start % 1
         low = surround[whole : whole + side]
@@ -58,7 +57,7 @@ def _window(surround: Array, corner: tuple[float, ...], shape: tuple[int, ...]) 
 
 
 def aligned(truth: Array, surround: Array) -> Array:
-    """The best window by whole pixels, and then by quarters up to three from that."""
+    """Return the window of ``surround`` nearest the truth: by whole pixels, then by quarters."""
     reach = len(surround) - len(truth)
     nearby = (
         [start + step / 4 for step in range(-3, 4) if 0 <= start + step / 4 <= reach]
@@ -70,21 +69,15 @@ def aligned(truth: Array, surround: Array) -> Array:
 
 @dataclass(frozen=True)
 class Scoring:
+    """What is done to a result and its truth before any metric sees them."""
+
     channel: str = "rgb"
     shave: int = 0  # pixels on each side
     round: bool = False
     align: int = 0  # the largest shift, in pixels
 
-    def check_fits(self, key: str, shape: tuple[int, ...], name: str) -> None:
-        """``key`` is shave or align."""
-        if 2 * getattr(self, key) >= min(shape[:2]):
-            raise InputError(
-                f"{key} is {getattr(self, key)}, but must be under half of each side of "
-                f"{name} as it is observed ({shape[0]}x{shape[1]})"
-            )
-
     def pair(self, truth: Array, image: Array) -> tuple[Array, Array]:
-        """The two arrays that every metric sees."""
+        """Return the truth and the result as every metric sees them."""
         image = (to_bytes(image) if self.round else image).astype(np.float64)
         if self.channel == "y":
             truth, image = luma(truth), luma(image)
@@ -95,10 +88,11 @@ class Scoring:
         return truth, aligned(truth, image) if self.align else image
 
     def psnr(self, truth: Array, image: Array) -> float:
+        """Return the PSNR in dB of an image on the 0-255 scale, under this scoring."""
         return psnr(*self.pair(truth, image), data_range=PEAK)
 
 
 # Levin's captures are offset from their sharp pictures by up to five pixels.
 LEVIN_SCORING = Scoring(shave=20, align=6)
-# No picture tells where its kernel's centre was.
+# A blind estimate recovers the kernel only up to a shift.
 BLIND_SCORING = Scoring(shave=20, align=10)

@@ -14,6 +14,8 @@ LEAST_GAIN = 1e-3  # dB; below it, a flat direction would use up the budget
 
 @dataclass(frozen=True)
 class Found:
+    """The best settings of a search, their score, and how many solves it took."""
+
     settings: Settings  # the searched parameters only
     score: float
     solves: int
@@ -22,7 +24,7 @@ class Found:
 def searched(
     method: Method, fixed: Settings, asked: Sequence[str] | None = None
 ) -> tuple[str, ...]:
-    """The parameters to search: those asked for, or else the method's that are not fixed."""
+    """Return the parameters to search: those asked for, or else the method's that are not fixed."""
     if asked is None:
         return tuple(name for name in (*method.tunes, *method.options) if name not in fixed)
     names = tuple(dict.fromkeys(method.key(name) for name in asked))
@@ -36,6 +38,7 @@ def searched(
 
 
 def scaled(method: Method, name: str, value: Value, factor: float) -> Value:
+    """Multiply a parameter's value, and round it to one that its rule allows."""
     rule = method.parameters[name]
     moved = min(max(float(value or 0) * factor, rule.low), rule.high)
     if rule.kind is int or (rule.kind is None and isinstance(value, int)):
@@ -44,7 +47,7 @@ def scaled(method: Method, name: str, value: Value, factor: float) -> Value:
 
 
 def search(method: Method, start: Settings, score: Callable[[Settings], float]) -> Found:
-    """A pattern search on a logarithmic scale from ``start``, so never worse than ``start``.
+    """Maximise ``score`` by pattern search on a logarithmic scale; never worse than ``start``.
 
     Each parameter moves by a factor while that helps; then pairs move together, since optima lie
     along ridges. When nothing helps, the factor shrinks.
@@ -90,6 +93,7 @@ def search(method: Method, start: Settings, score: Callable[[Settings], float]) 
 
 
 def require_some(method: Method, names: tuple[str, ...]) -> tuple[str, ...]:
+    """Return the parameters to search, and refuse if there are none."""
     if not names:
         cause = "is given a value" if method.tunes else "would need a positive float as its default"
         raise InputError(f"{method.name} has nothing to tune: every parameter to search {cause}")

@@ -18,20 +18,23 @@ if TYPE_CHECKING:
     from trashrestore.bench.store.folder import Store
     from trashrestore.bench.store.rows import Row
 
-Out = Annotated[
-    Path | None,
-    Option("--out", "-o", metavar="DIR", help="The results folder.  [default: runs/NAME]"),
-]
+Out = Annotated[Path | None, options.out("DIR", "The results folder.  [default: runs/NAME]")]
 _FAILURES_SHOWN, _CELLS_SHOWN = 10, 3
+
+
+def _plan(spec: str, tune: bool = False, timeout: float | None = None) -> "Plan":
+    from trashrestore.bench.run.plan import Plan
+    from trashrestore.bench.spec.reading import find_spec, read_spec
+
+    parsed = read_spec(find_spec(spec), tune=tune)
+    return Plan(replace(parsed, timeout=timeout or parsed.timeout))
 
 
 def _store(plan: "Plan", out: Path | None) -> "Store":
     from trashrestore.bench.store.folder import Store
 
-    store = Store(
-        out
-        or Path("runs") / (re.sub(r"[^\w-]+", "-", plan.spec.name).strip("-")[:100] or "unnamed")
-    )
+    name = re.sub(r"[^\w-]+", "-", plan.spec.name).strip("-")[:100] or "unnamed"
+    store = Store(out or Path("runs") / name)
     store.check_usable()
     return store
 
@@ -44,20 +47,12 @@ def _list_cells(plan: "Plan", store: "Store", full: bool) -> None:
     for cell in cells:
         problem, column = plan.problems[cell.problem].describe(), plan.spec.columns[cell.column]
         noise = noise_as_typed(problem | {"bsnr": None})  # its σ is known by now
-        parts = [
-            problem["image"],
-            problem["blur"],
-            noise,
-            problem["boundary"],
-            *extras_as_typed(problem),
-        ]
+        parts = [problem["image"], problem["blur"], noise, problem["boundary"]]
+        parts += extras_as_typed(problem)
         parts += [] if problem["captured"] else [f"seed={problem['seed']}"]
         parts += [column.method.name, *(f"{k}={v}" for k, v in column.settings.items())]
-        parts += (
-            [("replay=" if cell.replayed else "tune=") + ",".join(column.tune)]
-            if column.tune
-            else []
-        )
+        if column.tune:
+            parts.append(("replay=" if cell.replayed else "tune=") + ",".join(column.tune))
         print("  ".join(parts))
     console.say(f"{len(cells)} of {len(plan.cells)} cells would run, into {store.folder}.")
 
@@ -128,15 +123,12 @@ def bench(
       restore bench my-spec.yaml --scheduler tcp://127.0.0.1:8786
     """
     from trashrestore.base.machine import cores
-    from trashrestore.bench.run.plan import Plan
     from trashrestore.bench.run.runner import run_plan
-    from trashrestore.bench.spec.reading import find_spec, read_spec
     from trashrestore.bench.store.pictures import keeps_full
 
     if jobs and scheduler:
         raise InputError("--jobs is for local workers; with --scheduler, the cluster decides")
-    full, parsed = keeps_full(keep), read_spec(find_spec(spec), tune=tune)
-    plan = Plan(replace(parsed, timeout=timeout or parsed.timeout))
+    full, plan = keeps_full(keep), _plan(spec, tune, timeout)
     store = _store(plan, out)
     if dry_run:
         _list_cells(plan, store, full)
@@ -149,9 +141,7 @@ def bench(
 
 def export(
     spec: options.SpecName,
-    out: Annotated[
-        Path, Option("--out", "-o", metavar="DIR", help="Where to write the observations.")
-    ],
+    out: Annotated[Path, options.out("DIR", "Where to write the observations.")],
 ) -> None:
     """Write a spec's degraded images and kernels, as .npy and .mat.
 
@@ -160,10 +150,8 @@ def export(
       restore export table1 --out observations
     """
     from trashrestore.bench.run import exchange
-    from trashrestore.bench.run.plan import Plan
-    from trashrestore.bench.spec.reading import find_spec, read_spec
 
-    plan = Plan(read_spec(find_spec(spec)))
+    plan = _plan(spec)
     with console.meter("Observations", len(plan.problems)) as meter:
         exchange.export(plan, out, meter.advance)
     console.say(f"Wrote {len(plan.problems)} observations, listed in {out / exchange.INDEX}.")
@@ -186,7 +174,6 @@ def score(
     data_range: Annotated[
         str | None,
         Option(
-            "--data-range",
             metavar="WHITE",
             help="The value of white in the restored files.  [default: 255, or 65535 at 16 bits]",
         ),
@@ -201,14 +188,10 @@ def score(
     """
     from trashrestore.base.scale import parse_range
     from trashrestore.bench.run import exchange
-    from trashrestore.bench.run.plan import Plan
-    from trashrestore.bench.spec.reading import find_spec, read_spec
     from trashrestore.bench.store.pictures import keeps_full
 
     reading = exchange.Reading(variable, None if data_range is None else parse_range(data_range))
-    plan = Plan(read_spec(find_spec(spec)))
+    plan = _plan(spec)
     store = _store(plan, out)
-    scored, total = exchange.score_folder(
-        plan, store, restored, name, tuned, reading, keeps_full(keep)
-    )
-    console.say(f"Scored {scored} of {total} observations into {store.folder}.")
+    scored = exchange.score_folder(plan, store, restored, name, tuned, reading, keeps_full(keep))
+    console.say(f"Scored {scored} of {len(plan.problems)} observations into {store.folder}.")

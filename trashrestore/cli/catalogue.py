@@ -5,7 +5,8 @@ from typing import Annotated
 
 from typer import Argument
 
-from trashrestore.base import console
+from trashrestore.base import console, words
+from trashrestore.errors import InputError
 
 
 def methods(
@@ -23,7 +24,6 @@ def methods(
     import numpy as np
     from tabulate import tabulate
 
-    from trashrestore.errors import InputError
     from trashrestore.inputs.psf import parse_blur
     from trashrestore.methods.registry import BUILT_IN
     from trashrestore.physics.observation import Observation
@@ -36,10 +36,8 @@ def methods(
             except InputError as error:
                 console.say(f"restore: {error}")
                 continue
-            print(
-                f"{each:<16} {method.about}\n{'':<16} Parameters: "
-                f"{', '.join(method.parameters) or 'none'}"
-            )
+            parameters = ", ".join(method.parameters) or "none"
+            print(f"{each:<16} {method.about}\n{'':<16} Parameters: {parameters}")
         return
     method = find_method(name)
     example = method.complete(Observation.of(np.zeros((256, 256)), parse_blur("IV")[1], 3.0), {})
@@ -49,11 +47,8 @@ def methods(
         for key, rule in method.parameters.items()
     ]  # fmt: skip
     print(f"{method.name}: {method.about}\n")
-    print(
-        tabulate(
-            rows, ["parameter", "default at IV, σ = 3", "tuned", "meaning"], disable_numparse=True
-        )
-    )
+    header = ["parameter", "default at IV, σ = 3", "tuned", "meaning"]
+    print(tabulate(rows, header, disable_numparse=True))
 
 
 def data_list() -> None:
@@ -72,14 +67,11 @@ def data_list() -> None:
     for name, files in DOWNLOADS.items():
         here = sum(find_local(sources()[file]) is not None for file in files)
         state = "here" if here == len(files) else f"{len(files) - here} to fetch"
-        rows.append(
-            [name + (" (stand-in)" if name in STAND_INS else ""), state, sources()[files[0]].credit]
-        )
+        mark = " (stand-in)" if name in STAND_INS else ""
+        rows.append([name + mark, state, sources()[files[0]].credit])
     print(tabulate(rows, ["name", "state", "credit"]))
-    print(
-        f"\nFrom scikit-image, with no download: {', '.join(SKIMAGE)}.\nThe "
-        f"cache is {cache_folder()}."
-    )
+    print(f"\nFrom scikit-image, with no download: {', '.join(SKIMAGE)}.")
+    print(f"The cache is {cache_folder()}.")
 
 
 def data_fetch(
@@ -97,15 +89,11 @@ def data_fetch(
     Example:
       restore data fetch cameraman boat set12
     """
-    from trashrestore.base import words
     from trashrestore.io.datasets import DEFAULT_DOWNLOADS, DOWNLOADS
     from trashrestore.io.downloads import fetch, sources
 
     chosen = [words.choose(name.partition(":")[0], DOWNLOADS, "data set") for name in names or ()]
-    files = (
-        list(dict.fromkeys(file for name in chosen for file in DOWNLOADS[name]))
-        or DEFAULT_DOWNLOADS
-    )
+    files = list(dict.fromkeys(f for name in chosen for f in DOWNLOADS[name])) or DEFAULT_DOWNLOADS
     console.release_warnings()
     with console.meter("Files", len(files)) as meter:
         for file in files:

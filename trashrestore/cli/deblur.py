@@ -19,11 +19,9 @@ def deblur(
             help="Blurred pictures, or folders of them. FILE.fits:NAME is one HDU.",
         ),
     ],
-    out: Annotated[
-        str, Option("--out", "-o", metavar="OUT", help="A file; for several photos, a folder.")
-    ],
+    out: Annotated[str, options.out("OUT", "A file; for several photos, a folder.")],
     psf: Annotated[
-        str, Option("--psf", metavar="B", help=f"auto estimates it. Or: {options.BLURS}")
+        str, Option(metavar="B", help=f"auto estimates it. Or: {options.BLURS}")
     ] = defaults.PSF,
     psf_size: Annotated[
         str | None,
@@ -56,16 +54,11 @@ def deblur(
         ),
     ] = None,
     figure: Annotated[
-        str | None,
-        Option(metavar="FILE", help="Draw the kernel beside a crop before and after."),
+        str | None, Option(metavar="FILE", help="Draw the kernel beside a crop before and after.")
     ] = None,
     sigma: Annotated[
         str | None,
-        Option(
-            "--sigma",
-            metavar="S",
-            help="The noise's std in the file's own units.  [default: estimated]",
-        ),
+        Option(metavar="S", help="The noise's std in the file's own units.  [default: estimated]"),
     ] = None,
     strength: Annotated[
         str, Option(metavar="X", help="2 is sharper and noisier, 0.5 smoother.")

@@ -1,12 +1,11 @@
 """``restore figure``."""
 
-import math
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
-from trashrestore.base import console
+from trashrestore.base import words
 from trashrestore.cli import options
 from trashrestore.errors import InputError
 
@@ -31,7 +30,7 @@ def figure(
         ),
     ] = None,
     *,
-    out: Annotated[Path, Option("--out", "-o", metavar="FILE", help="A .png, .pdf or .svg.")],
+    out: Annotated[Path, options.out("FILE", "A .png, .pdf or .svg.")],
     folder: Annotated[
         Path | None,
         Option("--from", metavar="DIR", help="Draw from this run, in place of solving."),
@@ -98,7 +97,6 @@ def figure(
       restore figure sweep camera -m wiener --param balance=0.003,0.01,0.03 -o balance.pdf
       restore figure compare --from runs/mine --zoom 120,80,64 --width single -o mine.pdf
     """
-    from trashrestore.base import words
     from trashrestore.io.files import locate
     from trashrestore.io.kernel_files import KernelFile
     from trashrestore.io.outputs import Inputs, check_not_input, check_output
@@ -106,40 +104,37 @@ def figure(
     from trashrestore.report.widths import inches
 
     kind, images = words.choose(kind, _METHODS, "kind of figure"), images or []
-    check_output(
-        out, sheet.SUFFIXES, Inputs([*map(locate, images), KernelFile.parse(blur or "IV").path])
-    )
+    inputs = Inputs([*map(locate, images), KernelFile.parse(blur or "IV").path])
+    check_output(out, sheet.SUFFIXES, inputs)
     if len(images) > 1 and kind != "decay":
         raise InputError(f"{kind} takes one image")
-    case = {"blur": blur, "sigma": sigma, "boundary": boundary, "missing": missing}
     if folder:
         if data_range:
             raise InputError("--data-range cannot go with --from: the run has its own")
         # What would describe the experiment selects it instead.
-        flags = case | {"image": images[0] if images else None, "seed": seed}
+        flags = {"blur": blur, "sigma": sigma, "boundary": boundary, "missing": missing}
+        flags |= {"image": images[0] if images else None, "seed": seed}
         conditions = [f"{key}={value}" for key, value in flags.items() if value is not None]
         stored.make_figure(
             kind, folder, out, where=[*conditions, *(assignments or ()), *(where or ())],
             method=methods, param=params, zoom=zoom, width=width, title=title,
         )  # fmt: skip
         return
-    if where or not images:
-        raise InputError(
-            "--where needs --from" if where else "name a clean IMAGE, or a run with --from"
-        )
+    if where:
+        raise InputError("--where needs --from")
+    if not images:
+        raise InputError("name a clean IMAGE, or a run with --from")
     found = [image for text in images for image in options.clean_images(text, data_range)]
     check_not_input(out, options.inputs_of(found))  # a name or a folder stands for files too
     stored.check_options(kind, zoom, params)
     page, box = sheet.Sheet(inches(width), title), panels.Box.parse(zoom) if zoom else None
 
-    from trashrestore.bench.run.cell import complete
     from trashrestore.bench.run.trial import Trial
     from trashrestore.compiled.jit import announce_first_compilation
     from trashrestore.physics.noise import parse_seed
     from trashrestore.plugins.own_denoiser import configure
     from trashrestore.plugins.registry import find_method
     from trashrestore.report.figures import studies
-    from trashrestore.report.figures.sweep_values import sweep_values
 
     announce_first_compilation()
     if kind == "decay":
@@ -149,24 +144,15 @@ def figure(
     chosen = [configure(find_method(name), given) for name in methods or _METHODS[kind]]
     if len(chosen) > 1 and kind in ("sweep", "stages"):
         raise InputError(f"{kind} takes one method")
-    degrading = options.one_case(
-        blur or "IV", sigma=sigma or "4", boundary=boundary, missing=missing
-    )
+    case = options.one_case(blur or "IV", sigma=sigma or "4", boundary=boundary, missing=missing)
     image, stream = options.one_image(images[0], data_range), parse_seed(seed or "matlab")
-    scene = studies.Scene(image, Trial(image.read_and_warn()[0], degrading, stream))
+    scene = studies.Scene(image, Trial(image.read_and_warn()[0], case, stream))
     if box:
         box.check_inside(scene.trial.truth.shape)
     if kind == "sweep":
-        values = sweep_values(chosen[0][0], complete(scene.trial, *chosen[0]), params or [])
-        with console.meter("Solves", math.prod(map(len, values.values()))) as meter:
-            sheet.save(studies.sweep(scene, chosen[0], values, page, meter.advance), out)
+        sheet.save(studies.sweep(scene, *chosen[0], params or [], page), out)
     elif kind == "convergence":
         sheet.save(studies.convergence(scene, chosen, page), out)
     else:
-        restored = (
-            studies.stages(scene, *chosen[0])
-            if kind == "stages"
-            else [(m.heading, scene.solve(m, settings).solved.image) for m, settings in chosen]
-        )
-        page = scene.titled(page, [method for method, _ in chosen])
-        panels.save_comparison(scene.beside(restored), page, box, out)
+        restored = studies.results(scene, chosen, by_stage=kind == "stages")
+        scene.compare(restored, scene.titled(page, [method for method, _ in chosen]), box, out)

@@ -30,7 +30,7 @@ _BAD_PATHS = (
 
 
 def _with_home_expanded(command: Callable[..., None]) -> Callable[..., None]:
-    """The shell leaves the ``~`` of ``--out=~/runs`` alone."""
+    """Wrap a command to expand ``~`` in its paths, as the shell does not in ``--out=~/runs``."""
 
     @functools.wraps(command)
     def run(**given: Any) -> None:
@@ -88,6 +88,7 @@ def _leave(message: str, code: int) -> NoReturn:
 
 
 def main() -> None:
+    """Run ``restore``, and exit with 0, 1 if the work failed, or 2 for bad input."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # tables hold σ and †, whatever the code page
             stream.reconfigure(encoding="utf-8", errors="replace")

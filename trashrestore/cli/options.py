@@ -1,7 +1,7 @@
 """Options that several commands share, and their parsing."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
@@ -17,23 +17,6 @@ BLURS = (
     "I to IV, motion:LENGTH,ANGLE, gaussian:STD, gaussian:SIZE,STD, uniform:SIZE, disk:RADIUS, "
     "levin:N, none, or a kernel file; FILE:NAME and FILE:N choose among several."
 )
-Image = Annotated[
-    str,
-    Argument(metavar="IMAGE", help="A clean image: a file, or a name from 'restore data list'."),
-]
-Blur = Annotated[str, Option("--blur", metavar="B", help=BLURS)]
-Sigma = Annotated[
-    str | None,
-    Option(
-        "--sigma",
-        metavar="S",
-        help="The noise's std on the 0-255 scale, such as 3, 'sqrt(2)', 1% or 2.55/255.",
-    ),
-]
-Bsnr = Annotated[
-    str | None, Option("--bsnr", metavar="DB", help="The noise as a BSNR, in place of --sigma.")
-]
-Seed = Annotated[str, Option("--seed", metavar="N|matlab", help="The noise stream.")]
 BOUNDARY_HELP = "Whether the blur wraps around the borders."
 Boundary = Annotated[
     str | None,
@@ -91,8 +74,13 @@ Where = Annotated[
 ]
 
 
+def out(metavar: str, about: str) -> Any:
+    """Return the option ``--out``, or ``-o``, with a command's own help."""
+    return Option("--out", "-o", metavar=metavar, help=about)
+
+
 def assignments(given: list[str] | None, **flags: str | None) -> dict[str, object]:
-    """``--set KEY=VALUE`` and flags such as ``--lam``, not yet checked against a method."""
+    """Collect ``--set KEY=VALUE`` and flags such as ``--lam``, not yet checked against a method."""
     found: dict[str, object] = {name: value for name, value in flags.items() if value is not None}
     for assignment in given or []:
         key, equals, value = assignment.partition("=")
@@ -105,6 +93,7 @@ def assignments(given: list[str] | None, **flags: str | None) -> dict[str, objec
 
 
 def clean_images(text: str, data_range: str | None) -> "list[CleanImage]":
+    """Find the images that a name, a file, a folder or a glob stands for."""
     from trashrestore.base.scale import parse_range
     from trashrestore.io.datasets import find_images
 
@@ -112,11 +101,12 @@ def clean_images(text: str, data_range: str | None) -> "list[CleanImage]":
 
 
 def one_image(text: str, data_range: str | None) -> "CleanImage":
+    """Find the image that the text names, and refuse several."""
     images = clean_images(text, data_range)
     if len(images) > 1:
         raise InputError(
-            f"{text} is {len(images)} images; name one, such as "
-            f"{images[0].name}, or use restore bench"
+            f"{text} is {len(images)} images; name one, such as {images[0].name}, "
+            "or use restore bench"
         )
     return images[0]
 
@@ -132,6 +122,7 @@ def inputs_of(images: "list[CleanImage]", *blurs: str | None) -> "Inputs":
 
 
 def one_case(blur: str, assumed: "Assumed" = None, **flags: str | None) -> "Case":
+    """Return the simulated case that the flags describe; None is a flag that was not given."""
     from trashrestore.base.scale import check_sigma
     from trashrestore.bench.cases import CASE_AXES, NOISES, make_case
     from trashrestore.inputs.psf import parse_blur
@@ -139,6 +130,6 @@ def one_case(blur: str, assumed: "Assumed" = None, **flags: str | None) -> "Case
     given = {key: CASE_AXES[key](text) for key, text in flags.items() if text is not None}
     if sum(key in given for key in NOISES) != 1 and not given.get("camera"):
         raise InputError("give the noise with one of --photons, --sigma or --bsnr")
-    case = make_case(parse_blur(blur), assumed=assumed, **given)
+    case = make_case(parse_blur(blur), assumed, **given)
     check_sigma(given.get("sigma", 0))
     return case

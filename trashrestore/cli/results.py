@@ -31,7 +31,6 @@ def table(
     metric: Annotated[
         list[str] | None,
         Option(
-            "--metric",
             metavar="NAMES",
             help="psnr, ssim, isnr, input_psnr, seconds, iterations, precision, recall, "
             "estimated_sigma, error_ratio, ratio_under_2, true_kernel_psnr, estimate_seconds or "
@@ -42,7 +41,6 @@ def table(
     by: Annotated[
         list[str] | None,
         Option(
-            "--by",
             metavar="AXES",
             help="What the rows are: dataset, image, case, blur, sigma, seed, a parameter, … The "
             "rest is averaged.  [default: image,case]",
@@ -55,10 +53,7 @@ def table(
             help="Show each method's paired difference from this one, in the first metric.",
         ),
     ] = None,
-    out: Annotated[
-        Path | None,
-        Option("--out", "-o", metavar="FILE", help="Write to a file, in place of stdout."),
-    ] = None,
+    out: Annotated[Path | None, options.out("FILE", "Write to a file, in place of stdout.")] = None,
     methods_as: Annotated[
         str | None,
         Option(
@@ -115,8 +110,7 @@ def table(
 def report(
     folder: options.Folder,
     out: Annotated[
-        Path | None,
-        Option("--out", "-o", metavar="FILE.html", help="The page.  [default: DIR/report.html]"),
+        Path | None, options.out("FILE.html", "The page.  [default: DIR/report.html]")
     ] = None,
     where: options.Where = None,
     max_megabytes: Annotated[

@@ -7,9 +7,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Option
+from typer import Argument, Option
 
-from trashrestore.base import console
+from trashrestore.base import console, words
 from trashrestore.cli import options
 from trashrestore.errors import InputError, working_on
 
@@ -28,7 +28,6 @@ def _as_saved(path: Path, image: "Array") -> "Picture":
 
 
 def _print(image: str, method: str, row: dict[str, Any], own: dict[str, float]) -> None:
-    from trashrestore.base.words import counted
     from trashrestore.bench.cases import extras_as_typed
     from trashrestore.report import notes
     from trashrestore.solving.stopping import DIRECT
@@ -47,7 +46,7 @@ def _print(image: str, method: str, row: dict[str, Any], own: dict[str, float]) 
             f"{row['true_kernel_psnr']:.2f} dB with the true kernel"
         )
     if row["iterations"] and row["stopped"] != DIRECT:
-        steps = counted(row["iterations"], "iteration")
+        steps = words.counted(row["iterations"], "iteration")
         print(f"{steps} in {row['seconds']:.2f} s; stopped: {row['stopped']}")
     else:
         print(f"Solved in {row['seconds']:.2f} s")
@@ -57,9 +56,20 @@ def _print(image: str, method: str, row: dict[str, Any], own: dict[str, float]) 
 
 
 def run(
-    image: options.Image,
-    blur: options.Blur,
-    sigma: options.Sigma = None,
+    image: Annotated[
+        str,
+        Argument(
+            metavar="IMAGE", help="A clean image: a file, or a name from 'restore data list'."
+        ),
+    ],
+    blur: Annotated[str, Option(metavar="B", help=options.BLURS)],
+    sigma: Annotated[
+        str | None,
+        Option(
+            metavar="S",
+            help="The noise's std on the 0-255 scale, such as 3, 'sqrt(2)', 1% or 2.55/255.",
+        ),
+    ] = None,
     method: options.MethodName = "proposed",
     lam: Annotated[str | None, Option("--lam", "--lambda", metavar="L", help="Set λ.")] = None,
     nu: Annotated[str | None, Option("--nu", metavar="N", help="Set ν.")] = None,
@@ -73,8 +83,10 @@ def run(
             "against the clean image.",
         ),
     ] = False,
-    seed: options.Seed = "matlab",
-    bsnr: options.Bsnr = None,
+    seed: Annotated[str, Option(metavar="N|matlab", help="The noise stream.")] = "matlab",
+    bsnr: Annotated[
+        str | None, Option(metavar="DB", help="The noise as a BSNR, in place of --sigma.")
+    ] = None,
     boundary: options.Boundary = None,
     missing: options.Missing = None,
     quantise: Annotated[
@@ -120,13 +132,7 @@ def run(
         ),
     ] = None,
     out: Annotated[
-        Path | None,
-        Option(
-            "--out",
-            "-o",
-            metavar="FILE",
-            help="Save the result; .npy and FITS hold its floats.",
-        ),
+        Path | None, options.out("FILE", "Save the result; .npy and FITS hold its floats.")
     ] = None,
     save_degraded: Annotated[
         Path | None, Option(metavar="FILE", help="Save the observation.")
@@ -150,10 +156,9 @@ def run(
       restore run camera --blur levin:2 --sigma 1% --assumed auto --method hybrid-fast
     """
     from trashrestore.bench import cases, tuning
-    from trashrestore.bench.estimators import Estimator
+    from trashrestore.bench.estimators import Estimator, names_estimator
     from trashrestore.bench.own_metric import OwnMetric, measure_all
     from trashrestore.bench.run import cell
-    from trashrestore.bench.run.estimates import estimate, informed
     from trashrestore.bench.run.trial import Trial
     from trashrestore.bench.scoring import BLIND_SCORING, SCORING_KEYS, Scoring
     from trashrestore.compiled.jit import announce_first_compilation
@@ -169,10 +174,10 @@ def run(
         find_method(method), options.assignments(assignments, lam=lam, nu=nu, rho=rho)
     )
     search = tuning.require_some(chosen, tuning.searched(chosen, settings)) if tune else ()
-    estimator = Estimator.of(assumed) if assumed and Estimator.is_named_by(assumed) else None
-    told = estimator or (None if assumed is None else parse_blur(assumed))
+    estimator = Estimator.of(assumed) if assumed and names_estimator(assumed) else None
+    given = estimator or (None if assumed is None else parse_blur(assumed))
     case = options.one_case(
-        blur, told, sigma=sigma, bsnr=bsnr, photons=photons, boundary=boundary, missing=missing,
+        blur, given, sigma=sigma, bsnr=bsnr, photons=photons, boundary=boundary, missing=missing,
         quantise="true" if quantise else None, camera="true" if camera else None, jpeg=jpeg,
     )  # fmt: skip
     cases.check_method(chosen, case)
@@ -192,10 +197,8 @@ def run(
     clean, scale = source.read_and_warn()
     for path in filter(None, (out, save_degraded)):
         check_format(path, _as_saved(path, clean))
-    cases.check_kernels(case, clean, source.name)
     trial = Trial(clean, case, stream, scoring)
-    for key in ("shave", "align"):
-        scoring.check_fits(key, trial.truth.shape, source.name)
+    trial.check(source.name)
     about = cases.facts(case) | vars(scoring) | {
         "image": source.name, "stand_in": source.stand_in, "dataset": source.dataset,
         "method": chosen.name, "seed": stream, "tuned": tune, "trained": bool(chosen.network),
@@ -209,21 +212,19 @@ def run(
         console.meter("Solves tried") if tune else nullcontext() as meter,
     ):
         if estimator:
-            trial = informed(trial, estimate(trial, estimator))
-        outcome = cell.evaluate(
-            trial, chosen, settings, search, tick=meter.advance if meter else None
-        )
+            trial = trial.with_estimate(trial.estimate_kernel())
+        outcome = cell.evaluate(trial, chosen, settings, search, meter.advance if meter else None)
         measured = measure_all(own, outcome.pair).get("metrics", {})
     for saved, pixels in ((out, outcome.solved.image), (save_degraded, trial.observation.image)):
         if saved:
             write_picture(saved, _as_saved(saved, pixels))
     title = chosen.heading + (", tuned on the clean image" if tune else "")
     if figure:
-        from trashrestore.report.figures import panels, sheet, studies
+        from trashrestore.report.figures import sheet, studies
 
         scene = studies.Scene(source, trial)
-        shown = scene.beside([(title, outcome.solved.image)])
-        panels.save_comparison(shown, scene.titled(sheet.Sheet(), [chosen]), None, figure)
+        page = scene.titled(sheet.Sheet(), [chosen])
+        scene.compare([(title, outcome.solved.image)], page, None, figure)
 
     about |= {"sigma": trial.observation.sigma} if bsnr is not None else {}
     if as_json:

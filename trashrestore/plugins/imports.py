@@ -5,7 +5,7 @@ import hashlib
 import importlib.machinery
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import redirect_stdout
 from pathlib import Path
 from types import ModuleType
@@ -16,7 +16,8 @@ from trashrestore.base.machine import is_installed
 from trashrestore.errors import InputError
 
 
-def digest(files: list[tuple[str, bytes]]) -> str:
+def digest(files: Iterable[tuple[str, bytes]]) -> str:
+    """Return the SHA-256 of (name, content) pairs, whatever their order or Python's line ends."""
     summed = hashlib.sha256()
     for name, content in sorted(files):
         plain = content.replace(b"\r\n", b"\n") if name.endswith(".py") else content
@@ -25,7 +26,7 @@ def digest(files: list[tuple[str, bytes]]) -> str:
 
 
 def _imports(source: bytes) -> Iterator[tuple[int, list[str]]]:
-    """Each name that may be a module, with the number of dots before it."""
+    """Yield each imported name that may be a module, after the number of dots before it."""
     try:
         tree = ast.parse(source)
     except (SyntaxError, ValueError):
@@ -47,19 +48,18 @@ def _follow(start: Path, parts: list[str], root: Path, found: dict[str, bytes]) 
 
 
 def local_sources(path: Path, root: Path, found: dict[str, bytes]) -> dict[str, bytes]:
-    """A file and, recursively, the modules under ``root`` that it imports."""
+    """Add a file and, recursively, its imports under ``root`` to ``found``, and return that."""
     name = path.relative_to(root).as_posix()
     if name not in found:
         found[name] = path.read_bytes()
         for dots, parts in _imports(found[name]):
-            _follow(
-                path.parents[min(dots, len(path.parents)) - 1] if dots else root, parts, root, found
-            )
+            start = path.parents[min(dots, len(path.parents)) - 1] if dots else root
+            _follow(start, parts, root, found)
     return found
 
 
-def outside_sources(sources: dict[str, bytes]) -> dict[str, bytes]:
-    """Imported code that is neither among ``sources`` nor an installed library."""
+def _outside_sources(sources: dict[str, bytes]) -> dict[str, bytes]:
+    """Return the imported code that is neither among ``sources`` nor an installed library."""
     found: dict[str, bytes] = {}
     for dots, parts in (each for source in sources.values() for each in _imports(source)):
         if dots or {f"{parts[0]}.py", f"{parts[0]}/__init__.py"} & set(sources):
@@ -74,7 +74,7 @@ def outside_sources(sources: dict[str, bytes]) -> dict[str, bytes]:
 
 
 class UserFile:
-    """Two users' folders may each have a ``helper.py``; only the active one's is importable."""
+    """A user's file, run as a module. Two users' folders may each have their own ``helper.py``."""
 
     _active: ClassVar["UserFile | None"] = None
 
@@ -84,12 +84,18 @@ class UserFile:
             name.split("/")[0].removesuffix(".py") for name in self.sources if name != path.name
         }
         self._helpers: dict[str, ModuleType] = {}
+        self.module = self._execute()
+
+    def version(self, name: str, sources: dict[str, bytes]) -> str:
+        """Digest ``sources`` and the user's code that the file imports from elsewhere."""
+        return f"{name}:{digest([*sources.items(), *_outside_sources(self.sources).items()])}"
 
     def _take_helpers(self) -> dict[str, ModuleType]:
         names = [name for name in sys.modules if name.partition(".")[0] in self._packages]
         return {name: sys.modules.pop(name) for name in names}
 
     def activate(self) -> None:
+        """Make this file's local modules importable, in place of those of the last active file."""
         if UserFile._active is self:
             return
         if UserFile._active:
@@ -100,10 +106,10 @@ class UserFile:
         sys.path[:] = [folder, *(entry for entry in sys.path if entry != folder)]
         UserFile._active = self
 
-    def execute(self) -> ModuleType:
-        """Run it from its text: cached bytecode misses an edit within the same second."""
+    def _execute(self) -> ModuleType:
+        """Run the file as a module, from its text: bytecode misses an edit in the same second."""
         self.activate()
-        module = ModuleType(f"trashrestore_user_{digest(list(self.sources.items()))[:12]}")
+        module = ModuleType(f"trashrestore_user_{digest(self.sources.items())[:12]}")
         module.__file__ = str(self.path)
         sys.modules[module.__name__] = module
         sys.dont_write_bytecode, before = True, sys.dont_write_bytecode

@@ -16,7 +16,7 @@ import cloudpickle
 from trashrestore.base.machine import is_installed
 from trashrestore.io.files import require_file
 from trashrestore.plugins.imports import digest
-from trashrestore.plugins.own_method import as_method, declared_files
+from trashrestore.plugins.own_method import as_method, declaration
 from trashrestore.solving.method import Method
 
 _CACHED: Any = type(functools.cache(print))
@@ -32,6 +32,8 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
 
 
 def users_modules() -> list[ModuleType]:
+    """Return the loaded modules that are neither ours nor installed libraries."""
+
     def is_theirs(name: str, module: object) -> bool:
         file = vars(module).get("__file__") if isinstance(module, ModuleType) else None
         ours = name.partition(".")[0] == "trashrestore"
@@ -42,7 +44,7 @@ def users_modules() -> list[ModuleType]:
 
 
 def fingerprint(function: Any) -> str:
-    """A digest of its code and of every value that it can reach: closure, globals, attributes.
+    """Digest a function's code and every value that it can reach: closure, globals, attributes.
 
     The pickle is only hashed, never loaded. What cannot be pickled matches nothing ever again.
     """
@@ -68,14 +70,15 @@ def _home(function: Any) -> Path:
 
 
 def version_of(function: Any, name: str) -> str:
-    """With the files that it declares."""
-    files = [_home(function) / each for each in declared_files(function)]
+    """Digest a function together with the files that it declares."""
+    files = [_home(function) / each for each in declaration(function).files]
     for path in files:
         require_file(path, f"{name}'s file")
     return f"{fingerprint(function)}:{digest([(path.name, path.read_bytes()) for path in files])}"
 
 
 def from_callable(function: Any) -> Method:
+    """Return any callable as a method that runs in this process alone."""
     method = as_method(function, plain=True)
     version = version_of(function, method.name)
     return replace(method, live=True, version=version, home=_home(function))

@@ -1,56 +1,31 @@
 """Loading users' methods, with the code that they depend on, so that an edit is noticed."""
 
 import atexit
+import inspect
 import os
 import shutil
 import sys
 import tempfile
-from collections.abc import Callable
-from contextlib import redirect_stdout
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, redirect_stdout
 from dataclasses import dataclass, replace
 from functools import cache
 from importlib.metadata import EntryPoint
 from pathlib import Path
-from types import ModuleType
-from typing import Any
+from typing import Any, Self
 
-from trashrestore.base.calling import users_failure
+from trashrestore.base.calling import calling, users_failure
 from trashrestore.base.words import choose
 from trashrestore.errors import InputError
 from trashrestore.io.files import locate, require_file
-from trashrestore.plugins.imports import UserFile, digest, outside_sources
-from trashrestore.plugins.own_method import MARK, as_method, check_declared, declared_files
+from trashrestore.plugins.imports import UserFile, digest
+from trashrestore.plugins.live import fingerprint
+from trashrestore.plugins.own_method import MARK, as_method, check_declared, declaration, name_of
 from trashrestore.solving.method import Bundle, Method, Result
 
 
-@dataclass(frozen=True)
-class Loaded:
-    """What ``file.py:name`` names."""
-
-    file: UserFile
-    module: ModuleType
-    name: str
-    function: Any
-
-    def version(self, sources: dict[str, bytes]) -> str:
-        outside = outside_sources(self.file.sources)
-        return f"{self.name}:{digest([*sources.items(), *outside.items()])}"
-
-    def bundled(self) -> tuple[Bundle, str]:
-        """With the files that it declares; and the version of it all."""
-        path, sources = self.file.path, dict(self.file.sources)
-        for data in declared_files(self.function):
-            require_file(path.parent / data, f"{self.name}'s file")
-            if not Path(os.path.normpath(path.parent / data)).is_relative_to(
-                os.path.normpath(path.parent)
-            ):
-                raise InputError(f"{self.name}'s file {data} must be in or under {path.parent}")
-            sources[data] = (path.parent / data).read_bytes()
-        bundle = Bundle(str(path), path.name, self.name, tuple(sources.items()))
-        return bundle, self.version(sources)
-
-
-def load(text: str, base: Path, what: str, suitable: Callable[[Any], bool]) -> Loaded:
+def load(text: str, base: Path, what: str, suitable: Callable[[Any], bool]) -> tuple[UserFile, str]:
+    """Run the file of ``file.py:name``; return it, and the name as one of its objects spells it."""
     file, _, name = text.rpartition(":")
     if text.lower().endswith(".py"):
         raise InputError(f"name the function too, as in {text}:my_{what}")
@@ -58,30 +33,68 @@ def load(text: str, base: Path, what: str, suitable: Callable[[Any], bool]) -> L
         raise InputError(f"a {what} of your own is FILE.py:FUNCTION, not {text[:60]!r}")
     path = locate(file.strip(), base).absolute()
     require_file(path, f"{what} file")
-    user_file = UserFile(path)
-    module, name = user_file.execute(), name.strip()
-    if not hasattr(module, name):
-        candidates = [key for key, value in vars(module).items() if suitable(value)]
+    loaded, name = UserFile(path), name.strip()
+    if not hasattr(loaded.module, name):
+        candidates = [key for key, value in vars(loaded.module).items() if suitable(value)]
         name = choose(name, candidates, f"function in {path.name}")
-    return Loaded(user_file, module, name, getattr(module, name))
+    return loaded, name
+
+
+def bundled(file: UserFile, name: str) -> tuple[Bundle, str]:
+    """Pack a function's code and the files that it declares, and return them with their version."""
+    folder, sources = file.path.parent, dict(file.sources)
+    for data in declaration(getattr(file.module, name)).files:
+        require_file(folder / data, f"{name}'s file")
+        if not Path(os.path.normpath(folder / data)).is_relative_to(os.path.normpath(folder)):
+            raise InputError(f"{name}'s file {data} must be in or under {folder}")
+        sources[data] = (folder / data).read_bytes()
+    bundle = Bundle(str(file.path), file.path.name, name, tuple(sources.items()))
+    return bundle, file.version(name, sources)
+
+
+@dataclass(frozen=True)
+class UserFunction:
+    """A user's metric or estimator. It runs in the process that loaded it, never in a worker."""
+
+    name: str
+    version: str  # a digest of its code
+    function: Any = None
+    file: UserFile | None = None
+
+    @classmethod
+    def load(cls, given: Any, base: Path, what: str) -> Self:
+        """Wrap a callable, or load ``file.py:function``. Errors call it ``what``."""
+        if not isinstance(given, str):
+            return cls(name_of(given), fingerprint(given), given)
+        file, name = load(given, base, what, inspect.isfunction)
+        return cls(name, file.version(name, file.sources), getattr(file.module, name), file)
+
+    @contextmanager
+    def running(self, called: str) -> Iterator[None]:
+        """Surround a call: its modules are importable, it prints to stderr, and fails in a line."""
+        if self.file:
+            self.file.activate()
+        with calling(self.function, called), redirect_stdout(sys.stderr):
+            yield
 
 
 def from_file(text: str, base: Path) -> Method:
-    loaded = load(text, base, "method", lambda value: hasattr(value, MARK))
-    check_declared(loaded.function, loaded.name)
-    method = as_method(loaded.function)
-    bundle, version = loaded.bundled()
+    """Load the decorated function that ``file.py:function`` names, as a method."""
+    file, name = load(text, base, "method", lambda value: hasattr(value, MARK))
+    check_declared(function := getattr(file.module, name), name)
+    method = as_method(function)
+    bundle, version = bundled(file, name)
 
     def solve(*arguments: Any) -> Result:
-        loaded.file.activate()
+        file.activate()
         return method.solve(*arguments)
 
-    home = loaded.file.path.parent
-    return replace(method, solve=solve, origin=bundle, version=version, home=home)
+    return replace(method, solve=solve, origin=bundle, version=version, home=file.path.parent)
 
 
-def unpacked(bundle: Bundle) -> Path:
-    """The original folder if it is here and unchanged, else a temporary copy."""
+@cache
+def from_bundle(bundle: Bundle, loader: Callable[[str, Path], Any]) -> Any:
+    """Call ``loader`` on a bundle's function: in its folder if that is unchanged, else a copy."""
     folder = Path(bundle.path).parent
     if not all((folder / n).is_file() and (folder / n).read_bytes() == c for n, c in bundle.files):
         folder = Path(tempfile.mkdtemp(prefix="trashrestore-"))
@@ -89,16 +102,12 @@ def unpacked(bundle: Bundle) -> Path:
         for name, content in bundle.files:
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
             (folder / name).write_bytes(content)
-    return folder
-
-
-@cache
-def from_bundle(bundle: Bundle) -> Method:
-    return from_file(f"{bundle.file}:{bundle.function}", unpacked(bundle))
+    return loader(f"{bundle.file}:{bundle.function}", folder)
 
 
 @cache
 def from_entry_point(point: EntryPoint) -> Method:
+    """Load an installed package's method, with a version that digests all the package's code."""
     try:
         with redirect_stdout(sys.stderr):
             function = point.load()
@@ -107,12 +116,12 @@ def from_entry_point(point: EntryPoint) -> Method:
         raise InputError(f"cannot load the method {point.name}: {cause}") from error
     method = as_method(function, point.name)
     top = sys.modules[point.module.partition(".")[0]]
-    if roots := [Path(root) for root in getattr(top, "__path__", [])]:
-        paths = [path for root in roots for path in root.rglob("*.py")]
+    if roots := getattr(top, "__path__", []):
+        paths = [path for root in roots for path in Path(root).rglob("*.py")]
     else:
         paths = [Path(str(top.__file__))]
     home = Path(str(sys.modules[function.__module__].__file__)).parent
-    paths += [home / name for name in declared_files(function)]
+    paths += [home / name for name in declaration(function).files]
     code = digest([(path.name, path.read_bytes()) for path in paths])
     version = f"{point.value}:{point.dist.version if point.dist else ''}:{code}"
     return replace(method, version=version, home=home)

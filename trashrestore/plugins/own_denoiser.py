@@ -3,7 +3,6 @@
 import inspect
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -19,19 +18,19 @@ from trashrestore.solving.network import DENOISER, FFDNET, Network, pytorch
 
 @dataclass(frozen=True)
 class OwnDenoiser:
+    """A denoiser for a trained method: the user's, or the built-in one if it has no version."""
+
     network: Network
     version: str = ""
     bundle: Bundle | None = None
 
     def plugged_into(self, method: Method) -> Method:
+        """Return a trained method with this denoiser as its network."""
         if not self.version:
             return method
+        origin = self.bundle and replace(self.bundle, denoises_for=method.name)
         return replace(
-            method,
-            network=self.network,
-            version=self.version,
-            origin=self.bundle and replace(self.bundle, denoises_for=method.name),
-            live=self.bundle is None,
+            method, network=self.network, version=self.version, origin=origin, live=not origin
         )
 
 
@@ -56,22 +55,8 @@ def _prepared(net: Any, name: str) -> Any:
     return net
 
 
-def _from_file(text: str, base: Path) -> OwnDenoiser:
-    pytorch()
-    loaded = loading.load(text, base, "denoiser", callable)
-    net = _prepared(loaded.function, loaded.name)
-    bundle, version = loaded.bundled()
-    weights = weights_digest(loaded.module)
-    return OwnDenoiser(Network(text, net, loaded.file.activate, weights), version, bundle)
-
-
-@cache
-def from_bundle(bundle: Bundle) -> OwnDenoiser:
-    return _from_file(f"{bundle.file}:{bundle.function}", loading.unpacked(bundle))
-
-
 def find_denoiser(given: object, base: Path = Path(), name: str = "") -> OwnDenoiser:
-    """``name`` is for an object, in place of its own."""
+    """Load the built-in denoiser or ``file.py:net``, or wrap a callable, as ``name`` if given."""
     if callable(given):
         name = name or name_of(given)
         return OwnDenoiser(Network(name, _prepared(given, name)), live.version_of(given, name))
@@ -83,11 +68,16 @@ def find_denoiser(given: object, base: Path = Path(), name: str = "") -> OwnDeno
             f"denoiser must be {FFDNET} or FILE.py:NET, not {text!r}; a checkpoint needs a .py "
             "file that builds its network"
         )
-    return _from_file(text, base)
+    pytorch()
+    file, name = loading.load(text, base, "denoiser", callable)
+    net = _prepared(getattr(file.module, name), name)
+    bundle, version = loading.bundled(file, name)
+    network = Network(text, net, file.activate, weights_digest(file.module))
+    return OwnDenoiser(network, version, bundle)
 
 
 def configure(method: Method, given: Mapping[str, object]) -> tuple[Method, Settings]:
-    """A method that is ready to run in this process, and its settings as they were typed."""
+    """Parse a method's settings, plug in its denoiser, and refuse what cannot run here."""
     settings = method.parse(given)
     if method.network:
         for value in (value for key, value in given.items() if method.key(key) == DENOISER):

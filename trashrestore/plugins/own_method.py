@@ -19,11 +19,14 @@ from trashrestore.physics.observation import Observation
 from trashrestore.solving.method import Callback, Method, Parameter, Result
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+Names = str | Sequence[str]
 MARK = "_trashrestore_method"
 
 
 @dataclass(frozen=True)
 class Declaration:
+    """The arguments of the :func:`method` decorator."""
+
     name: str | None = None
     tune: tuple[str, ...] = ()
     files: tuple[str, ...] = ()
@@ -34,26 +37,22 @@ class Declaration:
 def method(function: Function, /) -> Function: ...
 @overload
 def method(
-    *,
-    name: str | None = None,
-    tune: str | Sequence[str] = (),
-    files: str | Sequence[str] = (),
-    data_range: float = PEAK,
+    *, name: str | None = None, tune: Names = (), files: Names = (), data_range: float = PEAK
 ) -> Callable[[Function], Function]: ...
 def method(
     function: Any = None,
     /,
     *,
     name: str | None = None,
-    tune: str | Sequence[str] = (),
-    files: str | Sequence[str] = (),
+    tune: Names = (),
+    files: Names = (),
     data_range: float = PEAK,
 ) -> Any:
     """Mark ``function(blurred, kernel, sigma, **parameters) -> image`` as a deblurring method.
 
-    ``blurred`` is a periodic float64 image. Further arguments need defaults
-    and become parameters; one named ``mask`` is given the observed pixels instead, and one named
-    ``callback`` a function to call with each iterate.
+    ``blurred`` is a periodic float64 image. Further arguments need defaults and become parameters;
+    one named ``mask`` is given the observed pixels instead, and one named ``callback`` a function
+    to call with each iterate.
 
     Args:
         name: What tables call it; by default, the function's name.
@@ -68,10 +67,9 @@ def method(
     ... def brighten(blurred, kernel, sigma, gain=1.0):
     ...     return gain * blurred
     """
-
     white = parse_range(data_range)
 
-    def listed(names: str | Sequence[str]) -> tuple[str, ...]:
+    def listed(names: Names) -> tuple[str, ...]:
         return (names,) if isinstance(names, str) else tuple(names)
 
     def mark(function: Function) -> Function:
@@ -82,7 +80,7 @@ def method(
 
 
 def _parameter(argument: inspect.Parameter) -> Parameter:
-    """A whole default, as in ``weight=1``, takes fractions too unless it is annotated ``int``."""
+    """Infer an argument's rule. ``weight=1`` takes fractions too, unless annotated ``int``."""
     kind: type | None = type(argument.default)
     if argument.annotation in (float, "float") or isinstance(argument.default, float):
         kind = float
@@ -91,41 +89,40 @@ def _parameter(argument: inspect.Parameter) -> Parameter:
     return Parameter("", kind, low=-1e300, high=1e300)
 
 
-def _cores(function: Any) -> Iterator[Any]:
-    """A callable, then what it stands for: a partial's function, a network's ``forward``."""
+def _unwrapped(function: Any) -> Iterator[Any]:
+    """Yield a callable, then what it wraps: a partial's function, a network's ``forward``."""
     yield function
     if isinstance(function, functools.partial):
-        yield from _cores(function.func)
+        yield from _unwrapped(function.func)
     elif callable(function) and not inspect.isroutine(function):
         yield getattr(function, "forward", function.__call__)
 
 
 def name_of(function: Any) -> str:
+    """Return a callable's name; for a partial its function's, and for an object its class's."""
     named = function.func if isinstance(function, functools.partial) else function
     return str(getattr(named, "__name__", type(named).__name__)).strip("<>")
 
 
 def takes(function: Any, count: int) -> bool:
-    """Whether it can be called with this many arguments."""
+    """Tell whether a function can be called with this many positional arguments."""
     try:
         inspect.signature(function).bind(*[None] * count)
     except TypeError:
         return False
     except ValueError:
-        pass  # a compiled function may not tell its arguments
+        pass  # a compiled function may have no signature
     return True
 
 
-def declaration(function: Any) -> Declaration | None:
-    return next((getattr(each, MARK) for each in _cores(function) if hasattr(each, MARK)), None)
-
-
-def declared_files(function: Any) -> tuple[str, ...]:
-    return (declaration(function) or Declaration()).files
+def declaration(function: Any) -> Declaration:
+    """Return what the decorator recorded on a callable or on what it wraps, or the defaults."""
+    marks = (getattr(each, MARK) for each in _unwrapped(function) if hasattr(each, MARK))
+    return next(marks, Declaration())
 
 
 def _further_arguments(function: Any, title: str) -> list[inspect.Parameter]:
-    for each in _cores(function):
+    for each in _unwrapped(function):
         given = inspect.signature(each).parameters.values()
         arguments = [a for a in given if a.kind not in (a.VAR_KEYWORD, a.VAR_POSITIONAL)]
         if len(arguments) >= 3:
@@ -164,7 +161,7 @@ def check_declared(given: Any, called: str) -> None:
         raise InputError(
             f"method must be a name from restore methods, or {wanted}, not {reprlib.repr(given)}"
         )
-    if declaration(given):
+    if any(hasattr(each, MARK) for each in _unwrapped(given)):
         return
     if inspect.isclass(given):
         raise InputError(f"{called} is a class; a method is {wanted}")
@@ -184,13 +181,12 @@ def as_method(function: Any, name: str | None = None, *, plain: bool = False) ->
     """
     if not plain:
         check_declared(function, name or name_of(function))
-    declared = declaration(function) or Declaration()
+    declared = declaration(function)
     title: str = name or declared.name or name_of(function)
     extras, ours = [], set()
     for a in _further_arguments(function, title):
-        if a.name == "mask" or (
-            a.name == "callback" and (a.default is None or a.default is a.empty)
-        ):
+        unset = a.default is None or a.default is a.empty
+        if a.name == "mask" or (a.name == "callback" and unset):
             ours.add(a.name)
         elif isinstance(a.default, int | float | str | None):
             extras.append(a)
@@ -210,10 +206,8 @@ def as_method(function: Any, name: str | None = None, *, plain: bool = False) ->
         # Copies, so that a function that edits its arguments cannot touch another's observation.
         blurred = from_planes(observation.planes).astype(np.float64, order="C") / unit
         if "mask" in ours:
-            missing = observation.unobserved
-            params["mask"] = (
-                np.ones(blurred.shape, bool) if missing is None else from_planes(~missing)
-            )
+            lost = observation.unobserved
+            params["mask"] = np.ones(blurred.shape, bool) if lost is None else from_planes(~lost)
         shape, sigma = blurred.shape, observation.sigma / unit
         iterates = _Iterates(shape, unit, callback)
         if "callback" in ours:

@@ -9,7 +9,8 @@ from pathlib import Path
 from trashrestore.base.words import choose, fold
 from trashrestore.errors import InputError
 from trashrestore.methods.registry import BUILT_IN
-from trashrestore.plugins import loading, own_denoiser
+from trashrestore.plugins import loading
+from trashrestore.plugins.own_denoiser import find_denoiser
 from trashrestore.solving.method import Bundle, Method
 
 # Packages could give their methods the other names before we did, and those keep them.
@@ -20,11 +21,13 @@ _ALIASES = {"nltv": "nonlocal-tv", "nl-mdal": "nonlocal-mdal", "rl": "richardson
 
 @cache
 def installed() -> dict[str, EntryPoint]:
+    """Return the entry points of installed packages' methods, by name."""
     found = entry_points(group=ENTRY_POINT_GROUP)
     return {point.name: point for point in found if point.name not in _ALWAYS_OURS}
 
 
 def find_method(text: str, base: Path = Path()) -> Method:
+    """Return the method for a name or ``file.py:function``, whose path is relative to ``base``."""
     if ".py" in text.lower():
         return loading.from_file(text, base)
     # Scanning the installed packages is slow, so our own names are tried first.
@@ -44,10 +47,9 @@ def find_method(text: str, base: Path = Path()) -> Method:
 
 
 def revive(origin: str | Bundle) -> Method:
-    """The method that another process described by its ``origin``."""
+    """Load the method that another process described by its ``origin``."""
     if isinstance(origin, str):
         return find_method(origin)
-    if origin.denoises_for:
-        denoiser = own_denoiser.from_bundle(replace(origin, denoises_for=""))
-        return denoiser.plugged_into(BUILT_IN[origin.denoises_for])
-    return loading.from_bundle(origin)
+    loader = find_denoiser if origin.denoises_for else loading.from_file
+    found = loading.from_bundle(replace(origin, denoises_for=""), loader)
+    return found if isinstance(found, Method) else found.plugged_into(BUILT_IN[origin.denoises_for])

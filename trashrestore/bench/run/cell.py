@@ -28,6 +28,8 @@ _warm: set[str] = set()
 
 @dataclass(frozen=True)
 class Solved:
+    """A method's result on the 0-255 scale, with what its solve reports."""
+
     image: Array
     solve: Solve
     estimated_sigma: float | None = None
@@ -37,20 +39,20 @@ class Solved:
 
 @dataclass(frozen=True)
 class Outcome:
+    """A result with its scores."""
+
     solved: Solved
     record: Record
     pair: tuple[Array, Array]  # the truth and the result, as they were scored
 
 
 def clipped(image: Array) -> Array:
-    """Every method's result is scored so. Some clip for themselves, and would otherwise gain."""
+    """Clip a result to 0-255 for scoring. Some methods clip for themselves, and would gain."""
     return np.clip(image if image.dtype.kind == "f" else image.astype(float), 0, PEAK)
 
 
-def _as_deblur_does(
-    shot: Shot, method: Method, settings: Settings, callback: LazyCallback
-) -> Solved:
-    """What ``restore deblur`` gives, on one thread as every cell is."""
+def _deblur(shot: Shot, method: Method, settings: Settings, callback: LazyCallback) -> Solved:
+    """Restore a picture as ``restore deblur`` does, on one thread like every cell."""
 
     def as_image(pixels: Array) -> Array:
         return clipped(shot.on_byte_scale(pixels))
@@ -66,13 +68,11 @@ def _as_deblur_does(
 def restore(
     trial: Trial, method: Method, settings: Settings, callback: LazyCallback = None
 ) -> tuple[Solved, float]:
-    """The result, and the seconds that it took."""
-    given = replace(
-        trial.observation
-    )  # with nothing cached, so that every solve pays for its canvas
+    """Run a method on a trial's observation; return the result and the seconds that it took."""
+    given = replace(trial.observation)  # nothing is cached, so every solve pays for its canvas
     start = time.perf_counter()
     if isinstance(given, Shot):
-        return _as_deblur_does(given, method, settings, callback), time.perf_counter() - start
+        return _deblur(given, method, settings, callback), time.perf_counter() - start
 
     def as_image(planes: Array) -> Array:
         return clipped(from_planes(given.canvas.crop(planes)))
@@ -91,7 +91,7 @@ def warm_up(trial: Trial, method: Method, settings: Settings) -> None:
     tiny = np.random.default_rng(0).uniform(0, 255, (32, 32, 3)[:dimensions])
     box = np.ones((3, 3)) / 9
     if not trial.case.sigma_is_known and (variant := f"deblur {dimensions}") not in _warm:
-        _as_deblur_does(Shot(tiny.clip(max=240), box, "open"), WIENER, {}, None)
+        _deblur(Shot(tiny.clip(max=240), box, "open"), WIENER, {}, None)
         _warm.add(variant)
     structural = {key: value for key, value in settings.items() if not isinstance(value, float)}
     variant = repr((method.name, dimensions, structural, settings.get("nu") == 0))
@@ -104,7 +104,7 @@ def warm_up(trial: Trial, method: Method, settings: Settings) -> None:
 
 
 def complete(trial: Trial, method: Method, settings: Settings) -> Settings:
-    """Every parameter's value. Only a solve shows what the front end makes of a picture."""
+    """Return every parameter's value. Under deblur's own steps, only a solve shows them."""
     if isinstance(trial.observation, Shot):
         return restore(trial, method, settings)[0].solve.params
     return method.complete(trial.observation, settings)
@@ -117,7 +117,7 @@ def tune(
     names: tuple[str, ...],
     tick: Callable[[], None] | None = None,
 ) -> tuning.Found:
-    """The one setting of ``names`` with the best mean PSNR, as the trials are scored."""
+    """Search for the one setting of ``names`` with the best mean PSNR over the trials."""
 
     def mean_psnr(tried: Settings) -> float:
         if tick:
@@ -150,10 +150,9 @@ class _History:
 
 
 def _against_true_kernel(trial: Trial, method: Method, settings: Settings, psnr: float) -> Record:
-    """The error ratio of Levin et al. (2009): the squared error, over that with the true kernel."""
-    known = trial.psnr(
-        restore(replace(trial, estimate=trial.case.blur.kernel), method, settings)[0].image
-    )
+    """Record the error ratio of Levin et al. (2009): squared error over the true kernel's."""
+    solved, _ = restore(replace(trial, estimate=trial.case.blur.kernel), method, settings)
+    known = trial.psnr(solved.image)
     ratio = 1.0 if known == psnr else 10 ** ((known - psnr) / 10)
     return {"true_kernel_psnr": known, "error_ratio": ratio, "ratio_under_2": float(ratio < 2)}
 
@@ -163,10 +162,11 @@ def evaluate(
     method: Method,
     settings: Settings,
     search: tuple[str, ...] = (),
-    *,
     tick: Callable[[], None] | None = None,
+    *,
     with_history: bool = False,
 ) -> Outcome:
+    """Tune the ``search`` parameters, calling ``tick`` for each solve; then restore and score."""
     warm_up(trial, method, settings)
     solves, history = 1, _History(trial)
     if search:
@@ -179,7 +179,7 @@ def evaluate(
         record["estimated_sigma"] = solved.estimated_sigma
     if solved.support is not None and isinstance(trial.observation, Observation):
         record |= support_accuracy(solved.support, trial.observation, trial.truth)
-    if trial.case.is_blind:
+    if trial.case.estimator:
         record["estimate_seconds"] = trial.estimate_seconds
         if trial.case.blur.name != cases.UNKNOWN:
             record |= _against_true_kernel(trial, method, settings, record["psnr"])
@@ -189,7 +189,7 @@ def evaluate(
 
 
 def describe(problem: Mapping[str, Any], settings: Settings) -> str:
-    """A cell in a message. ``problem`` has an image, a seed and the facts of a case."""
+    """Name a cell for a message. ``problem`` has an image, a seed and the facts of a case."""
     parts = [problem["image"], f"blur={problem['blur']}", cases.noise_as_typed(problem)]
     parts += ["boundary=open"] * (problem["boundary"] == "open") + cases.extras_as_typed(problem)
     parts += [] if problem["captured"] else [f"seed={problem['seed']}"]

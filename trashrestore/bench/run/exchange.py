@@ -14,23 +14,15 @@ from trashrestore.base.scale import PEAK, other_scale
 from trashrestore.bench.cases import facts, noise_as_typed
 from trashrestore.bench.own_metric import measure_all
 from trashrestore.bench.run import cell, runner
-from trashrestore.bench.run.estimates import estimate, informed
 from trashrestore.bench.run.plan import Plan
 from trashrestore.bench.run.problems import Problem, array_hash, key_of
 from trashrestore.bench.run.trial import Trial
 from trashrestore.bench.store.folder import MANIFEST, Store
 from trashrestore.bench.store.rows import PAPERS_CASE
 from trashrestore.errors import InputError, warn
-from trashrestore.io import matlab
+from trashrestore.io import images, matlab
 from trashrestore.io.files import check_link, resolved, write_file
-from trashrestore.io.images import (
-    READ_SUFFIXES,
-    Picture,
-    is_grey,
-    read_picture,
-    split_alpha,
-    write_picture,
-)
+from trashrestore.io.images import Picture, is_grey, read_picture, split_alpha, write_picture
 from trashrestore.io.outputs import check_folder
 from trashrestore.io.tabular import csv_text
 
@@ -40,7 +32,7 @@ _EXPORTED = ("blurred", "kernel", "sigma")
 
 
 def problem_id(problem: Problem) -> str:
-    """A readable file name that changes whenever the observation does."""
+    """Return a readable file name that changes whenever the observation does."""
     noise = noise_as_typed(facts(problem.case)) if problem.sigma is None else f"{problem.sigma:.3g}"
     parts = [Path(problem.named.name).stem, Path(problem.case.blur.name).name, noise]
     parts += [] if problem.capture else [str(problem.seed)]
@@ -49,7 +41,7 @@ def problem_id(problem: Problem) -> str:
 
 
 def export(plan: Plan, folder: Path, advance: Callable[[], None]) -> None:
-    """``ID.npy``, ``ID.kernel.npy`` and ``ID.mat`` for each observation; never the clean image."""
+    """Write ``ID.npy``, ``ID.kernel.npy`` and ``ID.mat`` for each observation; never the truth."""
     folder = resolved(folder)
     index = folder / INDEX
     check_folder(folder.parent if folder.is_file() else folder, index)
@@ -57,15 +49,13 @@ def export(plan: Plan, folder: Path, advance: Callable[[], None]) -> None:
     if folder.exists() and not ours and (folder.is_file() or any(folder.iterdir())):
         raise InputError(f"{folder} holds other files and is left alone; choose another --out")
     described = [problem.describe() | {"id": problem_id(problem)} for problem in plan.problems]
-    header = [
-        *_HEADER,
-        *(k for k, usual in PAPERS_CASE.items() if any(row[k] != usual for row in described)),
-    ]
+    varied = [k for k, usual in PAPERS_CASE.items() if any(row[k] != usual for row in described)]
+    header = [*_HEADER, *varied]
     write_file(index, csv_text(header, ([row[key] for key in header] for row in described)))
     for problem in plan.problems:
         trial, name = plan.trial(problem), problem_id(problem)
-        if problem.estimator:  # never the true kernel
-            trial = informed(trial, estimate(trial, problem.estimator))
+        if problem.case.estimator:  # never the true kernel
+            trial = trial.with_estimate(trial.estimate_kernel())
         given, buffer = trial.observation, io.BytesIO()
         write_picture(folder / f"{name}.npy", Picture(given.image))
         write_picture(folder / f"{name}.kernel.npy", Picture(given.kernel))
@@ -84,7 +74,7 @@ class Reading:
 
 
 def _from_matlab(path: Path, blurred: Array, variable: str | None) -> Array:
-    """The matrix named ``restored``, or else the only one that could be the result."""
+    """Return the matrix named ``restored``, or else the only one that could be the result."""
     everything = matlab.variables(path)
     found = matlab.matrices(path, everything, variable)
     named = [values for name, values in found.items() if name.lower() == "restored"]
@@ -133,8 +123,8 @@ def _read_restored(path: Path, trial: Trial, reading: Reading) -> Array:
 
 def score_folder(
     plan: Plan, store: Store, folder: Path, name: str, tuned: bool, reading: Reading, full: bool
-) -> tuple[int, int]:
-    """Add the column ``name``; returns how many observations had a file, and how many there are."""
+) -> int:
+    """Score a folder's files as the column ``name``, and return how many observations had one."""
     check_link(folder, "the folder")
     if not folder.is_dir():
         raise InputError(f"{folder} is not a folder")
@@ -143,13 +133,9 @@ def score_folder(
     files: dict[str, list[Path]] = {}
     for path in sorted(folder.iterdir()):
         stem, dot, suffixes = path.name.partition(".")
-        if dot + suffixes.lower() in (*READ_SUFFIXES, ".mat"):
+        if dot + suffixes.lower() in (*images.READ_SUFFIXES, ".mat"):
             files.setdefault(stem, []).append(path)
-    found = [
-        (problem, files[problem_id(problem)])
-        for problem in plan.problems
-        if problem_id(problem) in files
-    ]
+    found = [(each, paths) for each in plan.problems if (paths := files.get(problem_id(each)))]
     if not found:
         raise InputError(
             f"no file in {folder} is named after an id, as in {problem_id(plan.problems[0])}.npy"
@@ -169,17 +155,16 @@ def score_folder(
         "tuned_on": "truth" if tuned else "", "oracle": False, "version": "imported",
         "files": {},
     }  # fmt: skip
+    cells = {problem: key for problem, key, *_ in scored}
     with store.writing():
         if not (store.folder / MANIFEST).exists():
             store.save_manifest(runner.provenance(plan))
-        if not {p["key"] for p in store.manifest()["problems"]} & {
-            problem for problem, *_ in scored
-        }:
+        if cells.keys().isdisjoint(each["key"] for each in store.manifest()["problems"]):
             raise InputError(
                 f"{store.folder} holds results of other observations or scoring than this spec's"
             )
         for problem_key, key, record, pictures in scored:
             store.save_cell(key, problem_key, record, pictures)
-        store.save_import(key_of(name), column, {problem: key for problem, key, *_ in scored})
+        store.save_import(key_of(name), column, cells)
         store.summarise(plan.spec.tuned)
-    return len(found), len(plan.problems)
+    return len(found)

@@ -17,14 +17,14 @@ from trashrestore.errors import InputError, WorkError, missing_extra, one_line, 
 
 Execute = Callable[[Iterable[Work]], Iterator[tuple[Work, Reply]]]
 _thread = threading.local()
-_LOOK_EVERY = 0.5  # seconds
-_PATIENCE = 10
+_POLL_EVERY = 0.5  # seconds
+_CONNECT_TIMEOUT = 10
 
 
 def _stream(
     jobs: Iterable[Work], submit: Callable[[Work], Any], room: Callable[[], int]
 ) -> Iterator[tuple[Work, Any]]:
-    """Jobs with their finished futures. Few are out at once, so cost and memory stay flat."""
+    """Yield jobs with their finished futures. Few are out at once, so memory stays flat."""
     waiting, out = iter(jobs), 0
     finished: queue.SimpleQueue[tuple[Work, Any]] = queue.SimpleQueue()
     while True:
@@ -43,6 +43,7 @@ def _stream(
 
 
 def in_this_process(jobs: Iterable[Work]) -> Iterator[tuple[Work, Reply]]:
+    """Run jobs one by one, with no time limit, and yield each with its reply."""
     for job in jobs:
         try:
             reply = job.run(job.prepare())
@@ -53,6 +54,7 @@ def in_this_process(jobs: Iterable[Work]) -> Iterator[tuple[Work, Reply]]:
 
 @contextmanager
 def local(count: int) -> Iterator[Execute]:
+    """Provide an executor with ``count`` worker processes, which end with the block."""
     workers = [Worker() for _ in range(count)]
     idle: queue.LifoQueue[Worker] = queue.LifoQueue()
     for worker in workers:
@@ -78,30 +80,25 @@ def local(count: int) -> Iterator[Execute]:
             worker.close()
 
 
-def _run_on_cluster(parcel: Callable[[], Work]) -> Reply:
+def _run_on_cluster(get_job: Callable[[], Work]) -> Reply:
     if not hasattr(_thread, "worker"):
         _thread.worker = Worker()
     worker: Worker = _thread.worker
-    return worker.run(parcel())
+    return worker.run(get_job())
 
 
 def _quiet_dask() -> None:
-    """Its threads log tracebacks for a lost connection, which we report in a line."""
-    loggers = [logging.getLogger(name) for name in ("distributed", "tornado", "asyncio")]
-    loggers += [
-        logging.getLogger(name)
-        for name in list(logging.root.manager.loggerDict)
-        if name.startswith(("distributed.", "tornado."))
-    ]
-    for logger in loggers:  # for good, since those threads outlive the client
-        logger.setLevel(logging.CRITICAL + 1)
+    """Silence Dask's threads, which log tracebacks for a lost connection that we report."""
+    for name in ("distributed", "tornado", "asyncio", *logging.root.manager.loggerDict):
+        if name == "asyncio" or name.partition(".")[0] in ("distributed", "tornado"):
+            logging.getLogger(name).setLevel(logging.CRITICAL + 1)  # they outlive the client
 
 
 class _Cluster:
     def __init__(self, client: Any, address: str) -> None:
         self.client, self.address = client, address
         self.threads: dict[str, int] = {}  # by worker
-        self.looked = -_LOOK_EVERY
+        self.polled = -_POLL_EVERY
 
     def lost(self) -> WorkError:
         return WorkError(f"lost the Dask scheduler at {self.address}; the same command resumes")
@@ -116,9 +113,9 @@ class _Cluster:
                 f"({one_line(error)}); install it there, as on the workers"
             ) from error
         except Exception:
-            self.look()  # unless it is gone, it only refuses such calls
+            self.poll()  # unless it is gone, it only refuses such calls
 
-    def look(self) -> None:
+    def poll(self) -> None:
         if self.client.status != "running":
             raise self.lost()
         try:
@@ -127,11 +124,11 @@ class _Cluster:
             raise self.lost() from error
         for worker in sorted(set(self.threads) - set(threads)):
             warn(f"lost the Dask worker {worker}; its cells go to the {len(threads)} that remain")
-        self.threads, self.looked = threads, time.monotonic()
+        self.threads, self.polled = threads, time.monotonic()
 
     def room(self) -> int:
-        if time.monotonic() - self.looked > _LOOK_EVERY:
-            self.look()
+        if time.monotonic() - self.polled > _POLL_EVERY:
+            self.poll()
         return max(3 * sum(self.threads.values()), 8)
 
     def submit(self, job: Work) -> Any:
@@ -139,7 +136,7 @@ class _Cluster:
             # Inside a function, the job is not taken apart in search of Dask collections.
             return self.client.submit(_run_on_cluster, lambda: job, pure=False)
         except Exception:
-            self.look()
+            self.poll()
             raise
 
     def execute(self, jobs: Iterable[Work]) -> Iterator[tuple[Work, Reply]]:
@@ -147,22 +144,23 @@ class _Cluster:
             try:
                 reply = future.result()
             except Exception as error:  # a worker lacks the package, or died too often
-                self.look()
+                self.poll()
                 reply = failure(f"{type(error).__name__}: {one_line(error)[:500]}")
             yield job, reply
         with suppress(WorkError):  # every cell is in
-            self.look()
+            self.poll()
 
 
 @contextmanager
 def cluster(address: str) -> Iterator[Execute]:
+    """Provide an executor on the Dask scheduler at ``address``, or refuse if it is unusable."""
     try:
         import distributed
     except ImportError:
         raise missing_extra("--scheduler", "dask") from None
     _quiet_dask()
     try:
-        client = distributed.Client(address, timeout=_PATIENCE, set_as_default=False)
+        client = distributed.Client(address, timeout=_CONNECT_TIMEOUT, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(
             f"cannot reach a Dask scheduler at {address}: {one_line(error)}"
@@ -172,5 +170,5 @@ def cluster(address: str) -> Iterator[Execute]:
         connected.check_scheduler()
         yield connected.execute
     finally:
-        with suppress(Exception):  # there may be no scheduler left to take leave of
+        with suppress(Exception):  # there may be no scheduler left to disconnect from
             client.close(timeout=2)

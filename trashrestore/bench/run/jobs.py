@@ -4,12 +4,16 @@ import hashlib
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any
+
+import numpy as np
 
 from trashrestore.base.aliases import Array, Settings
+from trashrestore.bench.estimators import Estimator
 from trashrestore.bench.run import cell
 from trashrestore.bench.run.named_files import Contents, changed, named_contents
 from trashrestore.bench.run.trial import Record, Trial
+from trashrestore.bench.shot import Shot
 from trashrestore.bench.store.pictures import Pictures
 from trashrestore.errors import WorkError, full_traceback, one_line
 from trashrestore.plugins.imports import digest
@@ -24,49 +28,40 @@ _LONGEST_TRACEBACK = 20_000
 
 @cache
 def our_code() -> str:
+    """Digest the package's source, apart from the code that only shows results."""
     package = Path(__file__).parents[2]
-    paths = {path.relative_to(package): path for path in package.rglob("*.py")}
     return digest(
-        [
-            (name.as_posix(), path.read_bytes())
-            for name, path in paths.items()
-            if name.parts[0] not in _ONLY_SHOWING and path.name[0] != "."
-        ]
+        (name.as_posix(), (package / name).read_bytes())
+        for name in (path.relative_to(package) for path in package.rglob("*.py"))
+        if name.parts[0] not in _ONLY_SHOWING and name.name[0] != "."
     )
 
 
 def code_version(method: Method) -> str:
-    """A digest of all the code that a cell's figures depend on."""
+    """Digest all the code that a method's scores depend on."""
     return hashlib.sha256((method.name + method.version + our_code()).encode()).hexdigest()[:16]
 
 
 @dataclass(frozen=True)
 class Reply:
+    """What a job sends back: a record for the store, with any pictures."""
+
     record: Record
     pictures: Pictures = field(default_factory=dict)
     pair: tuple[Array, Array] | None = None  # what was scored, for the user's metrics
 
 
 def failure(reason: str, error: BaseException | None = None) -> Reply:
+    """Return the reply of a failed job, with the error's traceback if there is one."""
     trace = {"traceback": full_traceback(error)[-_LONGEST_TRACEBACK:]} if error else {}
     return Reply({"status": "failed", "error": reason} | trace)
 
 
 def failure_from(error: BaseException) -> Reply:
+    """Return the reply of a job that raised this error."""
     if isinstance(error, WorkError):
         return failure(one_line(error), error)
     return failure(f"{type(error).__name__}: {one_line(error)[:500]}", error)
-
-
-class Work(Protocol):
-    """What a worker can be sent. The time limit counts ``run`` alone."""
-
-    @property
-    def key(self) -> str: ...
-    @property
-    def timeout(self) -> float | None: ...
-    def prepare(self) -> Any: ...
-    def run(self, prepared: Any, /) -> Reply: ...
 
 
 @dataclass(frozen=True)
@@ -89,6 +84,7 @@ class Job:
     weights: str = ""  # what the key says that the denoiser holds
 
     def prepare(self) -> Method:
+        """Load the method, refuse another version of it, and warm it up. This goes untimed."""
         method = self.origin if isinstance(self.origin, Method) else revive(self.origin)
         if code_version(method) != self.version:
             raise WorkError(f"this worker has another version of trashrestore or of {method.name}")
@@ -97,7 +93,7 @@ class Job:
         return method
 
     def run(self, method: Method) -> Reply:
-        """Training may overwrite a checkpoint while a grid runs; then the key is not the cell's."""
+        """Solve, and note named files that differ from the key's, as a retrained checkpoint may."""
         before = self._changed_files(method)
         reply = self._solve(method)
         if names := before or self._changed_files(method):
@@ -121,3 +117,34 @@ class Job:
             trial.pictures(outcome.solved.image, self.with_inputs, self.full),
             outcome.pair if self.with_pair else None,
         )
+
+
+@cache
+def _warm_up_estimator() -> None:
+    """Estimate a tiny picture's kernel once, so that loading compiled code goes untimed."""
+    noise = np.random.default_rng(0).uniform(0, 255, (16, 16)).repeat(4, 0).repeat(4, 1)
+    Estimator().kernel(Shot(noise, np.ones((1, 1)), "open"))
+
+
+@dataclass(frozen=True)
+class EstimateJob:
+    """Estimate the kernel of a blind trial, once for all the methods that will be given it."""
+
+    key: str
+    code: str
+    trial: Trial
+    timeout: float | None = None
+
+    def prepare(self) -> Any:
+        """Refuse to run under another version of the package, and warm our estimator up."""
+        if self.code != our_code():
+            raise WorkError("this worker has another version of trashrestore")
+        if self.trial.case.estimator == Estimator():
+            _warm_up_estimator()
+
+    def run(self, prepared: object) -> Reply:
+        """Reply with the record of the estimate."""
+        return Reply(self.trial.estimate_kernel())
+
+
+Work = Job | EstimateJob  # what a worker can be sent; the time limit counts ``run`` alone

@@ -30,7 +30,7 @@ def _read_digest(path: Path, state: object) -> str:
 
 
 def _file_digest(path: Path) -> str:
-    """A checkpoint is read again only if it may have changed."""
+    """Digest a file, reading it again only if it may have changed."""
     status = path.stat()
     settled = time.time() - status.st_ctime > _CLOCK_TICK
     state = status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
@@ -43,24 +43,16 @@ def _files_under(folder: Path) -> Iterator[Path]:
         if Path(parent).resolve() in above:  # a loop of links
             folders.clear()
             continue
-        folders[:] = [
-            name
-            for name in folders
-            if name[0] != "."
-            and name != "__pycache__"
-            and not is_results_folder(Path(parent, name))
-        ]
+        visible = (name for name in folders if name[0] != "." and name != "__pycache__")
+        folders[:] = [name for name in visible if not is_results_folder(Path(parent, name))]
         yield from (Path(parent, name) for name in names if name[0] != ".")
 
 
 def _digest(path: Path) -> str:
     if path.is_file():
-        is_code = path.suffix == ".py"
-        return (
-            digest(list(local_sources(path, path.parent, {}).items()))
-            if is_code
-            else _file_digest(path)
-        )
+        if path.suffix == ".py":
+            return digest(local_sources(path, path.parent, {}).items())
+        return _file_digest(path)
     files = list(islice(_files_under(path), MAX_FILES + 1))
     if len(files) > MAX_FILES:
         return TOO_MANY
@@ -70,13 +62,11 @@ def _digest(path: Path) -> str:
         file: f"{status.st_size} {status.st_mtime_ns}" if large else _file_digest(file)
         for file, status in states.items()
     }
-    return digest(
-        [(file.relative_to(path).as_posix(), mark.encode()) for file, mark in marks.items()]
-    )
+    return digest((file.relative_to(path).as_posix(), marks[file].encode()) for file in marks)
 
 
 def _paths(text: str, folders: tuple[Path, ...]) -> set[Path]:
-    """All that the text may mean: a path, a list or a glob of them, or weights.mat:net."""
+    """Return all that the text may name: a path, a list or a glob of them, or weights.mat:net."""
     parts = {part.strip() for part in (text, text.rpartition(":")[0], *re.split("[,;]", text))}
     paths = set()
     for part, folder in product(parts - {""}, folders):
@@ -88,7 +78,7 @@ def _paths(text: str, folders: tuple[Path, ...]) -> set[Path]:
 
 
 def named_contents(method: Method, settings: Settings, spec_folder: Path) -> Contents:
-    """The method opens the file itself, so every place where it may look is counted."""
+    """Digest the files that parameters name, in every folder where the method may look."""
     contents: Contents = {}
     texts = {k: v for k, v in method.argument_defaults.items() if isinstance(v, str)}
     for name, value in (texts | settings).items():
@@ -108,5 +98,5 @@ def named_contents(method: Method, settings: Settings, spec_folder: Path) -> Con
 
 
 def changed(planned: Contents, now: Contents) -> list[str]:
-    """The parameters that name other content now. A cluster's worker may see fewer files."""
+    """Return the parameters that name other content now. A cluster's worker may see fewer files."""
     return [name for name, digests in now.items() if not set(digests) <= set(planned.get(name, ()))]

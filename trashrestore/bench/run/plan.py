@@ -8,8 +8,7 @@ from importlib.metadata import version
 from typing import Any
 
 from trashrestore.base.aliases import Settings
-from trashrestore.bench.run.estimates import EstimateJob
-from trashrestore.bench.run.jobs import Job, code_version, our_code
+from trashrestore.bench.run.jobs import EstimateJob, Job, code_version, our_code
 from trashrestore.bench.run.named_files import MAX_FILES, TOO_MANY, Contents, named_contents
 from trashrestore.bench.run.problems import Problem, Problems, key_of
 from trashrestore.bench.run.trial import Trial
@@ -26,6 +25,8 @@ _COMPUTING_LIBRARIES = ("numpy", "scipy", "numba", "scikit-image")
 
 @dataclass(frozen=True)
 class Cell:
+    """One column on one problem, each given by its index in the plan."""
+
     key: str
     problem: int
     column: int
@@ -34,7 +35,7 @@ class Cell:
 
 
 def _learned(column: Column) -> list[str]:
-    """Weights are no part of the code's version, since a network may start from random ones."""
+    """Return a network's part of a key. Its weights may be random, so are no part of a version."""
     network = column.method.network
     if network and network.weights.startswith(UNREADABLE):
         warn(
@@ -46,6 +47,8 @@ def _learned(column: Column) -> list[str]:
 
 
 class Plan:
+    """A spec's problems and cells, with their keys, and the jobs that compute them."""
+
     def __init__(self, spec: Spec) -> None:
         self.spec = spec
         self.versions = [code_version(column.method) for column in spec.columns]
@@ -121,18 +124,19 @@ class Plan:
         )
 
     def estimate_key(self, problem: Problem, image: CleanImage | None = None) -> str:
-        """Of the problem's own observation, or of its case on an image that is tuned on."""
+        """Return the key of a problem's kernel estimate, or its case's on a ``tune_on`` image."""
         seen = problem.observation_key
         if image:
             seen = key_of(self.hashes[image.name], problem.case_key, self.spec.seeds[0])
         return key_of("estimate", seen, our_code(), self._libraries, *problem.further_tags)
 
     def estimate_job(self, problem: Problem, image: CleanImage | None) -> EstimateJob:
-        assert problem.estimator
+        """Return the job that makes the estimate of :meth:`estimate_key`."""
         key, trial = self.estimate_key(problem, image), self.trial(problem, image)
-        return EstimateJob(key, our_code(), trial, problem.estimator, self.spec.timeout)
+        return EstimateJob(key, our_code(), trial, self.spec.timeout)
 
     def training_job(self, key: str) -> Job:
+        """Return the job that tunes a column on the ``tune_on`` images."""
         problem, index = self.trainings[key]
         column = self.spec.columns[index]
         trials = [self.trial(problem, image) for image in self.spec.tune_on]
@@ -143,6 +147,7 @@ class Plan:
     def job(
         self, cell: Cell, trained: Settings | None, with_inputs: bool, full: bool = False
     ) -> Job:
+        """Return the job for a cell. ``trained`` is what its training job found, if it has one."""
         problem, column = self.problems[cell.problem], self.spec.columns[cell.column]
         found = trained or cell.replayed or {}
         return self._job(
@@ -152,6 +157,7 @@ class Plan:
         )  # fmt: skip
 
     def describe_columns(self) -> list[dict[str, Any]]:
+        """Return what the manifest records of each column."""
         described = list(map(self._describe, self.spec.columns, self._examples))
         for entry, code, files in zip(described, self.versions, self._files, strict=True):
             entry |= {"version": code, "files": files}

@@ -11,8 +11,7 @@ import numpy as np
 
 from trashrestore.base.aliases import Array
 from trashrestore.bench.captures import Capture
-from trashrestore.bench.cases import Case, CaseKeyError, check_kernels, facts
-from trashrestore.bench.estimators import Estimator
+from trashrestore.bench.cases import Case, CaseKeyError, facts
 from trashrestore.bench.run.trial import Trial
 from trashrestore.bench.scoring import BLIND_SCORING, LEVIN_SCORING, Scoring
 from trashrestore.bench.spec.observations import Entry
@@ -26,11 +25,13 @@ from trashrestore.physics.noise import Seed
 
 
 def array_hash(array: Array) -> str:
+    """Digest an array's shape and its values as float64."""
     content = np.ascontiguousarray(array, "<f8").tobytes()
     return hashlib.sha256(repr(array.shape).encode() + content).hexdigest()
 
 
 def key_of(*parts: object) -> str:
+    """Digest JSON values into a key of 24 hexadecimal digits."""
     return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:24]
 
 
@@ -51,11 +52,11 @@ def _further_tags(tags: Tags) -> tuple[str, ...]:
 
 
 def _case_key(case: Case) -> str:
-    """The paper's kind of case keeps the key that exported files are named after."""
+    """Return a case's key. The paper's kind keeps the one that exported files are named after."""
     known = facts(case)
     further = {key: value for key, value in known.items() if value != PAPERS_CASE.get(key, value)}
-    if case.is_blind:
-        further["estimator"] = case.assumed
+    if case.estimator:
+        further["estimator"] = case.estimator.name, case.estimator.version
     elif case.assumed:
         further["assumed"] = _kernel_hash(case.assumed_kernel)
     parts = known["sigma"] or 0.0, known["bsnr"], known["boundary"], known["missing"]
@@ -72,12 +73,11 @@ class Problem:
     image: CleanImage  # the clean one
     case: Case
     seed: Seed
-    sigma: float | None  # None where methods are not told it
+    sigma: float | None  # None where methods are not given it
     range: Range
     scoring: Scoring
     shape: tuple[int, ...]
     capture: Capture | None = None
-    estimator: Estimator | None = None
     further_tags: tuple[str, ...] = ()
 
     @property
@@ -86,24 +86,24 @@ class Problem:
         return self.capture.blurred if self.capture else self.image
 
     def describe(self) -> dict[str, Any]:
-        return (
-            facts(self.case)
-            | vars(self.scoring)
-            | {
-                "key": self.key,
-                "image": self.named.name,
-                "dataset": self.named.dataset,
-                "stand_in": self.image.stand_in,
-                "shape": self.shape,
-                "sigma": self.sigma,
-                "seed": None if self.capture else self.seed,
-                "data_range": self.range.white,
-                "data_range_from": self.range.source,
-            }
-        )
+        """Return what the manifest records of the problem."""
+        known = facts(self.case) | vars(self.scoring)
+        return known | {
+            "key": self.key,
+            "image": self.named.name,
+            "dataset": self.named.dataset,
+            "stand_in": self.image.stand_in,
+            "shape": self.shape,
+            "sigma": self.sigma,
+            "seed": None if self.capture else self.seed,
+            "data_range": self.range.white,
+            "data_range_from": self.range.source,
+        }
 
 
 class Problems:
+    """Every problem of a spec, checked, with the digests of its images."""
+
     def __init__(self, spec: Spec) -> None:
         self.spec = spec
         self._read = lru_cache(maxsize=max(4, len(spec.tune_on)))(CleanImage.read)
@@ -114,13 +114,11 @@ class Problems:
             self._clean(image, image.name, spec.cases)
         self.training_set = {self.hashes[image.name]: image.name for image in spec.tune_on}
         self.all = [problem for image in spec.images for problem in self._simulated(image)]
-        self.all += [
-            self._captured(entry, entry.capture) for entry in spec.captures if entry.capture
-        ]
+        self.all += [self._captured(each, each.capture) for each in spec.captures if each.capture]
         warn_of_guessed_ranges(self._ranges, spec.data_range)
 
     def trial(self, problem: Problem, image: CleanImage | None = None) -> Trial:
-        """Of the problem itself; or of its case on another image, with the first seed."""
+        """Return a problem's trial; or that of its case on another image, with the first seed."""
         if image:
             return Trial(self._read(image)[0], problem.case, self.spec.seeds[0], problem.scoring)
         clean, clean_range = self._read(problem.image)
@@ -129,29 +127,25 @@ class Problems:
 
     def _scoring(self, entry: Entry) -> Scoring:
         levins = entry.capture and entry.capture.is_levins
-        usual = BLIND_SCORING if entry.estimator else LEVIN_SCORING if levins else Scoring()
+        usual = BLIND_SCORING if entry.case.estimator else LEVIN_SCORING if levins else Scoring()
         return replace(usual, **self.spec.scoring)
 
     def _clean(self, image: CleanImage, name: str, entries: list[Entry]) -> Array:
-        """The image, once all that is to be done with it is known to fit."""
+        """Read a clean image, and refuse kernels or scoring that do not fit it."""
         clean, self._ranges[image.name] = self._read(image)
         if self.hashes.setdefault(name, content := array_hash(clean)) != content:
             raise entries[0].nodes["blur"].error(f"{name} is listed with two clean images")
         for entry in entries:
             try:
-                check_kernels(entry.case, clean, name)
+                Trial(clean, entry.case, scoring=self._scoring(entry)).check(name)
             except CaseKeyError as error:
-                raise entry.nodes[error.key].error(str(error)) from None
-            for key in ("shave", "align"):
-                with self.spec.scoring_nodes.get(key, entry.nodes["blur"]).locate_errors():
-                    self._scoring(entry).check_fits(key, entry.case.truth(clean).shape, name)
+                nodes = {**entry.nodes, **self.spec.scoring_nodes}
+                raise nodes.get(error.key, nodes["blur"]).error(str(error)) from None
         return clean
 
-    def _key(self, observation: str, scoring: Scoring) -> str:
+    def _key(self, seen: str, scoring: Scoring) -> str:
         own = {metric.name: metric.version for metric in self.spec.own_metrics}
-        return (
-            key_of(observation, vars(scoring), own) if own or scoring != Scoring() else observation
-        )
+        return key_of(seen, vars(scoring), own) if own or scoring != Scoring() else seen
 
     def _simulated(self, image: CleanImage) -> Iterator[Problem]:
         clean = self._clean(image, image.name, self.spec.cases)
@@ -168,10 +162,8 @@ class Problems:
                 sigma = case.simulation.noise_level(case.simulation.blurred(clean))
             for seed in self.spec.seeds:
                 seen = key_of(content, case_key, seed)
-                yield Problem(
-                    self._key(seen, scoring), seen, case_key, image, case, seed, sigma, scale,
-                    scoring, shape, estimator=entry.estimator,
-                )  # fmt: skip
+                key = self._key(seen, scoring)
+                yield Problem(key, seen, case_key, image, case, seed, sigma, scale, scoring, shape)
 
     def _captured(self, entry: Entry, capture: Capture) -> Problem:
         scoring = self._scoring(entry)
@@ -188,5 +180,5 @@ class Problems:
         return Problem(
             self._key(seen, scoring), seen, case_key, capture.clean, entry.case, "matlab", None,
             own if own.source == GUESSED else scale, scoring, clean.shape, capture,
-            entry.estimator, _further_tags(shot.tags),
+            _further_tags(shot.tags),
         )  # fmt: skip

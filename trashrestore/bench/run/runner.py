@@ -13,11 +13,11 @@ from trashrestore.base.machine import cores
 from trashrestore.bench.cases import facts
 from trashrestore.bench.own_metric import measure_all
 from trashrestore.bench.run import executors
-from trashrestore.bench.run.estimates import informed
 from trashrestore.bench.run.executors import Execute, in_this_process
 from trashrestore.bench.run.jobs import Job, Reply, failure, failure_from
 from trashrestore.bench.run.plan import Cell, Plan
 from trashrestore.bench.run.problems import Problem, array_hash
+from trashrestore.bench.run.trial import Trial
 from trashrestore.bench.store.folder import MANIFEST, Store
 from trashrestore.bench.store.rows import Row
 from trashrestore.errors import WorkError, warn
@@ -28,12 +28,14 @@ _PACKAGES = ("trashrestore", "numpy", "scipy", "numba", "scikit-image", "pillow"
 
 
 def provenance(plan: Plan) -> dict[str, Any]:
+    """Return a run's manifest: its spec, versions, machine, columns, problems and cells."""
     spec, columns = plan.spec, plan.describe_columns()
     cases = [
         facts(entry.case) | {"kernel_sha256": array_hash(entry.case.blur.kernel)}
         for entry in spec.cases
     ]
     own = {each.name: {"better": each.better, "version": each.version} for each in spec.own_metrics}
+    machine = {"platform": platform.platform(), "processor": platform.machine(), "cores": cores()}
     return {
         "written": datetime.now(UTC).isoformat(timespec="seconds"),
         "spec": {
@@ -51,16 +53,12 @@ def provenance(plan: Plan) -> dict[str, Any]:
         "versions": {"python": platform.python_version()}
         | {name: version(name) for name in _PACKAGES}
         | ({"torch": pytorch_version()} if any(c["is_trained"] for c in columns) else {}),
-        "machine": {
-            "platform": platform.platform(),
-            "processor": platform.machine(),
-            "cores": cores(),
-        },
+        "machine": machine,
         "image_sha256": plan.hashes,
         "columns": columns,
         "problems": [
             problem.describe()
-            | ({"estimate": plan.estimate_key(problem)} if problem.estimator else {})
+            | ({"estimate": plan.estimate_key(problem)} if problem.case.estimator else {})
             for problem in plan.problems
         ],
         "cells": [[cell.problem, cell.column, cell.key] for cell in plan.cells],
@@ -68,13 +66,13 @@ def provenance(plan: Plan) -> dict[str, Any]:
 
 
 def remaining(plan: Plan, store: Store, full: bool) -> list[Cell]:
-    """The cells to compute: never tried, or failed. Equal cells count once."""
+    """Return the cells to compute: never tried, or failed. Equal cells count once."""
     cells = {cell.key: cell for cell in plan.cells}
     return [cell for key, cell in cells.items() if not store.finished(key, full)]
 
 
-def check_ready(plan: Plan, store: Store, full: bool) -> None:
-    """For a run on this machine. A cluster's workers may have what it lacks."""
+def _check_ready(plan: Plan, store: Store, full: bool) -> None:
+    """Refuse networks that this machine cannot run. A cluster's workers may have what it lacks."""
     trained = [index for index, column in enumerate(plan.spec.columns) if column.method.network]
     needed = {cell.column for cell in remaining(plan, store, full)} if trained else set()
     for column in (plan.spec.columns[index] for index in trained if index in needed):
@@ -92,39 +90,36 @@ class Run:
     advance: Callable[[], None]
 
     def _estimate(self, cells: list[Cell], on_workers: Execute) -> None:
-        """A user's estimator runs in this process, as their metrics do."""
-        plan, wanted = self.plan, {}
-        for cell in (cell for cell in cells if plan.problems[cell.problem].estimator):
-            problem = plan.problems[cell.problem]
-            for image in (None, *plan.spec.tune_on) if cell.training else (None,):
-                wanted[plan.estimate_key(problem, image)] = problem, image
+        """Estimate and store the cells' kernels. A user's estimator runs in this process."""
+        plan = self.plan
         for users, execute in ((False, on_workers), (True, in_this_process)):
-            jobs = (
-                plan.estimate_job(problem, image)
-                for key, (problem, image) in wanted.items()
-                if problem.estimator
-                and bool(problem.estimator.function) == users
-                and not self.store.finished(key)
-            )
+            wanted = {}
+            for cell in cells:
+                problem = plan.problems[cell.problem]
+                if (estimator := problem.case.estimator) and bool(estimator.version) == users:
+                    for image in (None, *plan.spec.tune_on) if cell.training else (None,):
+                        wanted[plan.estimate_key(problem, image)] = problem, image
+            jobs = (plan.estimate_job(*wanted[k]) for k in wanted if not self.store.finished(k))
             for job, reply in execute(jobs):
                 self.store.save_record(job.key, reply.record)
 
-    def _informed(
+    def _with_estimates(
         self, job: Job, problem: Problem, images: Sequence[CleanImage | None]
     ) -> Job | Reply:
-        """The job with its estimated kernels; or why it cannot have them."""
-        if not problem.estimator:
+        """Return the job with its estimated kernels, or the failure that it has instead."""
+        if not problem.case.estimator:
             return job
         keys = [self.plan.estimate_key(problem, image) for image in images]
         records = [self.store.record(key) or {"error": "its record is lost"} for key in keys]
         if failed := next((record for record in records if "error" in record), None):
             return Reply(failed | failure(f"estimating failed: {failed['error']}").record)
-        return replace(job, trials=list(map(informed, job.trials, records)))
+        return replace(job, trials=list(map(Trial.with_estimate, job.trials, records)))
 
     def _trainings(self, cells: list[Cell]) -> Iterator[Job]:
         plan, keys = self.plan, dict.fromkeys(cell.training for cell in cells if cell.training)
         for key in (key for key in keys if not self.store.finished(key)):
-            job = self._informed(plan.training_job(key), plan.trainings[key][0], plan.spec.tune_on)
+            problem, _ = plan.trainings[key]
+            job = self._with_estimates(plan.training_job(key), problem, plan.spec.tune_on)
             if isinstance(job, Reply):
                 self.store.save_record(key, job.record)
             else:
@@ -150,13 +145,13 @@ class Run:
             problem = self.plan.problems[cell.problem]
             shown = self.store.has_observation(problem.key, self.full)
             job = self.plan.job(cell, trained.get("params"), not shown, self.full)
-            if isinstance(ready := self._informed(job, problem, [None]), Reply):
+            if isinstance(ready := self._with_estimates(job, problem, [None]), Reply):
                 self._save(cell, ready)
             else:
                 yield ready
 
     def compute(self, cells: list[Cell], on_workers: Execute) -> list[Row]:
-        """Returns all the folder's rows."""
+        """Run estimates, searches on other images and then cells; return all the folder's rows."""
         plan, store, by_key = self.plan, self.store, {cell.key: cell for cell in cells}
         store.save_manifest(provenance(plan))
         try:
@@ -177,21 +172,19 @@ class Run:
 
 
 def run_plan(plan: Plan, store: Store, workers: int | str, full: bool) -> list[Row]:
-    """``workers`` is a number of local ones, or the address of a cluster."""
+    """Compute what the store lacks, on local workers or a cluster's address; return all rows."""
     if isinstance(workers, str):
         executor = executors.cluster(workers)
     else:
-        check_ready(plan, store, full)
+        _check_ready(plan, store, full)
         executor = executors.local(workers)
     with executor as execute, store.writing():
-        if (store.folder / MANIFEST).exists() and (
-            old := store.manifest()["spec"]["name"]
-        ) != plan.spec.name:
+        is_used = (store.folder / MANIFEST).exists()
+        if is_used and (old := store.manifest()["spec"]["name"]) != plan.spec.name:
             console.say(f"{store.folder} showed the spec {old}; its cells are kept for reuse.")
         cells = remaining(plan, store, full)
-        console.say(
-            f"{len(plan.cells)} cells: {len(plan.cells) - len(cells)} reused, {len(cells)} to run."
-        )
+        total = len(plan.cells)
+        console.say(f"{total} cells: {total - len(cells)} reused, {len(cells)} to run.")
         with console.meter("Cells", len(cells)) as meter:
             rows = Run(plan, store, full, meter.advance).compute(cells, execute)
     for row in rows:

@@ -33,14 +33,14 @@ def _kill(process_id: int) -> None:
             os.killpg(process_id, signal.SIGKILL)
 
 
-def _cause_of_death(code: int) -> str:
+def _exit_reason(code: int) -> str:
     with contextlib.suppress(ValueError):
         return signal.Signals(-code).name
     return f"exit code {code}"
 
 
 class Worker:
-    """Started by its first job, and started again after it dies."""
+    """A child process that is started by its first job, and again after it dies."""
 
     def __init__(self) -> None:
         self._process: subprocess.Popen[bytes] | None = None
@@ -63,6 +63,7 @@ class Worker:
             return self._process
 
     def run(self, job: "Work") -> "Reply":
+        """Run a job in the child, and return its reply, or a failure if it dies or times out."""
         from trashrestore.bench.run.jobs import failure
 
         process, timer, late = self._running(), None, threading.Event()
@@ -86,19 +87,19 @@ class Worker:
         except (EOFError, OSError, pickle.UnpicklingError):
             with contextlib.suppress(subprocess.TimeoutExpired):
                 process.wait(1)
-            self._bury(process)
+            self._reap(process)
             if late.is_set():
                 return failure(f"exceeded the time limit of {job.timeout:g} s")
-            return failure(f"its worker died ({_cause_of_death(process.returncode)})")
+            return failure(f"its worker died ({_exit_reason(process.returncode)})")
         finally:
             if timer:
                 timer.cancel()
                 timer.join()
             if late.is_set():  # even if the reply came first, the next job needs a live process
-                self._bury(process)
+                self._reap(process)
 
     @staticmethod
-    def _bury(process: subprocess.Popen[bytes]) -> None:
+    def _reap(process: subprocess.Popen[bytes]) -> None:
         _kill(process.pid)
         process.wait()
         for pipe in (process.stdin, process.stdout):
@@ -107,13 +108,14 @@ class Worker:
                     pipe.close()
 
     def close(self) -> None:
+        """End the child, and take no more jobs."""
         with self._lock:
             self._closed = True
             if self._process and self._process.poll() is None:
-                self._bury(self._process)
+                self._reap(self._process)
 
 
-def _follow_parent(parent: int) -> None:
+def _exit_with_parent(parent: int) -> None:
     while os.getppid() == parent:
         time.sleep(0.2)
     _kill(os.getpid())
@@ -148,5 +150,5 @@ if __name__ == "__main__":
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
     if sys.platform != "win32":  # there, the closed pipe ends it after the current job
-        threading.Thread(target=_follow_parent, args=(int(sys.argv[1]),), daemon=True).start()
+        threading.Thread(target=_exit_with_parent, args=(int(sys.argv[1]),), daemon=True).start()
     _serve(*pipes)

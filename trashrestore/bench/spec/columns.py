@@ -34,7 +34,7 @@ class Column:
 
 
 class _Methods:
-    """Each is loaded once, however often the spec names it."""
+    """A spec's methods and denoisers, each loaded once however often it is named."""
 
     def __init__(self, base: Path) -> None:
         self._named = cache(partial(find_method, base=base))
@@ -44,7 +44,7 @@ class _Methods:
         self._names: Counter[str] = Counter()
 
     def _unique(self, name: str) -> str:
-        """Closures from one factory share a name, as do networks of one class."""
+        """Number a repeated name: closures of one factory share one, as do a class's networks."""
         self._names[name] += 1
         return name if self._names[name] == 1 else f"{name}-{self._names[name]}"
 
@@ -87,9 +87,7 @@ def _columns(
     variants: list[tuple[Method, Settings]] = [(method, {})]
     if method.network and DENOISER in given:
         denoisers = map(found.denoiser, given.pop(DENOISER).items(DENOISER))
-        variants = [
-            (each.plugged_into(method), {DENOISER: each.network.name}) for each in denoisers
-        ]
+        variants = [(d.plugged_into(method), {DENOISER: d.network.name}) for d in denoisers]
     axes = {
         name: given[name].read_each(name, partial(rule.parse, name))
         for name, rule in method.parameters.items()
@@ -101,16 +99,15 @@ def _columns(
 
 
 def read_columns(node: Node, base: Path, tune_all: bool) -> list[Column]:
+    """Read ``methods`` as a column for each distinct method and setting of its parameters."""
     columns: dict[str, Column] = {}
     methods = _Methods(base)
     for item in node.items("methods"):
         pairs = item.pairs("a method") if item.is_mapping else []
         names = [value for key, value in pairs if words.fold(key.text("a key")) == "method"]
         if pairs and not names:
-            nearest = [
-                k for k, _ in pairs if "mean" in words.suggestion(k.text("a key"), ["method"])
-            ]
-            hint = f"; {nearest[0].value!r} may be misspelt" if nearest else ""
+            near = [k for k, _ in pairs if "mean" in words.suggestion(k.text("a key"), ["method"])]
+            hint = f"; {near[0].value!r} may be misspelt" if near else ""
             raise item.error(f"write a method as {{method: NAME, parameter: value}}{hint}")
         for method in map(methods.read, (names[0] if names else item).items("a method")):
             given = item.fields(method.name, [*method.parameters, *METHOD_KEYS]) if pairs else {}

@@ -13,20 +13,12 @@ import numpy as np
 from trashrestore.base.aliases import Array
 from trashrestore.base.scale import check_sigma
 from trashrestore.bench.captures import Capture, levin_members
-from trashrestore.bench.cases import (
-    CASE_AXES,
-    UNKNOWN,
-    Case,
-    CaseKeyError,
-    captured_case,
-    facts,
-    make_case,
-)
-from trashrestore.bench.estimators import Estimator
+from trashrestore.bench.cases import CASE_AXES, UNKNOWN, Case, CaseKeyError, facts, make_case
+from trashrestore.bench.estimators import Estimator, names_estimator
 from trashrestore.bench.spec.axes import grid
 from trashrestore.bench.spec.document import Node
 from trashrestore.errors import warn
-from trashrestore.inputs.psf import NamedKernel, from_array, one_kernel, parse_blur, read_blur
+from trashrestore.inputs.psf import NamedKernel, from_array, one_kernel, read_blur
 from trashrestore.io.datasets import OTHER, CleanImage, find_images
 from trashrestore.io.images.formats import FITS
 from trashrestore.io.images.picture import BOTTOM_UP, are_opposite
@@ -48,22 +40,18 @@ class Entry:
     case: Case
     nodes: Mapping[str, Node]
     capture: Capture | None = None
-    estimator: Estimator | None = None
 
 
 def _array_name(kind: str, array: Array) -> str:
     return f"{kind}-{hashlib.sha256(repr(array.shape).encode() + array.tobytes()).hexdigest()[:8]}"
 
 
-def _estimator(assumed: object) -> Estimator | None:
-    return assumed if isinstance(assumed, Estimator) else None
-
-
 class Reader:
+    """A reader of a spec's images, cases and captures, with paths relative to ``base``."""
+
     def __init__(self, base: Path, data_range: float | None) -> None:
         self.data_range = data_range
         self._find = cache(partial(find_images, base=base, data_range=data_range))
-        self._parse_blur = cache(partial(parse_blur, base=base))
         self._read_blur = cache(partial(read_blur, base=base))
         self._named: dict[str, list[str]] = {}  # the versions of the functions that have a name
         self._estimator = cache(partial(Estimator.of, base=base))
@@ -75,10 +63,10 @@ class Reader:
         return node.read("an image", self._find)
 
     def _blur(self, node: Node, what: str) -> NamedKernel:
-        if not isinstance(node.live, np.ndarray):
-            return node.read(what, self._parse_blur)
         with node.locate_errors():
-            return NamedKernel(_array_name("kernel", node.live), one_kernel(from_array(node.live)))
+            is_array = isinstance(node.live, np.ndarray)
+            psf = from_array(node.live) if is_array else self._read_blur(node.text(what))
+            return NamedKernel(psf.name or _array_name("kernel", node.live), one_kernel(psf))
 
     def _assumed(self, node: Node) -> NamedKernel | Estimator:
         if callable(node.live):
@@ -88,12 +76,12 @@ class Reader:
             versions += [found.version] * (found.version not in versions)
             place = versions.index(found.version)  # two lambdas must not share a row
             return replace(found, name=f"{found.name} {place + 1}") if place else found
-        if node.live is None and Estimator.is_named_by(node.text("assumed")):
+        if node.live is None and names_estimator(node.text("assumed")):
             return node.read("assumed", self._estimator)
         return self._blur(node, "assumed")
 
     def images(self, node: Node) -> list[CleanImage]:
-        """An image that is named twice stays in the first data set that has it."""
+        """Find the images that a node names. One named twice stays in its first data set."""
         found: dict[str, CleanImage] = {}
         for image in (each for item in node.items("an image") for each in self._images(item)):
             if image.name not in found or found[image.name].dataset == OTHER:
@@ -111,6 +99,7 @@ class Reader:
         return list(map(read, node.items(key)))
 
     def cases(self, node: Node) -> list[Entry]:
+        """Read ``cases``, expanding each one's lists as a grid, and dropping repeats."""
         entries: dict[str, Entry] = {}
         for item in node.items("cases"):
             given = item.fields("case", CASE_KEYS, _CASE_NAMES)
@@ -124,17 +113,16 @@ class Reader:
                     case = make_case(**values)
                 except CaseKeyError as error:
                     raise given[error.key].error(str(error)) from None
-                entry = Entry(case, given, estimator=_estimator(values.get("assumed")))
-                entries[repr(facts(case))] = entry
+                entries[repr(facts(case))] = Entry(case, given)
         return list(entries.values())
 
     def _levins(self, node: Node) -> list[Capture]:
         captures = []
         for blurred, clean, shake in node.read("a capture", levin_members):
             with node.locate_errors():
-                name, kernel = self._parse_blur(f"levin:{shake}")
-            # The kernels are published turned by 180°.
-            captures.append(Capture(blurred, clean, name, kernel[::-1, ::-1].copy()))
+                published = self._read_blur(name := f"levin:{shake}").kernel  # turned by 180°
+            blur = NamedKernel(name, published[::-1, ::-1].copy())
+            captures.append(Capture(blurred, clean, blur))
         return captures
 
     def _in_one_row_order(self, capture: Capture, psf: Node | None) -> Capture:
@@ -144,16 +132,16 @@ class Reader:
         files = [split_hdu(each.path)[0] for each in (shot, capture.clean) if each.path]
         if order != BOTTOM_UP and all(format_of(file, "image") is not FITS for file in files):
             return capture  # only FITS can be bottom-up, so nothing need be decoded
-        own = shot.picture().row_order
-        kernel = upside_down(capture.kernel) if are_opposite(order, own) else capture.kernel
-        return Capture(shot, replace(capture.clean, row_order=own), capture.psf, kernel)
+        own, (name, kernel) = shot.picture().row_order, capture.blur
+        kernel = upside_down(kernel) if are_opposite(order, own) else kernel
+        return Capture(shot, replace(capture.clean, row_order=own), NamedKernel(name, kernel))
 
     def _own(self, node: Node, given: dict[str, Node], blind: bool) -> list[Capture]:
         needed = ("blurred", "clean") if blind else ("blurred", "clean", "psf")
         if lacking := [key for key in needed if key not in given]:
             raise node.error(f"a capture needs blurred, clean and psf; it has no {lacking[0]}")
         shots, cleans = self.images(given["blurred"]), self.images(given["clean"])
-        name, kernel = self._blur(given["psf"], "psf") if "psf" in given else (UNKNOWN, NO_BLUR)
+        blur = self._blur(given["psf"], "psf") if "psf" in given else NamedKernel(UNKNOWN, NO_BLUR)
         captures = []
         for shot in shots:
             stem = Path(shot.name).stem
@@ -163,33 +151,35 @@ class Reader:
                     f"several clean images are matched by name, and {len(mates)} are named {stem}"
                 )
             dataset = "captures" if shot.dataset == OTHER else shot.dataset
-            capture = Capture(replace(shot, dataset=dataset), mates[0], name, kernel)
+            capture = Capture(replace(shot, dataset=dataset), mates[0], blur)
             with node.locate_errors():
                 captures.append(self._in_one_row_order(capture, given.get("psf")))
         return captures
 
     def captures(self, node: Node) -> list[Entry]:
+        """Read ``captures``, with an entry for each capture and assumed blur."""
         entries: dict[tuple[str, ...], Entry] = {}
         for item in node.items("captures"):
             given = {"set": item}
             if item.is_mapping:
                 given = item.fields("capture", CAPTURE_KEYS, _CAPTURE_NAMES)
-            told = self._axis(given["assumed"], "assumed") if "assumed" in given else [None]
+            assumed = self._axis(given["assumed"], "assumed") if "assumed" in given else [None]
             if "set" not in given:
-                captures = self._own(item, given, blind=all(map(_estimator, told)))
+                captures = self._own(item, given, all(isinstance(a, Estimator) for a in assumed))
             elif others := sorted(given.keys() - {"set", "assumed"}):
                 raise given[others[0]].error(f"a set of captures has its own {others[0]}")
             else:
                 captures = [c for name in given["set"].items("set") for c in self._levins(name)]
-            for each, assumed in itertools.product(captures, told):
-                case = captured_case(NamedKernel(each.psf, each.kernel), assumed)
-                nodes = {"blur": item, "assumed": given.get("assumed", item)}
+            nodes = {"blur": item, "assumed": given.get("assumed", item)}
+            for each, blur in itertools.product(captures, assumed):
+                case = Case(each.blur, None).assuming(blur)
                 key = each.blurred.name, each.clean.name, repr(facts(case))
-                entries[key] = Entry(case, nodes, each, _estimator(assumed))
+                entries[key] = Entry(case, nodes, each)
         return list(entries.values())
 
 
 def read_seeds(node: Node) -> list[Seed]:
+    """Read the distinct seeds, and warn of a lone number that may be meant as a count."""
     seeds = node.read_each("seeds", parse_seed)
     if isinstance(node.value, str) and isinstance(seeds[0], int) and seeds[0] > 1:
         count = seeds[0]

@@ -36,6 +36,8 @@ _SINGULARS = {
 
 @dataclass(frozen=True)
 class Spec:
+    """A checked spec, with its methods loaded and its images found."""
+
     name: str
     images: list[CleanImage]
     cases: list[Entry]
@@ -54,15 +56,17 @@ class Spec:
 
     @property
     def own_metrics(self) -> list[OwnMetric]:
+        """The metrics that are the user's own functions."""
         return [metric for metric in self.metrics.values() if metric]
 
 
 def bundled_specs() -> dict[str, Path]:
+    """Return the specs that come with the package, by name."""
     return {path.stem: path for path in sorted(bundled("configs").glob("*.yaml"))}
 
 
 def find_spec(text: str) -> Path:
-    """A file, or else a bundled spec by its name."""
+    """Return the path of a spec's file, or else of the bundled spec with this name."""
     path = locate(text)
     if path.is_file():
         return path
@@ -84,16 +88,15 @@ def _metric(item: Node, base: Path) -> tuple[str, OwnMetric | None]:
     if "metric" not in given:
         raise item.error("write a metric as {metric: file.py:function, better: lower}")
     node = given["metric"]
-    if not callable(node.live) and ".py" not in node.text("metrics").lower():
+    function = node.live if callable(node.live) else node.text("metrics")
+    if isinstance(function, str) and ".py" not in function.lower():
         name = node.read("metrics", _built_in_metric)
         if len(given) > 1:
             raise item.error(f"better and label are for a metric of your own, not for {name}")
         return name, None
     label = given["label"].text("label") if "label" in given else ""
     with node.locate_errors():
-        metric = OwnMetric.of(
-            node.live if callable(node.live) else node.text("metrics"), base, label
-        )
+        metric = OwnMetric.of(function, base, label)
     if "better" in given:
         read = partial(words.choose, valid=DIRECTIONS, what="direction")
         metric = replace(metric, better=given["better"].read("better", read))
@@ -134,7 +137,10 @@ def _check_whole(spec: Spec, root: Node, given: dict[str, Node]) -> None:
 
 
 def read_spec(source: Path | Mapping[str, Any], *, tune: bool = False) -> Spec:
-    """``tune`` searches for every method that does not say otherwise, and ignores stored values."""
+    """Read and check a spec, from a YAML file or a dict.
+
+    ``tune`` searches for every method that does not say otherwise, and ignores stored values.
+    """
     if isinstance(source, Path):
         root, base, name = read_document(source, "spec"), source.parent, source.stem
     else:
@@ -153,6 +159,7 @@ def read_spec(source: Path | Mapping[str, Any], *, tune: bool = False) -> Spec:
     data_range = optional("data_range", parse_range)
     reader = Reader(base, data_range)
     scoring = given["scoring"].fields("scoring", SCORING_KEYS) if "scoring" in given else {}
+    usual_metrics = dict.fromkeys(("psnr", "ssim"))
     spec = Spec(
         name=optional("name", str, name),
         images=reader.images(given["images"]) if "images" in given else [],
@@ -161,20 +168,16 @@ def read_spec(source: Path | Mapping[str, Any], *, tune: bool = False) -> Spec:
         columns=read_columns(given["methods"], base, tune_all),
         seeds=read_seeds(given["seeds"]) if "seeds" in given else ["matlab"],
         scoring={key: node.read(key, SCORING_KEYS[key]) for key, node in scoring.items()},
-        metrics=_metrics(given["metrics"], base)
-        if "metrics" in given
-        else dict.fromkeys(("psnr", "ssim")),
+        metrics=_metrics(given["metrics"], base) if "metrics" in given else usual_metrics,
         tune_on=reader.images(given["tune_on"]) if "tune_on" in given else [],
         tuned=None if tune else optional("tuned", existing),
         timeout=optional("timeout", partial(words.bounded, what="timeout", low=0.001, high=1e6)),
-        published=optional(
-            "published", partial(words.choose, valid=PUBLISHED, what="published table")
-        ),
+        published=optional("published", lambda t: words.choose(t, PUBLISHED, "published table")),
         data_range=data_range,
         folder=base.absolute(),
         scoring_nodes=scoring,
     )
     _check_whole(spec, root, given)
-    if "metrics" not in given and any(entry.estimator for entry in (*spec.cases, *spec.captures)):
+    if "metrics" not in given and any(e.case.estimator for e in (*spec.cases, *spec.captures)):
         spec.metrics.update(error_ratio=None, ratio_under_2=None)
     return spec

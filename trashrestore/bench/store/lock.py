@@ -37,22 +37,6 @@ def _has_flock(path: Path) -> bool:
     return True
 
 
-@contextmanager
-def _system_lock(folder: Path) -> Iterator[None]:
-    """Hold an operating-system lock, which is released however the process ends."""
-    import filelock
-
-    lock = filelock.FileLock(folder / LOCK, timeout=0)
-    try:
-        lock.acquire()
-    except filelock.Timeout:
-        raise _in_use(folder) from None
-    try:
-        yield
-    finally:
-        lock.release()
-
-
 def _is_stale(lease: Path) -> bool:
     """Tell whether a lease's process is gone from this host, or has let it expire on another."""
     try:
@@ -90,6 +74,13 @@ def _lease(folder: Path) -> Iterator[None]:
         lease.unlink(missing_ok=True)
 
 
-def locked(folder: Path) -> AbstractContextManager[None]:
-    """Return a context that holds the folder for this run, or refuses if another run has it."""
-    return _system_lock(folder) if _has_flock(folder / LOCK) else _lease(folder)
+def locked(folder: Path) -> AbstractContextManager[object]:
+    """Return a context that holds the folder for this run; refuse if another run has it."""
+    if not _has_flock(folder / LOCK):
+        return _lease(folder)
+    import filelock
+
+    try:  # the operating system releases this lock however the process ends
+        return filelock.FileLock(folder / LOCK, timeout=0).acquire()
+    except filelock.Timeout:
+        raise _in_use(folder) from None

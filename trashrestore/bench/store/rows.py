@@ -27,8 +27,8 @@ PAPERS_CASE = {
 PAPERS_SCORING = {"channel": "rgb", "shave": 0, "round": False, "align": 0}
 PAPERS_PROTOCOL: Row = PAPERS_CASE | PAPERS_SCORING
 CSV_COLUMNS = (
-    "image", "blur", "sigma", "method", "seed", "params", "tuned", *METRIC_FIELDS, "stopped", "status",
-    "error", "title", "tuned_on", "stand_in", "bsnr", "boundary", "missing", "key",
+    "image", "blur", "sigma", "method", "seed", "params", "tuned", *METRIC_FIELDS, "stopped",
+    "status", "error", "title", "tuned_on", "stand_in", "bsnr", "boundary", "missing", "key",
     "data_range", "data_range_from", "dataset", *PAPERS_PROTOCOL, "estimated_sigma",
 )  # fmt: skip
 # The names that a user's metric cannot have, since it is a field of the row.

@@ -1,17 +1,20 @@
 """Figures from experiments that are run for them."""
 
 import itertools
-from collections.abc import Callable, Mapping, Sequence
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from trashrestore.base.aliases import Array, Settings, Value
+from trashrestore.base import console
+from trashrestore.base.aliases import Array, Settings
 from trashrestore.base.axes import to_planes
 from trashrestore.bench.cases import facts
-from trashrestore.bench.run.cell import Outcome, describe, evaluate
+from trashrestore.bench.run.cell import Outcome, complete, describe, evaluate
 from trashrestore.bench.run.trial import Trial
 from trashrestore.errors import working_on
 from trashrestore.io.datasets import CleanImage
@@ -20,6 +23,7 @@ from trashrestore.report import notes
 from trashrestore.report.axes import case_name
 from trashrestore.report.figures import panels, plots
 from trashrestore.report.figures.sheet import Sheet
+from trashrestore.report.figures.sweep_values import sweep_values
 from trashrestore.report.results import METRICS
 from trashrestore.solving.method import Method
 
@@ -38,6 +42,7 @@ class Scene:
         return facts(self.trial.case) | {"image": self.image.name, "seed": self.trial.seed}
 
     def titled(self, sheet: Sheet, methods: Sequence[Method], start: str = "") -> Sheet:
+        """Return the sheet with a footer that names the trial and qualifies these methods."""
         title = f"{start}{self.image.title}, {case_name(self._facts)}"
         said = [notes.ORACLE] * any(method.oracle for method in methods)
         said += [notes.TRAINING] * any(method.network for method in methods)
@@ -46,62 +51,58 @@ class Scene:
             notes.figure_caption(title, [self._facts | vars(self.trial.scoring)]), *said
         )
 
-    def cell(self, settings: Settings) -> str:
-        return describe(self._facts, settings)
-
     def solve(self, method: Method, settings: Settings, with_history: bool = False) -> Outcome:
-        with working_on(self.cell(settings)):
+        """Restore and score the trial, and name the cell in any failure."""
+        with working_on(describe(self._facts, settings)):
             return evaluate(self.trial, method, settings, with_history=with_history)
 
-    def beside(self, restored: Sequence[tuple[str, Array]]) -> list[tuple[str, Array]]:
-        """The panels of a comparison."""
+    def compare(
+        self, restored: list[tuple[str, Array]], sheet: Sheet, box: panels.Box | None, out: Path
+    ) -> None:
+        """Save titled results, with their scores, beside the clean and the degraded image."""
         trial, shown = self.trial, [("Degraded", self.trial.degraded), *restored]
         scored = [(panels.caption(name, trial.score(image)[0]), image) for name, image in shown]
-        return [("Clean", trial.truth), *scored]
+        panels.save_comparison([("Clean", trial.truth), *scored], sheet, box, out)
 
 
 def decay(images: Sequence[CleanImage], sheet: Sheet) -> Figure:
+    """Plot the sorted magnitudes of each image's framelet coefficients."""
     series = {}
     for image in images:
         planes = np.ascontiguousarray(to_planes(image.read_and_warn()[0]), np.float32)
-        sizes = np.sort(
-            np.abs(Framelet(planes.shape).analyse(planes)[..., : planes.shape[2]]), axis=None
-        )[::-1]
-        shares = np.linspace(0, 0.99, 1000)
-        series[image.title] = (
-            100 * shares,
-            np.maximum(sizes[(shares * len(sizes)).astype(int)], 1e-3),
-        )
+        coefficients = Framelet(planes.shape).analyse(planes)[..., : planes.shape[2]]
+        sizes, shares = np.sort(np.abs(coefficients), axis=None)[::-1], np.linspace(0, 0.99, 1000)
+        quantiles = sizes[(shares * len(sizes)).astype(int)]
+        series[image.title] = 100 * shares, np.maximum(quantiles, 1e-3)
     title = "Sorted framelet coefficients; the first ninth are the low-pass band"
     return plots.decay(series, sheet.with_footer(title))
 
 
-def sweep(
-    scene: Scene,
-    chosen: Chosen,
-    values: Mapping[str, list[Value]],
-    sheet: Sheet,
-    advance: Callable[[], None],
-) -> Figure:
-    method, settings = chosen
-    records = []
-    for point in itertools.product(*values.values()):
-        records.append(scene.solve(method, settings | dict(zip(values, point, strict=True))).record)
-        advance()
-    shape = [len(each) for each in values.values()]
+def sweep(scene: Scene, method: Method, fixed: Settings, params: list[str], sheet: Sheet) -> Figure:
+    """Solve over a grid of one or two parameters, named as by ``--param``, and plot the scores."""
+    values = sweep_values(method, complete(scene.trial, method, fixed), params)
+    shape, records = [len(each) for each in values.values()], []
+    with console.meter("Solves", math.prod(shape)) as meter:
+        for point in itertools.product(*values.values()):
+            settings = fixed | dict(zip(values, point, strict=True))
+            records.append(scene.solve(method, settings).record)
+            meter.advance()
     scores = {METRICS[n]: np.reshape([r[n] for r in records], shape) for n in ("psnr", "ssim")}
     return plots.sweep(values, scores, scene.titled(sheet, [method], f"{method.heading} on "))
 
 
-def stages(scene: Scene, method: Method, settings: Settings) -> list[tuple[str, Array]]:
+def convergence(scene: Scene, methods: Sequence[Chosen], sheet: Sheet) -> Figure:
+    """Solve with each method, and plot its PSNR against the iteration."""
+    records = {m.heading: scene.solve(m, fixed, with_history=True).record for m, fixed in methods}
+    runs = {title: (record["history"], record["psnr"]) for title, record in records.items()}
+    return plots.convergence(runs, scene.titled(sheet, [method for method, _ in methods]))
+
+
+def results(scene: Scene, methods: Sequence[Chosen], by_stage: bool) -> list[tuple[str, Array]]:
+    """Return each method's titled result or, ``by_stage``, the first one's after each stage."""
+    if not by_stage:
+        return [(m.heading, scene.solve(m, settings).solved.image) for m, settings in methods]
+    method, settings = methods[0]
     solved = scene.solve(method, settings).solved
     images = enumerate(solved.stages or [solved.image], 1)
     return [(f"{method.heading}, stage {number}", image) for number, image in images]
-
-
-def convergence(scene: Scene, methods: Sequence[Chosen], sheet: Sheet) -> Figure:
-    records = {
-        m.heading: scene.solve(m, settings, with_history=True).record for m, settings in methods
-    }
-    runs = {title: (record["history"], record["psnr"]) for title, record in records.items()}
-    return plots.convergence(runs, scene.titled(sheet, [method for method, _ in methods]))
