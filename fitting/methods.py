@@ -17,7 +17,7 @@ import numpy as np
 from trashrestore import kernel, psnr
 from trashrestore.base.axes import from_planes
 from trashrestore.base.machine import cores
-from trashrestore.bench.tuning import scaled
+from trashrestore.bench.tuning import scale_parameter
 from trashrestore.io.datasets import CleanImage
 from trashrestore.methods.registry import BUILT_IN
 from trashrestore.physics.degrade import Simulation
@@ -75,7 +75,9 @@ class Fit:
         def score(problem, features):
             (truth, seen), method = problem, self.method
             settings = {
-                name: scaled(method, name, law.at(features), factor if name == moved else 1)
+                name: scale_parameter(
+                    method, name, law.at(features), factor if name == moved else 1
+                )
                 for name, law in laws.items()
             }
             result = from_planes(

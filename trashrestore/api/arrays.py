@@ -10,7 +10,7 @@ import numpy as np
 from trashrestore.api.deblurring import GivenPsf, Task, deblur_picture, parse_size
 from trashrestore.base import words
 from trashrestore.base.aliases import Array
-from trashrestore.base.scale import check_sigma, white_of
+from trashrestore.base.scale import check_sigma, guess_white
 from trashrestore.errors import warn
 from trashrestore.inputs.psf import normalise, one_kernel, parse_blur
 from trashrestore.inputs.psf_repair import read_psf
@@ -54,7 +54,7 @@ def degrade(
     """
     clean = split_alpha(np.asarray(image), _NAME)[0].astype(np.float64)
     level = words.bounded(sigma, "sigma", 0, 1e300)
-    check_sigma(level, white_of(np.asarray(image)))
+    check_sigma(level, guess_white(np.asarray(image)))
     borders = words.choose(boundary, BOUNDARIES, "boundary")
     simulation = Simulation(one_kernel(read_psf(psf), clean), level, boundary=borders)
     return simulation.degrade(clean, parse_seed(seed)).pixels

@@ -23,12 +23,12 @@ if TYPE_CHECKING:
     from trashrestore.photo.estimate import Estimate
 
 GivenPsf = Array | str | os.PathLike[str]
-_MOST_ESTIMATED = 255  # pixels
+_MAX_ESTIMATED = 255  # pixels
 
 
 def parse_size(size: object) -> int | None:
     """Return the most that an estimated kernel may measure, in pixels, or None for no limit."""
-    return None if size is None else words.whole(size, "psf size", 3, _MOST_ESTIMATED)
+    return None if size is None else words.whole(size, "psf size", 3, _MAX_ESTIMATED)
 
 
 @dataclass(frozen=True)

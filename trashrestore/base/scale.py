@@ -11,7 +11,7 @@ from trashrestore.errors import InputError, warn
 
 PEAK = 255.0
 # Published noise levels are 0.3 or more on the 0-255 scale, and 0.2 or less on 0-1.
-_LEAST_USUAL_SIGMA = 0.25
+_MIN_USUAL_SIGMA = 0.25
 _FAR = 12  # a poor method may be off by a few times; 12 bits are 16 times 8
 
 
@@ -34,7 +34,7 @@ def parse_sigma(value: object) -> float:
     return words.bounded(text, "sigma", 0, PEAK)
 
 
-def white_of(pixels: Array) -> float:
+def guess_white(pixels: Array) -> float:
     """Guess a picture's white: the nearest of the usual scales 0-1, 0-255 and 0-65535."""
     most = float(np.fmax.reduce(pixels, axis=None))
     return 1.0 if not most > PEAK / 8 else PEAK if most < 2 * PEAK else 65535.0
@@ -42,7 +42,7 @@ def white_of(pixels: Array) -> float:
 
 def check_sigma(sigma: float, white: float = PEAK, where: str = "") -> None:
     """Warn of a σ that looks meant for 0-1, when it is in the units of a picture on 0-``white``."""
-    if 0 < sigma < _LEAST_USUAL_SIGMA and white > 1:
+    if 0 < sigma < _MIN_USUAL_SIGMA and white > 1:
         warn(
             f"{where}sigma {sigma:g} looks meant for a picture on the 0-1 scale; "
             f"on 0-{white:g}, that noise is {sigma * white:.4g}"

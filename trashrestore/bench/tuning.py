@@ -9,7 +9,7 @@ from trashrestore.solving.method import Method
 
 SOLVES_PER_PARAMETER = 20
 FACTORS = (2.0, 2**0.5, 2**0.25, 2**0.125)
-LEAST_GAIN = 1e-3  # dB; below it, a flat direction would use up the budget
+MIN_GAIN = 1e-3  # dB; below it, a flat direction would use up the budget
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ def searched(
     return names
 
 
-def scaled(method: Method, name: str, value: Value, factor: float) -> Value:
+def scale_parameter(method: Method, name: str, value: Value, factor: float) -> Value:
     """Multiply a parameter's value, and round it to one that its rule allows."""
     rule = method.parameters[name]
     moved = min(max(float(value or 0) * factor, rule.low), rule.high)
@@ -63,7 +63,7 @@ def search(method: Method, start: Settings, score: Callable[[Settings], float]) 
         key = tuple(trial.items())
         if key not in scores and len(scores) < budget:
             scores[key] = score(trial)
-        if key in scores and scores[key] > scores[tuple(best.items())] + LEAST_GAIN:
+        if key in scores and scores[key] > scores[tuple(best.items())] + MIN_GAIN:
             best = trial
             return True
         return False
@@ -72,7 +72,10 @@ def search(method: Method, start: Settings, score: Callable[[Settings], float]) 
         before = best
         for sign in (1, -1):
             while improves(
-                {n: scaled(method, n, best[n], factor ** (sign * d)) for n, d in direction.items()}
+                {
+                    n: scale_parameter(method, n, best[n], factor ** (sign * d))
+                    for n, d in direction.items()
+                }
             ):
                 pass
             if best is not before:

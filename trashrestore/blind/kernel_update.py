@@ -23,7 +23,7 @@ _STEPS = 30
 _MOSTLY_OBSERVED = 0.25  # an edge counts if less than this of its blur falls on unobserved pixels
 _KNEE = 0.02  # of the Laplacian's symbol, below which W is a gradient at any whitening
 _FAINT_NEARBY = 0.5  # sᵢ is halved where the last kernel had this share of its reference entry
-_LEAST_COMPONENT = 0.027  # the share of the weight that a connected part needs to be kept
+_MIN_COMPONENT = 0.027  # the share of the weight that a connected part needs to be kept
 _NO_EDGES = 1e-6  # a gradient energy
 
 
@@ -68,5 +68,5 @@ def alternate(
         nearby = scipy.ndimage.gaussian_filter(psf, 0.7)
         descent -= params.sparsity * energy * reference / (1 + nearby / (_FAINT_NEARBY * reference))
         psf = fista(psf, descent, autocorrelation, params.ridge * energy)
-        psf = pruned(psf, params.prune_below, _LEAST_COMPONENT, params.reference_quantile)
+        psf = pruned(psf, params.prune_below, _MIN_COMPONENT, params.reference_quantile)
     return psf

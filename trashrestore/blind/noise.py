@@ -12,7 +12,7 @@ import scipy.fft
 import scipy.ndimage
 
 from trashrestore.base.aliases import Array
-from trashrestore.blind.scene import MOST_UNOBSERVED, Scene, resized, shot_noise_level
+from trashrestore.blind.scene import MAX_UNOBSERVED, Scene, resized, shot_noise_level
 from trashrestore.physics.spectra import MIDDLE_BAND, radial_frequency, taper
 
 _BAND_GAIN = 0.326  # of the Laplacian of a Gaussian of 1 pixel, for white noise
@@ -36,7 +36,7 @@ def with_noise(scene: Scene) -> Scene:
     luminance, energy, unobserved = (
         resized(each, cells, area=True) for each in (scene.luminance, band**2, scene.unobserved)
     )
-    if not (usable := (unobserved < MOST_UNOBSERVED) & (energy > 0)).any():
+    if not (usable := (unobserved < MAX_UNOBSERVED) & (energy > 0)).any():
         return scene
     variance = float(np.quantile(energy[usable], _QUIET))
     gain = float(np.quantile((energy / shot_noise_level(luminance))[usable], 2 * _QUIET))

@@ -12,9 +12,9 @@ from trashrestore.base.aliases import Array
 from trashrestore.blind.spectrum import LogSpectrum
 from trashrestore.physics.kernels import disk, motion
 
-_LEAST_RADIUS = 1.5
+_MIN_RADIUS = 1.5
 _RADIUS_SHARE, _RADIUS_STEP = 0.1, 1.0  # a step is the less of these; more would miss the rings
-_LEAST_LENGTH = 3
+_MIN_LENGTH = 3
 
 
 def _normalised(psf: Array) -> Array:
@@ -32,13 +32,13 @@ def _best(
     return float(max(values, key=lambda value: spectrum.fit(_normalised(shape(value)), roughly)))
 
 
-def defocus(spectrum: LogSpectrum, most_size: int) -> Array:
-    """Return the disk with the best spectral fit, up to ``most_size`` pixels across."""
+def defocus(spectrum: LogSpectrum, max_size: int) -> Array:
+    """Return the disk with the best spectral fit, up to ``max_size`` pixels across."""
 
     def step(radius: float) -> float:
         return min(_RADIUS_SHARE * radius, _RADIUS_STEP)
 
-    widest, radii = max((most_size - 1) / 2, _LEAST_RADIUS), [_LEAST_RADIUS]
+    widest, radii = max((max_size - 1) / 2, _MIN_RADIUS), [_MIN_RADIUS]
     while radii[-1] < widest:
         radii.append(min(radii[-1] + step(radii[-1]), widest))
     radius = _best(spectrum, _rough_disk, np.array(radii))
@@ -46,12 +46,12 @@ def defocus(spectrum: LogSpectrum, most_size: int) -> Array:
     return _normalised(disk(_best(spectrum, _rough_disk, nearby, roughly=False)))
 
 
-def straight_motion(spectrum: LogSpectrum, most_size: int) -> Array:
+def straight_motion(spectrum: LogSpectrum, max_size: int) -> Array:
     """Return the best line. Its zeros are evenly spaced, so the cepstrum dips at its end point."""
     cepstrum = spectrum.cepstrum
     down, across = np.meshgrid(*(np.fft.fftfreq(n, 1 / n) for n in cepstrum.shape), indexing="ij")
     lags = np.hypot(down, across)
-    dip = np.argmin(cepstrum * np.sqrt(lags) * ((lags >= _LEAST_LENGTH) & (lags < most_size)))
+    dip = np.argmin(cepstrum * np.sqrt(lags) * ((lags >= _MIN_LENGTH) & (lags < max_size)))
     length = max(float(lags.flat[dip]), 2)
     angle = math.degrees(math.atan2(-down.flat[dip], across.flat[dip]))
     steps = np.linspace(-0.8, 0.8, 9)  # pixels, at its end
@@ -59,7 +59,7 @@ def straight_motion(spectrum: LogSpectrum, most_size: int) -> Array:
     return _normalised(motion(_best(spectrum, lambda n: motion(n, angle), length + steps), angle))
 
 
-def best_parametric(spectrum: LogSpectrum, most_size: int) -> tuple[Array, float]:
+def best_parametric(spectrum: LogSpectrum, max_size: int) -> tuple[Array, float]:
     """Return the better of the disk and the line, and its spectral fit."""
-    found = [defocus(spectrum, most_size), straight_motion(spectrum, most_size)]
+    found = [defocus(spectrum, max_size), straight_motion(spectrum, max_size)]
     return max(((psf, spectrum.fit(psf)) for psf in found), key=lambda pair: pair[1])

@@ -11,7 +11,7 @@ from trashrestore.base.aliases import Array, Shape
 
 Window = tuple[slice, slice]
 _CELL = 8  # pixels; windows are placed on a grid of these
-MOST_UNOBSERVED = 0.1  # with a greater share of unobserved pixels, a cell is unobserved
+MAX_UNOBSERVED = 0.1  # with a greater share of unobserved pixels, a cell is unobserved
 
 
 def resized(plane: Array, shape: Shape, area: bool = False) -> Array:
@@ -46,7 +46,7 @@ class Scene:
         if factor == 1:
             return self
         shape = tuple(max(round(side * factor), 1) for side in self.shape)
-        unobserved = resized(self.unobserved, shape, area=True) > MOST_UNOBSERVED
+        unobserved = resized(self.unobserved, shape, area=True) > MAX_UNOBSERVED
         noise = self.noise_variance * factor**2, self.shot_noise_gain * factor**2
         return Scene(resized(self.luminance, shape), unobserved, *noise)
 

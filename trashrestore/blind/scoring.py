@@ -15,7 +15,7 @@ from trashrestore.blind.spectrum import LogSpectrum
 _L0_WEIGHT = 6e-4  # λ
 _OBJECTIVE_SIDE, _SPECTRUM_SIDE = 320, 640  # pixels, of the windows that each is measured in
 _FIT_WEIGHT, _HALO_WEIGHT = 2.0, 0.15  # against the log of the L0 objective
-MIN_PARAMETRIC_FIT, _MOST_PARAMETRIC_LOSS = 0.04, 0.11  # the latter, in the cost's units
+MIN_PARAMETRIC_FIT, _MAX_PARAMETRIC_LOSS = 0.04, 0.11  # the latter, in the cost's units
 _PARAMETRIC_SHARE = 0.87  # of a free-form kernel's fit; a disk reaches 0.83 of a small shake's
 _OWN_SOFTNESS = 0.5  # pixels: of a sharp picture's edges, which a free kernel takes in
 _HALO_FREE_ENTRIES = 12  # entries that a kernel may have with no halo
@@ -53,4 +53,4 @@ class KernelScorer:
             return False
         soft = scipy.ndimage.gaussian_filter(np.pad(parametric, 1), _OWN_SOFTNESS)
         cost = self.log_objective(soft, view) - self.log_objective(free, view)
-        return cost - _FIT_WEIGHT * (fit - free_fit) < _MOST_PARAMETRIC_LOSS
+        return cost - _FIT_WEIGHT * (fit - free_fit) < _MAX_PARAMETRIC_LOSS

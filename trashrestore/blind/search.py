@@ -2,7 +2,7 @@
 
 The latent image and the kernel are updated in turn at each level of a pyramid. At the coarsest,
 even the widest blur is a few pixels; the kernel's array then follows its shape, which settles its
-size. ``most_size`` is the most that a kernel may measure, in pixels of the full picture.
+size. ``max_size`` is the most that a kernel may measure, in pixels of the full picture.
 """
 
 import math
@@ -26,12 +26,12 @@ from trashrestore.physics.kernels import trim
 
 _WIDEST, _WIDEST_SHARE = 121, 0.22  # unless told: in pixels, and of the shorter side
 _ZOOM = math.sqrt(2)  # between levels
-_SIDE, _POLISH_SIDE, _MOST_SIDE = 352, 448, 512  # of the window that is worked on
+_SIDE, _POLISH_SIDE, _MAX_SIDE = 352, 448, 512  # of the window that is worked on
 _KERNELS_A_SIDE = 7  # a wide kernel has a wider window
 _ROUNDS, _FINE_ROUNDS = 8, 6  # alternations at a coarse level, and at level 1
 _TRIAL_ROUNDS, _POLISH_ROUNDS = 4, 8  # at full size: for each start, and then for the best
 _POLISH_MARGIN = 4  # pixels
-_MOST_POLISH_LOSS = 0.1  # a smaller rise in the cost says nothing
+_MAX_POLISH_LOSS = 0.1  # a smaller rise in the cost says nothing
 _LONG = 35  # pixels; a wider kernel has more rounds
 
 
@@ -40,13 +40,13 @@ class Start:
     """One initialisation of the search, and how its weights differ from the usual ones."""
 
     view: int  # which of the views it works on, if there are two
-    coarsest_size: int  # the pyramid goes down until ``most_size`` is this many pixels
+    coarsest_size: int  # the pyramid goes down until ``max_size`` is this many pixels
     initial_std: float  # of the first kernel, a Gaussian; 0 for a delta
     coarsest_l0_weight: float  # λ falls from this to that of ``params``
     exponent: float = 1.0  # the kernel is raised to it between levels, against a lone spike
     sparsity_factor: float = 1.0  # it prunes harder too: safer in noise, but loses a faint trail
     l0_factor: float = 1.0  # it raises the ridge too, and drops texture that passes for a spike
-    most_size: int = 10**6
+    max_size: int = 10**6
 
     @property
     def params(self) -> UpdateParams:
@@ -58,9 +58,9 @@ class Start:
         sparsity = self.sparsity_factor * usual.sparsity
         return replace(usual, sparsity=sparsity, reference_quantile=0.55)
 
-    def levels(self, most_size: int) -> int:
+    def levels(self, max_size: int) -> int:
         """Return the number of its coarsest level, where 0 is full size."""
-        return max(math.ceil(math.log(most_size / self.coarsest_size, _ZOOM)), 0)
+        return max(math.ceil(math.log(max_size / self.coarsest_size, _ZOOM)), 0)
 
 
 @dataclass(frozen=True)
@@ -78,19 +78,19 @@ _STARTS = (
     Start(1, 15, 3, 0.02),
     Start(0, 15, 3, 0.02, exponent=0.8, sparsity_factor=1.2, l0_factor=3.3),
 )
-_SLIGHT = Start(0, 7, 0.7, 0.002, sparsity_factor=6, most_size=9)  # for a blur of a few pixels
+_SLIGHT = Start(0, 7, 0.7, 0.002, sparsity_factor=6, max_size=9)  # for a blur of a few pixels
 _SLIGHT_SHARPNESS = 1.7
 
 
 def size_limit(shape: Shape, size: int | None) -> int:
-    """Return ``most_size`` for a picture of this shape, and any size that its user gave."""
+    """Return ``max_size`` for a picture of this shape, and any size that its user gave."""
     if size is None:
         return min(_WIDEST, int(_WIDEST_SHARE * min(shape)))
     return min(size, min(shape) // 2)
 
 
 def _window(scene: Scene, psf: Array, least: int = _SIDE) -> Scene:
-    return scene[scene.best_window(max(least, min(_KERNELS_A_SIDE * extent(psf), _MOST_SIDE)))]
+    return scene[scene.best_window(max(least, min(_KERNELS_A_SIDE * extent(psf), _MAX_SIDE)))]
 
 
 def _refined(
@@ -103,32 +103,32 @@ def _refined(
     return psf
 
 
-def _coarse_to_fine(pyramid: list[Scene], most_size: int, start: Start) -> Array:
+def _coarse_to_fine(pyramid: list[Scene], max_size: int, start: Start) -> Array:
     """Return the full-size kernel that the levels above 0 give, as λ falls through them."""
-    params, levels = start.params, start.levels(most_size)
+    params, levels = start.params, start.levels(max_size)
     stops = np.geomspace(params.l0_weight, start.coarsest_l0_weight, levels + 2)
     psf: Array = scipy.ndimage.gaussian_filter(delta((25, 25)), start.initial_std)
     for level in range(levels, 0, -1):
         psf = pruned(psf, params.prune_below, quantile=params.reference_quantile)
         psf, rounds = pruned(psf**start.exponent, 0), _ROUNDS if level > 1 else _FINE_ROUNDS
         l0_weights = np.geomspace(stops[level + 1], stops[level], rounds)
-        radius = max(int(most_size / _ZOOM**level / 2 + 1), 3)
+        radius = max(int(max_size / _ZOOM**level / 2 + 1), 3)
         psf = enlarged(_refined(pyramid[level], psf, l0_weights, params, radius), _ZOOM)
     return psf
 
 
 def search(
-    views: Sequence[Scene], scorer: KernelScorer, most_size: int, threads: int | None
+    views: Sequence[Scene], scorer: KernelScorer, max_size: int, threads: int | None
 ) -> Candidate:
     """Run every start and return the best."""
-    depth = max(start.levels(most_size) for start in _STARTS)
+    depth = max(start.levels(max_size) for start in _STARTS)
     pyramids = [[view.scaled(_ZOOM**-level) for level in range(depth + 1)] for view in views]
     # In a faint picture a slight blur would outscore a true wide one, so it is not always tried.
     could_be_slight = sharpness(_window(views[0], delta()), 4) > _SLIGHT_SHARPNESS
-    starts = [*_STARTS, _SLIGHT] if could_be_slight or most_size <= _SLIGHT.most_size else _STARTS
+    starts = [*_STARTS, _SLIGHT] if could_be_slight or max_size <= _SLIGHT.max_size else _STARTS
 
     def attempt(start: Start) -> Candidate:
-        pyramid, limit = pyramids[start.view % len(views)], min(most_size, start.most_size)
+        pyramid, limit = pyramids[start.view % len(views)], min(max_size, start.max_size)
         l0_weights = np.full(_TRIAL_ROUNDS, 2 * start.params.l0_weight)
         psf = _coarse_to_fine(pyramid, limit, start)
         psf = trim(_refined(pyramid[0], psf, l0_weights, start.params, (limit - 1) // 2))
@@ -137,16 +137,16 @@ def search(
     return min(in_threads(attempt, starts, threads), key=lambda each: each.selection_cost)
 
 
-def polish(scene: Scene, found: Candidate, scorer: KernelScorer, most_size: int) -> Array:
+def polish(scene: Scene, found: Candidate, scorer: KernelScorer, max_size: int) -> Array:
     """Refit a kernel with a lower λ in a larger window, unless that scores worse, and centre it."""
-    psf, usual, radius = found.psf, constants.SEARCH, (most_size - 1) // 2
-    params = constants.POLISH if extent(psf) > _SLIGHT.most_size else found.params
+    psf, usual, radius = found.psf, constants.SEARCH, (max_size - 1) // 2
+    params = constants.POLISH if extent(psf) > _SLIGHT.max_size else found.params
     l0_weights = np.geomspace(found.params.l0_weight, constants.POLISH.l0_weight, _POLISH_ROUNDS)
     if extent(psf) > _LONG:  # its faint trails are the last to converge
         psf = _refined(scene, psf, np.full(_ROUNDS, usual.l0_weight), usual, radius)
     psf = np.pad(trim(centred(psf)), _POLISH_MARGIN).astype(np.float32)
     solver = LatentSolver(_window(scene, psf, _POLISH_SIDE), psf)
     psf = alternate(solver, psf, l0_weights.tolist(), params)
-    if scorer.selection_cost(psf) > found.selection_cost + _MOST_POLISH_LOSS:
+    if scorer.selection_cost(psf) > found.selection_cost + _MAX_POLISH_LOSS:
         psf = found.psf
     return trim(resize_support(centred(psf), radius).astype(np.float64))

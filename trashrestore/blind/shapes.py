@@ -23,19 +23,19 @@ def weighted_quantile(psf: Array, quantile: float = 0.5) -> float:
 
 
 def pruned(
-    psf: Array, threshold: float, least_component: float = 0.0, quantile: float = 0.5
+    psf: Array, threshold: float, min_component: float = 0.0, quantile: float = 0.5
 ) -> Array:
     """Return the kernel, normalised, without its faint entries and its small connected parts.
 
-    ``threshold`` is a share of the weighted ``quantile``, and ``least_component`` of the sum.
+    ``threshold`` is a share of the weighted ``quantile``, and ``min_component`` of the sum.
     """
     if not psf.max() > 0:
         return delta(psf.shape)
     psf = np.where(psf > threshold * weighted_quantile(psf, quantile), psf, 0)
-    if least_component:
+    if min_component:
         labels = scipy.ndimage.label(psf, np.ones((3, 3)))[0]
         masses = np.bincount(labels.ravel(), psf.ravel())
-        psf = psf * (masses >= min(least_component * masses.sum(), masses.max()))[labels]
+        psf = psf * (masses >= min(min_component * masses.sum(), masses.max()))[labels]
     return np.asarray(psf / psf.sum())
 
 

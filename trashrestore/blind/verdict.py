@@ -44,15 +44,15 @@ class Evidence:
 # A sharp picture's own softness gives a kernel of less area than this, or a heavier core.
 _SMALL_AREA, _HEAVY_CORE = 13, 0.6
 _SHARP, _VERY_SHARP, _LINE_ART = 1.55, 2.0, 2.4  # values of ``sharpness``
-_MOST_OBJECTIVE_RISE = 0.6  # true kernels reach 0.35
+_MAX_OBJECTIVE_RISE = 0.6  # true kernels reach 0.35
 _WIDEST_TRAIL = 5  # pixels; shake is thinner
 _STRONG_FIT = 0.15  # blurred print can be as sharp as a drawing, but has this
-_WIDE, _LEAST_WIDE_FIT = 15, 0.055  # a kernel wider than this many pixels must have this fit,
+_WIDE, _MIN_WIDE_FIT = 15, 0.055  # a kernel wider than this many pixels must have this fit,
 _MIN_FILL_RATIO = 0.2  # unless it fills this share of its box
 _PART_SIDE, _PART_ROUNDS = 256, 6
 _MIN_LOCAL_GAIN, _MIN_RELATIVE_GAIN = 0.03, 0.27  # in spectral fit; and over the shared fit
 _SHARP_CELL = 0.48  # a value of ``stopband_ratios``
-_LEAST_SIMILARITY = 0.88
+_MIN_SIMILARITY = 0.88
 _CLEAR_PARAMETRIC_FIT = 0.075  # any wide disk has about 0.06 on a JPEG
 
 
@@ -87,7 +87,7 @@ def _compare_parts(
         return Verdict.VARIES
     if is_parametric and shared >= _CLEAR_PARAMETRIC_FIT:  # too wide to refit in a part
         return Verdict.BLURRED
-    return Verdict.BLURRED if similarity >= _LEAST_SIMILARITY else Verdict.UNSURE
+    return Verdict.BLURRED if similarity >= _MIN_SIMILARITY else Verdict.UNSURE
 
 
 def _is_sharp(scene: Scene, psf: Array, evidence: Evidence) -> bool:
@@ -102,10 +102,8 @@ def _is_spurious(psf: Array, evidence: Evidence) -> bool:
     """Tell whether the kernel describes the scene, such as a regular pattern, and not a blur."""
     area, size = effective_area(psf), extent(psf)
     sprawls = evidence.near_max_size and not evidence.is_parametric and area > _WIDEST_TRAIL * size
-    fits_badly = (
-        size > _WIDE and evidence.fit < _LEAST_WIDE_FIT and area <= _MIN_FILL_RATIO * size**2
-    )
-    return sprawls or fits_badly or evidence.objective_rise > _MOST_OBJECTIVE_RISE
+    fits_badly = size > _WIDE and evidence.fit < _MIN_WIDE_FIT and area <= _MIN_FILL_RATIO * size**2
+    return sprawls or fits_badly or evidence.objective_rise > _MAX_OBJECTIVE_RISE
 
 
 def verdict(

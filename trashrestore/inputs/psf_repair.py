@@ -17,8 +17,8 @@ from trashrestore.physics.kernels import trim
 from trashrestore.physics.sampling import binned, upside_down
 from trashrestore.physics.tone import LINEAR
 
-_LEAST_SIDE = 5
-_LEAST_BACKGROUND = 0.02  # a share of the kernel's weight, below which it is left alone
+_MIN_SIDE = 5
+_MIN_BACKGROUND = 0.02  # a share of the kernel's weight, below which it is left alone
 _SAME_KERNEL = 0.04  # Σ|k - mean| between channels, below which one kernel serves
 _CLEAR_PEAK = 10  # standard deviations of the background
 
@@ -33,7 +33,7 @@ def _is_centred_at_corner(kernel: Array) -> bool:
     weights = np.maximum(kernel - np.median(kernel), 0) ** 2
     strong = weights > 1e-3 * weights.max()
     crosses = any(
-        len(lines) >= _LEAST_SIDE and lines[:2].any() and lines[-2:].any()
+        len(lines) >= _MIN_SIDE and lines[:2].any() and lines[-2:].any()
         for lines in (strong, strong.T)
     )
     compact = 4 * _second_moment(np.fft.fftshift(weights)) < _second_moment(weights)
@@ -42,7 +42,7 @@ def _is_centred_at_corner(kernel: Array) -> bool:
 
 def _without_background(kernel: Array) -> Array | None:
     """Return the spot alone if it stands on a level background, noisy or not; else None."""
-    if min(kernel.shape) < 2 * _LEAST_SIDE - 1:
+    if min(kernel.shape) < 2 * _MIN_SIDE - 1:
         return None
     depth = np.minimum.outer(*(np.minimum(np.arange(n), np.arange(n)[::-1]) for n in kernel.shape))
     rim = kernel[depth == 0]
@@ -54,7 +54,7 @@ def _without_background(kernel: Array) -> Array | None:
     spot = scipy.ndimage.binary_propagation(kernel - level > 6 * faint, mask=smooth > faint)
     spot = scipy.ndimage.maximum_filter(spot | (kernel - level > 6 * faint), 3)
     rest, rest_depth = kernel[~spot], depth[~spot]
-    if len(rest) < len(rim) or np.abs(rest).sum() < _LEAST_BACKGROUND * np.abs(kernel).sum():
+    if len(rest) < len(rim) or np.abs(rest).sum() < _MIN_BACKGROUND * np.abs(kernel).sum():
         return None
     # A kernel's own wings fall outwards, and are smooth or symmetric. A background is neither.
     inner = rest[rest_depth > np.median(rest_depth)]

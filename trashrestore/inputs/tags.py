@@ -6,7 +6,7 @@ import numpy as np
 
 from trashrestore.base import words
 from trashrestore.base.aliases import Array
-from trashrestore.base.scale import white_of
+from trashrestore.base.scale import guess_white
 from trashrestore.errors import InputError
 from trashrestore.io.images import Picture, split_alpha
 from trashrestore.io.images.tone_tags import CAMERA, CURVE, stated_tone, tagged_curve
@@ -53,7 +53,7 @@ def in_light(values: Array, picture: Picture, name: str | None) -> tuple[Array, 
     is_curved = values.dtype.kind == "u" and stated_tone(picture) in (CURVE, CAMERA)
     if name == tone.LINEAR or not (name or is_curved):
         return values, tone.LINEAR
-    white = picture.black_and_white[1] if values.dtype.kind == "u" else white_of(values)
+    white = picture.black_and_white[1] if values.dtype.kind == "u" else guess_white(values)
     curve = (None if name else own_curve(picture)) or Curve.named(name or tone.SRGB, white)
     colour, alpha = split_alpha(values, "the kernel")
     light = np.maximum(curve.decode(colour.astype(np.float64)), 0)

@@ -15,7 +15,7 @@ from trashrestore.physics.blur import Tikhonov
 from trashrestore.physics.observation import Observation
 from trashrestore.priors.colour import ColourSpace
 from trashrestore.priors.groups import BlockNoiseVariance, Grouping, Groups
-from trashrestore.solving.features import LEAST_SIGMA, PowerLaw
+from trashrestore.solving.features import MIN_SIGMA, PowerLaw
 from trashrestore.solving.method import Callback, Method, Result, parameter
 from trashrestore.solving.stopping import DIRECT
 
@@ -40,7 +40,7 @@ def solve(observation: Observation, params: Params, callback: Callback = None) -
         ColourSpace(observation.planes, observation.noise.channel_covariance),
     )
     f, conjugate = colours.split(observation.planes), blur.transfer.conj()
-    variance = max(observation.sigma, LEAST_SIGMA) ** 2
+    variance = max(observation.sigma, MIN_SIGMA) ** 2
 
     weight = params.inverse * REFERENCE_PIXELS * variance / 255**2
     response = Tikhonov(blur, weight, on_gradient=False).inverse

@@ -38,7 +38,7 @@ from trashrestore.priors.framelet import (
 from trashrestore.priors.groups import BlockNoiseVariance, Grouping, Groups
 from trashrestore.priors.search import MAX_WINDOW
 from trashrestore.solving.data_step import data_step, tikhonov
-from trashrestore.solving.features import LEAST_SIGMA, PowerLaw
+from trashrestore.solving.features import MIN_SIGMA, PowerLaw
 from trashrestore.solving.method import Callback, Method, Result, parameter
 from trashrestore.solving.stopping import SCHEDULED
 
@@ -125,7 +125,7 @@ def solve(
     """Run the iteration above, and return the result of each round as a stage."""
     data, colours = data_step(observation, params.refill), ColourSpace.of(observation)
     frame, blur = Framelet(data.f.shape, params.levels), observation.blur.convolution
-    variance = max(observation.sigma, LEAST_SIGMA) ** 2
+    variance = max(observation.sigma, MIN_SIGMA) ** 2
 
     def denoise(
         x: Array, tau: float, noise: Array, fine: _GroupPrior, wide: _GroupPrior | None, planes: int

@@ -18,7 +18,7 @@ from trashrestore.methods import hybrid
 from trashrestore.physics.observation import Observation
 from trashrestore.solving import denoiser
 from trashrestore.solving.denoiser import Denoiser, DenoiserParams
-from trashrestore.solving.features import LEAST_SIGMA, PowerLaw, ProblemFeatures, converges_slowly
+from trashrestore.solving.features import MIN_SIGMA, PowerLaw, ProblemFeatures, converges_slowly
 from trashrestore.solving.method import Callback, Result, parameter
 from trashrestore.solving.network import Network
 
@@ -34,7 +34,7 @@ class Params(hybrid.Params, DenoiserParams):
 def solve(observation: Observation, params: Params, callback: Callback, network: Network) -> Result:
     """Run ``hybrid``, with the denoiser in its last iterations."""
     denoise, blur = Denoiser(network, params.device, observation), observation.blur.convolution
-    variance = max(observation.sigma, LEAST_SIGMA) ** 2
+    variance = max(observation.sigma, MIN_SIGMA) ** 2
     left = itertools.count(params.iterations, -1)
 
     def add_denoiser(z: Array, x: Array, tau: float, weight: float) -> Array:

@@ -17,7 +17,7 @@ from trashrestore.priors.colour import ColourSpace
 from trashrestore.priors.groups import Grouping, Groups
 from trashrestore.priors.search import MAX_WINDOW
 from trashrestore.solving.data_step import data_step
-from trashrestore.solving.features import LEAST_SIGMA, PowerLaw
+from trashrestore.solving.features import MIN_SIGMA, PowerLaw
 from trashrestore.solving.method import Callback, Method, Result, parameter
 from trashrestore.solving.stopping import SCHEDULED
 
@@ -36,7 +36,7 @@ def solve(observation: Observation, params: Params, callback: Callback = None) -
     data, colours = data_step(observation), ColourSpace.of(observation)
     start = y = bm3d_deb.METHOD.run(observation, {}).planes
     groups = Groups(colours.guide(start), Grouping(4, 8, params.step, params.window))
-    weight = max(observation.sigma, LEAST_SIGMA) ** 2 / params.gamma
+    weight = max(observation.sigma, MIN_SIGMA) ** 2 / params.gamma
     for iteration in range(params.iterations):
         filtered = [
             groups.threshold(plane, params.tau, update_weights=iteration == channel == 0)

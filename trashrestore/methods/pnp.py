@@ -15,7 +15,7 @@ from trashrestore.physics.observation import Observation
 from trashrestore.solving import denoiser
 from trashrestore.solving.data_step import data_step
 from trashrestore.solving.denoiser import Denoiser, DenoiserParams
-from trashrestore.solving.features import LEAST_SIGMA, PowerLaw, ProblemFeatures, converges_slowly
+from trashrestore.solving.features import MIN_SIGMA, PowerLaw, ProblemFeatures, converges_slowly
 from trashrestore.solving.method import Callback, Method, Result, parameter
 from trashrestore.solving.network import Network
 from trashrestore.solving.stopping import SCHEDULED
@@ -34,7 +34,7 @@ class Params(DenoiserParams):
 def solve(observation: Observation, params: Params, callback: Callback, network: Network) -> Result:
     """Run the iteration above, with this network as D."""
     data, denoise = data_step(observation), Denoiser(network, params.device, observation)
-    variance = max(observation.sigma, LEAST_SIGMA) ** 2
+    variance = max(observation.sigma, MIN_SIGMA) ** 2
     z = observation.planes
     for level in np.geomspace(params.level_start, params.level, params.iterations).tolist():
         for _ in range(1 if observation.unobserved is None else _REFILLS):

@@ -9,7 +9,7 @@ _LUMA = np.array([0.299, 0.587, 0.114], np.float32)
 _SIDE = 384  # of the middle part that is looked at
 _LOW = 3  # frequencies along each axis; a blurred picture has little at higher ones
 _STEPS = range(2, 41)
-_LEAST_COUNT, _LEAST_PERIODICITY = 80, 0.4
+_MIN_COUNT, _MIN_PERIODICITY = 80, 0.4
 
 
 def _step(coefficients: Array) -> int | None:
@@ -17,10 +17,10 @@ def _step(coefficients: Array) -> int | None:
     periodicity = {}
     for step in _STEPS:
         multiples = coefficients[np.abs(coefficients) > step / 2] / step
-        if len(multiples) >= _LEAST_COUNT:
+        if len(multiples) >= _MIN_COUNT:
             periodicity[step] = np.cos(2 * np.pi * multiples).mean()
     best = max(periodicity, key=periodicity.__getitem__, default=None)
-    return best if best and periodicity[best] > _LEAST_PERIODICITY else None
+    return best if best and periodicity[best] > _MIN_PERIODICITY else None
 
 
 def _steps(luma: Array) -> list[int]:

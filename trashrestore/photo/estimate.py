@@ -27,7 +27,7 @@ from trashrestore.physics.fill import interpolate
 from trashrestore.physics.kernels import NO_BLUR, trim
 from trashrestore.physics.tone import LINEAR
 
-_LEAST_SIDE = 48
+_MIN_SIDE = 48
 _LUMA = np.array([0.3, 0.59, 0.11], np.float32)  # JPEG keeps this mixture at full size
 _SOME_BLUR = np.outer([1, 2, 1], [1, 2, 1]) / 16  # a stand-in, for telling hot pixels and margins
 _REGION = 1280  # the side of the part of a large picture that is searched
@@ -117,7 +117,7 @@ def estimate_kernel(
 
     A ``candidate`` kernel takes the place of the search. A disk or a line may still replace it.
     """
-    if min(shape := photo.colour.shape[:2]) < _LEAST_SIDE:
+    if min(shape := photo.colour.shape[:2]) < _MIN_SIDE:
         return Estimate(Verdict.SMALL)
     stored = FormationModel.as_stored(photo[_region(photo)], _SOME_BLUR, threads)
     tones = [] if stored.is_constant else _tones(stored, tone)
@@ -128,17 +128,17 @@ def estimate_kernel(
     # Saturated streaks can mislead, but may be all there is, so the second view fits them too.
     # Polishing and the verdict use ``scenes``, which leave them out.
     views = [scenes[0], *(replace(s, unobserved=np.zeros(s.shape, bool)) for s in scenes[1:])]
-    most_size, scorer = size_limit(shape, size), KernelScorer(views)
-    found = None if candidate is not None else search(views, scorer, most_size, threads)
+    max_size, scorer = size_limit(shape, size), KernelScorer(views)
+    found = None if candidate is not None else search(views, scorer, max_size, threads)
     psf = found.psf if found else np.asarray(candidate)
     view = tones.index(replace(stored, kernels=psf[None]).find_tone()) if tones[1:] else 0
-    psf = polish(scenes[view], found, scorer, most_size) if found else psf
-    parametric, parametric_fit = best_parametric(scorer.spectra[view], most_size)
+    psf = polish(scenes[view], found, scorer, max_size) if found else psf
+    parametric, parametric_fit = best_parametric(scorer.spectra[view], max_size)
     is_parametric = scorer.prefers_parametric(parametric, psf, view)
     psf = quantise_kernel(parametric if is_parametric else psf)
 
     rise = scorer.log_objective(psf, view) - scorer.log_objective(delta((3, 3)), view)
-    near_max_size = extent(psf) > 0.9 * max(most_size, size_limit(shape, None))
+    near_max_size = extent(psf) > 0.9 * max(max_size, size_limit(shape, None))
     fit = scorer.spectra[view].fit(psf)
     evidence = Evidence(fit, parametric_fit, is_parametric, rise, near_max_size)
     parts = _quarters(scenes[view])

@@ -19,7 +19,7 @@ from trashrestore.physics.observation import Observation
 _APART, _TOGETHER = 3, 30  # iterations on each channel, then on their mean
 _PEDESTAL = 0.5  # in σ; it keeps ratios of noise to noise near 1
 _HEADROOM = 25  # grey levels past white that are left to the solver
-_LEAST_SATURATED = 0.15  # the least share of a lamp's light that falls on saturated pixels
+_MIN_SATURATED = 0.15  # the least share of a lamp's light that falls on saturated pixels
 _PATCH = 2.5  # pixels over which a misfit is averaged
 _HALF_BLEND_GLARE = 4  # in σ: the blurred light from lamps at which the blend is a half
 
@@ -78,7 +78,7 @@ def split_highlights(tile: Observation, drop_outliers: bool) -> tuple[Observatio
     bound, sigma, crop = tile.canvas_lower_bound, max(tile.sigma, 1), tile.canvas.crop
     saturated = np.isfinite(bound)
     in_any = np.asarray(saturated.any(axis=0, keepdims=True), np.float32)
-    could_be_lamp = tile.blur.adjoint(in_any) > _LEAST_SATURATED
+    could_be_lamp = tile.blur.adjoint(in_any) > _MIN_SATURATED
     if not could_be_lamp.any():
         return tile, 0.0
     latent, background = _first_estimate(tile)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from trashrestore.base.aliases import Array
-from trashrestore.base.scale import white_of
+from trashrestore.base.scale import guess_white
 from trashrestore.errors import InputError
 from trashrestore.io.images import white_level
 from trashrestore.physics.tone import Curve
@@ -53,7 +53,7 @@ class ValueRange:
     def white(self, dtype: np.dtype[np.generic]) -> float:
         """Guess the stored value of white. sRGB is nearly a power, so an error moves its toe."""
         if dtype.kind == "f":
-            return white_of(self.percentiles)
+            return guess_white(self.percentiles)
         return white_level(self.percentiles.astype(dtype))
 
 

@@ -11,8 +11,8 @@ from trashrestore.inputs.tags import Tags
 from trashrestore.io.images import split_alpha
 from trashrestore.photo.levels import robust_range, subsample
 
-_MOST_HOT_PIXELS = 100_000
-_LEAST_RUN = 16  # pixels of the border that a margin covers
+_MAX_HOT_PIXELS = 100_000
+_MIN_RUN = 16  # pixels of the border that a margin covers
 _RINGING = 4  # how far compression moves the values beside an edge, in low-frequency steps
 _ABRUPT = 0.8  # the share of its step that a margin's edge takes within two pixels
 _THIN = 0.7  # with this share of the rest in its rings, a region is the paper behind print
@@ -78,7 +78,7 @@ def _margin(colour: Array, kernel: Array, tolerance: float) -> tuple[Array, Arra
         level &= (plane >= np.float64(fill - tolerance)) & (plane <= np.float64(fill + tolerance))
     labels = scipy.ndimage.label(level)[0]
     on_border = np.bincount(np.hstack([labels[0], labels[-1], labels[:, 0], labels[:, -1]]))
-    touching = np.flatnonzero(on_border[1:] >= _LEAST_RUN) + 1
+    touching = np.flatnonzero(on_border[1:] >= _MIN_RUN) + 1
     region = np.isin(labels, touching, kind="table")
     rings = _rings(region, 6)
     if not rings[-1].any() or sum(map(np.count_nonzero, rings)) > _THIN * np.count_nonzero(~region):
@@ -114,7 +114,7 @@ def _hot_pixels(plane: Array, observed: Array, kernel: Array) -> tuple[Array, Ar
     if low - span <= plane.min() and plane.max() <= high + span:
         return np.zeros(0, int), np.zeros(0, int)
     rows, columns = np.nonzero(observed & ((plane > high + span) | (plane < low - span)))
-    if span == 0 or len(rows) > _MOST_HOT_PIXELS:
+    if span == 0 or len(rows) > _MAX_HOT_PIXELS:
         return rows[:0], columns[:0]
     around = np.zeros(len(rows))
     for down, right in np.ndindex(3, 3):

@@ -10,7 +10,7 @@ import numpy as np
 
 from trashrestore.base.aliases import Array
 from trashrestore.base.axes import to_planes
-from trashrestore.base.scale import PEAK, check_sigma, white_of
+from trashrestore.base.scale import PEAK, check_sigma, guess_white
 from trashrestore.inputs.tags import AUTO, Tags
 from trashrestore.photo import tone
 from trashrestore.photo.compression import jpeg_step
@@ -118,7 +118,7 @@ class FormationModel:
         if sigma is None:
             noise = estimate_noise(self._samples, rounding, self.jpeg_step)
             return replace(self, noise=noise, stored_sigma=noise.stored_sigma(levels))
-        check_sigma(sigma, white_of(self.value_range.percentiles))
+        check_sigma(sigma, guess_white(self.value_range.percentiles))
         sigma, silent = max(sigma, rounding), Noise(0, 0, typical_brightness(self._samples))
         noise = silent.plus_stored_noise(min(sigma, 1e3 * PEAK * levels.unit), levels)
         return replace(self, noise=noise, stored_sigma=sigma)

@@ -32,7 +32,7 @@ class Inflation:
 INFLATION = Inflation()
 _STRONG_BLUR, _MILDEST = 0.03, 4.0  # mildness is Σk² over the first, from 1 to the second
 _KERNEL_ERROR = 0.5  # grey levels that are always allowed for
-_LEAST_VARIANCE = 0.03  # the least variance anywhere, as a share of σ²
+_MIN_VARIANCE = 0.03  # the least variance anywhere, as a share of σ²
 _PROCESSED = 0.2  # the excess, over the white noise, that shows demosaicing
 _UNKNOWN = 2.0  # grey levels, when too few pixels are observed to say
 _BLOCK = 8
@@ -40,7 +40,7 @@ _TIKHONOV_WEIGHT = 1e-3
 _QUIET = 0.3  # the share of blocks that are taken to hold noise alone
 _DOUBLINGS = 2.0 ** np.arange(-1, 9)  # grey levels over black at which the variance may double
 _CLEAR_GAIN = 0.03  # in the fit, below which noise is taken as even
-_LEAST_CHROMA = 0.1  # of the strongest component's variance
+_MIN_CHROMA = 0.1  # of the strongest component's variance
 _INDEPENDENT = 0.6  # the same ratio, above which channels are taken as independent
 
 
@@ -72,7 +72,7 @@ class Noise:
             even,
             slope=self.shot_noise_gain / self.sigma**2,
             reference_level=self.reference_level - levels.channel_offsets,
-            least_variance=max(self.variance_at_black / self.sigma**2, _LEAST_VARIANCE),
+            min_variance=max(self.variance_at_black / self.sigma**2, _MIN_VARIANCE),
         )
 
     def plus_stored_noise(self, stored_sigma: float, levels: Normalisation) -> "Noise":
@@ -143,7 +143,7 @@ def _channel_covariance(residuals: Array) -> Array | None:
     eigenvalues, axes = np.linalg.eigh(covariance)
     if eigenvalues[0] >= _INDEPENDENT * eigenvalues[-1]:
         return None
-    covariance = axes * np.maximum(eigenvalues, _LEAST_CHROMA * eigenvalues[-1]) @ axes.T
+    covariance = axes * np.maximum(eigenvalues, _MIN_CHROMA * eigenvalues[-1]) @ axes.T
     return np.asarray(covariance / (covariance.sum() / 3))
 
 

@@ -17,7 +17,7 @@ from trashrestore.plugins.own_denoiser import configure
 from trashrestore.solving.method import Callback, Method, Result
 from trashrestore.solving.tiles import Index, Progress, solve_in_tiles
 
-_LEAST_TILE = 64
+_MIN_TILE = 64
 _WIDE = ("float32", "float64")
 
 
@@ -55,7 +55,7 @@ class Options:
             None if sigma is None else words.bounded(sigma, "sigma", 0, 1e300),
             words.choose(boundary, BOUNDARIES, "boundary"),
             words.bounded(strength, "strength", 0.01, 100),
-            words.whole(tile, "tile", _LEAST_TILE, 10**6) if tile else 0,
+            words.whole(tile, "tile", _MIN_TILE, 10**6) if tile else 0,
             parse_tone(tone),
             dtype=storage.parse_dtype(dtype),
         )

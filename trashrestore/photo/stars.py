@@ -8,10 +8,10 @@ from trashrestore.physics.kernels import spread
 from trashrestore.physics.observation import Observation
 
 _CELL = 4  # pixels whose mean is taken first, against noise
-_LEAST_CONTRAST = 12  # a star's height, over the unevenness of what is round it
+_MIN_CONTRAST = 12  # a star's height, over the unevenness of what is round it
 _EVEN = 0.6  # the share of a star's surroundings that is background
 _DIP = 0.2  # in σ: how far noise takes the lowest cell below the background, at the least
-_MOST_SURPLUS = 0.3  # the share of a star that may be taken back
+_MAX_SURPLUS = 0.3  # the share of a star that may be taken back
 
 
 def _binned(planes: Array) -> Array:
@@ -50,7 +50,7 @@ def background_bound(observation: Observation) -> Array | None:
     envelope, wide = _envelope(cells, window), 2 * window[1] - 1
     height = (cells - envelope).max(axis=0)
     peaks = scipy.ndimage.maximum_filter(height, wide)
-    even = scipy.ndimage.uniform_filter((height * _LEAST_CONTRAST < peaks).astype(np.float32), wide)
+    even = scipy.ndimage.uniform_filter((height * _MIN_CONTRAST < peaks).astype(np.float32), wide)
     if not (starry := even > _EVEN).any():
         return None
     bound = _unbinned(np.where(starry, envelope, np.float32(-np.inf)), observation.planes.shape)
@@ -69,5 +69,5 @@ def conserve_flux(planes: Array, observation: Observation, bound: Array) -> Arra
         scipy.ndimage.gaussian_filter(_binned(each), (0, window[1] / 3, window[2] / 3))
         for each in ((observation.blur.forward(u) - observation.planes) * counted, stars)
     )
-    share = (surplus / (flux + 1e-3)).clip(0, _MOST_SURPLUS)
+    share = (surplus / (flux + 1e-3)).clip(0, _MAX_SURPLUS)
     return observation.canvas.crop(u - stars * _unbinned(share, u.shape))

@@ -14,7 +14,7 @@ from trashrestore.photo.model import FormationModel
 from trashrestore.physics.tone import LINEAR
 
 AUTO, SAME, FLOAT32 = "auto", "same", "float32"
-_MOST_LOST = 0.01
+_MAX_LOST = 0.01
 _STRIP = 64  # rows
 
 
@@ -50,7 +50,7 @@ class Loss:
     @property
     def matters(self) -> bool:
         """Whether over 1% of the light is lost."""
-        return self.share > _MOST_LOST
+        return self.share > _MAX_LOST
 
     def describe(self, dtype: np.dtype[Any]) -> str:
         """Return a phrase such as "70% of the light to rounding in int16"."""

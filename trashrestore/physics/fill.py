@@ -12,7 +12,7 @@ from trashrestore.base.aliases import Array
 from trashrestore.physics.blur import Convolution, Tikhonov
 
 _STEPS = 5
-_LEAST_PRECISION = 1e-3  # bounds the preconditioner, which float32 would otherwise not carry
+_MIN_PRECISION = 1e-3  # bounds the preconditioner, which float32 would otherwise not carry
 _TOLERANCE = 1e-4  # of the preconditioned residual's squared norm
 
 
@@ -54,7 +54,7 @@ def conjugate_gradients(
     ``residual`` is Q (p - f), and ``precision`` is Q as a frequency response on the blur's grid.
     The preconditioner is Q⁻¹, which is exact far from the observed pixels.
     """
-    covariance = 1 / np.maximum(precision, np.float32(_LEAST_PRECISION))
+    covariance = 1 / np.maximum(precision, np.float32(_MIN_PRECISION))
     residual, direction, norm = residual * free, np.zeros_like(f), np.ones((), np.float32)
     for _ in range(steps):
         preconditioned = blur.filter(residual, covariance)

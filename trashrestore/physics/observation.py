@@ -24,12 +24,12 @@ _NOISE_REACH = 1.5  # how far deblurring carries a pixel's noise, in spreads of 
 class NoiseModel:
     """How noise departs from the paper's, which is the same in every pixel and channel.
 
-    At brightness f its variance is σ² max(1 + slope·(f - reference_level), least_variance).
+    At brightness f its variance is σ² max(1 + slope·(f - reference_level), min_variance).
     """
 
     slope: float = 0.0
     reference_level: float | Array = 0.0  # may differ between channels
-    least_variance: float = 1.0
+    min_variance: float = 1.0
     channel_covariance: Array | None = None  # (3, 3), over that variance
     is_white: bool = True  # σ is noise alone, so a good fit leaves a residual of σ
 
@@ -141,4 +141,4 @@ class Observation:
         smoothing = np.exp(np.float32(-(reach**2) / 2) * laplacian_symbol(self.canvas.shape))
         brightness = self.blur.convolution.filter(self.planes, smoothing)
         variance = 1 + np.float32(noise.slope) * (brightness - noise.reference_level)
-        return np.asarray(np.sqrt(np.maximum(variance, noise.least_variance), dtype=np.float32))
+        return np.asarray(np.sqrt(np.maximum(variance, noise.min_variance), dtype=np.float32))

@@ -9,7 +9,7 @@ from trashrestore.base.aliases import Array
 LINEAR, SRGB, PQ, HLG, BT709 = "linear", "srgb", "pq", "hlg", "bt709"
 GRID = np.linspace(0, 1, 4097)  # the stored values at which other curves than sRGB are tabulated
 # A power is flat at black, where the least error in light would be many stored levels.
-_LEAST_SLOPE, _LEAST_PQ_SLOPE = 1 / 128, 1e-6
+_MIN_SLOPE, _MIN_PQ_SLOPE = 1 / 128, 1e-6
 # sRGB (IEC 61966-2-1) is a straight toe, then a power.
 _TOE_LIGHT, _TOE_STORED, _TOE_SLOPE = 0.0031308, 0.04045, 12.92
 _OFFSET, _POWER = 0.055, 2.4
@@ -69,7 +69,7 @@ class Curve:
     @classmethod
     def tabulated(cls, name: str, light: Array, white: float, black: float = 0) -> "Curve":
         """Return the curve with this light on ``GRID``, steepened where it could not be undone."""
-        least = (_LEAST_PQ_SLOPE if name == PQ else _LEAST_SLOPE) * GRID
+        least = (_MIN_PQ_SLOPE if name == PQ else _MIN_SLOPE) * GRID
         return cls(name, white, black, np.maximum.accumulate(np.maximum(light - least, 0)) + least)
 
     @classmethod

@@ -9,7 +9,7 @@ from trashrestore.base.aliases import Settings
 from trashrestore.physics.blur import Convolution, Tikhonov
 from trashrestore.physics.observation import Observation
 
-LEAST_SIGMA = 0.02  # float32 rounding and the stopping rule act as noise of about this size
+MIN_SIGMA = 0.02  # float32 rounding and the stopping rule act as noise of about this size
 _GRID = (128, 128)
 _PAPER_SIGMAS = (0.54, 4.0)
 _PAPER_ENERGY = 0.1
@@ -56,7 +56,7 @@ class ProblemFeatures:
     @classmethod
     def of(cls, observation: Observation) -> "ProblemFeatures":
         """Measure an observation."""
-        sigma = max(observation.sigma, LEAST_SIGMA)
+        sigma = max(observation.sigma, MIN_SIGMA)
         blur = Convolution(observation.kernel, _GRID, np.float64)
         resolved = float(Tikhonov(blur, 1e-3 * sigma**2).filter_factors.mean())
         energy = min(float(np.sum(observation.kernel**2)), 1.0)

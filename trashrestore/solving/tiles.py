@@ -59,7 +59,7 @@ def solve_in_tiles(
     boundary: str,
     solve: Callable[[Index, str], Array],
     progress: Progress = None,
-    most_threads: int | None = None,
+    max_threads: int | None = None,
 ) -> Array:
     """Restore an image of this (channel, *spatial) shape tile by tile, and blend the tiles.
 
@@ -72,7 +72,7 @@ def solve_in_tiles(
     if len(tiles) == 1:
         return solve(indices[0], boundary)
     largest = shape[0] * max(math.prod(axis.size for axis in index) for index in indices)
-    threads = max(1, min(most_threads or cores(), memory() // (2 * _BYTES_A_VALUE * largest)))
+    threads = max(1, min(max_threads or cores(), memory() // (2 * _BYTES_A_VALUE * largest)))
     out, waiting, pool = np.zeros(shape, np.float32), iter(indices), ThreadPoolExecutor(threads)
     running: deque[Future[Array]] = deque()
     try:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from trashrestore.base.aliases import Settings, Value
-from trashrestore.bench.tuning import scaled
+from trashrestore.bench.tuning import scale_parameter
 from trashrestore.errors import InputError
 from trashrestore.report.figures.plots import in_order
 from trashrestore.solving.method import Method
@@ -22,11 +22,11 @@ def _around(method: Method, name: str, centre: Value) -> list[Value]:
         return list(rule.choices) or [False, True]
     if isinstance(centre, str) or not centre:
         raise InputError(
-            f"{name} is {centre!r}, which cannot be scaled; give values, as in --param {name}=1,2,4"
+            f"{name} is {centre!r}, which cannot be scale_parameter; give values, as in --param {name}=1,2,4"
         )
     span = _WIDER_SPANS.get(name, _SPAN)
     factors = np.geomspace(1 / span, span, _POINTS).tolist()
-    return list(dict.fromkeys(scaled(method, name, centre, factor) for factor in factors))
+    return list(dict.fromkeys(scale_parameter(method, name, centre, factor) for factor in factors))
 
 
 def sweep_values(method: Method, centre: Settings, typed: list[str]) -> dict[str, list[Value]]:
