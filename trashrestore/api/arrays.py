@@ -20,7 +20,7 @@ from trashrestore.photo import defaults, storage
 from trashrestore.photo.picture import Photo
 from trashrestore.photo.pipeline import Options
 from trashrestore.physics.degrade import Simulation
-from trashrestore.physics.noise import parse_seed
+from trashrestore.physics.noise import Seed, parse_seed
 from trashrestore.physics.observation import BOUNDARIES
 from trashrestore.plugins.own_method import as_method
 from trashrestore.plugins.registry import find_method
@@ -38,12 +38,7 @@ def kernel(psf: GivenPsf) -> Array:
 
 
 def degrade(
-    image: Array,
-    psf: GivenPsf,
-    sigma: float,
-    *,
-    seed: int | str = "matlab",
-    boundary: str = "periodic",
+    image: Array, psf: GivenPsf, sigma: float, *, seed: Seed = "matlab", boundary: str = "periodic"
 ) -> Array:
     """Return f = Au + σn as ``restore run`` makes it: float64, neither rounded nor clipped.
 
@@ -150,7 +145,7 @@ def deblur(
     params |= {key: ours.pop(key) for key in taken}
     wanted = storage.SAME if (wanted := ours.pop("dtype", None)) is None else wanted
     options = Options.checked(chosen, params, sigma, boundary, strength, tile, tone, wanted)
-    task = Task.checked(options, psf, ours | {"psf_size": psf_size})
+    task = Task.checked(options, psf, as_flags=False, psf_size=psf_size, **ours)
     task = task if mask is None else replace(task, mask=Picture(np.asarray(mask)))
     result = deblur_picture(Picture(np.asanyarray(image)), task, _NAME)
     if result.estimate and not result.restored:

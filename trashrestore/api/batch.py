@@ -36,10 +36,8 @@ def _attempt(files: Files, task: Task) -> tuple[dict[str, Any], str]:
     except _EXPECTED:
         raise
     except Exception as error:
-        raise WorkError(
-            f"{type(error).__name__}: {one_line(error)[:500]}, on {files.photo}; "
-            "--traceback shows where"
-        ) from error
+        cause = f"{type(error).__name__}: {one_line(error)[:500]}"
+        raise WorkError(f"{cause}, on {files.photo}; --traceback shows where") from error
 
 
 def run_batch(batch: Batch, task: Task, skip_existing: bool) -> dict[str, Any]:

@@ -1,7 +1,6 @@
 """The steps of ``deblur``, for an array and for a file alike: get a kernel, then restore."""
 
 import os
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -42,27 +41,16 @@ class Task:
     mask: Picture | None = None
 
     @classmethod
-    def checked(
-        cls,
-        options: Options,
-        psf: GivenPsf,
-        said: dict[str, Any],
-        spell: Callable[[str], str] = str,
-    ) -> "Task":
-        """Read the kernel, and refuse what is ``said`` of it that does not apply.
-
-        ``said`` has keywords such as ``psf_size``; ``spell`` gives their names for messages.
-        """
+    def checked(cls, options: Options, psf: GivenPsf, as_flags: bool, **said: Any) -> "Task":
+        """Read the kernel, and refuse keywords such as ``psf_size`` that do not apply to it."""
+        is_given = not (isinstance(psf, str) and is_auto(psf))
         said = {key: value for key, value in said.items() if value is not None}
-        for_given = [key for key in ("psf_oversample", "psf_tone") if key in said]
-        if isinstance(psf, str) and is_auto(psf):
-            if for_given:
-                name = spell(for_given[0])
-                raise InputError(f"{name} is for a kernel that is given, but this one is estimated")
+        if stray := [key for key in said if (key in ("psf_oversample", "psf_tone")) != is_given]:
+            name = "--" + stray[0].replace("_", "-") if as_flags else stray[0]
+            wanted, actual = ("estimated", "given") if is_given else ("given", "estimated")
+            raise InputError(f"{name} is for a kernel that is {wanted}, but this one is {actual}")
+        if not is_given:
             return cls(options, None, parse_size(said.get("psf_size")))
-        if for_estimated := [key for key in said if key not in for_given]:
-            name = spell(for_estimated[0])
-            raise InputError(f"{name} is for a kernel that is estimated, but this one is given")
         given = read_psf(psf, said.get("psf_oversample"), said.get("psf_tone"))
         return cls(options, given, oversampling_is_given="psf_oversample" in said)
 

@@ -144,9 +144,6 @@ def plan_files(
         "--figure", figure, _FIGURE_SUFFIXES, lambda p: f"{_stem(p)}.figure.png"
     )
     used = {folder for folder, _ in (*by_place, *owners)}
-    left_out = [
-        path
-        for path in dict.fromkeys(others)
-        if place_of(path) not in by_place and os.path.realpath(path) not in used
-    ]
+    unread = (path for path in dict.fromkeys(others) if place_of(path) not in by_place)
+    left_out = [path for path in unread if os.path.realpath(path) not in used]
     return Batch(list(map(Files, photos, results, psfs or none, figures or none)), many, left_out)

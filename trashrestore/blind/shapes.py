@@ -62,12 +62,9 @@ def resize_support(psf: Array, max_radius: int) -> Array:
     places = np.nonzero(psf)
     centre = np.rint(scipy.ndimage.center_of_mass(psf)).astype(int)
     # A long tail stays in the array, though the centroid is then off its middle.
-    centre = [
-        int(np.clip(c, p.max() - max_radius, p.min() + max_radius))
-        if np.ptp(p) <= 2 * max_radius
-        else c
-        for c, p in zip(centre, places, strict=True)
-    ]
+    for axis, p in enumerate(places):
+        if np.ptp(p) <= 2 * max_radius:
+            centre[axis] = np.clip(centre[axis], p.max() - max_radius, p.min() + max_radius)
     used = [np.abs(p - c).max() for c, p in zip(centre, places, strict=True)]
     radius = [int(min(max(each + 3 + _ROOM * max(used), _MIN_RADIUS), max_radius)) for each in used]
     wide = np.pad(psf, [(r, r) for r in radius])

@@ -131,7 +131,7 @@ def deblur(
     chosen = Options.checked(found, settings, sigma, boundary, strength, tile, tone, dtype)
     said = {"psf_size": psf_size, "save_psf": save_psf}
     said |= {"psf_oversample": psf_oversample, "psf_tone": psf_tone}
-    task = Task.checked(chosen, psf, said, lambda key: "--" + key.replace("_", "-"))
+    task = Task.checked(chosen, psf, as_flags=True, **said)
     task = replace(task, mask=read_mask(mask)) if mask else task
     inputs = [KernelFile.parse(psf).path, *([mask] if mask else [])]
     batch = plan_files(photos, out, save_psf, figure, inputs, chosen.dtype == FLOAT32)

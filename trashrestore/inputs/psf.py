@@ -142,10 +142,8 @@ def one_kernel(psf: Psf, picture: Array | None = None) -> Array:
     if picture is None or is_grey(picture):
         if psf.name:
             raise ambiguous_kernel_error(psf.name, 3)
-        raise InputError(
-            f"the kernel is a stack of shape {(*psf.kernel.shape, 3)}, but the picture is grey; "
-            "give one"
-        )
+        stack = f"the kernel is a stack of shape {(*psf.kernel.shape, 3)}"
+        raise InputError(f"{stack}, but the picture is grey; give one")
     warn(f"the three layers of {psf.name or 'the kernel'} are taken as its colours, and averaged")
     return kernel
 

@@ -32,10 +32,8 @@ def _is_centred_at_corner(kernel: Array) -> bool:
     """Tell whether it is one compact shape about the corner. Two lone points are a double image."""
     weights = np.maximum(kernel - np.median(kernel), 0) ** 2
     strong = weights > 1e-3 * weights.max()
-    crosses = any(
-        len(lines) >= _MIN_SIDE and lines[:2].any() and lines[-2:].any()
-        for lines in (strong, strong.T)
-    )
+    axes = [lines for lines in (strong, strong.T) if len(lines) >= _MIN_SIDE]
+    crosses = any(lines[:2].any() and lines[-2:].any() for lines in axes)
     compact = 4 * _second_moment(np.fft.fftshift(weights)) < _second_moment(weights)
     return bool(crosses and compact and np.count_nonzero(strong) > 2)
 

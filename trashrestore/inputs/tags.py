@@ -73,13 +73,8 @@ class Tags:
     @classmethod
     def of(cls, picture: Picture) -> "Tags":
         """Return those of a picture that was read."""
-        return cls(
-            picture.jpeg_steps,
-            stated_tone(picture),
-            own_curve(picture),
-            picture.no_data,
-            picture.unobserved,
-        )
+        stated, curve = stated_tone(picture), own_curve(picture)
+        return cls(picture.jpeg_steps, stated, curve, picture.no_data, picture.unobserved)
 
     def without_data(self, colour: Array) -> Array | None:
         """Return which samples have the no-data value, or None if the file has no such value."""

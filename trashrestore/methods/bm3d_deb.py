@@ -11,6 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from trashrestore.base.aliases import Array
 from trashrestore.physics.blur import Tikhonov
 from trashrestore.physics.observation import Observation
 from trashrestore.priors.colour import ColourSpace
@@ -35,20 +36,20 @@ class Params:
 def solve(observation: Observation, params: Params, callback: Callback = None) -> Result:
     """Run the two steps above, and return the result of each as a stage."""
     # The inverses act on the split channels, and would not commute with a scale for each pixel.
-    blur, colours = (
-        observation.blur.convolution,
-        ColourSpace(observation.planes, observation.noise.channel_covariance),
-    )
+    blur = observation.blur.convolution
+    colours = ColourSpace(observation.planes, observation.noise.channel_covariance)
     f, conjugate = colours.split(observation.planes), blur.transfer.conj()
     variance = max(observation.sigma, MIN_SIGMA) ** 2
+
+    def noise_variances(grouping: Grouping, response: Array) -> Array:
+        blocks = BlockNoiseVariance(blur.shape, grouping.basis)
+        return variance * blocks.variances(abs(response) ** 2)
 
     weight = params.inverse * REFERENCE_PIXELS * variance / 255**2
     response = Tikhonov(blur, weight, on_gradient=False).inverse
     noisy = blur.filter(f, response)
     groups = Groups(colours.guide(colours.merge(noisy)), HARD)
-    spread = np.sqrt(
-        variance * BlockNoiseVariance(blur.shape, HARD.basis).variances(abs(response) ** 2)
-    )
+    spread = np.sqrt(noise_variances(HARD, response))
     pilot = np.stack([groups.threshold(plane, params.threshold * spread) for plane in noisy])
 
     groups = Groups(colours.guide(colours.merge(pilot)), WIENER)
@@ -56,9 +57,7 @@ def solve(observation: Observation, params: Params, callback: Callback = None) -
     for channel, plane in enumerate(pilot):
         power = np.abs(blur.rfft(plane)) ** 2 / plane.size
         response = conjugate * power / (power * blur.power + params.wiener * variance)
-        variances = variance * BlockNoiseVariance(blur.shape, WIENER.basis).variances(
-            abs(response) ** 2
-        )
+        variances = noise_variances(WIENER, response)
         final[channel] = groups.wiener(blur.filter(f[channel], response), plane, variances)
 
     stages = tuple(colours.merge(step).clip(*observation.image_bounds) for step in (pilot, final))

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trashrestore.base.aliases import Settings
+from trashrestore.base.aliases import Array, Settings
 from trashrestore.physics.observation import Observation
 from trashrestore.physics.spectra import laplacian_symbol
 from trashrestore.solving.features import PowerLaw, ProblemFeatures
-from trashrestore.solving.method import Callback, Method, Result, parameter
+from trashrestore.solving.method import Callback, Method, Result, count, parameter
 from trashrestore.solving.stopping import DIRECT, SCHEDULED
 
 
@@ -19,9 +19,7 @@ class WienerParams:
 
 @dataclass(frozen=True)
 class LucyParams:
-    iterations: int = parameter(
-        "iterations; more sharpen more, and amplify noise", int, low=1, high=2000
-    )
+    iterations: int = count("iterations; more sharpen more, and amplify noise", high=2000)
 
 
 def wiener(observation: Observation, params: WienerParams, callback: Callback = None) -> Result:
@@ -33,13 +31,9 @@ def wiener(observation: Observation, params: WienerParams, callback: Callback = 
     repeats = 1 if observation.kernel.shape != (height, width // 2 + 1) else 3
     # A penalty on the gradient suits photographs better than the default, on the Laplacian.
     gradient = np.sqrt(laplacian_symbol((height, repeats * width))).astype(np.complex64)
-    planes = [
-        restoration.wiener(plane, observation.kernel, params.balance, gradient, clip=False)[
-            :, :width
-        ]
-        for plane in np.tile(observation.planes, repeats)
-    ]
-    return Result(np.stack(planes).clip(*observation.image_bounds), 1, DIRECT)
+    tiled, kernel = np.tile(observation.planes, repeats), observation.kernel
+    planes = [restoration.wiener(f, kernel, params.balance, gradient, clip=False) for f in tiled]
+    return Result(np.stack(planes)[..., :width].clip(*observation.image_bounds), 1, DIRECT)
 
 
 def richardson_lucy(
@@ -58,20 +52,15 @@ def richardson_lucy(
         np.sin(np.pad(np.ones(side + 2 * reach), 3 * reach, "linear_ramp") * np.pi / 2) ** 2
         for side in observation.canvas.shape
     )
-    fade = np.outer(down, across)
-    planes = [
-        restoration.richardson_lucy(
-            (np.pad(np.maximum(plane, 0) / 255, margin, mode="wrap") * fade).astype(np.float32),
-            kernel.astype(np.float32),
-            params.iterations,
-            clip=False,
-            filter_epsilon=1e-6,
-        )[margin:-margin, margin:-margin]
-        for plane in observation.planes
-    ]
-    return Result(
-        (255 * np.stack(planes)).clip(*observation.image_bounds), params.iterations, SCHEDULED
-    )
+    fade, kernel = np.outer(down, across), kernel.astype(np.float32)
+
+    def restore(plane: Array) -> Array:
+        f = (np.pad(np.maximum(plane, 0) / 255, margin, mode="wrap") * fade).astype(np.float32)
+        u = restoration.richardson_lucy(f, kernel, params.iterations, False, filter_epsilon=1e-6)
+        return np.asarray(255 * u[margin:-margin, margin:-margin])
+
+    planes = np.stack([restore(plane) for plane in observation.planes])
+    return Result(planes.clip(*observation.image_bounds), params.iterations, SCHEDULED)
 
 
 _WIENER_LAWS = {"balance": PowerLaw(1.78e-3, sigma=1.99, resolved=0.43, energy=0.05)}

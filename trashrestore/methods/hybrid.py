@@ -26,20 +26,12 @@ from trashrestore.base.aliases import Array, Settings
 from trashrestore.compiled.jit import jit
 from trashrestore.physics.observation import Observation
 from trashrestore.priors.colour import ColourSpace
-from trashrestore.priors.framelet import (
-    BANDS,
-    MARGIN,
-    MAX_LEVELS,
-    Framelet,
-    Level,
-    analyse_row,
-    synthesise_row,
-)
+from trashrestore.priors.framelet import BANDS, MARGIN, Framelet, Level, analyse_row, synthesise_row
 from trashrestore.priors.groups import BlockNoiseVariance, Grouping, Groups
 from trashrestore.priors.search import MAX_WINDOW
 from trashrestore.solving.data_step import data_step, tikhonov
 from trashrestore.solving.features import MIN_SIGMA, PowerLaw
-from trashrestore.solving.method import Callback, Method, Result, parameter
+from trashrestore.solving.method import Callback, Method, Result, count, framelet_levels, parameter
 from trashrestore.solving.stopping import SCHEDULED
 
 _WIDE = Grouping(block=8, size=8, step=4, window=21, kaiser=2)
@@ -63,21 +55,19 @@ class Params:
     frame_tau: float = parameter(
         "κ, the framelet threshold over the groups'; halved at each level", low=1e-3, high=1e3
     )
-    levels: int = parameter("framelet levels", int, low=1, high=MAX_LEVELS)
+    levels: int = framelet_levels("framelet levels")
     noise_margin: float = parameter("c, which raises thresholds over the coloured noise", high=1e3)
     tilt: float = parameter("t, which raises thresholds with frequency", high=2)
-    iterations: int = parameter("iterations in all", int, low=1, high=10**6)
-    rounds: int = parameter("times that the groups are matched", int, low=1, high=100)
+    iterations: int = count("iterations in all")
+    rounds: int = count("times that the groups are matched", high=100)
     size: int = parameter("4x4 blocks in a group", int, choices=(4, 8, 16))
-    step: int = parameter("pixels between reference blocks in the last round", int, low=1, high=4)
+    step: int = count("pixels between reference blocks in the last round", high=4)
     window: int = parameter("side of the search window", int, low=5, high=MAX_WINDOW, odd=True)
     pilot: float = parameter("Tikhonov penalty of the start")
     colour_rounds: int = parameter(
         "the last rounds, in which colour differences are grouped too", int, low=0, high=100
     )
-    refill: int = parameter(
-        "iterations between new estimates of unobserved pixels", int, low=1, high=10**6
-    )
+    refill: int = count("iterations between new estimates of unobserved pixels")
 
 
 @jit

@@ -1,6 +1,6 @@
 """``hybrid`` with fewer iterations, smaller groups and a narrower search, fitted anew."""
 
-from dataclasses import asdict, dataclass, replace
+from dataclasses import replace
 
 from trashrestore.base.aliases import Settings
 from trashrestore.methods import hybrid
@@ -19,36 +19,18 @@ _LAWS = {
 }
 
 
-@dataclass(frozen=True)
-class _Schedule:
-    iterations: int
-    rounds: int
-    refill: int
-    window: int = 23
-
-
-def _schedule(observation: Observation) -> _Schedule:
-    if converges_slowly(observation):
-        return _Schedule(iterations=36, rounds=6, refill=1)
-    small = is_small(observation)
-    if small or len(observation.values) == 1:
-        return _Schedule(iterations=22, rounds=4, refill=1 if small else 2)
-    # Three channels agree on an edge sooner than one.
-    return _Schedule(iterations=12, rounds=3, refill=3, window=17)
-
-
 def _defaults(observation: Observation, features: ProblemFeatures) -> Settings:
-    schedule = _schedule(observation)
-    return {
-        **asdict(schedule),
-        "iterations": round(schedule.iterations * features.peak**0.3),  # τ has further to fall
-        "tilt": 0.0,
-        "wide_share": 0.0,
-        "levels": 1,
-        "size": 8,
-        "step": 2,
-        "colour_rounds": 1,
-    }
+    small, window = is_small(observation), 23
+    if converges_slowly(observation):
+        iterations, rounds, refill = 36, 6, 1
+    elif small or features.channels == 1:
+        iterations, rounds, refill = 22, 4, 1 if small else 2
+    else:  # three channels agree on an edge sooner than one
+        iterations, rounds, refill, window = 12, 3, 3, 17
+    iterations = round(iterations * features.peak**0.3)  # τ has further to fall
+    schedule = {"iterations": iterations, "rounds": rounds, "refill": refill, "colour_rounds": 1}
+    priors = {"size": 8, "step": 2, "window": window, "wide_share": 0.0, "levels": 1}
+    return {**hybrid.DEFAULTS, **schedule, **priors}
 
 
 METHOD = replace(

@@ -19,7 +19,7 @@ from trashrestore.physics.observation import Observation
 from trashrestore.solving import denoiser
 from trashrestore.solving.denoiser import Denoiser, DenoiserParams
 from trashrestore.solving.features import MIN_SIGMA, PowerLaw, ProblemFeatures, converges_slowly
-from trashrestore.solving.method import Callback, Result, parameter
+from trashrestore.solving.method import Callback, Result, count, parameter
 from trashrestore.solving.network import Network
 
 
@@ -28,7 +28,7 @@ class Params(hybrid.Params, DenoiserParams):
     net_share: float = parameter("the denoiser's share of z", high=1)
     net_tau: float = parameter("a, the denoiser's level over τ", low=1e-3, high=1e3)
     net_margin: float = parameter("b, which raises that level over the noise", high=1e3)
-    net_calls: int = parameter("the last iterations, in which it joins", int, low=1, high=10**6)
+    net_calls: int = count("the last iterations, in which it joins")
 
 
 def solve(observation: Observation, params: Params, callback: Callback, network: Network) -> Result:

@@ -18,7 +18,7 @@ from trashrestore.priors.groups import Grouping, Groups
 from trashrestore.priors.search import MAX_WINDOW
 from trashrestore.solving.data_step import data_step
 from trashrestore.solving.features import MIN_SIGMA, PowerLaw
-from trashrestore.solving.method import Callback, Method, Result, parameter
+from trashrestore.solving.method import Callback, Method, Result, count, parameter
 from trashrestore.solving.stopping import SCHEDULED
 
 
@@ -26,8 +26,8 @@ from trashrestore.solving.stopping import SCHEDULED
 class Params:
     tau: float = parameter("τ, the hard threshold")
     gamma: float = parameter("γ; a larger one trusts the data more", low=1e-6)
-    iterations: int = parameter("iterations", int, low=1, high=10**6)
-    step: int = parameter("pixels between reference blocks", int, low=1, high=4)
+    iterations: int = count("iterations")
+    step: int = count("pixels between reference blocks", high=4)
     window: int = parameter("side of the search window", int, low=3, high=MAX_WINDOW, odd=True)
 
 

@@ -20,7 +20,7 @@ from trashrestore.priors.nonlocal_tv import NonlocalTV, similarity_graph
 from trashrestore.priors.search import MAX_WINDOW
 from trashrestore.solving.data_step import tikhonov
 from trashrestore.solving.features import PowerLaw, ProblemFeatures
-from trashrestore.solving.method import Callback, Method, Result, parameter
+from trashrestore.solving.method import Callback, Method, Result, count, parameter
 from trashrestore.solving.stopping import CAPPED, CONVERGED, FITTED, move_towards
 
 
@@ -31,15 +31,13 @@ class Params:
     delta: float = parameter("δ, the step", low=1e-3, high=1.3)
     h: float = parameter("weights fall as exp(-mean squared difference / h²)", low=1e-3)
     pilot: float = parameter("Tikhonov penalty of the image that patches are compared in")
-    patch: int = parameter("side of a patch", int, low=1, high=31, odd=True)
+    patch: int = count("side of a patch", high=31, odd=True)
     window: int = parameter("side of the search window", int, low=3, high=MAX_WINDOW, odd=True)
-    neighbours: int = parameter(
-        "best matches, besides the four adjacent pixels", int, low=1, high=64
-    )
-    inner: int = parameter("split Bregman steps in each iteration", int, low=1, high=1000)
+    neighbours: int = count("best matches, besides the four adjacent pixels", high=64)
+    inner: int = count("split Bregman steps in each iteration", high=1000)
     residual: float = parameter("stop when the residual's std is this many σ")
     tol: float = parameter("stop at this relative change", high=1)
-    max_iter: int = parameter("iteration cap", int, low=1, high=10**6)
+    max_iter: int = count("iteration cap")
 
 
 def solve(observation: Observation, params: Params, callback: Callback = None) -> Result:
@@ -56,9 +54,8 @@ def solve(observation: Observation, params: Params, callback: Callback = None) -
     stopped = CAPPED
     for iteration in range(1, params.max_iter + 1):  # noqa: B007
         w = u + params.delta * blur.solve((f + added - fit) * observed, params.epsilon)
-        smooth = prior.prox(
-            colours.split(w), colours.split(u), params.mu * params.delta, params.inner
-        )
+        weight = params.mu * params.delta
+        smooth = prior.prox(colours.split(w), colours.split(u), weight, params.inner)
         change = move_towards(u, colours.merge(smooth), 1.0)
         fit = blur.forward(u)
         added += f - fit
@@ -82,16 +79,9 @@ _LAWS = {
 
 
 def _defaults(observation: Observation, features: ProblemFeatures) -> Settings:
-    return {
-        "delta": 1.0,
-        "patch": 5,
-        "window": 21,
-        "neighbours": 10,
-        "inner": 10,
-        "residual": 1.0 if observation.noise.is_white else 0.0,
-        "tol": 5e-4,
-        "max_iter": 30,
-    }
+    graph: Settings = {"patch": 5, "window": 21, "neighbours": 10}
+    stop: Settings = {"residual": float(observation.noise.is_white), "tol": 5e-4, "max_iter": 30}
+    return {"delta": 1.0, "inner": 10} | graph | stop
 
 
 METHOD = Method(

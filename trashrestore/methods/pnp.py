@@ -16,7 +16,7 @@ from trashrestore.solving import denoiser
 from trashrestore.solving.data_step import data_step
 from trashrestore.solving.denoiser import Denoiser, DenoiserParams
 from trashrestore.solving.features import MIN_SIGMA, PowerLaw, ProblemFeatures, converges_slowly
-from trashrestore.solving.method import Callback, Method, Result, parameter
+from trashrestore.solving.method import Callback, Method, Result, count, parameter
 from trashrestore.solving.network import Network
 from trashrestore.solving.stopping import SCHEDULED
 
@@ -28,7 +28,7 @@ class Params(DenoiserParams):
     lam: float = parameter("λ; a larger one trusts the denoiser more", low=1e-6)
     level: float = parameter("s at the last iteration", low=1e-3, high=1e3)
     level_start: float = parameter("s at the first iteration", low=1e-3, high=1e3)
-    iterations: int = parameter("iterations", int, low=1, high=10**6)
+    iterations: int = count("iterations")
 
 
 def solve(observation: Observation, params: Params, callback: Callback, network: Network) -> Result:

@@ -18,7 +18,7 @@ from trashrestore.priors.colour import ColourSpace
 from trashrestore.priors.framelet import Framelet
 from trashrestore.solving.features import PowerLaw, ProblemFeatures
 from trashrestore.solving.mdal_iteration import Iteration, NonlocalParams
-from trashrestore.solving.method import Callback, Method, Result, parameter
+from trashrestore.solving.method import Callback, Method, Result, count, parameter
 
 RHO = 3.0
 ORACLE_POWER = 4
@@ -31,7 +31,7 @@ class OracleParams(NonlocalParams):
 
 @dataclass(frozen=True)
 class Params(OracleParams):
-    stages: int = parameter("stages, the first included", int, low=1, high=20)
+    stages: int = count("stages, the first included", high=20)
     support: str = parameter(
         "what the support is detected in; anything but 'detected' is an ablation",
         str,
@@ -50,11 +50,8 @@ def solve(observation: Observation, params: Params, callback: Callback = None) -
         if params.support != "empty":
             support = iteration.support(last if outside is None else outside, params.rho**-stage)
         stages.append(iteration.stage(params.lam * params.restart_gain, last, support))
-    return replace(
-        stages[-1],
-        iterations=sum(stage.iterations for stage in stages),
-        stages=tuple(stage.planes for stage in stages),
-    )
+    iterations = sum(stage.iterations for stage in stages)
+    return replace(stages[-1], iterations=iterations, stages=tuple(each.planes for each in stages))
 
 
 def solve_oracle(

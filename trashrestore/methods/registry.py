@@ -14,22 +14,8 @@ from trashrestore.methods import (
     split_bregman,
 )
 
-BUILT_IN = {
-    method.name: method
-    for method in (
-        nonlocal_tv.METHOD,
-        split_bregman.METHOD,
-        mdal.MDAL,
-        mdal.NONLOCAL_MDAL,
-        proposed.PROPOSED,
-        proposed.ORACLE,
-        bm3d_deb.METHOD,
-        idd_bm3d.METHOD,
-        classic.WIENER,
-        classic.RICHARDSON_LUCY,
-        hybrid.METHOD,
-        hybrid_fast.METHOD,
-        pnp.METHOD,
-        hybrid_learned.METHOD,
-    )
-}
+_MDAL_FAMILY = (mdal.MDAL, mdal.NONLOCAL_MDAL, proposed.PROPOSED, proposed.ORACLE)
+_TABLE_1 = (nonlocal_tv.METHOD, split_bregman.METHOD, *_MDAL_FAMILY)
+_BASELINES = (bm3d_deb.METHOD, idd_bm3d.METHOD, classic.WIENER, classic.RICHARDSON_LUCY)
+_NEWER = (hybrid.METHOD, hybrid_fast.METHOD, pnp.METHOD, hybrid_learned.METHOD)
+BUILT_IN = {method.name: method for method in (*_TABLE_1, *_BASELINES, *_NEWER)}

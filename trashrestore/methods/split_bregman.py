@@ -14,18 +14,10 @@ from trashrestore.compiled.jit import jit
 from trashrestore.compiled.simd import LANES, load, maximum, minimum, splat, sqrt, store
 from trashrestore.physics.observation import Observation
 from trashrestore.priors.colour import ColourSpace
-from trashrestore.priors.framelet import (
-    BANDS,
-    MARGIN,
-    MAX_LEVELS,
-    Framelet,
-    Level,
-    analyse_row,
-    synthesise_row,
-)
+from trashrestore.priors.framelet import BANDS, MARGIN, Framelet, Level, analyse_row, synthesise_row
 from trashrestore.solving.data_step import data_step
 from trashrestore.solving.features import PowerLaw, ProblemFeatures
-from trashrestore.solving.method import Callback, Method, Result, parameter
+from trashrestore.solving.method import Callback, Method, Result, count, framelet_levels, parameter
 from trashrestore.solving.stopping import CAPPED, StoppingRule, move_towards
 
 
@@ -34,11 +26,9 @@ class Params:
     lam: float = parameter("λ, the weight of the l1 norm")
     mu: float = parameter("μ, the penalty on Wu - α", low=1e-9)
     isotropic: bool = parameter("shrink a pixel's eight high-pass bands together", bool)
-    levels: int = parameter(
-        "framelet levels; λ is divided by 4 at each", int, low=1, high=MAX_LEVELS
-    )
+    levels: int = framelet_levels()
     tol: float = parameter("stop at this relative change or residual", high=1)
-    max_iter: int = parameter("iteration cap", int, low=1, high=10**6)
+    max_iter: int = count("iteration cap")
 
 
 @jit

@@ -83,10 +83,8 @@ def split_highlights(tile: Observation, drop_outliers: bool) -> tuple[Observatio
         return tile, 0.0
     latent, background = _first_estimate(tile)
     clip_level = bound.max(axis=(1, 2), keepdims=True)
-    lamps = np.maximum(
-        latent - np.where(np.isfinite(clip_level), clip_level + _HEADROOM, np.inf), 0
-    )
-    lamps *= could_be_lamp
+    ceiling = np.where(np.isfinite(clip_level), clip_level + _HEADROOM, np.inf)
+    lamps = np.maximum(latent - ceiling, 0) * could_be_lamp
     glare, fit = tile.blur.forward(lamps), tile.blur.forward(latent)
     blend = 1 / (1 + (dilate(glare.max(axis=0), 2) / (_HALF_BLEND_GLARE * sigma)) ** 2)
     residual = np.where(saturated, 0, tile.measured - fit)

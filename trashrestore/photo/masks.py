@@ -25,10 +25,8 @@ def _from_mask(mask: Array, shape: tuple[int, ...], name: str) -> Array:
         sizes = ["x".join(map(str, each)) for each in (values.shape[:2], shape)]
         raise InputError(f"the mask is {sizes[0]}, but {name} is {sizes[1]}")
     values = np.nan_to_num(np.atleast_3d(values)).min(axis=2)
-    white = values > max(values.max(), 0) / 2
-    return np.asarray(
-        white & (alpha > alpha.max() / 2) if alpha is not None and alpha.any() else white
-    )
+    opaque = alpha > alpha.max() / 2 if alpha is not None and alpha.any() else True
+    return np.asarray((values > max(values.max(), 0) / 2) & opaque)
 
 
 def declared_pixels(colour: Array, mask: Array | None, tags: Tags, name: str) -> Array | None:

@@ -137,7 +137,5 @@ class FormationModel:
             lower_bound = np.where(one_sided, values, -np.inf)
             values[one_sided] = np.nan
         black = ((levels.black - levels.offset) / levels.unit).astype(np.float32)[:, None, None]
-        sigma, noise = self.noise.sigma, self.noise.for_solver(levels)
-        return Observation(
-            values, self.kernels, sigma, boundary, lower_bound, (black, np.inf), noise
-        )
+        sigma, noise, bounds = self.noise.sigma, self.noise.for_solver(levels), (black, np.inf)
+        return Observation(values, self.kernels, sigma, boundary, lower_bound, bounds, noise)

@@ -65,24 +65,19 @@ class Noise:
 
     def for_solver(self, levels: Normalisation) -> NoiseModel:
         """Return it as solvers take it: relative to σ², and in each channel's own grey levels."""
-        even = NoiseModel(channel_covariance=self.channel_covariance, is_white=self.is_white)
         if not self.shot_noise_gain:
-            return even
-        return replace(
-            even,
-            slope=self.shot_noise_gain / self.sigma**2,
-            reference_level=self.reference_level - levels.channel_offsets,
-            min_variance=max(self.variance_at_black / self.sigma**2, _MIN_VARIANCE),
-        )
+            return NoiseModel(channel_covariance=self.channel_covariance, is_white=self.is_white)
+        slope, floor = self.shot_noise_gain / self.sigma**2, self.variance_at_black / self.sigma**2
+        level, floor = self.reference_level - levels.channel_offsets, max(floor, _MIN_VARIANCE)
+        return NoiseModel(slope, level, floor, self.channel_covariance, self.is_white)
 
     def plus_stored_noise(self, stored_sigma: float, levels: Normalisation) -> "Noise":
         """Add noise of one σ in stored values; in light it follows the slope of the curve."""
         level = max(self.reference_level, 1)
         at_black, at_level = (stored_sigma * levels.stored_step(np.array([0, level]))) ** 2
         gain = self.shot_noise_gain + (at_level - at_black) / level
-        return replace(
-            self, variance_at_black=self.variance_at_black + at_black, shot_noise_gain=gain
-        )
+        at_black += self.variance_at_black
+        return replace(self, variance_at_black=at_black, shot_noise_gain=gain)
 
     def stored_sigma(self, levels: Normalisation) -> float:
         """Return σ in the file's units."""
@@ -171,9 +166,8 @@ def estimate_noise(samples: Samples, rounding: float, jpeg_step: float) -> Noise
     processed = bool(jpeg_step) or excess > _PROCESSED * white_variance
     stabilised = residuals / np.sqrt(1 + slope * brightness)[..., None]
     covariance = None if processed else _channel_covariance(stabilised)
-    mildness = float(
-        np.clip(np.sum(kernel**2) / _STRONG_BLUR, 1, _MILDEST if kernel.size > 1 else 1)
-    )
+    mildest = _MILDEST if kernel.size > 1 else 1
+    mildness = float(np.clip(np.sum(kernel**2) / _STRONG_BLUR, 1, mildest))
     dark = float(white_variance + INFLATION.excess * excess)
     if jpeg_step or (processed and len(residuals) == 3):
         dark *= mildness ** (2 * INFLATION.mild)

@@ -25,11 +25,9 @@ def flat_patch_variance(plane: Array, relative: Array) -> float:
         if min(plane.shape) < side:
             continue
         patches = sliding_window_view(plane, (side, side))[::2, ::2].reshape(-1, side * side)
-        scales = np.sqrt(
-            sliding_window_view(relative, (side, side))[::2, ::2, side // 2, side // 2]
-        )
+        centres = sliding_window_view(relative, (side, side))[::2, ::2, side // 2, side // 2]
         means = patches.mean(axis=1, keepdims=True)
-        patches = means + (patches - means) / scales.reshape(-1, 1)
+        patches = means + (patches - means) / np.sqrt(centres).reshape(-1, 1)
         patches = patches[np.ptp(patches, axis=1) > 0]  # NaN and clipped patches go
         if len(patches) >= 8 * side * side:
             break
@@ -42,10 +40,9 @@ def flat_patch_variance(plane: Array, relative: Array) -> float:
             break
         spectrum = np.linalg.eigvalsh(np.cov(flat.T))
         # Noise's eigenvalues lie evenly about their mean; the picture's make a tail above it.
-        count = next(
-            n for n in range(len(spectrum), 0, -1) if spectrum[:n].mean() <= np.median(spectrum[:n])
-        )
-        variance = max(float(spectrum[:count].mean()), 0)
+        heads = (spectrum[:count] for count in range(len(spectrum), 0, -1))
+        noise = next(head for head in heads if head.mean() <= np.median(head))
+        variance = max(float(noise.mean()), 0)
     return variance
 
 
@@ -87,15 +84,11 @@ def spectral_floors(plane: Array, kernel: Array, relative: Array) -> tuple[float
     signal = transfer / np.maximum(spectra.laplacian_symbol(plane.shape), 1e-6) ** 1.2
     # The taper smears the picture's spectrum, which fills the kernel's zeros a little.
     leakage = np.abs(scipy.fft.rfft2(taper)) ** 2 / np.sum(taper**2) / taper.size
-    signal = scipy.fft.rfft2(
-        scipy.fft.irfft2(np.minimum(signal, 1), plane.shape)
-        * scipy.fft.irfft2(leakage, plane.shape)
-    ).real
+    lags, window = (scipy.fft.irfft2(s, plane.shape) for s in (np.minimum(signal, 1), leakage))
+    signal = scipy.fft.rfft2(lags * window).real
     radius = spectra.radial_frequency(plane.shape)
-    (middle, middle_error), (high, high_error) = (
-        _fit_floor(power[band], signal[band])
-        for band in ((radius > a) & (radius <= b) for a, b in (MIDDLE_BAND, HIGH_BAND))
-    )
+    bands = ((radius > low) & (radius <= top) for low, top in (MIDDLE_BAND, HIGH_BAND))
+    (middle, middle_error), (high, high_error) = (_fit_floor(power[b], signal[b]) for b in bands)
     if high < 5 * high_error or transfer[radius > HIGH_BAND[0]].min() > _NULL:
         return None  # the kernel passes too much for its zeros to tell
     return high, max(middle - middle_error - high, 0)

@@ -54,9 +54,7 @@ class Loss:
 
     def describe(self, dtype: np.dtype[Any]) -> str:
         """Return a phrase such as "70% of the light to rounding in int16"."""
-        causes = " and ".join(
-            name for name, share in self._shares.items() if share > self.share / 9
-        )
+        causes = " and ".join(name for name, part in self._shares.items() if part > self.share / 9)
         return f"{self.share:.{int(self.share < 0.1)}%} of the light to {causes} in {dtype.name}"
 
 
@@ -74,9 +72,8 @@ def _next_value(no_data: float, exact: Array, dtype: np.dtype[Any]) -> Array:
     least, most = _range(dtype)
     up = ((exact >= no_data) & (no_data < most)) | (no_data <= least)
     if dtype.kind == "f":
-        return np.asarray(
-            np.nextafter(dtype.type(no_data), np.where(up, most, least).astype(dtype))
-        )
+        towards = np.where(up, most, least).astype(dtype)
+        return np.asarray(np.nextafter(dtype.type(no_data), towards))
     return np.where(up, no_data + 1, no_data - 1)
 
 

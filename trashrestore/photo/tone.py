@@ -71,12 +71,8 @@ def _is_periodic(window: Observation) -> bool:
         first, last = (window.image.take(line, axis) for line in (depth, -1 - depth))
         return float(np.mean((first - last) ** 2))
 
-    sides = enumerate(window.kernel.shape)
-    return all(
-        gap(axis, 0) < _PERIODIC_GAP_RATIO * gap(axis, side // 2)
-        for axis, side in sides
-        if side > 1
-    )
+    depths = [(axis, side // 2) for axis, side in enumerate(window.kernel.shape) if side > 1]
+    return all(gap(axis, 0) < _PERIODIC_GAP_RATIO * gap(axis, depth) for axis, depth in depths)
 
 
 def _regression_sums(
@@ -158,8 +154,6 @@ def is_curved(stored: Samples, white: float, tags: Tags, jpeg_step: float) -> bo
     sums = stored.each(lambda window: _regression_sums(window, stored.levels, white))
     product, sample_size = np.sum(sums, axis=0) + 1e-9
     slope = np.clip(product / sample_size, 0, _IN_SRGB.mean)
-    evidence = _IN_SRGB.log_likelihood(slope, sample_size) - _IN_LINEAR.log_likelihood(
-        slope, sample_size
-    )
+    curved, linear = (each.log_likelihood(slope, sample_size) for each in (_IN_SRGB, _IN_LINEAR))
     prior = _prior_log_odds(stored.windows, tags, jpeg_step)
-    return bool(prior + _stopband_depth(stored.windows[0].blur.convolution) * evidence > 0)
+    return bool(prior + _stopband_depth(stored.windows[0].blur.convolution) * (curved - linear) > 0)

@@ -41,9 +41,8 @@ def disk(radius: float, strips: int | None = None) -> Array:
     kernel = np.zeros((len(centres), len(centres)))
     for shift in (np.arange(strips) + 0.5) / strips - 0.5:
         chord = np.sqrt(np.maximum(radius**2 - (centres + shift) ** 2, 0))[:, None]
-        kernel += np.maximum(
-            np.minimum(chord, centres + 0.5) - np.maximum(-chord, centres - 0.5), 0
-        )
+        overlap = np.minimum(chord, centres + 0.5) - np.maximum(-chord, centres - 0.5)
+        kernel += np.maximum(overlap, 0)
     return np.asarray(kernel + kernel.T)
 
 

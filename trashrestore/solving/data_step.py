@@ -19,9 +19,8 @@ def _divide(spectrum: Array, data: Array, power: Array, weight: float) -> None:
     for channel in range(len(spectrum)):
         own = power[channel % len(power)]
         for i in range(len(own)):
-            spectrum[channel, i] = (data[channel, i] + weight * spectrum[channel, i]) / (
-                own[i] + weight
-            )
+            numerator = data[channel, i] + weight * spectrum[channel, i]
+            spectrum[channel, i] = numerator / (own[i] + weight)
 
 
 def _as_reals(spectrum: Array) -> Array:

@@ -19,19 +19,11 @@ from trashrestore.compiled.jit import jit
 from trashrestore.compiled.simd import LANES, load, splat, store, where_above, zero_where
 from trashrestore.physics.observation import Observation
 from trashrestore.priors.colour import ColourSpace
-from trashrestore.priors.framelet import (
-    BANDS,
-    MARGIN,
-    MAX_LEVELS,
-    Framelet,
-    Level,
-    analyse_row,
-    synthesise_row,
-)
+from trashrestore.priors.framelet import BANDS, MARGIN, Framelet, Level, analyse_row, synthesise_row
 from trashrestore.priors.nonlocal_mean import NonlocalMean
 from trashrestore.priors.search import MAX_WINDOW
 from trashrestore.solving.data_step import data_step, tikhonov
-from trashrestore.solving.method import Callback, Result, parameter
+from trashrestore.solving.method import Callback, Result, count, framelet_levels, parameter
 from trashrestore.solving.stopping import CAPPED, StoppingRule, move_towards
 
 
@@ -42,11 +34,9 @@ class LocalParams:
     lam: float = parameter("λ, the price of a non-zero coefficient")
     mu: float = parameter("μ, the penalty on Wu - α", low=1e-9)
     gamma: float = parameter("γ, the pull towards the last iterate")
-    levels: int = parameter(
-        "framelet levels; λ is divided by 4 at each", int, low=1, high=MAX_LEVELS
-    )
+    levels: int = framelet_levels()
     tol: float = parameter("stop at this relative change or residual", high=1)
-    max_iter: int = parameter("iteration cap, for each stage", int, low=1, high=10**6)
+    max_iter: int = count("iteration cap, for each stage")
 
 
 @dataclass(frozen=True)
@@ -55,9 +45,9 @@ class NonlocalParams(LocalParams):
 
     nu: float = parameter("ν, the pull towards the non-local mean β")
     h: float = parameter("weights fall as exp(-mean squared difference / h)", low=1e-6)
-    patch: int = parameter("side of a patch", int, low=1, high=31, odd=True)
-    window: int = parameter("side of the search window", int, low=1, high=MAX_WINDOW, odd=True)
-    neighbours: int = parameter("patches averaged, the pixel's own included", int, low=1, high=128)
+    patch: int = count("side of a patch", high=31, odd=True)
+    window: int = count("side of the search window", high=MAX_WINDOW, odd=True)
+    neighbours: int = count("patches averaged, the pixel's own included", high=128)
     pilot: float = parameter("Tikhonov penalty of the image that patches are compared in")
 
 
@@ -114,9 +104,8 @@ class Iteration:
         if isinstance(params, NonlocalParams) and params.nu > 0:
             pilot = tikhonov(observation, params.pilot)
             self.nu, self.beta = params.nu, self.frame.zeros()
-            self.nonlocal_mean = NonlocalMean(
-                self.colours.guide(pilot), params.patch, params.window, params.neighbours, params.h
-            )
+            search = params.patch, params.window, params.neighbours, params.h
+            self.nonlocal_mean = NonlocalMean(self.colours.guide(pilot), *search)
             self.nonlocal_mean.average(self.frame.analyse(self.colours.split(pilot)), self.beta)
 
     def support(self, image: Array, fraction: float) -> Array:
@@ -134,15 +123,10 @@ class Iteration:
         mean = np.zeros_like(target)
 
         def threshold(level: Level, at: tuple[int, int]) -> None:
-            threshold_sweep(
-                level,
-                alpha[at],
-                b[at],
-                self.beta[at] if self.nonlocal_mean else None,
-                None if support is None else support[at],
-                shares,
-                math.sqrt(2 * lam / 4 ** at[1] / weight),
-            )
+            beta = self.beta[at] if self.nonlocal_mean else None
+            spared = None if support is None else support[at]
+            least = math.sqrt(2 * lam / 4 ** at[1] / weight)
+            threshold_sweep(level, alpha[at], b[at], beta, spared, shares, least)
 
         for iteration in range(1, self.params.max_iter + 1):
             u = self.data.solve(target, mu + gamma)

@@ -14,6 +14,7 @@ from trashrestore.base.scale import PEAK, other_scale
 from trashrestore.errors import InputError, WorkError
 from trashrestore.physics.blur import Convolution
 from trashrestore.physics.observation import Observation
+from trashrestore.priors.framelet import MAX_LEVELS
 from trashrestore.solving.features import PowerLaw, ProblemFeatures
 from trashrestore.solving.network import CPU, TRAINED, Network
 
@@ -49,19 +50,17 @@ class Parameter:
             return _as_typed(name, value)
         if self.kind is bool:
             return words.boolean(value, name)
+        options = [str(choice) for choice in self.choices]
         if self.kind is str:
-            options = [str(choice) for choice in self.choices]
             return words.choose(value, options, name) if options else str(value)
         if self.kind is float:
             return words.bounded(value, name, self.low, self.high)
-        count = words.whole(value, name, self.low, self.high)
-        if self.choices and count not in self.choices:
-            raise InputError(
-                f"{name} must be one of {', '.join(map(str, self.choices))}, not {count}"
-            )
-        if self.odd and count % 2 == 0:
-            raise InputError(f"{name} must be odd, not {count}")
-        return count
+        whole = words.whole(value, name, self.low, self.high)
+        if self.choices and whole not in self.choices:
+            raise InputError(f"{name} must be one of {', '.join(options)}, not {whole}")
+        if self.odd and whole % 2 == 0:
+            raise InputError(f"{name} must be odd, not {whole}")
+        return whole
 
 
 def _as_typed(name: str, value: object) -> Value:
@@ -77,23 +76,30 @@ def _as_typed(name: str, value: object) -> Value:
 
 
 def _check_scale(image: Array, observation: Observation, name: str, white: float) -> None:
-    if scale := other_scale(image, observation.values, observation.sigma):
-        spans = [
-            f"{np.nanmin(each) * white / PEAK:.3g} to {np.nanmax(each) * white / PEAK:.3g}"
-            for each in (image, observation.values)
-        ]
-        advice = (
-            "if it works on 0-1, declare data_range=1" if white == PEAK else "return the same scale"
-        )
-        raise WorkError(
-            f"{name} returned values on {scale} ({spans[0]}) than it was given ({spans[1]}); "
-            + advice
-        )
+    if not (scale := other_scale(image, observation.values, observation.sigma)):
+        return
+    returned, given = (
+        f"{np.nanmin(each) * white / PEAK:.3g} to {np.nanmax(each) * white / PEAK:.3g}"
+        for each in (image, observation.values)
+    )
+    hint = "if it works on 0-1, declare data_range=1" if white == PEAK else "return the same scale"
+    cause = f"{name} returned values on {scale} ({returned}) than it was given ({given})"
+    raise WorkError(f"{cause}; {hint}")
 
 
 def parameter(about: str, kind: type = float, **limits: Any) -> Any:
     """Return a field for a solver's frozen dataclass of parameters."""
     return field(metadata={"parameter": Parameter(about, kind, **limits)})
+
+
+def count(about: str, high: int = 10**6, odd: bool = False) -> Any:
+    """Return such a field for a whole number from 1."""
+    return parameter(about, int, low=1, high=high, odd=odd)
+
+
+def framelet_levels(about: str = "framelet levels; λ is divided by 4 at each") -> Any:
+    """Return such a field for the number of framelet levels."""
+    return count(about, MAX_LEVELS)
 
 
 @dataclass(frozen=True)

@@ -46,9 +46,8 @@ def spans(length: int, kernel_side: int, tile: int, wraps: bool) -> list[Span]:
         rising = (written - start + _BLEND + 0.5) / (2 * _BLEND) if start else 1
         falling = (stop + _BLEND - 0.5 - written) / (2 * _BLEND) if stop < length else 1
         weights = np.minimum(np.minimum(rising, falling), 1).astype(np.float32)
-        found.append(
-            Span(read % length, slice(written[0] - read[0], written[-1] + 1 - read[0]), weights)
-        )
+        kept = slice(written[0] - read[0], written[-1] + 1 - read[0])
+        found.append(Span(read % length, kept, weights))
     return found
 
 
