@@ -4,7 +4,7 @@ import os
 import re
 import unicodedata
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from importlib import resources
 from pathlib import Path
 
@@ -139,27 +139,23 @@ class CleanImage:
         return image, found
 
 
-def _named(path: Path, base: Path, dataset: str = OTHER) -> CleanImage:
+def _named(path: Path, base: Path, data_range: float | None, dataset: str = OTHER) -> CleanImage:
     shown = path.relative_to(base) if path.is_relative_to(base) else path
     name = unicodedata.normalize("NFC", shown.as_posix().encode(errors="backslashreplace").decode())
-    return CleanImage(f"./{name}" if name in FILES | SKIMAGE else name, path, dataset=dataset)
+    return CleanImage(f"./{name}" if name in FILES | SKIMAGE else name, path, data_range, dataset)
 
 
 def find_images(
     text: str, base: Path = Path(), data_range: float | None = None
 ) -> list[CleanImage]:
     """Return the images that a name, a set's name, a file, a folder or a glob stands for."""
-    return [replace(image, data_range=data_range) for image in _find(text, base)]
-
-
-def _find(text: str, base: Path) -> list[CleanImage]:
     path, names = locate(text, base), [*FILES, *SKIMAGE, *SETS]
     if os.path.isfile(split_hdu(path)[0]):
-        return [_named(path, base)]
+        return [_named(path, base, data_range)]
     known = {fold(name): name for name in names}
     name = known.get(fold(text.replace("\\", "/").replace(":", "/")))
     if name and not (name in _FOLDERS_FIRST and _holds_images(path)):
-        return [CleanImage(member, dataset=set_of(member)) for member in SETS.get(name, [name])]
+        return [CleanImage(each, None, data_range, set_of(each)) for each in SETS.get(name, [name])]
     files, others = list_images(text, base)
     if raw := sum(path.suffix.lower() in RAW_SUFFIXES for path in others):
         warn(f"camera raw is not read, so {raw} of the files in {text} are left out")
@@ -170,7 +166,7 @@ def _find(text: str, base: Path) -> list[CleanImage]:
         require_file(path, "image")
     dataset = unicodedata.normalize("NFC", text.replace("\\", "/").rstrip("/"))
     # The user's own copy of a set is not known to be that set.
-    return [_named(file, base, f"./{dataset}" if name else dataset) for file in files]
+    return [_named(file, base, data_range, f"./{dataset}" if name else dataset) for file in files]
 
 
 def _holds_images(path: Path) -> bool:

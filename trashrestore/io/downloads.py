@@ -2,7 +2,6 @@
 
 import csv
 import hashlib
-import itertools
 import math
 import os
 import time
@@ -72,7 +71,7 @@ def _retry_delay(retry_after: str, otherwise: float) -> float:
 def _download(url: str) -> bytes:
     import requests
 
-    for tried in itertools.count(1):
+    for tried in range(1, _TRIES + 1):
         response = requests.get(url, timeout=15)
         wait = _retry_delay(response.headers.get("Retry-After", ""), 2 ** (tried - 1))
         if response.status_code not in _BUSY or tried == _TRIES or wait > _LONGEST_WAIT:

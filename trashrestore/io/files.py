@@ -10,17 +10,11 @@ from trashrestore.base.words import suggestion
 from trashrestore.errors import InputError
 
 PARTIAL = ".partial"
-OS_METADATA_FILES = (
-    ".DS_Store",
-    "Thumbs.db",
-    "desktop.ini",
-)  # what file browsers leave in a folder
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+OS_METADATA_FILES = (".DS_Store", "Thumbs.db", "desktop.ini")  # what file browsers leave behind
+_BYTE_ORDER_MARKS = {
+    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
+    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
+}
 
 
 def locate(text: str | Path, base: Path = Path()) -> Path:
@@ -74,7 +68,7 @@ def read_text(path: Path, what: str, limit: int) -> str:
     if path.stat().st_size > limit:
         raise InputError(f"{what} {path} is larger than the limit of {limit // 2**20} MiB")
     raw = path.read_bytes()
-    encodings = [name for mark, name in _BYTE_ORDER_MARKS if raw.startswith(mark)][:1]
+    encodings = [name for name, marks in _BYTE_ORDER_MARKS.items() if raw.startswith(marks)][:1]
     if not encodings and b"\0" in raw:
         encodings = ["utf-16-le" if raw[1::2].count(0) > raw[::2].count(0) else "utf-16-be"]
     for encoding in encodings or ["utf-8", "cp1252"]:

@@ -68,9 +68,8 @@ def _last_part(name: str) -> str:
 
 
 def _could_be_kernel(name: str, values: Array) -> bool:
-    is_picture = min(values.shape[:2]) >= _MIN_PICTURE_SIDE and not re.search(
-        "(?i)psf|kernel", name
-    )
+    is_large = min(values.shape[:2]) >= _MIN_PICTURE_SIDE
+    is_picture = is_large and not re.search("(?i)psf|kernel", name)
     return not (is_picture or _is_vector(values))
 
 
@@ -145,23 +144,17 @@ def _from_matlab(file: KernelFile) -> Kernel:
     return chosen
 
 
-def _check_unnamed(file: KernelFile) -> None:
-    if file.name:
-        raise InputError(
-            f"{file.path} has no variable {file.name}: only a .mat or FITS file has names"
-        )
-
-
 def _candidates(file: KernelFile) -> list[Kernel]:
     path, suffix = file.path, file.path.suffix.lower()
     with path.open("rb") as opened:
         start = opened.read(400)
     wide = start[:2] in (b"\xff\xfe", b"\xfe\xff") or 0 in start[:2]  # UTF-16 or UTF-32
-    if suffix in TEXT_SUFFIXES or (not file.has_known_suffix and (wide or 0 not in start)):
-        _check_unnamed(file)
+    is_text = suffix in TEXT_SUFFIXES or (not file.has_known_suffix and (wide or 0 not in start))
+    found = None if is_text else format_of(path, "kernel file")
+    if file.name and found is not FITS:
+        raise InputError(f"{path} has no variable {file.name}: only a .mat or FITS file has names")
+    if is_text:
         return [Kernel(read_text_matrix(path), str(path))]
-    if (found := format_of(path, "kernel file")) is not FITS:
-        _check_unnamed(file)
     pictures = read_all(path, "kernel file", file.name)
     first, label = pictures[0], f"{path}:{file.name}" if file.name else str(path)
     if found is NPY:  # it does not say that a third axis is colour

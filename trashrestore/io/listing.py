@@ -30,11 +30,10 @@ def list_images(text: str, base: Path = Path()) -> tuple[list[Path], list[Path]]
         matches = [base / name for names in found for name in names]
     else:
         return [], []
-    images: list[Path] = []
-    others: list[Path] = []
-    for match in sorted({match for match in matches if not _is_litter(match.name)}):
-        is_named_so = match.name[:1] != "." and match.name.lower().endswith(READ_SUFFIXES)
-        (images if is_named_so and not os.path.isdir(match) else others).append(match)
+    entries = {match for match in matches if not _is_litter(match.name)}
+    named = (e for e in entries if e.name[:1] != "." and e.name.lower().endswith(READ_SUFFIXES))
+    images = sorted(entry for entry in named if not os.path.isdir(entry))
+    others = sorted(entries.difference(images))
     if images:
         return images, others
     if raw := [path for path in others if path.suffix.lower() in RAW_SUFFIXES]:

@@ -1,5 +1,6 @@
 """The numeric arrays in a .mat file, under the names that MATLAB would reach them by."""
 
+import contextlib
 import itertools
 import re
 import warnings
@@ -107,12 +108,9 @@ def _arrays(path: Path) -> Found:
     with path.open("rb") as opened:
         if opened.read(19) == b"# Created by Octave":
             raise InputError(f"{path} is in Octave's text format; save it with the option -v7")
-        try:
-            shapes = [shape for _, shape, _ in scipy.io.whosmat(opened)]
-        except TypeError:  # an object has no shape
-            shapes = []
-        for shape in shapes:
-            check_pixels(path, shape)
+        with contextlib.suppress(TypeError):  # an object has no shape
+            for _, shape, _ in scipy.io.whosmat(opened):
+                check_pixels(path, shape)
         for name, item in scipy.io.loadmat(opened).items():
             if not name.startswith("__"):
                 yield from _walk(name, item, path)

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_NOT_FINITE = {"NaN": None, "Infinity": "inf", "-Infinity": "-inf"}
 
 
 def _guard(value: object) -> object:
@@ -27,21 +28,11 @@ def csv_text(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     """Return a table as CSV, with NaN left blank and text that looks like a formula escaped."""
     buffer = io.StringIO()
     writer = csv.writer(buffer, lineterminator="\n")
-    writer.writerow(map(_guard, header))
-    writer.writerows(map(_guard, row) for row in rows)
+    writer.writerows(map(_guard, row) for row in (header, *rows))
     return buffer.getvalue()
 
 
 def json_text(content: dict[str, Any]) -> str:
     """Return strict JSON, in which NaN becomes null and infinities "inf" and "-inf"."""
-
-    def plain(value: Any) -> Any:
-        if isinstance(value, dict):
-            return {key: plain(item) for key, item in value.items()}
-        if isinstance(value, list):
-            return [plain(item) for item in value]
-        if isinstance(value, float) and not math.isfinite(value):
-            return None if math.isnan(value) else str(value)
-        return value
-
-    return json.dumps(plain(content), allow_nan=False)
+    finite = json.loads(json.dumps(content), parse_constant=_NOT_FINITE.get)
+    return json.dumps(finite, allow_nan=False)

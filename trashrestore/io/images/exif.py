@@ -122,9 +122,8 @@ def encode_directory(fields: Directory, order: str, start: int) -> bytes:
     exif_ifd = fields.get(EXIF_IFD)
     note = exif_ifd.get(MAKER_NOTE) if isinstance(exif_ifd, dict) else None
     # Many MakerNotes hold offsets from the start of the block, so they must not move.
-    fixed = note if isinstance(note, Field) and note.offset < 2**16 else None
-    if fixed and fixed.offset < start + 6 + 12 * len(fields):
-        fixed = None
+    unused = range(start + 6 + 12 * len(fields), 2**16)
+    fixed = note if isinstance(note, Field) and note.offset in unused else None
     reserved = range(fixed.offset, fixed.offset + len(fixed.encoded(order))) if fixed else range(0)
     free = start
 

@@ -11,6 +11,7 @@ import numpy as np
 from astropy.io import fits
 
 from trashrestore.base.aliases import Array
+from trashrestore.base.axes import from_planes
 from trashrestore.errors import InputError
 from trashrestore.io.images import fits_hdus
 from trashrestore.io.images.picture import BOTTOM_UP, TOP_DOWN, NativeTag, Picture
@@ -22,18 +23,16 @@ _LAYOUT_KEYWORDS = ("EXTVER", "INHERIT", "NEXTEND")
 _BLOCK = 2880  # bytes; an empty primary HDU is one
 
 
-def _samples(path: Path, hdu: Any) -> Array:
-    """Read an HDU as (row, column) or (plane, row, column), with NaN for BLANK."""
+def _planes(path: Path, hdu: Any) -> Array:
+    """Read an HDU as (plane, row, column), with NaN for BLANK."""
     check_pixels(path, hdu.shape)
-    header = hdu.header
-    has_blank = isinstance(header.get("BLANK"), int)
-    blank = header["BLANK"] + header.get("BZERO", 0) if has_blank else np.nan
-    samples = np.asarray(hdu.data)
+    has_blank = isinstance(hdu.header.get("BLANK"), int)
+    blank = hdu.header["BLANK"] + hdu.header.get("BZERO", 0) if has_blank else np.nan
+    samples = np.atleast_2d(np.asarray(hdu.data))
     samples = samples.astype(samples.dtype.newbyteorder("="))
     if samples.dtype.kind != "f" and (samples == blank).any():  # astropy leaves unsigned ones in
         samples = np.where(samples == blank, np.nan, samples).astype(np.result_type(samples, "f4"))
-    planes = np.atleast_2d(samples).reshape(-1, *np.atleast_2d(samples).shape[-2:])
-    return planes[0] if len(planes) == 1 else planes
+    return samples.reshape(-1, *samples.shape[-2:])
 
 
 def _with_grid(pixels: Array, file: Any, hdu: Any) -> Picture:
@@ -62,12 +61,8 @@ def read_all(path: Path, name: str | None = None) -> list[Picture]:
             hdus = fits_hdus.named(path, file, name)
         else:  # a PSF is often stored beside its picture
             hdus = [h for h in fits_hdus.images(file) if h.name.upper().startswith("PSF")]
-        stacks = [(_samples(path, hdu), hdu) for hdu in hdus or fits_hdus.pictures(file)]
-        return [
-            _with_grid(plane, file, hdu)
-            for stack, hdu in stacks
-            for plane in stack.reshape(-1, *stack.shape[-2:])
-        ]
+        stacks = [(_planes(path, hdu), hdu) for hdu in hdus or fits_hdus.pictures(file)]
+        return [_with_grid(plane, file, hdu) for planes, hdu in stacks for plane in planes]
 
 
 def _header(hdus: list[Any], unwanted: tuple[str, ...]) -> str:
@@ -119,8 +114,7 @@ def read(path: Path, selector: str | None = None) -> Picture:
             raise InputError(
                 f"{path} is a colour camera's raw mosaic, as its BAYERPAT says; debayer it first"
             )
-        pixels = _samples(path, hdu)
-        pixels = np.ascontiguousarray(np.moveaxis(pixels, 0, -1)) if pixels.ndim == 3 else pixels
+        pixels = np.ascontiguousarray(from_planes(_planes(path, hdu)))
         return _with_other_hdus(_with_grid(pixels, file, hdu), path, file, hdu)
 
 

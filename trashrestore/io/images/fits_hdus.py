@@ -98,13 +98,12 @@ def as_stored(path: Path) -> list[bytes | None]:
     One that is cut short, or comes after too many bytes, is None.
     """
     with path.open("rb") as opened, fits.open(opened, disable_image_compression=True) as file:
-        places = [hdu.fileinfo() for hdu in file]
-        lengths = [hdu.size for hdu in file]
+        places = [(hdu.fileinfo(), hdu.size) for hdu in file]
     with path.open("rb") as opened:
         packed = opened.read(2) == b"\x1f\x8b"
     stored: list[bytes | None] = []
     with (gzip.open if packed else open)(path, "rb") as source:
-        for place, length in zip(places, lengths, strict=True):
+        for place, length in places:
             start, end = place["hdrLoc"], place["datLoc"] + place["datSpan"]
             content = source.read(end - start) if end <= MAX_COPIED_BYTES else b""
             whole = len(content) >= place["datLoc"] + length - start  # its padding may be missing

@@ -157,14 +157,13 @@ def read(path: Path) -> Picture:
     return apply_orientation(picture)
 
 
-def _exif_block(fields: exif.Exif | None) -> bytes:
-    for kept in (fields, fields.without_maker_note()) if fields else ():
+def _exif_segment(fields: exif.Exif) -> bytes:
+    for kept in (fields, fields.without_maker_note()):
         if len(block := exif.PREFIX + kept.encoded()) <= _MAX_PAYLOAD:
             if kept is not fields:
                 warn("the maker's note is too long for a JPEG's EXIF, and is left out")
-            return block
-    if fields:
-        warn("the EXIF is too long for a JPEG, and is left out")
+            return _segment(_APP1, block)
+    warn("the EXIF is too long for a JPEG, and is left out")
     return b""
 
 
@@ -190,7 +189,6 @@ def encode(picture: Picture, suffix: str) -> bytes:
     )
     segments, scans = _split(encoded)
     jfif, *rest = (_segment(*each) for each in segments)
-    block = _exif_block(fields)
-    tags = [_segment(_APP1, block) if block else b"", *_xmp_segments(picture)]
+    tags = [_exif_segment(fields) if fields else b"", *_xmp_segments(picture)]
     tags += [_segment(tag.code, tag.content) for tag in picture.native_tags("JPEG")]
     return b"".join([b"\xff\xd8", jfif, *tags, *rest, scans])

@@ -1,7 +1,6 @@
 """OME-XML, cut down to the one plane that a TIFF holds and kept true of what is written."""
 
 import contextlib
-from collections.abc import Sequence
 from pathlib import Path
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
@@ -57,18 +56,16 @@ def _companion(path: Path) -> Element | None:
 
 def _own_plane(root: Element, uuid: str | None, name: str) -> tuple[Element, Element] | None:
     """Return the Image and the TiffData of this file: by its UUID, else by its name."""
-    planes = [
-        (image, data, data.find("UUID"))
+    planes = {
+        (image, data): data.find("UUID")
         for image in root.findall("Image")
         for data in image.findall("Pixels/TiffData") or [Element("TiffData")]
-    ]
-    named = [(image, data, file) for image, data, file in planes if file is not None]
-    matches: Sequence[tuple[Element, Element, object]] = (
-        [each for each in named if (each[2].text or "").strip() == uuid]
-        or [each for each in named if each[2].get("FileName") == name]
-        or [each for each in planes if each[2] is None or len(planes) == 1]
-    )
-    return matches[0][:2] if matches else None
+    }
+    named = {plane: file for plane, file in planes.items() if file is not None}
+    by_uuid = [plane for plane, file in named.items() if (file.text or "").strip() == uuid]
+    by_name = [plane for plane, file in named.items() if file.get("FileName") == name]
+    others = [plane for plane in planes if plane not in named or len(planes) == 1]
+    return next(iter(by_uuid or by_name or others), None)
 
 
 def _keep_one_plane(root: Element, image: Element, pixels: Element, data: Element) -> None:

@@ -1,7 +1,5 @@
 """BMP and GIF, and the calls to Pillow (through imageio) that other formats share."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -16,27 +14,20 @@ from trashrestore.io.images.signatures import stack_error
 from trashrestore.io.limits import check_pixels
 
 
-@contextmanager
-def _no_pillow_limit() -> Iterator[None]:
-    """Lift Pillow's limit on pixels, since ours is checked instead."""
-    Image.MAX_IMAGE_PIXELS, limit = None, Image.MAX_IMAGE_PIXELS
+def _open(path: Path, data: bytes) -> Any:
     try:
-        yield
-    finally:
-        Image.MAX_IMAGE_PIXELS = limit
+        return iio.imopen(data, "r", plugin="pillow")
+    except OSError as error:
+        if (cause := str(error.__cause__)).startswith("Unsupported"):
+            raise InputError(f"{path} is of a kind that is not read: {cause}") from error
+        raise ValueError("its header cannot be read") from error
 
 
 def decode(path: Path, data: bytes) -> tuple[Array, dict[str, Any]]:
     """Decode a file of one frame, and return its pixels and Pillow's metadata."""
-    with _no_pillow_limit():
-        try:
-            opened: Any = iio.imopen(data, "r", plugin="pillow")
-        except OSError as error:
-            cause = str(error.__cause__)
-            if cause.startswith("Unsupported"):
-                raise InputError(f"{path} is of a kind that is not read: {cause}") from error
-            raise ValueError("its header cannot be read") from error
-        with opened as file:
+    Image.MAX_IMAGE_PIXELS, pillows_limit = None, Image.MAX_IMAGE_PIXELS  # ours is checked instead
+    try:
+        with _open(path, data) as file:
             metadata = file.metadata(index=0)
             check_pixels(path, metadata["shape"][::-1])
             if file.properties(index=...).shape[0] > 1:
@@ -44,6 +35,8 @@ def decode(path: Path, data: bytes) -> tuple[Array, dict[str, Any]]:
             expanded = {"P": "RGB", "1": "L"}.get(metadata["mode"])
             mode = "RGBA" if "transparency" in metadata else expanded
             return file.read(index=0, mode=mode), metadata
+    finally:
+        Image.MAX_IMAGE_PIXELS = pillows_limit
 
 
 def save(picture: Picture, suffix: str, **options: Any) -> bytes:

@@ -46,22 +46,21 @@ def _decoding(path: Path, what: str) -> Iterator[None]:
 def format_of(path: Path, what: str, hdu: str | None = None) -> Format:
     """Identify a file's format by content; refuse one that is not read, or ``hdu`` if not FITS."""
     require_file(path, what)
-    with _decoding(path, what):
-        with path.open("rb") as file:
-            header = file.read(_HEADER)
+    with _decoding(path, what), path.open("rb") as file:
+        header = file.read(_HEADER)
         found, suffix = identify(header), path.suffix.lower()
         # Most raw files are TIFFs inside, and the part that a TIFF reader finds is a preview.
-        if signatures.is_raw(header) or (suffix in signatures.RAW_SUFFIXES and found is TIFF):
+        if signatures.RAW.match(header) or (suffix in signatures.RAW_SUFFIXES and found is TIFF):
             raise signatures.camera_raw_error(path)
         if found and hdu and found is not FITS:
             raise InputError(f"{path} is {found.name}, not FITS, so it has no part named {hdu}")
         if found:
             return found
         kind = signatures.other_kind(path, header)
-    if not kind and suffix in signatures.RAW_SUFFIXES:
-        raise signatures.camera_raw_error(path)
     if kind:
         raise InputError(f"{what} {path} is {kind}, which is not read; convert it to PNG or TIFF")
+    if suffix in signatures.RAW_SUFFIXES:
+        raise signatures.camera_raw_error(path)
     if suffix in BY_SUFFIX:
         expected = BY_SUFFIX[suffix].name
         raise InputError(f"{what} {path} is corrupt: it does not begin as {expected} does")

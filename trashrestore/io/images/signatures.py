@@ -10,7 +10,7 @@ RAW_SUFFIXES = (
     ".mef", ".mos", ".mrw", ".nef", ".nrw", ".orf", ".pef", ".raf", ".raw", ".rw2", ".rwl", ".sr2",
     ".srf", ".srw", ".x3f",
 )  # fmt: skip
-_RAW = re.compile(
+RAW = re.compile(
     rb"II\*\0.{4}(CR\x02|IIII)|II(RO|RS|U\0)|MMOR|II.{4}HEAPCCDR|.{4}ftypcrx |"
     rb"FUJIFILMCCD-RAW|FOVb|\0MRM",
     re.DOTALL,
@@ -61,11 +61,6 @@ def stack_error(path: object, axes: str = "") -> InputError:
 def colour_space_error(path: object, kind: str) -> InputError:
     """Return the error that refuses a colour space other than RGB or grey."""
     return InputError(f"{path} is a {kind} file; convert it to RGB or grey")
-
-
-def is_raw(header: bytes) -> bool:
-    """Tell whether a file's first bytes have the signature of a camera raw format."""
-    return bool(_RAW.match(header))
 
 
 def other_kind(path: Path, header: bytes) -> str | None:
