@@ -22,7 +22,7 @@ def _around(method: Method, name: str, centre: Value) -> list[Value]:
         return list(rule.choices) or [False, True]
     if isinstance(centre, str) or not centre:
         raise InputError(
-            f"{name} is {centre!r}, which cannot be scale_parameter; give values, as in --param {name}=1,2,4"
+            f"{name} is {centre!r}, which cannot be scaled; give values, as in --param {name}=1,2,4"
         )
     span = _WIDER_SPANS.get(name, _SPAN)
     factors = np.geomspace(1 / span, span, _POINTS).tolist()
