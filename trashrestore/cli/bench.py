@@ -2,7 +2,6 @@
 
 import re
 import signal
-from collections import defaultdict
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -59,11 +58,10 @@ def _list_cells(plan: "Plan", store: "Store", full: bool) -> None:
 
 def _report_failures(rows: "list[Row]", tracebacks: bool) -> None:
     from trashrestore.bench.run.cell import describe
+    from trashrestore.report.axes import grouped
 
     failed = [row for row in rows if row["status"] == "failed"]
-    kinds = defaultdict(list)
-    for row in failed:
-        kinds[row["method"], row["error"]].append(row)
+    kinds = grouped(failed, lambda row: (row["method"], row["error"]))
     commonest = sorted(kinds.items(), key=lambda kind: -len(kind[1]))[:_FAILURES_SHOWN]
     for (method, reason), members in commonest:
         console.say(f"  {method}, {len(members)} failed: {reason}")

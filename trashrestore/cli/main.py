@@ -18,15 +18,7 @@ from trashrestore.base import console
 from trashrestore.cli import bench, catalogue, deblur, figure, results, run
 from trashrestore.errors import InputError, WorkError, one_line
 
-_BAD_PATHS = (
-    errno.ENOENT,
-    errno.EACCES,
-    errno.EISDIR,
-    errno.ENOTDIR,
-    errno.ENAMETOOLONG,
-    errno.EROFS,
-    errno.EEXIST,
-)
+_BAD_PATHS = ("ENOENT", "EACCES", "EISDIR", "ENOTDIR", "ENAMETOOLONG", "EROFS", "EEXIST")
 
 
 def _with_home_expanded(command: Callable[..., None]) -> Callable[..., None]:
@@ -87,17 +79,13 @@ def _leave(message: str, code: int) -> NoReturn:
     sys.exit(code)
 
 
-def main() -> None:
+@console.one_command()
+def main() -> NoReturn:
     """Run ``restore``, and exit with 0, 1 if the work failed, or 2 for bad input."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # tables hold σ and †, whatever the code page
             stream.reconfigure(encoding="utf-8", errors="replace")
     atexit.register(gc.freeze)  # a last collection over Numba's objects takes a fifth of a second
-    with console.one_command():
-        _run()
-
-
-def _run() -> NoReturn:
     try:
         code = app(prog_name="restore", standalone_mode=False)
         console.release_warnings()
@@ -110,7 +98,9 @@ def _run() -> NoReturn:
         os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
         sys.exit(0)
     except OSError as error:
-        _leave(console.reason(error), 2 if error.errno in _BAD_PATHS else 1)
+        _leave(
+            console.reason(error), 2 if errno.errorcode.get(error.errno or 0) in _BAD_PATHS else 1
+        )
     except (KeyboardInterrupt, typer.Abort) as error:
         if isinstance(cause := error.__cause__ or error.__context__, EOFError):  # Typer's Ctrl-D
             _leave(f"a file ended too soon: {one_line(cause)}", 1)

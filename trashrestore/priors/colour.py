@@ -30,7 +30,7 @@ class ColourSpace:
         self, image: Array, covariance: Array | None = None, scale: Array | None = None
     ) -> None:
         self._scale = scale
-        self._axes: tuple[Array, Array] | None = None  # into the space, and out of it
+        self._axes: Array | None = None  # into the space, and out of it
         if len(image) == 3:
             even = image if scale is None else image / scale
             edges = np.hstack([(even - np.roll(even, 2, axis)).reshape(3, -1) for axis in (1, 2)])
@@ -39,17 +39,13 @@ class ColourSpace:
             root = np.eye(3) if covariance is None else np.linalg.cholesky(covariance)
             whiten = np.linalg.inv(root)
             axes = np.linalg.eigh(whiten @ scatter @ whiten.T)[1][:, ::-1]
-            into, out = (
-                each.astype(np.float32, order="C") for each in (axes.T @ whiten, root @ axes)
-            )
-            self._axes = into, out
+            self._axes = np.array([axes.T @ whiten, root @ axes], np.float32, order="C")
 
     @classmethod
     def of(cls, observation: Observation) -> "ColourSpace":
         """Return the space for an observation's own colours and noise."""
-        return cls(
-            observation.planes, observation.noise.channel_covariance, observation.noise_scale
-        )
+        covariance = observation.noise.channel_covariance
+        return cls(observation.planes, covariance, observation.noise_scale)
 
     def split(self, image: Array) -> Array:
         """Return (channel, row, column) planes in this space."""

@@ -80,39 +80,27 @@ class Groups:
         A group weighs 1 / Σ τ² over the coefficients that it keeps; without ``update_weights``
         it keeps the weight that it had last.
         """
-        return self._filter("hard", plane, None, np.square(tau), update_weights)
+        return self._filter("hard", [plane], np.square(tau), update_weights)
 
     def shrink(self, plane: Array, tau: float | Array) -> Array:
         """Apply a smoothed hard threshold: Ψ (g Φy), g = c⁴ / (c⁴ + τ⁴) for each coefficient c."""
-        return self._filter("smooth", plane, None, np.square(tau), False)
+        return self._filter("smooth", [plane], np.square(tau), False)
 
     def wiener(self, plane: Array, pilot: Array, variance: float | Array) -> Array:
         """Wiener-filter the groups: Ψ (g Φy), g = (Φp)² / ((Φp)² + σ²), weighing 1 / Σ g²σ²."""
-        return self._filter("wiener", plane, pilot, variance, True)
+        return self._filter("wiener", [plane, pilot], variance, True)
 
     def _filter(
-        self,
-        rule: str,
-        plane: Array,
-        pilot: Array | None,
-        variance: float | Array,
-        update_weights: bool,
+        self, rule: str, planes: list[Array], variance: float | Array, update_weights: bool
     ) -> Array:
         grouping, margin = self.grouping, self.grouping.window // 2
-        for canvas, source in zip(self._canvases, (plane, pilot), strict=False):
-            if source is not None:
-                pad_periodic(source, margin, canvas)
+        for plane, canvas in zip(planes, self._canvases, strict=False):
+            pad_periodic(plane, margin, canvas)
         self._canvases[SUM:] = 0
-        variances = np.empty((grouping.block, grouping.block), np.float32)
-        variances[:] = np.maximum(variance, 1e-8)
+        variances = np.full(self._basis.shape, np.maximum(variance, 1e-8), np.float32)
         run = group_filter(grouping.block, grouping.size, grouping.limit is None, rule)
         groups = (self._positions, self.sizes, self.weights, grouping.step)
-        run(
-            self._canvases,
-            groups,
-            (self._basis, self._taper, variances),
-            self._work,
-            update_weights,
-        )
-        summed, weight = (fold(self._canvases[k], margin, *plane.shape) for k in (SUM, WEIGHT))
+        transform = (self._basis, self._taper, variances)
+        run(self._canvases, groups, transform, self._work, update_weights)
+        summed, weight = (fold(self._canvases[k], margin, *planes[0].shape) for k in (SUM, WEIGHT))
         return np.asarray(summed / weight)

@@ -11,6 +11,7 @@ from trashrestore.priors.search import nearest_patches
 _ADJACENT = ((0, 1), (1, 0))  # the other two come from symmetry
 _PATCH_STD = 2.0
 _MIN_ADJACENT_WEIGHT = 1e-4  # no pixel is cut off altogether
+Graph = tuple[Array, Array, Array]  # √w in compressed rows
 
 
 def similarity_graph(
@@ -41,18 +42,12 @@ def similarity_graph(
 
 @jit
 def _split_bregman(
-    graph: tuple[Array, Array, Array],
-    target: Array,
-    weight: float,
-    penalty: float,
-    steps: int,
-    u: Array,
-    b: Array,
+    graph: Graph, target: Array, weight: float, penalty: float, steps: int, u: Array, b: Array
 ) -> None:
     """Move ``u`` towards argmin weight·NLTV(u) + ½‖u - target‖², with d = ∇u split off.
 
-    ``graph`` is √w in compressed rows. Each step shrinks d, updates b, and makes one
-    Gauss-Seidel pass over (1 + penalty·∇ᵀ∇) u = target + penalty·∇ᵀ(d - b).
+    Each step shrinks d, updates b, and makes one Gauss-Seidel pass over
+    (1 + penalty·∇ᵀ∇) u = target + penalty·∇ᵀ(d - b).
     """
     starts, ends, roots = graph
     inflow = np.empty_like(u)  # ∇ᵀ(d - b)

@@ -2,7 +2,9 @@
 
 import json
 import math
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from typing import Any
 
 from trashrestore.base import words
 from trashrestore.base.scale import parse_sigma
@@ -26,6 +28,14 @@ def show(value: object) -> str:
     if isinstance(value, bool):
         return json.dumps(value)
     return f"{value:.10g}" if isinstance(value, float) else "" if value is None else str(value)
+
+
+def grouped(rows: Iterable[Row], key: Callable[[Row], Any]) -> dict[Any, list[Row]]:
+    """Return the rows of each key, in the order in which the keys first come."""
+    groups: dict[Any, list[Row]] = {}
+    for row in rows:
+        groups.setdefault(key(row), []).append(row)
+    return groups
 
 
 def image_name(row: Row) -> str:

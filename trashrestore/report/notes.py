@@ -4,10 +4,10 @@ from collections import defaultdict
 from collections.abc import Iterable
 
 from trashrestore.base.words import counted, first_few
-from trashrestore.bench.store.rows import PAPERS_SCORING, Row
+from trashrestore.bench.store.rows import PAPERS_SCORING, Row, departures
 from trashrestore.io.datasets import OTHER, SETS
 from trashrestore.io.ranges import GUESSED
-from trashrestore.report.axes import STAND_IN, blur_name, conditions
+from trashrestore.report.axes import CASE, IMAGE, STAND_IN, Axis, blur_name, conditions, grouped
 from trashrestore.report.results import TUNED, TUNED_ELSEWHERE
 
 _WHOLE_SETS = {name: len(members) for name, members in SETS.items()} | {"gb82": 25, "levin": 32}
@@ -20,7 +20,7 @@ ORACLE = "The oracle is told the clean image's support."
 TRAINING = "A trained method has a denoiser that learned from other images."
 
 
-def _observations(rows: list[Row]) -> list[str]:
+def _observations(rows: list[Row]) -> str:
     gaussian = [row for row in rows if row["sigma"] is not None]
     poisson = [row for row in rows if row["photons"] and not row["camera"]]
     parts = []
@@ -50,7 +50,7 @@ def _observations(rows: list[Row]) -> list[str]:
         given = f"{kernel} and, with Gaussian noise, σ; otherwise they {pipeline}"
     else:
         given = f"{kernel} and {pipeline}"
-    return [f"Observations: {'; '.join(parts)}. Methods are given {given}."]
+    return f"Observations: {'; '.join(parts)}. Methods are given {given}."
 
 
 def _scoring_in_words(row: Row) -> str:
@@ -100,38 +100,38 @@ def incomplete(rows: list[Row], consequence: str) -> list[str]:
 
 
 def _data_sets(rows: list[Row], images_shown: bool) -> list[str]:
-    members: dict[str, dict[str, None]] = defaultdict(dict)
-    for row in rows:
-        members[row["dataset"]][row["image"]] = None
     parts = []
-    for name, images in members.items():
+    for name, members in grouped(rows, lambda row: row["dataset"]).items():
+        images = list(dict.fromkeys(row["image"] for row in members))
         whole = _WHOLE_SETS.get(name, 0) if all(i.startswith(f"{name}/") for i in images) else 0
         if len(images) < whole and (name == "gb82" or not images_shown):
             parts.append(f"{name} (a subset: {len(images)} of {whole})")
         elif not images_shown:
-            parts.append(first_few(list(images)) if name == OTHER else f"{name} ({len(images)})")
+            parts.append(first_few(images) if name == OTHER else f"{name} ({len(images)})")
     return [f"Images: {'; '.join(parts)}."] if parts else []
 
 
 def _cases(rows: list[Row]) -> list[str]:
-    blurs: dict[str, dict[str, None]] = defaultdict(dict)
-    for row in rows:
-        blurs[conditions(row)][blur_name(row["blur"])] = None
     rests: dict[str, list[str]] = defaultdict(list)
-    for rest, names in blurs.items():
-        rests[first_few(list(names), _CASES_NAMED)].append(rest)
+    for rest, members in grouped(rows, conditions).items():
+        blurs = dict.fromkeys(blur_name(row["blur"]) for row in members)
+        rests[first_few(list(blurs), _CASES_NAMED)].append(rest)
     cases = [f"{names} ({' or '.join(rest)})" for names, rest in rests.items()]
     return [f"Cases: {first_few(cases, _CASES_NAMED, '; ')}."]
 
 
-def protocol(rows: list[Row], images_shown: bool, cases_shown: bool) -> list[str]:
-    """Return notes on the observations and scoring, and on images and cases that are not shown."""
+def protocol(rows: list[Row], axes: tuple[Axis, ...]) -> tuple[list[str], str]:
+    """Return notes on the observations and scoring, and on images and cases that are not shown.
+
+    With them comes the same as one text, which is empty if the protocol is the paper's.
+    """
     seen = list({(row["problem"], row["image"], row["blur"]): row for row in rows}.values())
-    notes = _data_sets(seen, images_shown) + ([] if cases_shown else _cases(seen))
-    notes += _observations(seen)
+    notes = _data_sets(seen, IMAGE in axes) + ([] if CASE in axes else _cases(seen))
+    notes.append(_observations(seen))
     if imported := _titles(r for r in rows if r["version"] == "imported" and r["sigma"] is None):
         notes.append(f"Made elsewhere, without it: {imported}.")
-    return notes + _scoring(seen)
+    notes += _scoring(seen)
+    return notes, " ".join(notes) if any(map(departures, rows)) else ""
 
 
 def figure_caption(subject: str, rows: list[Row]) -> str:

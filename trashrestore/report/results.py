@@ -11,7 +11,7 @@ from trashrestore.base import words
 from trashrestore.bench.store.folder import Store, own_metrics
 from trashrestore.bench.store.rows import Row
 from trashrestore.errors import InputError
-from trashrestore.report.axes import AXES, FIRST_AXES, Axis, show
+from trashrestore.report.axes import AXES, FIRST_AXES, Axis, grouped, show
 from trashrestore.solving.network import DENOISER, TRAINED
 
 TUNED, TUNED_ELSEWHERE = "†", "‡"
@@ -34,13 +34,15 @@ class Metric:
     sign: int = 1  # -1 where lower is better
     ranked: bool = False  # whether the best is marked
 
+    def mean(self, rows: list[Row]) -> float:
+        """Average this metric over the rows."""
+        return mean([row[self.name] for row in rows])
+
     def means_by_seed(self, rows: list[Row]) -> list[float]:
         """Average the rows of each seed. A capture counts under each, to weigh as one case does."""
-        by_seed: dict[Any, list[float]] = defaultdict(list)
-        for row in rows:
-            by_seed[row["seed"]].append(row[self.name])
+        by_seed = grouped(rows, lambda row: row["seed"])
         captures = by_seed.pop(None, [])
-        return [mean(values + captures) for values in by_seed.values()] or [mean(captures)]
+        return [self.mean(each + captures) for each in by_seed.values()] or [self.mean(captures)]
 
 
 METRICS = {

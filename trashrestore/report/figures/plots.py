@@ -13,40 +13,13 @@ from matplotlib.figure import Figure
 
 from trashrestore.base.aliases import Array, Value
 from trashrestore.report.axes import show
-from trashrestore.report.figures.sheet import (
-    CHAR_WIDTH,
-    LINE_HEIGHT,
-    Sheet,
-    escape,
-    styled,
-    wrapped,
-)
+from trashrestore.report.figures.sheet import Sheet, escape, styled
 from trashrestore.report.results import Metric
 
 _MARKERS = "osD^vP*X<>"
 _DASHES = ("-", "--", "-.", (0, (5, 1, 1, 1, 1, 1)))  # lines stay apart in grey print
 _SYMBOLS = {"lam": "λ", "nu": "ν", "rho": "ρ", "mu": "μ", "gamma": "γ", "tau": "τ"}
-_HANDLE = 0.35  # inches beside a name in a legend
 _BEST = "The star is the best against the clean image, and so is tuned."
-
-
-def _with_legend(sheet: Sheet, names: Sequence[str]) -> tuple[Axes, Any]:
-    """Return new axes, and a function that puts a legend under them, where it hides nothing."""
-    room = sheet.width - 0.5  # beside the y axis
-    columns = max(int(room // (_HANDLE + CHAR_WIDTH * min(max(map(len, names)), 30))), 1)
-    labels = [wrapped(name[:100], room / min(columns, len(names)) - _HANDLE) for name in names]
-    legend = math.ceil(len(names) / columns) * (max(map(len, labels)) + 0.15) * LINE_HEIGHT
-    plot = min(0.68 * sheet.width, 3.2)
-    axes, under = sheet.new_figure(plot + legend).subplots(2, height_ratios=[plot - 0.5, legend])
-    axes.grid(alpha=0.3)
-    under.set_axis_off()
-
-    def add_legend(lines: list[Any]) -> None:
-        texts = ["\n".join(label) for label in labels]
-        style = {"frameon": False, "borderaxespad": 0, "borderpad": 0, "columnspacing": 1}
-        under.legend(lines, texts, loc="upper center", ncols=columns, **style).set_in_layout(False)
-
-    return axes, add_legend
 
 
 def _set_log_ticks(axis: Axis, limit: int) -> None:
@@ -66,23 +39,18 @@ def _set_log_ticks(axis: Axis, limit: int) -> None:
 @styled
 def decay(series: Mapping[str, tuple[Array, Array]], sheet: Sheet) -> Figure:
     """Plot each named series of (rank in percent, coefficient magnitude) on a log scale."""
-    axes, add_legend = _with_legend(sheet, list(series))
+    axes, with_legend = sheet.new_plot(list(series))
     styles = zip(series.values(), itertools.cycle(_DASHES))
-    add_legend([axes.plot(x, y, linestyle=dashes)[0] for (x, y), dashes in styles])
+    handles = [axes.plot(x, y, linestyle=dashes)[0] for (x, y), dashes in styles]
     axes.set(xlabel="rank (%)", ylabel="magnitude", yscale="log")
-    return _figure(axes)
-
-
-def _figure(axes: Axes) -> Figure:
-    assert isinstance(axes.figure, Figure)
-    return axes.figure
+    return with_legend(handles)
 
 
 @styled
 def convergence(runs: Mapping[str, tuple[Sequence[float], float]], sheet: Sheet) -> Figure:
     """Plot each method's (PSNR by iteration, final PSNR). One with no iterates is a flat line."""
     names = [name if scores else f"{name} (result)" for name, (scores, _) in runs.items()]
-    axes, add_legend = _with_legend(sheet, names)
+    axes, with_legend = sheet.new_plot(names)
     handles = []
     for index, (scores, final) in enumerate(runs.values()):
         style: Any = {"color": f"C{index}", "linestyle": _DASHES[index % len(_DASHES)]}
@@ -91,14 +59,13 @@ def convergence(runs: Mapping[str, tuple[Sequence[float], float]], sheet: Sheet)
             handles += axes.plot(steps, scores, marker="o" * (len(scores) < 5), **style)
         else:
             handles.append(axes.axhline(final, **style | {"linestyle": ":"}))
-    add_legend(handles)
     axes.set(xlabel="iteration", ylabel="PSNR (dB)")
     axes.xaxis.set_major_locator(ticker.MaxNLocator("auto", integer=True))
     finals = [final for _, final in runs.values() if math.isfinite(final)]
     if finals:  # the first iterates would flatten the rest
         peak = max([*finals, *(s for scores, _ in runs.values() for s in scores if s < math.inf)])
         axes.set_ylim(max(axes.get_ylim()[0], min(finals) - 3), peak + 0.2)
-    return _figure(axes)
+    return with_legend(handles)
 
 
 def in_order(values: list[Any]) -> list[Value]:
@@ -129,7 +96,7 @@ def _one_parameter(axes: Axes, values: list[Any], scores: Array, best: int) -> N
 
 def _two_parameters(axes: Axes, xs: list[Value], ys: list[Value], scores: Array, best: int) -> None:
     heat_map = axes.imshow(scores.T, origin="lower", aspect="auto", interpolation="none")
-    _figure(axes).colorbar(heat_map)
+    axes.figure.colorbar(heat_map)
     axes.plot(*np.unravel_index(best, scores.shape), "r*", markersize=9)
     for axis, values in ((axes.xaxis, xs), (axes.yaxis, ys)):
         step = math.ceil(len(values) / 10)
@@ -166,12 +133,11 @@ def quality_against_time(
     points: Mapping[str, tuple[float, float]], sheet: Sheet, x_label: str = "mean seconds"
 ) -> Figure:
     """Plot each method's (time, PSNR) as a point, on a logarithmic time axis."""
-    axes, add_legend = _with_legend(sheet, list(points))
+    axes, with_legend = sheet.new_plot(list(points))
     handles = []
     for index, (time, quality) in enumerate(points.values()):
         marker = _MARKERS[(index + index // 10) % len(_MARKERS)]
         handles.append(axes.scatter(max(time, 1e-6), quality, s=30, marker=marker))
-    add_legend(handles)
     axes.set(xscale="log", xlabel=x_label, ylabel="mean PSNR (dB)")
     _set_log_ticks(axes.xaxis, round(1.4 * sheet.width))
-    return _figure(axes)
+    return with_legend(handles)

@@ -1,13 +1,16 @@
 """What every figure shares: its width in print, its fonts, its footer, and saving it."""
 
 import io
+import math
 import textwrap
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import matplotlib
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from trashrestore.base.words import sentence
@@ -18,7 +21,8 @@ SUFFIXES = (".png", ".pdf", ".svg")
 DPI = 300
 SMALL = 7  # font size, in points
 LINE_HEIGHT = 1.35 * SMALL / 72  # inches
-CHAR_WIDTH = 0.58 * SMALL / 72  # inches
+_CHAR_WIDTH = 0.58 * SMALL / 72  # inches
+_HANDLE = 0.35  # inches beside a name in a legend
 _STYLE: Any = {
     "pdf.fonttype": 42,  # journals refuse the default, Type 3
     "font.size": 8, "axes.titlesize": 8, "legend.fontsize": SMALL, "xtick.labelsize": SMALL,
@@ -38,7 +42,7 @@ def escape(text: str) -> str:
 
 def wrapped(text: str, inches: float) -> list[str]:
     """Break text into escaped lines that fit a width in the small font."""
-    letters = max(int(inches / CHAR_WIDTH), 8)
+    letters = max(int(inches / _CHAR_WIDTH), 8)
     return [escape(line) for part in text.split("\n") for line in textwrap.wrap(part, letters)]
 
 
@@ -78,6 +82,27 @@ class Sheet:
         rect = (0, self.footer_height / whole, 1, height / whole)
         figure.set_layout_engine("constrained", rect=rect)
         return self.add_footer(figure)
+
+    def new_plot(self, names: list[str]) -> tuple[Axes, Callable[[list[Any]], Figure]]:
+        """Return new axes, and a function that adds their lines' legend and returns the figure."""
+        room = self.width - 0.5  # beside the y axis
+        columns = max(int(room // (_HANDLE + _CHAR_WIDTH * min(max(map(len, names)), 30))), 1)
+        labels = [wrapped(name[:100], room / min(columns, len(names)) - _HANDLE) for name in names]
+        legend = math.ceil(len(names) / columns) * (max(map(len, labels)) + 0.15) * LINE_HEIGHT
+        plot = min(0.68 * self.width, 3.2)
+        figure = self.new_figure(plot + legend)
+        axes, under = figure.subplots(2, height_ratios=[plot - 0.5, legend])
+        axes.grid(alpha=0.3)
+        under.set_axis_off()  # for the legend, which hides nothing there
+
+        def with_legend(lines: list[Any]) -> Figure:
+            texts = ["\n".join(label) for label in labels]
+            style = {"frameon": False, "borderaxespad": 0, "borderpad": 0, "columnspacing": 1}
+            key = under.legend(lines, texts, loc="upper center", ncols=columns, **style)
+            key.set_in_layout(False)
+            return figure
+
+        return axes, with_legend
 
 
 @styled

@@ -3,7 +3,6 @@
 import itertools
 import math
 import os
-from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -19,7 +18,7 @@ from trashrestore.errors import InputError, warn
 from trashrestore.io.images import read_picture
 from trashrestore.io.outputs import check_output
 from trashrestore.report import notes
-from trashrestore.report.axes import case_name, image_name, observation_name
+from trashrestore.report.axes import case_name, grouped, image_name, observation_name
 from trashrestore.report.figures import panels, plots
 from trashrestore.report.figures.sheet import SUFFIXES, Sheet, save
 from trashrestore.report.results import Conditions, Results, Texts, as_list, marked_title, mean
@@ -31,9 +30,9 @@ _KEEP = "run the same bench again with --keep full"
 
 def _one_observation(results: Results, methods: list[str]) -> dict[str, Row]:
     """Return the finished cells of the first observation, by their titles."""
-    name, titles = observation_name(results.rows[0]), results.titles()
-    count = len({observation_name(row) for row in results.rows})
-    rows = {titles[row["column"]]: row for row in results.rows if observation_name(row) == name}
+    observations, titles = grouped(results.rows, observation_name), results.titles()
+    name, count = observation_name(results.rows[0]), len(observations)
+    rows = {titles[row["column"]]: row for row in observations[name]}
     wanted = [t for typed in methods for t in results.columns_named(typed, titles, "method")]
     finished = {t: rows[t] for t in wanted or rows if rows[t]["status"] == "ok"}
     if not finished:
@@ -45,9 +44,9 @@ def _one_observation(results: Results, methods: list[str]) -> dict[str, Row]:
     return finished
 
 
-def _titled(sheet: Sheet, rows: list[Row]) -> Sheet:
-    title = notes.figure_caption(f"{image_name(rows[0])}, {case_name(rows[0])}", rows)
-    return sheet.with_footer(title, *notes.marks_explained(rows))
+def _titled(sheet: Sheet, subject: str, rows: list[Row], *more: str) -> Sheet:
+    title = notes.figure_caption(subject, rows)
+    return sheet.with_footer(title, *notes.marks_explained(rows), *more)
 
 
 def _picture(results: Results, row: Row, name: str) -> Array:
@@ -65,9 +64,7 @@ def _picture(results: Results, row: Row, name: str) -> Array:
 
 def _panels(results: Results, cells: dict[str, Row]) -> list[tuple[str, Array]]:
     first = next(iter(cells.values()))
-    shown = [
-        (panels.caption(t, row), _picture(results, row, "restored")) for t, row in cells.items()
-    ]
+    shown = [(panels.caption(t, r), _picture(results, r, "restored")) for t, r in cells.items()]
     before = f"Degraded\n{first['input_psnr']:.2f} dB", _picture(results, first, "degraded")
     return [("Clean", _picture(results, first, "clean")), before, *shown]
 
@@ -87,12 +84,10 @@ def _varied(rows: list[Row]) -> list[str]:
 
 def _sweep(results: Results, methods: list[str], params: list[str], sheet: Sheet) -> Figure:
     """Plot one method's grid of parameters, with means over all the selected observations."""
-    titles, by_method = results.titles(), defaultdict(list)
+    titles = results.titles()
     wanted = {t for typed in methods for t in results.columns_named(typed, titles, "method")}
-    for row in results.rows:
-        if not wanted or titles[row["column"]] in wanted:
-            by_method[marked_title(row)].append(row)
-    grids = {title: rows for title, rows in by_method.items() if _varied(rows)}
+    chosen = [row for row in results.rows if not wanted or titles[row["column"]] in wanted]
+    grids = {title: rows for title, rows in grouped(chosen, marked_title).items() if _varied(rows)}
     if len(grids) != 1:
         listed = words.first_few(list(grids))
         cause = f"{listed} all have; choose with --method" if grids else "none has"
@@ -105,9 +100,8 @@ def _sweep(results: Results, methods: list[str], params: list[str], sheet: Sheet
             f"{title} varies {', '.join(varied)}; a sweep shows two at most, and the rest must be "
             "fixed with --where"
         )
-    points: dict[tuple[object, ...], list[Row]] = defaultdict(list)
-    for row in (row for row in rows if set(names) <= set(row["settings"])):
-        points[tuple(row["settings"][name] for name in names)].append(row)
+    on_grid = [row for row in rows if set(names) <= set(row["settings"])]
+    points = grouped(on_grid, lambda row: tuple(row["settings"][name] for name in names))
     if not points or any(len({row["column"] for row in each}) > 1 for each in points.values()):
         raise InputError(f"the columns of {title} are not one grid; give each grid its own label")
     values = {n: plots.in_order([p[0]["settings"][n] for p in points.values()]) for n in names}
@@ -121,9 +115,8 @@ def _sweep(results: Results, methods: list[str], params: list[str], sheet: Sheet
     }
     count = len({row["problem"] for row in rows})
     about = f"the mean of {count} observations" if count > 1 else observation_name(rows[0])
-    line = notes.figure_caption(f"{title}: {about}", rows)
     gaps = notes.incomplete(rows, "; a point that lacks any is left out.")
-    return plots.sweep(values, scores, sheet.with_footer(line, *notes.marks_explained(rows), *gaps))
+    return plots.sweep(values, scores, _titled(sheet, f"{title}: {about}", rows, *gaps))
 
 
 def make_figure(
@@ -151,7 +144,8 @@ def make_figure(
         save(_sweep(results, as_list(method), as_list(param), sheet), path)
         return
     cells = _one_observation(results, as_list(method))
-    sheet = _titled(sheet, list(cells.values()))
+    rows = list(cells.values())
+    sheet = _titled(sheet, f"{image_name(rows[0])}, {case_name(rows[0])}", rows)
     if kind == "compare":
         panels.save_comparison(_panels(results, cells), sheet, box, path)
     else:

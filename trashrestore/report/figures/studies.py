@@ -47,9 +47,8 @@ class Scene:
         said = [notes.ORACLE] * any(method.oracle for method in methods)
         said += [notes.TRAINING] * any(method.network for method in methods)
         said += ["The picture is a stand-in."] * (self.image.stand_in and sheet.title is not None)
-        return sheet.with_footer(
-            notes.figure_caption(title, [self._facts | vars(self.trial.scoring)]), *said
-        )
+        row = self._facts | vars(self.trial.scoring)
+        return sheet.with_footer(notes.figure_caption(title, [row]), *said)
 
     def solve(self, method: Method, settings: Settings, with_history: bool = False) -> Outcome:
         """Restore and score the trial, and name the cell in any failure."""

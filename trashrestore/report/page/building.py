@@ -4,7 +4,6 @@ import base64
 import html
 import json
 import math
-from collections import defaultdict
 from dataclasses import replace
 from importlib.resources import files
 from string import Template
@@ -12,7 +11,7 @@ from typing import Any
 
 from trashrestore.base.words import counted
 from trashrestore.bench.store.rows import Row
-from trashrestore.report.axes import CASE, Axis, observation_name, show
+from trashrestore.report.axes import CASE, Axis, grouped, observation_name, show
 from trashrestore.report.figures import plots, sheet
 from trashrestore.report.notes import marks_explained
 from trashrestore.report.results import METRICS, Metric, Results
@@ -38,11 +37,8 @@ def _plot(problems: list[list[Row]], titles: dict[int, str]) -> str:
     shared = [rows for rows in solved if all(column in rows for column in timed)]
     if not (timed and shared):
         return "<p>No observation has been solved by every method yet.</p>"
-
-    def mean(column: int, metric: str) -> float:
-        return float(sum(rows[column][metric] for rows in shared) / len(shared))
-
-    points = {titles[c]: (mean(c, "seconds"), mean(c, "psnr")) for c in timed}
+    cells = {titles[column]: [rows[column] for rows in shared] for column in timed}
+    points = {t: (METRICS["seconds"].mean(c), METRICS["psnr"].mean(c)) for t, c in cells.items()}
     narrow, wide = (
         _png(sheet.render(plots.quality_against_time(points, sheet.Sheet(width)), "png"))
         for width in (2.7, 6)  # inches, at which the type is readable on a phone and on a desk
@@ -117,11 +113,8 @@ def _tables(results: Results) -> str:
 
 def build_page(results: Results, picture_bytes: int) -> str:
     """Return the whole report as HTML, with ``picture_bytes`` of the cases' pictures at most."""
-    rows, titles = results.rows, results.titles()
-    grouped: dict[tuple[str, str], list[Row]] = defaultdict(list)
-    for row in rows:
-        grouped[observation_name(row), row["problem"]].append(row)
-    problems, manifest = list(grouped.values()), results.store.manifest()
+    rows, titles, manifest = results.rows, results.titles(), results.store.manifest()
+    problems = list(grouped(rows, lambda row: (observation_name(row), row["problem"])).values())
     cases = json.dumps(_cases(results, problems, titles, picture_bytes), separators=(",", ":"))
     system = manifest["versions"] | manifest["machine"]
     assets = files("trashrestore.report.page")

@@ -50,9 +50,7 @@ def html_table(grid: Grid) -> str:
     header, body = cells(grid, _escape_html, "<b>{}</b>", "/<wbr>")
     head = "".join(f"<th>{cell}</th>" for cell in header)
     opening = ["<td class=label>"] * len(grid.axes) + ["<td>"] * len(grid.headings)
-    lines = "".join(
-        f"<tr>{''.join(map('{}{}</td>'.format, opening, texts))}</tr>" for texts in body
-    )
+    lines = "".join(f"<tr>{''.join(map('{}{}</td>'.format, opening, row))}</tr>" for row in body)
     notes = " ".join(map(html.escape, grid.all_notes()))
     return (
         f"<h3>{html.escape(grid.caption)}</h3><div class=scroll><table>"

@@ -3,11 +3,9 @@
 import itertools
 import re
 import unicodedata
-from collections.abc import Callable
 
 from trashrestore.base.words import sentence
 from trashrestore.errors import InputError
-from trashrestore.report.results import Metric
 from trashrestore.report.tables.formats import cells
 from trashrestore.report.tables.grid import BEST, SECOND, Entry, Grid, Line, Number
 
@@ -34,7 +32,6 @@ _FIT = (
     r"\leavevmode\ifdim\wd0>\linewidth\ifdefined\resizebox"
     r"\resizebox{\linewidth}{!}{\box0}\fi\fi\box0"
 )
-Style = Callable[[Grid, slice, str, str], list[str]]
 
 
 def _latex_character(character: str) -> str:
@@ -76,18 +73,14 @@ def _plain(grid: Grid, part: slice, caption: str, label: str) -> list[str]:
     return [*_boxed(layout, [*out, r"\hline"]), rf"\caption{{{caption}}}{label}"]
 
 
-def _metric_title(metric: Metric) -> str:
-    return metric.title + (("↑" if metric.sign > 0 else "↓") if metric.ranked else "")
-
-
 def _header(grid: Grid) -> list[str]:
     """Return a line for each level of the headings, and one for the metrics if they are several."""
     several = any(len(heading.metrics) > 1 for heading in grid.headings)
-    paths = [
-        (*heading.levels, *[_metric_title(metric)] * several)
-        for heading in grid.headings
-        for metric in heading.metrics
-    ]
+    paths = []
+    for heading in grid.headings:
+        for metric in heading.metrics:
+            arrow = ("↑" if metric.sign > 0 else "↓") if metric.ranked else ""
+            paths.append((*heading.levels, metric.title + arrow) if several else heading.levels)
     out = []
     for level in range(1, len(paths[0])):
         spans, rules, start = [""] * len(grid.axes), "", len(grid.axes) + 1
@@ -142,7 +135,7 @@ def _booktabs(grid: Grid, part: slice, caption: str, label: str) -> list[str]:
     ]
 
 
-STYLES: dict[str, Style] = {"booktabs": _booktabs, "plain": _plain}
+STYLES = {"booktabs": _booktabs, "plain": _plain}
 
 
 def latex(grid: Grid, style: str, label: str, spans_columns: bool) -> str:

@@ -8,11 +8,11 @@ import scipy.special
 
 from trashrestore.bench.store.rows import Row
 from trashrestore.errors import InputError
-from trashrestore.report.axes import Axis
-from trashrestore.report.notes import incomplete, marks_explained
+from trashrestore.report.axes import Axis, grouped
+from trashrestore.report.notes import incomplete, marks_explained, protocol
 from trashrestore.report.results import Metric, Results
 from trashrestore.report.tables.grid import Entry, Grid, Heading, Line, Number
-from trashrestore.report.tables.scores import group_rows, metric_notes, protocol_notes
+from trashrestore.report.tables.scores import group_rows, metric_notes
 
 _COUNT = Metric("", "", digits=0)
 
@@ -41,7 +41,7 @@ def build_paired(results: Results, baseline: str, metric: Metric, axes: tuple[Ax
     The image is the independent unit: its cases and seeds are averaged first. One picture under two
     names counts once, and so do the captures of one scene.
     """
-    titles = results.titles(axes)
+    rows, titles = results.rows, results.titles(axes)
     chosen, *also = results.columns_named(baseline, titles, "baseline")
     if also:
         candidates = "; ".join(sorted([chosen, *also]))
@@ -50,20 +50,17 @@ def build_paired(results: Results, baseline: str, metric: Metric, axes: tuple[Ax
     def usable(row: Row) -> bool:
         return row["status"] == "ok" and math.isfinite(row[metric.name])
 
-    bases: dict[str, list[Row]] = defaultdict(list)
-    for row in results.rows:
-        if titles[row["column"]] == chosen:
-            bases[row["problem"]].append(row)
+    bases = grouped((r for r in rows if titles[r["column"]] == chosen), lambda r: r["problem"])
 
     def difference(row: Row) -> float | None:
         """Subtract the baseline that agrees on the rows' parameters, as far as it has them."""
-        for base in bases[row["problem"]]:
+        for base in bases.get(row["problem"], []):
             if all(a.value(base) in ("", a.value(row)) for a in axes if a.is_parameter):
                 both = usable(row) and usable(base)
                 return float(row[metric.name] - base[metric.name]) if both else None
         return None
 
-    lines, others = [], [row for row in results.rows if titles[row["column"]] != chosen]
+    lines, others = [], [row for row in rows if titles[row["column"]] != chosen]
     for labels, members, is_mean in group_rows(others, axes):
         differences: dict[str, dict[str, list[float]]] = {}
         for row in sorted(members, key=lambda row: row["column"]):
@@ -74,17 +71,15 @@ def build_paired(results: Results, baseline: str, metric: Metric, axes: tuple[Ax
             lines.append(Line([*labels, title], _entries(list(images.values()), metric), is_mean))
     headings = [Heading((name,), (metric,)) for name in ("Difference", "95% from", "95% to")]
     headings += [Heading((name,), (_COUNT,)) for name in ("Wins", "Images", "Pairs")]
-    protocol, unusual = protocol_notes(results.rows, axes)
+    stated, unusual = protocol(rows, axes)
     notes = [
         "Differences are paired by observation and averaged within each image. The interval "
         "(Student's t) and the wins count images, so more seeds or cases do "
         "not count as more images.",
         *metric_notes((metric,)),
-        *marks_explained(results.rows),
-        *incomplete(
-            results.rows, "; their pairs are left out, so rows may cover different images."
-        ),
-        *protocol,
+        *marks_explained(rows),
+        *incomplete(rows, "; their pairs are left out, so rows may cover different images."),
+        *stated,
     ]
     corner = [*(axis.heading for axis in axes), "Method"]
     return Grid(f"{metric.title} minus that of {chosen}", corner, headings, lines, notes, unusual)

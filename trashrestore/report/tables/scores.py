@@ -1,12 +1,11 @@
 """The paper's layout: a row for each image and case, a column for each method, and means."""
 
 import math
-from collections import defaultdict
 
 import numpy as np
 
-from trashrestore.bench.store.rows import Row, departures
-from trashrestore.report.axes import CASE, IMAGE, STAND_IN, Axis
+from trashrestore.bench.store.rows import Row
+from trashrestore.report.axes import CASE, IMAGE, STAND_IN, Axis, grouped
 from trashrestore.report.notes import ERROR_RATIO, incomplete, marks_explained, protocol
 from trashrestore.report.results import METRICS, Metric, Results, mean
 from trashrestore.report.tables.grid import BEST, GAP, SECOND, Entry, Grid, Heading, Line, Number
@@ -42,12 +41,6 @@ def _rank(headings: list[Heading], entries: list[Entry], metrics: tuple[Metric, 
             number.rank = ranks.get(number.rounded, 0)
 
 
-def protocol_notes(rows: list[Row], axes: tuple[Axis, ...]) -> tuple[list[str], str]:
-    """Return the protocol's notes, and the same as one text unless the protocol is the paper's."""
-    notes = protocol(rows, IMAGE in axes, CASE in axes)
-    return notes, " ".join(notes) if any(map(departures, rows)) else ""
-
-
 def metric_notes(metrics: tuple[Metric, ...]) -> list[str]:
     """Return notes that say which way users' metrics are better, and define the error ratio."""
     own = [metric for metric in metrics if metric not in METRICS.values()]
@@ -70,15 +63,14 @@ def group_rows(
     rows: list[Row], axes: tuple[Axis, ...], split: bool = False
 ) -> list[tuple[list[str], list[Row], bool]]:
     """Group cells into lines of (labels, cells, is a mean). No mean spans a parameter's values."""
-    lines: dict[tuple[str, ...], list[Row]] = defaultdict(list)
-    means: dict[tuple[str, ...], list[Row]] = defaultdict(list)
     first = next((axis for axis in axes if not axis.is_parameter), None)
-    for row in rows:
-        lines[tuple(axis.value(row) for axis in axes)].append(row)
-        kind = f", stand-ins{STAND_IN}" if row["stand_in"] else ", originals"
-        name = "Mean" + kind * split
-        labels = tuple(a.value(row) if a.is_parameter else name * (a == first) for a in axes)
-        means[labels].append(row)
+
+    def mean_labels(row: Row) -> tuple[str, ...]:
+        name = "Mean" + (f", stand-ins{STAND_IN}" if row["stand_in"] else ", originals") * split
+        return tuple(a.value(row) if a.is_parameter else name * (a == first) for a in axes)
+
+    lines = grouped(rows, lambda row: tuple(axis.value(row) for axis in axes))
+    means = grouped(rows, mean_labels)
     parts = (lines, means if len(lines) > len(means) else {})
     return [(list(k), members, part is means) for part in parts for k, members in part.items()]
 
@@ -101,25 +93,18 @@ def build_table(
 
     lines, split = [], bool(paper) and len({row["stand_in"] for row in rows}) > 1
     for labels, members, is_mean in group_rows(rows, axes, split):
-        cells: dict[str, list[Row]] = defaultdict(list)
-        for row in members:
-            cells[titles[row["column"]]].append(row)
-        entries = []
+        entries, by_title = [], grouped(members, lambda row: titles[row["column"]])
         for title, column in columns.items():
-            entries.append(_summary(cells[title], metrics, spread))
-            entries += paper.comparison_entries(column, cells[title], metrics) if paper else []
+            cells = by_title.get(title, [])
+            entries.append(_summary(cells, metrics, spread))
+            entries += paper.comparison_entries(column, cells, metrics) if paper else []
         entries += paper.extra_entries(members, metrics) if paper else []
         _rank(headings, entries, metrics)
         lines.append(Line(labels, entries, is_mean))
-    stated, unusual = protocol_notes(rows, axes)
+    stated, unusual = protocol(rows, axes)
     notes = metric_notes(metrics) + _notes(rows, axes, spread)
     notes += paper.notes(metrics) if paper else []
-    return Grid(
-        f"{results.spec['name']}: " + "/".join(metric.title for metric in metrics),
-        [axis.heading for axis in axes],
-        headings,
-        lines,
-        notes + stated,
-        unusual,
-        "in its {}" + ", the oracle left out" * any(row["oracle"] for row in rows),
-    )
+    caption = f"{results.spec['name']}: " + "/".join(metric.title for metric in metrics)
+    ranking = "in its {}" + ", the oracle left out" * any(row["oracle"] for row in rows)
+    corner = [axis.heading for axis in axes]
+    return Grid(caption, corner, headings, lines, notes + stated, unusual, ranking)
