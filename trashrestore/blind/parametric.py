@@ -5,6 +5,7 @@ Either has one or two numbers to find in place of hundreds, so where it fits it 
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -15,14 +16,11 @@ from trashrestore.physics.kernels import disk, motion
 _MIN_RADIUS = 1.5
 _RADIUS_SHARE, _RADIUS_STEP = 0.1, 1.0  # a step is the less of these; more would miss the rings
 _MIN_LENGTH = 3
+_rough_disk = partial(disk, strips=16)
 
 
 def _normalised(psf: Array) -> Array:
     return np.asarray(psf / psf.sum())
-
-
-def _rough_disk(radius: float) -> Array:
-    return disk(radius, strips=16)
 
 
 def _best(

@@ -90,9 +90,8 @@ def _compare_parts(
     return Verdict.BLURRED if similarity >= _MIN_SIMILARITY else Verdict.UNSURE
 
 
-def _is_sharp(scene: Scene, psf: Array, evidence: Evidence) -> bool:
+def _is_sharp(scene: Scene, evidence: Evidence, is_small: bool) -> bool:
     """Tell whether the kernel is only a sharp picture's own softness, or a drawing's shapes."""
-    is_small = effective_area(psf) < _SMALL_AREA or core_weight(psf) > _HEAVY_CORE
     if is_small and evidence.parametric_fit < MIN_PARAMETRIC_FIT:
         return sharpness(scene) >= _SHARP
     return evidence.fit < _STRONG_FIT and sharpness(scene) >= _LINE_ART
@@ -111,7 +110,7 @@ def verdict(
 ) -> Verdict:
     """Decide whether to use a kernel found in ``scene``; ``parts`` span the whole picture."""
     is_slight = effective_area(psf) < _SMALL_AREA
-    if _is_sharp(scene, psf, evidence):
+    if _is_sharp(scene, evidence, is_small=is_slight or core_weight(psf) > _HEAVY_CORE):
         return Verdict.SHARP
     if is_slight and np.count_nonzero(psf > 0.25 * psf.max()) < 2:  # it is nearly a delta
         return Verdict.UNSURE

@@ -64,13 +64,11 @@ def richardson_lucy(
 
 
 _WIENER_LAWS = {"balance": PowerLaw(1.78e-3, sigma=1.99, resolved=0.43, energy=0.05)}
-_LUCY_LAWS = {"iterations": PowerLaw(13.8, sigma=-1.34, resolved=-0.24, energy=-0.7)}
-_MAX_ITERATIONS = 500
+_LUCY_LAWS = {"iterations": PowerLaw(13.8, sigma=-1.34, resolved=-0.24, energy=-0.7, cap=500)}
 
 
 def _lucy_defaults(observation: Observation, features: ProblemFeatures) -> Settings:
-    iterations = _LUCY_LAWS["iterations"].at(features)
-    return {"iterations": round(min(max(iterations, 1), _MAX_ITERATIONS))}
+    return {"iterations": round(max(_LUCY_LAWS["iterations"].at(features), 1))}
 
 
 WIENER = Method(

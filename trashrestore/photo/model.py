@@ -12,6 +12,7 @@ from trashrestore.base.aliases import Array
 from trashrestore.base.axes import to_planes
 from trashrestore.base.scale import PEAK, check_sigma, guess_white
 from trashrestore.inputs.tags import AUTO, Tags
+from trashrestore.io.images.tone_tags import LIGHT
 from trashrestore.photo import tone
 from trashrestore.photo.compression import jpeg_step
 from trashrestore.photo.highlights import dilate
@@ -71,7 +72,9 @@ class FormationModel:
     @property
     def could_be_curved(self) -> bool:
         """Whether its tags and its range of values leave a tone curve possible."""
-        return tone.could_be_curved(self.value_range, self._white, self.tags)
+        least, most = self.value_range.percentiles.min(), self.value_range.percentiles.max()
+        in_range = least >= 0 and self._white / 64 < most <= self._white
+        return tone.is_certain(self.tags.curve) or bool(self.tags.tone != LIGHT and in_range)
 
     @property
     def curve_name(self) -> str:

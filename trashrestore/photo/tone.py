@@ -13,8 +13,8 @@ import scipy.ndimage
 from trashrestore.base.aliases import Array
 from trashrestore.base.scale import PEAK
 from trashrestore.inputs.tags import Tags
-from trashrestore.io.images.tone_tags import CAMERA, CURVE, LIGHT
-from trashrestore.photo.levels import Normalisation, ValueRange
+from trashrestore.io.images.tone_tags import CAMERA, CURVE
+from trashrestore.photo.levels import Normalisation
 from trashrestore.photo.noise_floor import spectral_floors
 from trashrestore.photo.samples import Samples, stopband_filter
 from trashrestore.physics.blur import Convolution, Tikhonov
@@ -130,18 +130,11 @@ def _prior_log_odds(samples: list[Observation], tags: Tags, jpeg_step: float) ->
     return _PROCESSED if in_colour and np.mean(list(map(_is_processed, samples))) >= 0.5 else _PLAIN
 
 
-def _is_certain(curve: Curve | None) -> bool:
+def is_certain(curve: Curve | None) -> bool:
     """Tell whether the tags give a curve that nobody would state unless it were so."""
     if curve is None or curve.table is None:
         return False
     return bool(abs(curve.table[len(GRID) // 2] - decode_srgb(np.array(0.5))) > _LIKE_SRGB)
-
-
-def could_be_curved(values: ValueRange, white: float, tags: Tags) -> bool:
-    """Tell whether the tags and the range of values leave a tone curve possible."""
-    least, most = values.percentiles.min(), values.percentiles.max()
-    in_range = least >= 0 and white / 64 < most <= white
-    return _is_certain(tags.curve) or bool(tags.tone != LIGHT and in_range)
 
 
 def is_curved(stored: Samples, white: float, tags: Tags, jpeg_step: float) -> bool:
@@ -149,7 +142,7 @@ def is_curved(stored: Samples, white: float, tags: Tags, jpeg_step: float) -> bo
 
     ``stored`` are samples with no curve undone, and ``white`` is in stored units.
     """
-    if _is_certain(tags.curve):
+    if is_certain(tags.curve):
         return True
     sums = stored.each(lambda window: _regression_sums(window, stored.levels, white))
     product, sample_size = np.sum(sums, axis=0) + 1e-9

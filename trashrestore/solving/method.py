@@ -176,9 +176,7 @@ class Method:
     def check_has_truth(self, has_truth: bool) -> None:
         """Refuse an oracle where there is no clean image."""
         if self.oracle and not has_truth:
-            raise InputError(
-                f"{self.name} needs the clean image, so it works only in run and bench"
-            )
+            raise InputError(f"{self.name} needs the clean image; it works only in run and bench")
 
     def complete(self, observation: Observation, settings: Settings) -> Settings:
         """Return every parameter's value. Our defaults keep four digits, to be typed back."""

@@ -91,22 +91,21 @@ class Network:
 
     def denoise(self, planes: Array, sigma: float, device: str) -> Array:
         """Return (channel, row, column) planes without their noise. They and σ are on 0-1."""
+        called = f"the denoiser {self.name}"
         with _one_call:
             torch, place, net = pytorch(), find_device(device), self._net(len(planes))
             batch = torch.from_numpy(np.array(planes[None], np.float32, order="C")).to(place)
-            with calling(net, f"the denoiser {self.name}"):
+            with calling(net, called):
                 if isinstance(net, torch.nn.Module):
                     net.to(place)
                 shape = _sigma_shape(net)
                 level = sigma if shape is None else batch.new_full(shape, sigma)
                 with torch.no_grad():  # not inference_mode: some denoisers are gradients
                     returned = net(batch, level)
-            image = checked_image(returned, (1, *planes.shape), f"the denoiser {self.name}")
+            image = checked_image(returned, (1, *planes.shape), called)
             denoised = np.array(image[0], np.float32, order="C")
         if not np.isfinite(denoised).all():
-            raise WorkError(f"the denoiser {self.name} returned NaN or infinite values")
+            raise WorkError(f"{called} returned NaN or infinite values")
         if (mean := denoised.mean()) > _FAR_PAST_WHITE:
-            raise WorkError(
-                f"the denoiser {self.name} returned a mean of {mean:.3g}; it must work on 0-1"
-            )
+            raise WorkError(f"{called} returned a mean of {mean:.3g}; it must work on 0-1")
         return denoised
