@@ -4,6 +4,7 @@ BIN := $(VENV)/bin
 RESTORE := $(BIN)/restore
 PEERS := .venv-peers
 LOWEST := .venv-lowest
+TORCH ?= torch==2.13.0
 
 .PHONY: install demo torch test check-quality test-lowest lint paper results claims hybrid protocols learned tune benchmark
 
@@ -23,9 +24,9 @@ demo: install
 	$(RESTORE) bench quick --out runs/quick
 	@$(RESTORE) table runs/quick
 
-# The release that the trained methods are tested with. docs/development.md says how to get its CPU build.
+# For the trained methods. docs/development.md says how to get the CPU build.
 torch: install
-	$(BIN)/pip install --quiet torch==2.13.0
+	$(BIN)/pip install --quiet '$(TORCH)'
 
 test: $(VENV)/.developing
 	$(BIN)/pytest --numprocesses 2 --dist worksteal
@@ -103,7 +104,7 @@ tune-%: install
 # The peers have an environment of their own, since bm3d is closed and non-commercial.
 $(PEERS)/.installed: pyproject.toml benchmarks/peers.txt
 	$(PYTHON) -m venv $(PEERS)
-	$(PEERS)/bin/pip install --quiet --editable '.[test]' torch==2.13.0 --requirement benchmarks/peers.txt
+	$(PEERS)/bin/pip install --quiet --editable '.[test]' '$(TORCH)' --requirement benchmarks/peers.txt
 	@touch $@
 
 benchmark: $(PEERS)/.installed

@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -9,6 +10,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 if "TRASHRESTORE_DATA" in os.environ:  # tests change folder
     os.environ["TRASHRESTORE_DATA"] = os.path.abspath(os.environ["TRASHRESTORE_DATA"])
+gc.set_threshold(100_000)  # importing and compiling make many objects, and little garbage
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("quick")
 

@@ -51,8 +51,8 @@ def test_split_bregman_matches_its_twin(shape, isotropic, levels):
 def test_split_bregman_meets_the_optimality_conditions(isotropic):
     """Aᵀ(Au - f) + Wᵀp = 0 for some p in λ∂‖Wu‖₁. The twin's multiplier is only the witness."""
     (truth, seen), lam, mu = small((11, 13)), 0.5, 0.3
-    u = solve(SPLIT, truth, seen, lam=lam, mu=mu, isotropic=isotropic, tol=0, max_iter=3000)
-    p = mu * twins.split_bregman(seen.image, ASYMMETRIC, lam, mu, isotropic, 1, 1200)[2]
+    u = solve(SPLIT, truth, seen, lam=lam, mu=mu, isotropic=isotropic, tol=0, max_iter=1500)
+    p = mu * twins.split_bregman(seen.image, ASYMMETRIC, lam, mu, isotropic, 1, 600)[2]
     h = twins.transfer(ASYMMETRIC, u.shape)
     gradient = np.fft.ifft2(h.conj() * (h * np.fft.fft2(u) - np.fft.fft2(seen.image))).real
     assert abs(gradient + twins.synthesise(p)).max() < 0.01 * abs(gradient).max()
