@@ -114,3 +114,8 @@ def test_planning_looks_at_each_file_a_fixed_number_of_times(monkeypatch):
         return len(calls)
 
     assert 20 <= looks(200) / 10 <= looks(20)
+
+
+def test_an_array_that_is_a_stack_is_refused_under_its_name(restore):
+    np.save("planes.npy", np.zeros((3, 20, 20), np.uint8))
+    restore("deblur", "planes.npy", "--psf", "I", "-o", "out.png").refused("planes.npy is a stack")

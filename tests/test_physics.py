@@ -167,3 +167,11 @@ def test_levin_kernels_are_the_captures_turned_round(data):
             kernel(data / f"levin/capture_psf{index}.npy"),
             atol=1e-7,
         )
+
+
+@pytest.mark.filterwarnings("ignore::PendingDeprecationWarning")
+def test_a_matrix_is_taken_as_its_array():
+    assert_allclose(kernel(np.matrix(ASYMMETRIC)), ASYMMETRIC)
+    image, psf = camera(24, 24), np.ones((3, 3))
+    as_matrices = trashrestore.deblur(np.matrix(image), np.matrix(psf), method="wiener")
+    assert_allclose(as_matrices, trashrestore.deblur(image, psf, method="wiener"))

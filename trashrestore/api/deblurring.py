@@ -46,9 +46,9 @@ class Task:
         is_given = not (isinstance(psf, str) and is_auto(psf))
         said = {key: value for key, value in said.items() if value is not None}
         if stray := [key for key in said if (key in ("psf_oversample", "psf_tone")) != is_given]:
-            name = "--" + stray[0].replace("_", "-") if as_flags else stray[0]
+            name, own = (f"--{k.replace('_', '-')}" if as_flags else k for k in (stray[0], "psf"))
             wanted, actual = ("estimated", "given") if is_given else ("given", "estimated")
-            raise InputError(f"{name} is for a kernel that is {wanted}, but this one is {actual}")
+            raise InputError(f"{name} is for a kernel that is {wanted}, but {own} is {actual}")
         if not is_given:
             return cls(options, None, parse_size(said.get("psf_size")))
         given = read_psf(psf, said.get("psf_oversample"), said.get("psf_tone"))

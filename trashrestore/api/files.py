@@ -16,7 +16,7 @@ from trashrestore.base.aliases import Array
 from trashrestore.base.axes import from_planes
 from trashrestore.errors import warn, working_on
 from trashrestore.io.files import write_file
-from trashrestore.io.images import Picture, check_format, read_picture, write_picture
+from trashrestore.io.images import Picture, check_format, read_picture, split_alpha, write_picture
 from trashrestore.io.images.formats import FITS
 from trashrestore.io.images.picture import TOP_DOWN, are_opposite
 from trashrestore.io.images.reading import split_hdu
@@ -106,6 +106,7 @@ def _draw(files: Files, picture: Picture, pixels: Array, kernel: Array, line: st
 def restore_file(files: Files, task: Task) -> tuple[dict[str, Any], str]:
     """Write a photo's outputs, and return what --json says of it, and its line."""
     photo, picture = files.photo, read_picture(files.photo)
+    split_alpha(picture.pixels, photo, picture.axes)  # a stack is refused under its own name
     chosen, start = _options_for(files, picture, task.options), time.perf_counter()
     with (
         working_on(photo),

@@ -73,7 +73,7 @@ def _from_formula(family: str, values: list[float]) -> Array:
 def normalise(values: Array, name: object = "the kernel") -> Array:
     """Return a (row, column) float64 kernel that sums to one, or refuse the values."""
     try:
-        values = np.atleast_2d(values)
+        values = np.atleast_2d(np.asarray(values))  # a numpy.matrix cannot take a third axis
     except ValueError as error:
         raise InputError(f"{name} is not a rectangular array") from error
     colour, alpha = split_alpha(values, name)
