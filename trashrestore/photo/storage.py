@@ -80,9 +80,9 @@ def _next_value(no_data: float, exact: Array, dtype: np.dtype[Any]) -> Array:
 def _store_rows(
     model: FormationModel, restored: Array, rows: slice, dtype: np.dtype[Any], ceiling: float
 ) -> tuple[Array, Loss]:
-    """Return some rows of a restoration in this type, and what they lose by it."""
+    """Return these rows, ``restored`` in grey levels, in this type, and what they lose by it."""
     levels, original, (least, most) = model.levels, model.colour[rows], _range(dtype)
-    light, most = levels.to_light(restored[rows], original.dtype), min(most, ceiling)
+    light, most = levels.to_light(restored, original.dtype), min(most, ceiling)
     exact = levels.curve.encode(light)
     limited = exact.clip(least, most)
     values = (limited if dtype.kind == "f" else np.rint(limited)).astype(dtype)
@@ -106,7 +106,7 @@ def _store_rows(
         rounded=float(np.sum((limited - values)[counted])) if whole else 0,
         total=float(np.abs(exact - levels.curve.encode(dark))[counted].sum()) if whole else 0,
         clipped=float(np.sum(np.abs(light[cut] - levels.curve.decode(limited[cut])) / levels.unit)),
-        above_dark=float(np.maximum(restored[rows], 0)[counted].sum()),
+        above_dark=float(np.maximum(restored, 0)[counted].sum()),
         samples_clipped=int(np.count_nonzero(cut)),
     )
     values[kept] = original[kept]
@@ -138,7 +138,8 @@ def to_pixels(
         channels[..., -1], channels = like[..., -1], channels[..., :-1]
 
     def convert(rows: slice) -> Loss:
-        values, loss = _store_rows(model, from_planes(restored), rows, dtype, ceiling)
+        strip = np.ascontiguousarray(from_planes(restored[:, rows]))
+        values, loss = _store_rows(model, strip, rows, dtype, ceiling)
         channels[rows] = np.atleast_3d(values)
         return loss
 
