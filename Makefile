@@ -43,6 +43,7 @@ $(LOWEST)/.installed: pyproject.toml
 
 test-lowest: $(LOWEST)/.installed
 	$(LOWEST)/bin/pytest --numprocesses 2 --dist worksteal
+	$(LOWEST)/bin/pytest -m quality tests/test_jit_cache.py
 
 lint: $(VENV)/.developing
 	$(BIN)/ruff check .

@@ -7,6 +7,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 from helpers import ROOT, write
 
@@ -116,3 +117,19 @@ def test_a_file_that_ends_too_soon_is_not_ctrl_c(restore, monkeypatch):
     done = restore("run", "a.png", "--blur", "I", "--sigma", 3)
     assert done.code == 1
     assert "Ran out of input" in done.err
+
+
+@pytest.mark.quality
+def test_fresh_and_cached_solvers_give_the_same_bits():
+    write(
+        "caller.py",
+        "import numpy as np, trashrestore\n"
+        "blurred = np.random.default_rng(0).uniform(0, 255, (40, 48))\n"
+        "print([\n"
+        "    trashrestore.deblur(blurred, 'uniform:3', sigma=2, method=method).tolist()\n"
+        "    for method in ('proposed', 'hybrid')\n"
+        "])\n",
+    )
+    fresh = call()
+    assert entries()
+    assert np.array_equal(call(), fresh)

@@ -46,73 +46,83 @@ def _inverse_haar(stack: Any, size: int) -> None:
     _haar_level(stack, size, 1)
 
 
+@inlined
+def _enter_row(block: int, canvases: Array, which: int, y: int, basis: Array, work: Work) -> None:
+    """Transform the blocks whose top is at row ``y`` of a canvas, into its ring."""
+    (rings, rows, _), area = work, block * block
+    height, pitch = canvases.shape[1:]
+    window, stride = rings.shape[1:3]
+    span = rows.shape[1]
+    top, start = (which * height + y) * pitch, (which * window + y % window) * stride
+    spectrum = registers(64)
+    for x in range(0, pitch, LANES):
+        for i in range(block):
+            value = splat(0)
+            for r in range(block):
+                value += load(canvases, top + r * pitch + x) * basis[i, r]
+            store(rows, (area + i) * span + x, value)
+    for x in range(0, stride, LANES):
+        for i in range(block):
+            for j in range(block):
+                value = splat(0)
+                for c in range(block):
+                    value += load(rows, (area + i) * span + x + c) * basis[j, c]
+                store(spectrum, (i * block + j) * LANES, value)
+        for part in range(0, area, LANES):
+            writing = ((start + x) * area + part, area)
+            transpose(spectrum, (part * LANES, LANES), LANES, rings, writing, LANES)
+
+
+@inlined
+def _leave_row(block: int, canvases: Array, y: int, basis: Array, taper: Array, work: Work) -> None:
+    """Invert a finished row of the ring of sums, add it to the canvas, and clear it."""
+    (rings, rows, totals), area = work, block * block
+    height, pitch = canvases.shape[1:]
+    window, stride = rings.shape[1:3]
+    span = rows.shape[1]
+    start = (SUM * window + y % window) * stride
+    lines = registers(8)
+    for x in range(0, stride, LANES):
+        for part in range(0, area, LANES):
+            reading = ((start + x) * area + part, area)
+            transpose(rings, reading, LANES, rows, (part * span + LANES + x, span), LANES)
+        store(rows, (area + block) * span + LANES + x, load(totals, y % window * stride + x))
+        store(totals, y % window * stride + x, splat(0))
+        for at in range((start + x) * area, (start + x + LANES) * area, LANES):
+            store(rings, at, splat(0))
+    for x in range(0, pitch, LANES):
+        weight = splat(0)
+        for c in range(block):
+            weight += load(rows, (area + block) * span + LANES + x - c) * taper[c]
+        for i in range(block):
+            value = splat(0)
+            for j in range(block):
+                for c in range(block):
+                    at = (i * block + j) * span + LANES + x - c
+                    value += load(rows, at) * (basis[j, c] * taper[c])
+            store(lines, i * LANES, value)
+        for r in range(block):
+            value = splat(0)
+            for i in range(block):
+                value += load(lines, i * LANES) * basis[i, r]
+            at = (SUM * height + y + r) * pitch + x
+            store(canvases, at, load(canvases, at) + value * taper[r])
+            at = (WEIGHT * height + y + r) * pitch + x
+            store(canvases, at, load(canvases, at) + weight * taper[r])
+
+
 @cache
 def _row_transforms(block: int) -> tuple[Any, Any]:
     """Compile the two row transforms once for each size of block, and only for sizes in use."""
-    area = block * block
 
+    # With the bodies written here, Numba 0.62's fresh and cached code differ in their last bits.
     @jit
     def enter(canvases: Array, which: int, y: int, basis: Array, work: Work) -> None:
-        """Transform the blocks whose top is at row ``y`` of a canvas, into its ring."""
-        rings, rows, _ = work
-        height, pitch = canvases.shape[1:]
-        window, stride = rings.shape[1:3]
-        span = rows.shape[1]
-        top, start = (which * height + y) * pitch, (which * window + y % window) * stride
-        spectrum = registers(64)
-        for x in range(0, pitch, LANES):
-            for i in range(block):
-                value = splat(0)
-                for r in range(block):
-                    value += load(canvases, top + r * pitch + x) * basis[i, r]
-                store(rows, (area + i) * span + x, value)
-        for x in range(0, stride, LANES):
-            for i in range(block):
-                for j in range(block):
-                    value = splat(0)
-                    for c in range(block):
-                        value += load(rows, (area + i) * span + x + c) * basis[j, c]
-                    store(spectrum, (i * block + j) * LANES, value)
-            for part in range(0, area, LANES):
-                writing = ((start + x) * area + part, area)
-                transpose(spectrum, (part * LANES, LANES), LANES, rings, writing, LANES)
+        _enter_row(block, canvases, which, y, basis, work)
 
     @jit
     def leave(canvases: Array, y: int, basis: Array, taper: Array, work: Work) -> None:
-        """Invert a finished row of the ring of sums, add it to the canvas, and clear it."""
-        rings, rows, totals = work
-        height, pitch = canvases.shape[1:]
-        window, stride = rings.shape[1:3]
-        span = rows.shape[1]
-        start = (SUM * window + y % window) * stride
-        lines = registers(8)
-        for x in range(0, stride, LANES):
-            for part in range(0, area, LANES):
-                reading = ((start + x) * area + part, area)
-                transpose(rings, reading, LANES, rows, (part * span + LANES + x, span), LANES)
-            store(rows, (area + block) * span + LANES + x, load(totals, y % window * stride + x))
-            store(totals, y % window * stride + x, splat(0))
-            for at in range((start + x) * area, (start + x + LANES) * area, LANES):
-                store(rings, at, splat(0))
-        for x in range(0, pitch, LANES):
-            weight = splat(0)
-            for c in range(block):
-                weight += load(rows, (area + block) * span + LANES + x - c) * taper[c]
-            for i in range(block):
-                value = splat(0)
-                for j in range(block):
-                    for c in range(block):
-                        at = (i * block + j) * span + LANES + x - c
-                        value += load(rows, at) * (basis[j, c] * taper[c])
-                store(lines, i * LANES, value)
-            for r in range(block):
-                value = splat(0)
-                for i in range(block):
-                    value += load(lines, i * LANES) * basis[i, r]
-                at = (SUM * height + y + r) * pitch + x
-                store(canvases, at, load(canvases, at) + value * taper[r])
-                at = (WEIGHT * height + y + r) * pitch + x
-                store(canvases, at, load(canvases, at) + weight * taper[r])
+        _leave_row(block, canvases, y, basis, taper, work)
 
     return enter, leave
 
