@@ -25,6 +25,11 @@ def one_line(error: BaseException) -> str:
     return " ".join(str(error).split()) or type(error).__name__
 
 
+def type_and_message(error: BaseException) -> str:
+    """Return an unexpected exception as one short line, such as ``KeyError: 'lam'``."""
+    return f"{type(error).__name__}: {one_line(error)[:500]}"
+
+
 def full_traceback(error: BaseException) -> str:
     """Return the traceback of the exception that lies behind our own one-line errors."""
     while isinstance(error, InputError | WorkError) and error.__cause__:

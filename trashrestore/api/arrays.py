@@ -143,7 +143,8 @@ def deblur(
     ours: dict[str, Any] = {"dtype": dtype, "psf_oversample": psf_oversample, "psf_tone": psf_tone}
     taken = [key for key in ours if key in chosen.parameters and ours[key] is not None]
     params |= {key: ours.pop(key) for key in taken}
-    wanted = storage.SAME if (wanted := ours.pop("dtype", None)) is None else wanted
+    wanted = ours.pop("dtype", None)
+    wanted = storage.SAME if wanted is None else wanted
     options = Options.checked(chosen, params, sigma, boundary, strength, tile, tone, wanted)
     task = Task.checked(options, psf, as_flags=False, psf_size=psf_size, **ours)
     task = task if mask is None else replace(task, mask=Picture(np.asarray(mask)))

@@ -7,7 +7,7 @@ from trashrestore.api.deblurring import Task
 from trashrestore.api.file_plan import Batch, Files
 from trashrestore.api.files import restore_file
 from trashrestore.base import console, words
-from trashrestore.errors import InputError, WorkError, one_line
+from trashrestore.errors import InputError, WorkError, type_and_message
 from trashrestore.io.images.signatures import RAW_SUFFIXES
 
 _EXPECTED = (InputError, WorkError, OSError, MemoryError)
@@ -36,7 +36,7 @@ def _attempt(files: Files, task: Task) -> tuple[dict[str, Any], str]:
     except _EXPECTED:
         raise
     except Exception as error:
-        cause = f"{type(error).__name__}: {one_line(error)[:500]}"
+        cause = type_and_message(error)
         raise WorkError(f"{cause}, on {files.photo}; --traceback shows where") from error
 
 

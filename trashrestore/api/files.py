@@ -13,7 +13,6 @@ from trashrestore.api.deblurring import Task, deblur_picture
 from trashrestore.api.file_plan import Files
 from trashrestore.base import console, words
 from trashrestore.base.aliases import Array
-from trashrestore.base.axes import from_planes
 from trashrestore.errors import warn, working_on
 from trashrestore.io.files import write_file
 from trashrestore.io.images import Picture, check_format, read_picture, split_alpha, write_picture
@@ -99,7 +98,7 @@ def _draw(files: Files, picture: Picture, pixels: Array, kernel: Array, line: st
     assert files.figure
     rows = slice(None, None, -1 if are_opposite(picture.row_order, TOP_DOWN) else 1)
     title = f"{files.photo.name}: {line}"
-    kernel = from_planes(kernel) if kernel.ndim == 3 else kernel
+    kernel = kernel.mean(axis=0) if kernel.ndim == 3 else kernel
     save_inspection(picture.pixels[rows], pixels[rows], kernel[rows], title, files.figure)
 
 

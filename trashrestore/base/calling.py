@@ -10,7 +10,7 @@ import numpy as np
 
 from trashrestore.base.aliases import Array
 from trashrestore.base.machine import is_installed
-from trashrestore.errors import WorkError, one_line
+from trashrestore.errors import WorkError, type_and_message
 
 
 def users_failure(error: BaseException, module: str) -> str:
@@ -22,7 +22,7 @@ def users_failure(error: BaseException, module: str) -> str:
         beside = file and package != "trashrestore" and not is_installed(Path(file))
         if beside or package == module.partition(".")[0]:
             place = f" ({Path(frame.f_code.co_filename).name}, line {line})"
-    return f"{type(error).__name__}: {one_line(error)[:500]}{place}"
+    return type_and_message(error) + place
 
 
 @contextmanager

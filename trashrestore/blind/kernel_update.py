@@ -34,7 +34,7 @@ def _lags(correlation: Array, radius: Array) -> Array:
 
 
 def fista(start: Array, descent: Array, autocorrelation: Array, ridge: float) -> Array:
-    """Minimise ½dᵀ(autocorrelation∗d) - linearᵀd + ½ridge‖k‖² over k = start + d ≥ 0; return k."""
+    """Minimise ½dᵀ(autocorrelation∗d) - descentᵀd + ½ridge‖k‖² over k = start + d ≥ 0, for k."""
     shape = tuple(scipy.fft.next_fast_len(side, real=True) for side in autocorrelation.shape)
     hessian = Convolution(autocorrelation, shape).transfer.real
     step, psf, extrapolated = 1 / (hessian.max() + ridge), start, start

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from trashrestore.base.aliases import Array
+from trashrestore.base.axes import to_planes
 from trashrestore.base.scale import guess_white
 from trashrestore.errors import InputError
 from trashrestore.io.images import white_level
@@ -38,7 +39,7 @@ class ValueRange:
     def of(cls, pixels: Array, observed: Array | None, name: str = "the image") -> "ValueRange":
         """Measure the ``observed`` pixels, a mask that is None only if all are finite."""
         samples, rows = [], []
-        for plane in np.moveaxis(np.atleast_3d(pixels), 2, 0):
+        for plane in to_planes(pixels):
             values = plane if observed is None else plane[observed]
             least, greatest = float(values.min()), float(values.max())
             if max(-least, greatest) > _GREATEST:

@@ -6,6 +6,7 @@ import numpy as np
 import scipy.ndimage
 
 from trashrestore.base.aliases import Array
+from trashrestore.base.axes import to_planes
 from trashrestore.errors import InputError
 from trashrestore.inputs.tags import Tags
 from trashrestore.io.images import split_alpha
@@ -72,7 +73,7 @@ def _margin(colour: Array, kernel: Array, tolerance: float) -> tuple[Array, Arra
     if not np.isfinite(fill) or fill >= np.nanmax(colour) - tolerance:  # the latter is saturation
         return None
     level = np.ones(colour.shape[:2], bool)
-    for plane in np.moveaxis(pixels, 2, 0):
+    for plane in to_planes(colour):
         level &= (plane >= np.float64(fill - tolerance)) & (plane <= np.float64(fill + tolerance))
     labels = scipy.ndimage.label(level)[0]
     on_border = np.bincount(np.hstack([labels[0], labels[-1], labels[:, 0], labels[:, -1]]))
@@ -132,7 +133,7 @@ def valid_pixels(
 
     ``mask`` is from :func:`declared_pixels`.
     """
-    planes = np.moveaxis(np.atleast_3d(colour), 2, 0)
+    planes = to_planes(colour)
     observed = np.ones(colour.shape[:2], bool) if mask is None else mask.copy()
     if blank is not None:
         observed &= ~blank

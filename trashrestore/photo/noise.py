@@ -130,7 +130,7 @@ def _variance_slope(residuals: Array, brightness: Array) -> float:
 
 
 def _channel_covariance(residuals: Array) -> Array | None:
-    """Return it for the quieter blocks, over the variance along grey; None if independent."""
+    """Return the quieter blocks' covariance over their variance along grey; None if independent."""
     if len(residuals) == 1 or residuals.shape[1] < 10:
         return None
     energy = (residuals**2).mean(axis=(0, 2))

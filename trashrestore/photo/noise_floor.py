@@ -79,9 +79,9 @@ def spectral_floors(plane: Array, kernel: Array, relative: Array) -> tuple[float
         return None
     tapered = np.where(known, plane - plane[known].mean(), 0) * taper
     power = np.abs(scipy.fft.rfft2(tapered)) ** 2 / np.sum(taper**2 * relative)
-    transfer = Convolution(kernel, plane.shape, np.float64).power
+    kernel_power = Convolution(kernel, plane.shape, np.float64).power
     # The spectrum of a typical scene through this kernel, up to a factor.
-    signal = transfer / np.maximum(spectra.laplacian_symbol(plane.shape), 1e-6) ** 1.2
+    signal = kernel_power / np.maximum(spectra.laplacian_symbol(plane.shape), 1e-6) ** 1.2
     # The taper smears the picture's spectrum, which fills the kernel's zeros a little.
     leakage = np.abs(scipy.fft.rfft2(taper)) ** 2 / np.sum(taper**2) / taper.size
     lags, window = (scipy.fft.irfft2(s, plane.shape) for s in (np.minimum(signal, 1), leakage))
@@ -89,6 +89,6 @@ def spectral_floors(plane: Array, kernel: Array, relative: Array) -> tuple[float
     radius = spectra.radial_frequency(plane.shape)
     bands = ((radius > low) & (radius <= top) for low, top in (MIDDLE_BAND, HIGH_BAND))
     (middle, middle_error), (high, high_error) = (_fit_floor(power[b], signal[b]) for b in bands)
-    if high < 5 * high_error or transfer[radius > HIGH_BAND[0]].min() > _NULL:
+    if high < 5 * high_error or kernel_power[radius > HIGH_BAND[0]].min() > _NULL:
         return None  # the kernel passes too much for its zeros to tell
     return high, max(middle - middle_error - high, 0)

@@ -40,7 +40,7 @@ def load(text: str, base: Path, what: str, suitable: Callable[[Any], bool]) -> t
     return loaded, name
 
 
-def bundled(file: UserFile, name: str) -> tuple[Bundle, str]:
+def make_bundle(file: UserFile, name: str) -> tuple[Bundle, str]:
     """Pack a function's code and the files that it declares, and return them with their version."""
     folder, sources = file.path.parent, dict(file.sources)
     for data in declaration(getattr(file.module, name)).files:
@@ -83,7 +83,7 @@ def from_file(text: str, base: Path) -> Method:
     file, name = load(text, base, "method", lambda value: hasattr(value, MARK))
     check_declared(function := getattr(file.module, name), name)
     method = as_method(function)
-    bundle, version = bundled(file, name)
+    bundle, version = make_bundle(file, name)
 
     def solve(*arguments: Any) -> Result:
         file.activate()

@@ -71,7 +71,7 @@ def find_denoiser(given: object, base: Path = Path(), name: str = "") -> OwnDeno
     pytorch()
     file, name = loading.load(text, base, "denoiser", callable)
     net = _prepared(getattr(file.module, name), name)
-    bundle, version = loading.bundled(file, name)
+    bundle, version = loading.make_bundle(file, name)
     network = Network(text, net, file.activate, weights_digest(file.module))
     return OwnDenoiser(network, version, bundle)
 

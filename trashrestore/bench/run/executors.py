@@ -13,7 +13,14 @@ from typing import Any
 
 from trashrestore.bench.run.jobs import Reply, Work, failure, failure_from
 from trashrestore.bench.run.worker import Worker
-from trashrestore.errors import InputError, WorkError, missing_extra, one_line, warn
+from trashrestore.errors import (
+    InputError,
+    WorkError,
+    missing_extra,
+    one_line,
+    type_and_message,
+    warn,
+)
 
 Execute = Callable[[Iterable[Work]], Iterator[tuple[Work, Reply]]]
 _thread = threading.local()
@@ -145,7 +152,7 @@ class _Cluster:
                 reply = future.result()
             except Exception as error:  # a worker lacks the package, or died too often
                 self.poll()
-                reply = failure(f"{type(error).__name__}: {one_line(error)[:500]}")
+                reply = failure(type_and_message(error))
             yield job, reply
         with suppress(WorkError):  # every cell is in
             self.poll()

@@ -15,7 +15,7 @@ from trashrestore.bench.run.named_files import Contents, changed, named_contents
 from trashrestore.bench.run.trial import Record, Trial
 from trashrestore.bench.shot import Shot
 from trashrestore.bench.store.pictures import Pictures
-from trashrestore.errors import WorkError, full_traceback, one_line
+from trashrestore.errors import WorkError, full_traceback, one_line, type_and_message
 from trashrestore.plugins.imports import digest
 from trashrestore.plugins.registry import revive
 from trashrestore.solving.method import Bundle, Method
@@ -61,7 +61,7 @@ def failure_from(error: BaseException) -> Reply:
     """Return the reply of a job that raised this error."""
     if isinstance(error, WorkError):
         return failure(one_line(error), error)
-    return failure(f"{type(error).__name__}: {one_line(error)[:500]}", error)
+    return failure(type_and_message(error), error)
 
 
 @dataclass(frozen=True)

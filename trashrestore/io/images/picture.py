@@ -58,7 +58,7 @@ class Picture:
     native: tuple[NativeTag, ...] = ()
     layers: tuple[str, ...] = ()  # the names of the images among those, which are only copied
     dropped: tuple[str, ...] = ()  # the names of what the file held and no result will
-    axes: str = ""  # a letter for each; by ``name_axes`` unless the reader gives them
+    axes: str = ""  # a letter for each; ``name_axes`` infers them from the shape if empty
 
     def __post_init__(self) -> None:
         if len(self.axes) != np.ndim(self.pixels):

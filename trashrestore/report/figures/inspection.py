@@ -29,9 +29,8 @@ def _square(kernel: Array) -> Array:
 
 @styled
 def save_inspection(before: Array, after: Array, kernel: Array, title: str, path: Path) -> None:
-    """Write a figure of the kernel, and of the most detailed crop before and after deblurring."""
+    """Draw a (row, column) kernel, and the most detailed crop before and after deblurring."""
     before, after = (split_alpha(pixels, "the picture")[0] for pixels in (before, after))
-    kernel = np.atleast_3d(kernel).mean(axis=2)
     side = min(max(_SIDE, 4 * max(kernel.shape)), *before.shape[:2])
     step = max(side // 32, 1)
     thumbnail = np.nan_to_num(before[::step, ::step].astype(np.float64), posinf=0, neginf=0)
