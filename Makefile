@@ -4,9 +4,9 @@ BIN := $(VENV)/bin
 RESTORE := $(BIN)/restore
 PEERS := .venv-peers
 LOWEST := .venv-lowest
-TORCH ?= torch==2.13.0
+TORCH ?= torch==2.14.1 torchvision==0.29.1
 
-.PHONY: install demo torch test check-quality test-lowest lint paper results claims hybrid protocols learned tune benchmark
+.PHONY: install demo torch test check-quality test-lowest lint paper results claims hybrid protocols koehler learned tune benchmark
 
 install: $(VENV)/.installed
 
@@ -24,9 +24,9 @@ demo: install
 	$(RESTORE) bench quick --out runs/quick
 	@$(RESTORE) table runs/quick
 
-# For the trained methods. docs/development.md says how to get the CPU build.
+# For networks and their metrics. docs/development.md says how to get the CPU build.
 torch: install
-	$(BIN)/pip install --quiet '$(TORCH)'
+	$(BIN)/pip install --quiet $(TORCH) --editable '.[networks,metrics]'
 
 test: $(VENV)/.developing
 	$(BIN)/pytest --numprocesses 2 --dist worksteal
@@ -64,7 +64,7 @@ paper: run-table1 run-table2
 # A table says so itself if its images are not unseen; docs/data.md has what each was used for.
 SEEN := on images that were in view during design
 scores = $(RESTORE) table runs/$(1) $(2) --caption '$(1): PSNR/SSIM, $(SEEN)' --out results/$(1).md
-paired = $(RESTORE) table runs/$(1) --baseline '$(2)' $(3) \
+paired = $(RESTORE) table runs/$(1) --baseline '$(2)' --metric psnr $(3) \
   --caption '$(1): PSNR minus that of $(2), $(SEEN)' --out results/$(or $(4),$(1)-paired).md
 
 results: paper claims hybrid protocols learned
@@ -80,7 +80,7 @@ hybrid: run-hybrid run-set12-levin run-hybrid-ablation
 	$(call paired,set12-levin,IDD-BM3D)
 	$(call paired,hybrid-ablation,Hybrid in full,,hybrid-ablation)
 
-protocols: run-camera run-captures run-wrong-kernel run-blind
+protocols: run-camera run-captures run-wrong-kernel run-blind koehler
 	$(RESTORE) table runs/blind --by dataset --methods-as rows --caption 'blind: PSNR/SSIM/error ratio/share under 2, $(SEEN)' \
 	  --out results/blind.md
 	$(call scores,captures,--by dataset --methods-as rows)
@@ -88,6 +88,11 @@ protocols: run-camera run-captures run-wrong-kernel run-blind
 	$(call paired,camera,Proposed,--by case)
 	$(call scores,wrong-kernel,--by case)
 	$(call paired,wrong-kernel,Proposed,--by case)
+
+koehler: install
+	$(BIN)/pip install --quiet --editable '.[opencv]'
+	$(RESTORE) bench koehler --out runs/koehler
+	$(RESTORE) table runs/koehler --by image --out results/koehler.md
 
 learned: torch run-learned run-learned-levin run-learned-photos
 	$(call scores,learned,--by case)
@@ -105,7 +110,7 @@ tune-%: install
 # The peers have an environment of their own, since bm3d is closed and non-commercial.
 $(PEERS)/.installed: pyproject.toml benchmarks/peers.txt
 	$(PYTHON) -m venv $(PEERS)
-	$(PEERS)/bin/pip install --quiet --editable '.[test]' '$(TORCH)' --requirement benchmarks/peers.txt
+	$(PEERS)/bin/pip install --quiet --editable '.[test]' $(TORCH) --requirement benchmarks/peers.txt
 	@touch $@
 
 benchmark: $(PEERS)/.installed

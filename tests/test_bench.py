@@ -60,7 +60,7 @@ def test_a_run_writes_its_rows_and_provenance(restore):
     assert float(rows("out")[0]["psnr"]) == alone["psnr"]
     assert rows("out")[0]["input_psnr"] == rows("out")[1]["input_psnr"]
     manifest = json.loads(Path("out/provenance.json").read_text())
-    assert manifest["format_version"] == 2
+    assert manifest["format_version"] == 3
     assert set(manifest["image_sha256"]) == {"a.png", "b.png"}
     assert manifest["versions"]["numpy"] == np.__version__
 

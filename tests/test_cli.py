@@ -154,7 +154,7 @@ def test_a_lone_seed_is_said_to_be_one(here, restore):
 NOT_METHODS = """
 import numpy
 class Net:
-    def __call__(self, x): return x
+    def __call__(self, x, sigma): return x
     forward = __call__
 net = Net()
 """
@@ -163,7 +163,7 @@ net = Net()
 @pytest.mark.parametrize(
     ("flag", "value", "words"),
     [
-        ("--metric", "lpips", ["'lpips' is not built in", "FILE.py:FUNCTION"]),
+        ("--metric", "niqe", ["'niqe' is not built in", "FILE.py:FUNCTION"]),
         ("--metric", "PSNR", ["always measured"]),
         ("--method", "mine.py:net", ["net is a network", "pnp"]),
         ("--method", "mine.py:Net", ["Net is a class"]),

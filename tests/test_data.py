@@ -11,8 +11,7 @@ import pytest
 from helpers import ASYMMETRIC, astronaut, camera, rows, save, spec, write
 from PIL import Image
 
-from trashrestore.bench.spec import observations
-from trashrestore.inputs.psf import Psf
+from trashrestore.bench import captures
 from trashrestore.io import downloads
 from trashrestore.io.datasets import DEFAULT_DOWNLOADS, DOWNLOADS, SKIMAGE, CleanImage, find_images
 
@@ -91,7 +90,7 @@ def test_the_standard_sets_are_fetched_whole(server, restore, monkeypatch):
 
 def test_levin_is_all_32_captures_or_none(server, restore, monkeypatch):
     serve_stand_ins(server, monkeypatch, DOWNLOADS["captures"])
-    monkeypatch.setattr(observations, "read_blur", lambda text, base: Psf(text, ASYMMETRIC))
+    monkeypatch.setattr(captures, "parse_blur", lambda text: (text, ASYMMETRIC))
     write("spec.yaml", "captures: levin\nmethods: wiener")
     last = Path("served/levin/im4_kernel8_img.png").rename("away.png")
     restore("bench", "spec.yaml", "--dry-run").refused("im4_kernel8_img.png", "levin/im1")

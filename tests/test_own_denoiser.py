@@ -111,7 +111,7 @@ def test_new_weights_make_new_cells_even_if_undeclared(holder):
 
 def test_a_worker_that_loads_newer_weights_is_not_trusted():
     plan = plan_of()
-    job = plan.job(plan.cells[0], None, False)
+    job = plan.job(plan.cells[0])
     torch.save({"gain": torch.tensor(0.6)}, "nets/weights.pt")
     assert job.run(job.prepare()).record["changed_files"] == ["denoiser"]
 
@@ -129,7 +129,7 @@ def test_several_stay_apart(restore):
 
 def test_it_travels_with_its_files():
     plan = Plan(read_spec(Path(spec(with_denoiser("net"), cases=CASE))))
-    job = plan.job(plan.cells[0], None, False)
+    job = plan.job(plan.cells[0])
     shutil.rmtree("nets")
     assert job.run(job.prepare()).record["isnr"] > 0.3
 

@@ -231,19 +231,19 @@ def test_folders_of_captures_are_matched_by_name(here, restore):
     save("sharp/a.png", camera(40, 48, 0))
     restore("bench", captures("{blurred: soft, clean: sharp, psf: uniform:3}"), "--out", "out").ok()
     assert [float(row["isnr"]) > 1 for row in rows("out")] == [True, True]
+    Path("sharp/x.png").rename("sharp/b.png")
     Path("sharp/y.png").unlink()
-    restore("bench", "spec.yaml").refused("line 1", "0 are named y")
+    restore("bench", "spec.yaml").refused("line 1", "0 are named x")
 
 
 def test_captures_that_do_not_fit(shot, restore):
     for grid, words in [
         ((shot.replace("tripod", "a"),), ["line 1", "60x70", "40x48"]),
-        (("{blurred: shot.jpg, clean: tripod.png}",), ["line 1", "no psf"]),
+        (("{clean: tripod.png}",), ["line 1", "needs blurred"]),
         (("levn",), ["line 1", "'levin'"]),
         ((shot, "seeds: [1, 2]"), ["line 3", "seed"]),
         ((shot, "scoring: {shave: 30}"), ["line 3", "shave"]),
         ((shot, "images: a.png"), ["'cases'"]),
-        ((shot, "", "[mdal, oracle]"), ["line 2", "oracle"]),
     ]:
         restore("bench", captures(*grid), "--out", "out").refused(*words)
 

@@ -160,7 +160,10 @@ def test_a_failure_is_a_row_and_a_warning_but_ctrl_c_stops():
     ("more", "message"),
     [
         ({"cases": [{"blur": "I", "sigma": 1, "jpeg": 9}]}, r"spec\['cases'\]\[0\]\['jpeg'\]"),
-        ({"methods": [lambda image: image]}, r"spec\['methods'\]\[0\].*blurred, kernel, sigma"),
+        (
+            {"methods": [lambda image, kernel: image]},
+            r"spec\['methods'\]\[0\].*blurred, kernel, sigma",
+        ),
         ({"methods": [object()]}, "cannot be"),
         ({"images": print}, "cannot be"),
         ({"metods": 1}, "'methods'"),

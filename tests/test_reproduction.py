@@ -39,7 +39,7 @@ def solved(name, method, images, case=None):
         problem, column = plan.problems[each.problem], plan.spec.columns[each.column]
         is_wanted = case in (None, (problem.case.blur.name, problem.sigma))
         if column.method.name == method and problem.image.name in images and is_wanted:
-            cells.append((problem, plan.job(each, None, False).run(column.method).record))
+            cells.append((problem, plan.job(each).run(column.method).record))
     return plan, cells
 
 

@@ -31,7 +31,7 @@ def picture(clean, restored):
 def psnr(clean, restored):
     return 0
 
-def lonely(clean):
+def lonely():
     return 0
 """
 MOVED = """

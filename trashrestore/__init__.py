@@ -6,7 +6,7 @@ The names in ``__all__`` are the public interface; the subpackages are not.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from trashrestore.errors import InputError, InputWarning
+from trashrestore.errors import InputError, InputWarning, Skip
 
 if TYPE_CHECKING:
     from trashrestore.api import deblur, degrade, estimate_psf, kernel
@@ -18,8 +18,8 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = [
-    "InputError", "InputWarning", "deblur", "degrade", "estimate_psf", "kernel", "load_results",
-    "make_figure", "make_table", "method", "psnr", "run_bench", "ssim",
+    "InputError", "InputWarning", "Skip", "deblur", "degrade", "estimate_psf", "kernel",
+    "load_results", "make_figure", "make_table", "method", "psnr", "run_bench", "ssim",
 ]  # fmt: skip
 
 _HOMES = {

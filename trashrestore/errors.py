@@ -1,15 +1,21 @@
 """The two ways in which a command ends badly, and the doubts that do not end it."""
 
+import importlib
 import inspect
 import os
 import traceback
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 
 class InputError(ValueError):
     """Bad input. The message is one line that names the cause; the command exits with 2."""
+
+
+class Skip(InputError):
+    """Raised by a method that cannot take a picture. Tables show a dash, with the message."""
 
 
 class WorkError(RuntimeError):
@@ -53,6 +59,17 @@ def warn(message: str) -> None:
     while frame and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, InputWarning, stacklevel=level)
+
+
+def import_extra(module: str, what: str, extra: str) -> Any:
+    """Import an extra's module, or refuse in one line if it is absent or does not load."""
+    try:
+        return importlib.import_module(module)
+    except ModuleNotFoundError:
+        raise missing_extra(what, extra) from None
+    except Exception as error:  # as with a torchvision that was built for another PyTorch
+        cause = type_and_message(error)[:200]
+        raise InputError(f"{what} needs {module}, which fails to import: {cause}") from error
 
 
 def missing_extra(what: str, extra: str) -> InputError:

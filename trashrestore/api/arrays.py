@@ -24,6 +24,7 @@ from trashrestore.physics.noise import Seed, parse_seed
 from trashrestore.physics.observation import BOUNDARIES
 from trashrestore.plugins.own_method import as_method
 from trashrestore.plugins.registry import find_method
+from trashrestore.solving.network import as_module
 
 _NAME = "the image"
 
@@ -110,6 +111,7 @@ def deblur(
         psf_size: The most that an estimated blur may measure, in pixels.
         sigma: The noise's standard deviation in the image's units; estimated if None.
         method: A name from ``restore methods``, or a function decorated with :func:`method`.
+            A function of the picture alone, or a ``torch.nn.Module``, is given no kernel.
         boundary: ``"open"``, or ``"periodic"`` if the blur wrapped around.
         mask: True or white where a pixel was observed.
         strength: Above 1 is sharper, below 1 smoother. It divides σ.
@@ -138,7 +140,7 @@ def deblur(
     >>> psnr(clean, sharp) > psnr(clean, blurred) + 6
     True
     """
-    chosen = find_method(method) if isinstance(method, str) else as_method(method)
+    chosen = find_method(method) if isinstance(method, str) else as_method(as_module(method))
     # Users' methods could have parameters of these names before deblur did.
     ours: dict[str, Any] = {"dtype": dtype, "psf_oversample": psf_oversample, "psf_tone": psf_tone}
     taken = [key for key in ours if key in chosen.parameters and ours[key] is not None]

@@ -38,11 +38,11 @@ def run_bench(
     """Run a grid as ``restore bench`` does, and return what :func:`load_results` would.
 
     Args:
-        spec: A YAML file, a bundled spec's name, or a dict with the same keys. In a dict, a method
-            or a metric may be any callable, and an image or a kernel an array.
+        spec: A YAML file, a bundled spec's name, a results folder, or a dict with a spec's keys.
+            In a dict, a method or a metric may be any callable, and an image or a kernel an array.
         out: The results folder, whose cells are reused. Without it nothing is stored.
         jobs: The number of workers; by default, one for each core. Callables run in this process.
-        keep: ``"full"`` also stores whole results and their iterates' PSNR, for figures.
+        keep: ``"full"`` also stores results exactly, for figures and for scoring them again.
 
     Raises:
         InputError: For a bad spec, before anything is solved. A cell that fails raises nothing:
@@ -55,12 +55,15 @@ def run_bench(
     """
     from trashrestore.bench.run.plan import Plan
     from trashrestore.bench.run.runner import run_plan
-    from trashrestore.bench.spec.reading import find_spec, read_spec
+    from trashrestore.bench.spec.again import read_named_spec
+    from trashrestore.bench.spec.reading import read_spec
 
     if not isinstance(spec, str | os.PathLike | Mapping):
         raise InputError(f"a spec is a path or a dict, not a {type(spec).__name__}")
     full, count = keeps_full(keep), cores() if jobs is None else words.whole(jobs, "jobs", 1, 1024)
-    plan = Plan(read_spec(spec if isinstance(spec, Mapping) else find_spec(os.fspath(spec))))
+    plan = Plan(
+        read_spec(spec) if isinstance(spec, Mapping) else read_named_spec(os.fspath(spec))[0]
+    )
     with tempfile.TemporaryDirectory() if out is None else nullcontext(os.fspath(out)) as folder:
         rows = run_plan(plan, Store(Path(folder).expanduser()), count, full)
         frame = load_results(folder)

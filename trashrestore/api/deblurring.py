@@ -8,7 +8,7 @@ import numpy as np
 
 from trashrestore.base import words
 from trashrestore.base.aliases import Array
-from trashrestore.errors import InputError
+from trashrestore.errors import InputError, warn
 from trashrestore.inputs.psf import Psf
 from trashrestore.inputs.psf_repair import is_auto, kernel_for, read_psf
 from trashrestore.inputs.tags import Tags
@@ -16,6 +16,8 @@ from trashrestore.io.images import Picture
 from trashrestore.photo import storage
 from trashrestore.photo.picture import Photo
 from trashrestore.photo.pipeline import Options, Restored, restore_photo
+from trashrestore.photo.without_kernel import restore_stored
+from trashrestore.physics.kernels import NO_BLUR
 from trashrestore.solving.tiles import Progress
 
 if TYPE_CHECKING:
@@ -28,6 +30,17 @@ _MAX_ESTIMATED = 255  # pixels
 def parse_size(size: object) -> int | None:
     """Return the most that an estimated kernel may measure, in pixels, or None for no limit."""
     return None if size is None else words.whole(size, "psf size", 3, _MAX_ESTIMATED)
+
+
+def _warn_of_unused(options: Options, has_psf: bool, as_flags: bool, said: dict[str, Any]) -> None:
+    """Say which of the given options a method with no kernel has no use for."""
+    if "save_psf" in said:
+        raise InputError(f"{options.method.name} takes no kernel, so there is none for --save-psf")
+    usual = Options(options.method, options.settings)
+    keys = ("sigma", "strength", "tone", "boundary")
+    unused = ["psf"] * has_psf + [*said] + [k for k in keys if vars(options)[k] != vars(usual)[k]]
+    if names := ", ".join(f"--{key.replace('_', '-')}" if as_flags else key for key in unused):
+        warn(f"{options.method.name} is given the stored picture alone, so {names} has no effect")
 
 
 @dataclass(frozen=True)
@@ -45,6 +58,9 @@ class Task:
         """Read the kernel, and refuse keywords such as ``psf_size`` that do not apply to it."""
         is_given = not (isinstance(psf, str) and is_auto(psf))
         said = {key: value for key, value in said.items() if value is not None}
+        if options.method.kernel_free:
+            _warn_of_unused(options, is_given, as_flags, said)
+            return cls(options, None)
         if stray := [key for key in said if (key in ("psf_oversample", "psf_tone")) != is_given]:
             name, own = (f"--{k.replace('_', '-')}" if as_flags else k for k in (stray[0], "psf"))
             wanted, actual = ("estimated", "given") if is_given else ("given", "estimated")
@@ -66,8 +82,8 @@ class Deblurred(NamedTuple):
 
     pixels: Array  # the picture's very array, if it is left alone in its own type
     kernel: Array  # ([channel,] row, column)
-    estimate: "Estimate | None"  # None if the kernel was given
-    restored: Restored | None  # None if the picture is left alone
+    estimate: "Estimate | None"  # None if the kernel was given, or the method takes none
+    restored: Restored | None  # None if the picture is left alone, or the method takes no kernel
 
 
 def deblur_picture(picture: Picture, task: Task, name: str, progress: Progress = None) -> Deblurred:
@@ -76,6 +92,8 @@ def deblur_picture(picture: Picture, task: Task, name: str, progress: Progress =
     mask = task.mask.in_row_order(picture.row_order).pixels if task.mask else None
     photo = Photo.of(picture.pixels, Tags.of(picture), mask, name, picture.axes)
     storage.check_holds(picture.pixels, options.dtype, name)
+    if options.method.kernel_free:
+        return Deblurred(restore_stored(photo, picture.white, options), NO_BLUR, None, None)
     if psf := task.psf_for(picture):
         kernel = kernel_for(psf, photo.colour, picture.row_order)
     else:

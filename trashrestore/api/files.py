@@ -92,14 +92,15 @@ def _write(files: Files, picture: Picture, pixels: Array) -> None:
         warn(f"{files.result} has these HDUs as they were in the blurred file: {layers}")
 
 
-def _draw(files: Files, picture: Picture, pixels: Array, kernel: Array, line: str) -> None:
+def _draw(files: Files, picture: Picture, pixels: Array, kernel: Array | None, line: str) -> None:
     from trashrestore.report.figures.inspection import save_inspection
 
     assert files.figure
     rows = slice(None, None, -1 if are_opposite(picture.row_order, TOP_DOWN) else 1)
     title = f"{files.photo.name}: {line}"
-    kernel = kernel.mean(axis=0) if kernel.ndim == 3 else kernel
-    save_inspection(picture.pixels[rows], pixels[rows], kernel[rows], title, files.figure)
+    if kernel is not None:
+        kernel = (kernel.mean(axis=0) if kernel.ndim == 3 else kernel)[rows]
+    save_inspection(picture.pixels[rows], pixels[rows], kernel, title, files.figure)
 
 
 def restore_file(files: Files, task: Task) -> tuple[dict[str, Any], str]:
@@ -115,9 +116,9 @@ def restore_file(files: Files, task: Task) -> tuple[dict[str, Any], str]:
         result = deblur_picture(picture, replace(task, options=chosen), str(photo), meter.update)
     pixels, kernel, found, restored = result
     if not restored:
-        assert found
-        report: dict[str, Any] = {"tone": found.tone, "sigma": chosen.sigma, "light_lost": 0.0}
-        line = f"unchanged, since it {found.verdict.value}"
+        tone = found.tone if found else None
+        report: dict[str, Any] = {"tone": tone, "sigma": chosen.sigma, "light_lost": 0.0}
+        line = f"unchanged, since it {found.verdict.value}" if found else chosen.method.heading
     else:
         is_widened = chosen.dtype == storage.AUTO and pixels.dtype.name != picture.pixels.dtype.name
         lost = 0.0 if is_widened else restored.loss.share
@@ -125,11 +126,11 @@ def restore_file(files: Files, task: Task) -> tuple[dict[str, Any], str]:
         origin = "estimated" if chosen.sigma is None else "given"
         line = _about_kernel(task, picture, kernel)
         line += f"sigma {restored.stored_sigma:.3g} ({origin}), tone {restored.tone}"
-        line += f", {chosen.method.heading}" if chosen.method.network else ""
+        line += f", {chosen.method.heading}" if chosen.method.is_trained else ""
         line += _say_what_is_lost(files, picture, restored, is_widened)
     report |= {
         "dtype": pixels.dtype.name,
-        "sigma_estimated": chosen.sigma is None,
+        "sigma_estimated": chosen.sigma is None and not chosen.method.kernel_free,
         "seconds": time.perf_counter() - start,
     }
     if found:
@@ -142,5 +143,6 @@ def restore_file(files: Files, task: Task) -> tuple[dict[str, Any], str]:
     if files.psf:
         write_kernel(files.psf, kernel, picture.row_order)
     if files.figure:
-        _draw(files, picture, pixels, found.best_guess if found else kernel, line)
+        shown = found.best_guess if found else kernel if restored else None
+        _draw(files, picture, pixels, shown, line)
     return report, f"{line}, {report['seconds']:.1f} s"

@@ -10,7 +10,7 @@ import numpy as np
 
 from trashrestore.base.aliases import Array
 from trashrestore.base.machine import is_installed
-from trashrestore.errors import WorkError, type_and_message
+from trashrestore.errors import Skip, WorkError, type_and_message
 
 
 def users_failure(error: BaseException, module: str) -> str:
@@ -30,6 +30,8 @@ def calling(function: object, name: str) -> Iterator[None]:
     """Turn whatever a user's function raises in this block into a WorkError of one line."""
     try:
         yield
+    except Skip:
+        raise
     except (Exception, SystemExit) as error:
         cause = users_failure(error, getattr(function, "__module__", None) or "")
         raise WorkError(f"{name} raised {cause}") from error
@@ -45,8 +47,9 @@ def as_array(value: Any) -> Array:
 
 def checked_image(returned: object, shape: tuple[int, ...], name: str) -> Array:
     """Return a user's result as a real array of this shape, or raise a WorkError."""
-    if isinstance(returned, tuple):
-        raise WorkError(f"{name} returned a tuple; return the image alone")
+    are_tensors = isinstance(returned, list) and any(hasattr(r, "detach") for r in returned)
+    if isinstance(returned, tuple) or are_tensors:
+        raise WorkError(f"{name} returned a {type(returned).__name__}; return the image alone")
     image = as_array(returned)
     if image.dtype.kind not in "buif":
         what = f"{image.dtype} values" if image.ndim else type(returned).__name__

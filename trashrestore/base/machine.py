@@ -10,6 +10,7 @@ import sysconfig
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache, cached_property
+from importlib import metadata
 from pathlib import Path
 from typing import TypeVar
 
@@ -59,6 +60,14 @@ def tune_for_tiles() -> None:
     if platform.libc_ver()[0] == "glibc":
         for option, size in _MALLOC_OPTIONS.items():
             ctypes.CDLL(None).mallopt(option, size)
+
+
+def installed_version(package: str) -> str:
+    """Return a package's version without importing it; empty if it is not installed."""
+    try:
+        return metadata.version(package)
+    except metadata.PackageNotFoundError:
+        return ""
 
 
 @cache

@@ -1,4 +1,4 @@
-"""Photographs with real blur, each with a sharp picture of the same scene."""
+"""Photographs with real blur, most with a sharp picture of the same scene; and the named sets."""
 
 import itertools
 from dataclasses import dataclass, replace
@@ -7,70 +7,125 @@ import numpy as np
 
 from trashrestore.base.aliases import Array
 from trashrestore.base.words import choose
+from trashrestore.bench.cases import UNKNOWN
 from trashrestore.bench.shot import Shot
 from trashrestore.errors import InputError, warn
-from trashrestore.inputs.psf import NamedKernel
+from trashrestore.inputs.psf import NamedKernel, parse_blur
 from trashrestore.inputs.tags import Tags
-from trashrestore.io.datasets import FILES, CleanImage
+from trashrestore.io.datasets import FILES, KOEHLER, LAI_REAL, LEVIN, OTHER, CleanImage, at_hand
 from trashrestore.io.downloads import fetch, sources
-from trashrestore.io.ranges import GUESSED, Range, range_of, without_alpha
+from trashrestore.io.images import split_alpha
+from trashrestore.io.ranges import GUESSED, Range, on_byte_scale, range_of, without_alpha
+from trashrestore.physics.kernels import NO_BLUR
 
-LEVIN = "levin"
-_SCENES, _SHAKES = range(1, 5), range(1, 9)
+UNKNOWN_BLUR = NamedKernel(UNKNOWN, NO_BLUR)
+
+
+@dataclass(frozen=True)
+class Loaded:
+    """A capture's pictures, with the range of each."""
+
+    shot: Shot
+    clean: Array | None
+    ranges: dict[str, Range]  # by name, the blurred one's last
+
+    @property
+    def range(self) -> Range:
+        """The range that scores rest on: the clean picture's, unless the other is a guess."""
+        ranges = list(self.ranges.values())
+        return ranges[-1] if ranges[-1].source == GUESSED else ranges[0]
 
 
 @dataclass(frozen=True)
 class Capture:
-    """A blurred photograph, its sharp counterpart and its measured blur."""
+    """A blurred photograph, with its sharp counterpart and its measured blur if it has them."""
 
     blurred: CleanImage
-    clean: CleanImage
-    blur: NamedKernel
+    clean: CleanImage | None
+    blur: NamedKernel = UNKNOWN_BLUR
+    sequence: str = ""  # what it shares with the other frames of its scene
+    fault: str = ""  # why it cannot be scored, if its names alone show that
 
     @property
-    def is_levins(self) -> bool:
-        """Whether it is one of the 32 captures of Levin et al. (2009)."""
-        return self.blurred.path is None and self.blurred.dataset == LEVIN
+    def named_set(self) -> str:
+        """The set that we know it from; empty for a user's files."""
+        return "" if self.blurred.path or self.blurred.dataset == OTHER else self.blurred.dataset
 
-    def fetch(self) -> None:
-        """Download one of Levin's, or refuse: a mean over fewer would pass for the whole set's."""
-        try:
-            for image in (self.clean, self.blurred) if self.is_levins else ():
-                fetch(sources()[FILES[image.name]])
-        except InputError as error:
-            hint = f"or name the scenes that you have, as in {LEVIN}/im1"
-            raise InputError(f"{error}; {hint}") from error
-
-    def shot(self, clean_range: Range) -> tuple[Shot, Range]:
-        """Read the blurred picture as methods are given it, and return it with its range."""
-        picture = without_alpha(self.blurred.picture(), self.blurred.name)
-        found = range_of(picture, self.blurred.data_range)
-        if found.source == GUESSED and picture.pixels.dtype == self.clean.picture().pixels.dtype:
-            found = replace(clean_range, source=GUESSED)  # blur lowers the peaks that a guess uses
-        return Shot(picture.pixels, self.blur.kernel, "open", found.white, Tags.of(picture)), found
-
-    def check(self, shot: Shot, clean: Array) -> None:
-        """Refuse a picture that cannot be scored against the clean one, and warn of exposure."""
-        names = self.blurred.name, self.clean.name
-        if shot.pixels.shape != clean.shape:
-            sizes = ["x".join(map(str, each.shape)) for each in (shot.pixels, clean)]
-            raise InputError(f"{names[0]} is {sizes[0]}, but {names[1]} is {sizes[1]}")
-        if shot.pixels.dtype == bool or np.isinf(shot.pixels).any() or np.isnan(shot.pixels).all():
-            raise InputError(f"{names[0]} has only two levels, infinite values, or nothing but NaN")
-        means = float(np.nanmean(shot.image)), float(clean.mean())
-        if max(means) > 1.25 * min(means) + 1:
-            warn(
-                f"{names[0]} has a mean of {means[0]:.3g} and {names[1]} {means[1]:.3g}, on 0-255; "
-                "scores do not allow for exposure"
-            )
+    def load(self, checks_exposure: bool = True) -> Loaded:
+        """Read its pictures, and refuse two that cannot be scored against each other."""
+        if self.fault:
+            raise InputError(self.fault)
+        name, stored = self.blurred.name, self.blurred.picture()
+        picture = without_alpha(stored, name)
+        pixels, found = picture.pixels, range_of(picture, self.blurred.data_range)
+        as_rgb = pixels.ndim < split_alpha(stored.pixels, name)[0].ndim
+        if pixels.dtype == bool or np.isinf(pixels).any() or np.isnan(pixels).all():
+            raise InputError(f"{name} has only two levels, infinite values, or nothing but NaN")
+        clean, ranges = None, {}
+        if self.clean:
+            sharp = self.clean.picture()
+            clean, scale = on_byte_scale(sharp, self.clean.name, self.clean.data_range)
+            if found.source == GUESSED and pixels.dtype == sharp.pixels.dtype:
+                found = replace(scale, source=GUESSED)  # blur lowers the peaks that a guess uses
+            if as_rgb and clean.ndim == 3:
+                pixels, as_rgb = np.dstack([pixels] * 3), False
+            ranges[self.clean.name] = scale
+        shot = Shot(pixels, self.blur.kernel, "open", found.white, Tags.of(picture), as_rgb)
+        if self.clean and clean is not None:
+            _check_pair(shot, clean, (name, self.clean.name), checks_exposure)
+        return Loaded(shot, clean, ranges | {name: found})
 
 
-def levin_members(text: str) -> list[tuple[CleanImage, CleanImage, int]]:
-    """List (blurred, clean, kernel's number) for all of Levin's captures, one scene's, or one."""
-    members: dict[str, list[tuple[CleanImage, CleanImage, int]]] = {}
-    for scene, shake in itertools.product(_SCENES, _SHAKES):
-        clean, shot = f"{LEVIN}/im{scene}", f"{LEVIN}/im{scene}_kernel{shake}"
-        member = CleanImage(shot, dataset=LEVIN), CleanImage(clean), shake
-        for name in (LEVIN, clean, shot):
-            members.setdefault(name, []).append(member)
-    return members[choose(text.replace("\\", "/"), members, "set of captures")]
+def _check_pair(shot: Shot, clean: Array, names: tuple[str, str], checks_exposure: bool) -> None:
+    if shot.pixels.shape != clean.shape:
+        sizes = ["x".join(map(str, each.shape)) for each in (shot.pixels, clean)]
+        raise InputError(f"{names[0]} is {sizes[0]}, but {names[1]} is {sizes[1]}")
+    means = float(np.nanmean(shot.image)), float(clean.mean())
+    if checks_exposure and max(means) > 1.25 * min(means) + 1:
+        warn(
+            f"{names[0]} has a mean of {means[0]:.3g} and {names[1]} {means[1]:.3g}, on 0-255; "
+            "scores do not allow for exposure"
+        )
+
+
+def _members() -> dict[str, list[tuple[str, str | None]]]:
+    """List the (blurred, clean) names in each set, in each of its scenes, and of each capture."""
+    members: dict[str, list[tuple[str, str | None]]] = {}
+
+    def add(blurred: str, clean: str | None, *groups: str) -> None:
+        for name in (*groups, blurred):
+            members.setdefault(name, []).append((blurred, clean))
+
+    for scene, shake in itertools.product(range(1, 5), range(1, 9)):
+        add(f"{LEVIN}/im{scene}_kernel{shake}", clean := f"{LEVIN}/im{scene}", LEVIN, clean)
+    for scene, shake in itertools.product(range(1, 5), range(1, 13)):
+        names = f"{KOEHLER}/Blurry{scene}_{shake}", f"{KOEHLER}/GroundTruth{scene}"
+        add(*names, KOEHLER, f"{KOEHLER}/{scene}")
+    for name in (name for name in FILES if name.startswith(f"{LAI_REAL}/")):
+        add(name, None, LAI_REAL)
+    return members
+
+
+def _with_levins_kernel(capture: Capture) -> Capture:
+    """Download one of Levin's, or refuse; and give it its kernel, which is published turned."""
+    try:
+        for image in filter(None, (capture.clean, capture.blurred)):
+            fetch(sources()[FILES[image.name]])
+    except InputError as error:
+        raise InputError(f"{error}; or name the scenes that you have, as in {LEVIN}/im1") from error
+    name, published = parse_blur(f"{LEVIN}:{capture.blurred.name[-1]}")
+    return replace(capture, blur=NamedKernel(name, published[::-1, ::-1].copy()))
+
+
+def named_captures(text: str) -> list[Capture]:
+    """Return the captures of a named set, of one of its scenes, or one of them."""
+    members, spellings = _members(), {"köhler": KOEHLER, "kohler": KOEHLER}
+    name = choose(text.replace("\\", "/").replace(":", "/"), members, "set of captures", spellings)
+    dataset, pairs = name.partition("/")[0], members[name]
+    if dataset != LEVIN:
+        pairs = at_hand(name, pairs, lambda pair: list(filter(None, pair)))
+    captures = [
+        Capture(CleanImage(blurred, dataset=dataset), CleanImage(clean) if clean else None)
+        for blurred, clean in pairs
+    ]
+    return list(map(_with_levins_kernel, captures)) if dataset == LEVIN else captures

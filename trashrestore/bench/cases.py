@@ -14,7 +14,7 @@ from trashrestore.base.aliases import Array
 from trashrestore.base.scale import parse_sigma
 from trashrestore.bench.estimators import Estimator
 from trashrestore.bench.shot import Shot
-from trashrestore.errors import InputError
+from trashrestore.errors import InputError, Skip
 from trashrestore.inputs.psf import NamedKernel
 from trashrestore.inputs.tags import Tags
 from trashrestore.physics.degrade import Simulation
@@ -39,7 +39,7 @@ class Case:
     def assuming(self, assumed: Assumed) -> "Case":
         """Return the case with this assumed blur; the true kernel itself counts as none."""
         same = isinstance(assumed, NamedKernel) and np.array_equal(assumed.kernel, self.blur.kernel)
-        return Case(self.blur, self.simulation, None if same else assumed)
+        return Case(self.blur, self.simulation, None if same and self.has_true_kernel else assumed)
 
     @property
     def estimator(self) -> Estimator | None:
@@ -51,6 +51,16 @@ class Case:
         """The kernel that methods are given. A blind case has none until its estimate is made."""
         blur = self.assumed or self.blur
         return NO_BLUR if isinstance(blur, Estimator) else blur.kernel
+
+    @property
+    def has_true_kernel(self) -> bool:
+        """Whether the blur is known, as it is not for most captures."""
+        return self.blur.name != UNKNOWN
+
+    @property
+    def gives_kernel(self) -> bool:
+        """Whether there is any kernel for methods: the true one, another, or an estimate."""
+        return self.has_true_kernel or self.assumed is not None
 
     @property
     def sigma_is_known(self) -> bool:
@@ -118,12 +128,14 @@ def make_case(blur: NamedKernel, assumed: Assumed = None, **given: Any) -> Case:
 
 
 def check_method(method: Method, case: Case) -> None:
-    """Refuse the oracle for a case that has no true σ."""
+    """Raise :class:`Skip`, with the reason, if a method cannot take a case's observations."""
     if method.oracle and not case.sigma_is_known:
-        raise InputError(
+        raise Skip(
             f"{method.name} needs the clean image, which deblur's own steps do not take, "
             "so it cannot run under photons, the camera or captures"
         )
+    if not (method.kernel_free or case.gives_kernel):
+        raise Skip("it needs a kernel, and the set has neither a psf nor 'assumed: auto'")
 
 
 def facts(case: Case) -> dict[str, Any]:

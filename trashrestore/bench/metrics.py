@@ -1,4 +1,4 @@
-"""PSNR and SSIM as the deblurring literature computes them."""
+"""PSNR, SSIM and kernel similarity, as the deblurring literature computes them."""
 
 import math
 
@@ -47,11 +47,34 @@ def ssim(truth: Array, image: Array, *, data_range: float | None = None) -> floa
     Colour channels are averaged. NaN for an image smaller than the 11x11 window.
     ``data_range`` is as for :func:`psnr`.
     """
+    truth, image, peak = _checked(truth, image, data_range)
+    return masked_ssim(truth, image, peak, None)
+
+
+def masked_ssim(truth: Array, image: Array, peak: float, mask: Array | None) -> float:
+    """Return SSIM over a (row, column) mask as RealBlur's script does, with black outside it."""
     from skimage.metrics import structural_similarity
 
-    truth, image, peak = _checked(truth, image, data_range)
     if min(truth.shape[:2]) < SSIM_WINDOW:
         return math.nan
     wang = {"gaussian_weights": True, "sigma": 1.5, "use_sample_covariance": False}
-    axis = 2 if truth.ndim == 3 else None
-    return float(structural_similarity(truth, image, data_range=peak, channel_axis=axis, **wang))
+    options = wang | {"data_range": peak, "channel_axis": 2 if truth.ndim == 3 else None}
+    if mask is None:
+        return float(structural_similarity(truth, image, **options))
+    masked = ((each.T * mask.T).T for each in (truth, image))
+    inside = (slice(SSIM_WINDOW // 2, -(SSIM_WINDOW // 2)),) * 2
+    return float(
+        structural_similarity(*masked, full=True, **options)[1][inside][mask[inside]].mean()
+    )
+
+
+def kernel_similarity(truth: Array, estimate: Array) -> float:
+    """Return the peak of two kernels' normalised cross-correlation (Hu and Yang 2012).
+
+    >>> round(kernel_similarity(np.ones((1, 4)), np.ones((1, 1))), 6)
+    0.5
+    """
+    from scipy.signal import fftconvolve
+
+    peak = fftconvolve(truth, estimate[::-1, ::-1]).max()
+    return float(peak / (np.linalg.norm(truth) * np.linalg.norm(estimate)))

@@ -9,6 +9,7 @@ from trashrestore.base.scale import PEAK
 from trashrestore.inputs.tags import AUTO, NO_TAGS, Tags
 from trashrestore.photo.model import FormationModel
 from trashrestore.photo.picture import Photo
+from trashrestore.physics.kernels import NO_BLUR
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,12 @@ class Shot:
     boundary: str
     white: float = PEAK  # its stored value
     tags: Tags = NO_TAGS
+    is_grey_as_rgb: bool = False  # its file has three equal channels, and ``pixels`` one
+
+    def without_kernel(self) -> "Shot":
+        """Return it as a method with no kernel is given it, in the channels that its file has."""
+        pixels = np.dstack([self.pixels] * 3) if self.is_grey_as_rgb else self.pixels
+        return Shot(pixels, NO_BLUR, "open", self.white, self.tags)
 
     def on_byte_scale(self, pixels: Array) -> Array:
         """Return stored values as float64 on the 0-255 scale."""

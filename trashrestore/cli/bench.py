@@ -21,12 +21,15 @@ Out = Annotated[Path | None, options.out("DIR", "The results folder.  [default: 
 _FAILURES_SHOWN, _CELLS_SHOWN = 10, 3
 
 
-def _plan(spec: str, tune: bool = False, timeout: float | None = None) -> "Plan":
+def _read(
+    spec: str, tune: bool = False, timeout: float | None = None
+) -> "tuple[Plan, Path | None, bool]":
+    """Return a spec's plan; and if it is a results folder's, that and whether it keeps results."""
     from trashrestore.bench.run.plan import Plan
-    from trashrestore.bench.spec.reading import find_spec, read_spec
+    from trashrestore.bench.spec.again import read_named_spec
 
-    parsed = read_spec(find_spec(spec), tune=tune)
-    return Plan(replace(parsed, timeout=timeout or parsed.timeout))
+    parsed, folder, full = read_named_spec(spec, tune)
+    return Plan(replace(parsed, timeout=timeout or parsed.timeout)), folder, full
 
 
 def _store(plan: "Plan", out: Path | None) -> "Store":
@@ -52,6 +55,10 @@ def _list_cells(plan: "Plan", store: "Store", full: bool) -> None:
         parts += [column.method.name, *(f"{k}={v}" for k, v in column.settings.items())]
         if column.tune:
             parts.append(("replay=" if cell.replayed else "tune=") + ",".join(column.tune))
+        if cell.obstacle:
+            parts.append(f"({cell.obstacle['status']}: {cell.obstacle['error']})")
+        elif store.has_kept(cell.result_key):
+            parts.append("(only scored again)")
         print("  ".join(parts))
     console.say(f"{len(cells)} of {len(plan.cells)} cells would run, into {store.folder}.")
 
@@ -60,8 +67,19 @@ def _report_failures(rows: "list[Row]", tracebacks: bool) -> None:
     from trashrestore.bench.run.cell import describe
     from trashrestore.report.axes import grouped
 
+    skipped = grouped(
+        (r for r in rows if r["status"] == "skipped"), lambda r: (r["title"], r["error"])
+    )
+    for (title, reason), members in list(skipped.items())[:_FAILURES_SHOWN]:
+        console.say(f"  {title}, {len(members)} skipped: {reason}")
     failed = [row for row in rows if row["status"] == "failed"]
-    kinds = grouped(failed, lambda row: (row["method"], row["error"]))
+    faults = list(dict.fromkeys(row["error"] for row in failed if row["is_unusable"]))
+    for fault in faults[:_FAILURES_SHOWN]:
+        console.say(f"  left out: {fault}")
+    if faults[_FAILURES_SHOWN:]:
+        console.say(f"  and {len(faults) - _FAILURES_SHOWN} more, which results.csv names")
+    own = (row for row in failed if not row["is_unusable"])
+    kinds = grouped(own, lambda row: (row["method"], row["error"]))
     commonest = sorted(kinds.items(), key=lambda kind: -len(kind[1]))[:_FAILURES_SHOWN]
     for (method, reason), members in commonest:
         console.say(f"  {method}, {len(members)} failed: {reason}")
@@ -109,7 +127,7 @@ def bench(
     dry_run: Annotated[
         bool, Option("--dry-run", help="List the cells that would run, and write nothing.")
     ] = False,
-    keep: options.Keep = "previews",
+    keep: options.Keep = None,
     traceback: options.Traceback = False,
 ) -> None:
     """Run a grid of images, cases and methods. The same command resumes it.
@@ -118,6 +136,7 @@ def bench(
     Examples:
       restore bench quick && restore table runs/quick
       restore bench table1 --out runs/retuned --tune
+      restore bench runs/mine --out runs/again
       restore bench my-spec.yaml --scheduler tcp://127.0.0.1:8786
     """
     from trashrestore.base.machine import cores
@@ -126,8 +145,8 @@ def bench(
 
     if jobs and scheduler:
         raise InputError("--jobs is for local workers; with --scheduler, the cluster decides")
-    full, plan = keeps_full(keep), _plan(spec, tune, timeout)
-    store = _store(plan, out)
+    full, (plan, folder, was_full) = keeps_full(keep or "previews"), _read(spec, tune, timeout)
+    full, store = full if keep else was_full, _store(plan, out or folder)
     if dry_run:
         _list_cells(plan, store, full)
         return
@@ -140,19 +159,23 @@ def bench(
 def export(
     spec: options.SpecName,
     out: Annotated[Path, options.out("DIR", "Where to write the observations.")],
+    form: Annotated[
+        str, Option("--format", "-f", metavar="arrays|png", help="arrays are .npy and .mat.")
+    ] = "arrays",
 ) -> None:
-    """Write a spec's degraded images and kernels, as .npy and .mat.
+    """Write a spec's degraded images and kernels, for a method that runs elsewhere.
 
     \b
-    Example:
+    Examples:
       restore export table1 --out observations
+      restore export my-spec.yaml --format png --out observations
     """
     from trashrestore.bench.run import exchange
 
-    plan = _plan(spec)
+    plan = _read(spec)[0]
     with console.meter("Observations", len(plan.problems)) as meter:
-        exchange.export(plan, out, meter.advance)
-    console.say(f"Wrote {len(plan.problems)} observations, listed in {out / exchange.INDEX}.")
+        count = exchange.export(plan, out, form, meter.advance)
+    console.say(f"Wrote {count} observations, listed in {out / exchange.INDEX}.")
 
 
 def score(
@@ -176,7 +199,7 @@ def score(
             help="The value of white in the restored files.  [default: 255, or 65535 at 16 bits]",
         ),
     ] = None,
-    keep: options.Keep = "previews",
+    keep: options.Keep = None,
 ) -> None:
     """Score images that were restored elsewhere, and add them to a run's table.
 
@@ -186,10 +209,11 @@ def score(
     """
     from trashrestore.base.scale import parse_range
     from trashrestore.bench.run import exchange
+    from trashrestore.bench.run.result_files import Reading
     from trashrestore.bench.store.pictures import keeps_full
 
-    reading = exchange.Reading(variable, None if data_range is None else parse_range(data_range))
-    plan = _plan(spec)
-    store = _store(plan, out)
-    scored = exchange.score_folder(plan, store, restored, name, tuned, reading, keeps_full(keep))
+    reading = Reading(variable, None if data_range is None else parse_range(data_range))
+    plan, folder, was_full = _read(spec)
+    store, full = _store(plan, out or folder), keeps_full(keep) if keep else was_full
+    scored = exchange.score_folder(plan, store, restored, name, tuned, reading, full)
     console.say(f"Scored {scored} of {len(plan.problems)} observations into {store.folder}.")

@@ -24,13 +24,13 @@ def methods(
     import numpy as np
     from tabulate import tabulate
 
+    from trashrestore.bench.methods import ALL_METHODS, find_method
     from trashrestore.inputs.psf import parse_blur
-    from trashrestore.methods.registry import BUILT_IN
     from trashrestore.physics.observation import Observation
-    from trashrestore.plugins.registry import find_method, installed
+    from trashrestore.plugins.registry import installed
 
     if name is None:
-        for each in BUILT_IN | installed():
+        for each in ALL_METHODS | installed():
             try:
                 method = find_method(each)
             except InputError as error:
@@ -60,14 +60,14 @@ def data_list() -> None:
     """
     from tabulate import tabulate
 
-    from trashrestore.io.datasets import DOWNLOADS, SKIMAGE, STAND_INS
+    from trashrestore.io.datasets import DOWNLOADS, KOEHLER, SKIMAGE, STAND_INS
     from trashrestore.io.downloads import cache_folder, find_local, sources
 
     rows = []
     for name, files in DOWNLOADS.items():
         here = sum(find_local(sources()[file]) is not None for file in files)
         state = "here" if here == len(files) else f"{len(files) - here} to fetch"
-        mark = " (stand-in)" if name in STAND_INS else ""
+        mark = " (stand-in)" if name in STAND_INS else " (stand-in truth)" * (name == KOEHLER)
         rows.append([name + mark, state, sources()[files[0]].credit])
     print(tabulate(rows, ["name", "state", "credit"]))
     print(f"\nFrom scikit-image, with no download: {', '.join(SKIMAGE)}.")

@@ -96,8 +96,13 @@ def deblur(
     ] = None,
     assignments: options.Assignments = None,
     tile: Annotated[
-        int, Option(metavar="PIXELS", help="The side of a tile; 0 solves in one piece.")
-    ] = defaults.TILE,
+        int | None,
+        Option(
+            metavar="PIXELS",
+            help=f"The side of a tile; 0 solves in one piece.  [default: {defaults.TILE}; "
+            "for a network, 0]",
+        ),
+    ] = None,
     as_json: options.Json = False,
     traceback: options.Traceback = False,
 ) -> None:
@@ -110,6 +115,7 @@ def deblur(
       restore deblur photo.jpg --psf motion:15,30 -o sharp.png
       restore deblur scans/*.tif --psf measured.png --strength 0.7 -o restored/
       restore deblur fields/ --psf psf.fits --dtype float32 -o restored/ --skip-existing
+      restore deblur photo.jpg -m network --set weights=NAFNet-GoPro.pth -o sharp.png
       restore deblur old.png --psf none --mask unscratched.png -o mended.png
     """
     from trashrestore.base.machine import tune_for_tiles
@@ -128,6 +134,7 @@ def deblur(
     from trashrestore.plugins.registry import find_method
 
     found, settings = find_method(method), options.assignments(assignments)
+    tile = defaults.TILE if tile is None else tile
     chosen = Options.checked(found, settings, sigma, boundary, strength, tile, tone, dtype)
     said = {"psf_size": psf_size, "save_psf": save_psf}
     said |= {"psf_oversample": psf_oversample, "psf_tone": psf_tone}
@@ -140,9 +147,9 @@ def deblur(
     reports = outcome["files"]
     if as_json:
         shared = {
-            "psf": task.psf.name if task.psf else defaults.PSF,
+            "psf": task.psf.name if task.psf else None if found.kernel_free else defaults.PSF,
             "method": chosen.method.name,
-            "trained": bool(chosen.method.network),
+            "trained": chosen.method.is_trained,
             "boundary": chosen.boundary,
             "strength": chosen.strength,
         }

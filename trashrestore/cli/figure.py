@@ -15,18 +15,18 @@ _METHODS = {
     "stages": ["proposed"],
     "compare": ["nonlocal-tv", "split-bregman", "mdal", "nonlocal-mdal", "proposed", "oracle"],
     "convergence": ["split-bregman", "mdal", "nonlocal-mdal", "proposed"],
+    "kernels": [],
+    "error-ratio": [],
 }
 
 
 def figure(
-    kind: Annotated[
-        str, Argument(metavar="KIND", help="decay, sweep, stages, compare or convergence.")
-    ],
+    kind: Annotated[str, Argument(metavar="KIND", help="One of those above.")],
     images: Annotated[
         list[str] | None,
         Argument(
             metavar="[IMAGE]...",
-            help="A clean image; decay takes several. With --from, one of the run's.",
+            help="A clean image; decay and compare take several. With --from, one of the run's.",
         ),
     ] = None,
     *,
@@ -60,7 +60,7 @@ def figure(
         str | None,
         Option(
             metavar="LEFT,TOP,WIDTH[,HEIGHT]",
-            help="The zoom's box, in pixels.  [default: the busiest]",
+            help="The zoom's box, in pixels; 'A;B' for two images.  [default: the busiest]",
         ),
     ] = None,
     width: Annotated[
@@ -88,6 +88,8 @@ def figure(
     stages       a method's result after each stage
     compare      methods side by side, with zooms
     convergence  PSNR against iteration
+    kernels      a blind run's estimates beside the true kernels
+    error-ratio  a blind run's cumulative error ratio
 
     \b
     Examples:
@@ -106,34 +108,36 @@ def figure(
     kind, images = words.choose(kind, _METHODS, "kind of figure"), images or []
     inputs = Inputs([*map(locate, images), KernelFile.parse(blur or "IV").path])
     check_output(out, sheet.SUFFIXES, inputs)
-    if len(images) > 1 and kind != "decay":
+    if len(images) > 1 and kind not in ("decay", "compare", *stored.OF_ESTIMATORS):
         raise InputError(f"{kind} takes one image")
     if folder:
         if data_range:
             raise InputError("--data-range cannot go with --from: the run has its own")
         # What would describe the experiment selects it instead.
         flags = {"blur": blur, "sigma": sigma, "boundary": boundary, "missing": missing}
-        flags |= {"image": images[0] if images else None, "seed": seed}
+        flags |= {"seed": seed}
         conditions = [f"{key}={value}" for key, value in flags.items() if value is not None]
         stored.make_figure(
             kind, folder, out, where=[*conditions, *(assignments or ()), *(where or ())],
-            method=methods, param=params, zoom=zoom, width=width, title=title,
+            method=methods, param=params, zoom=zoom, width=width, title=title, images=images,
         )  # fmt: skip
         return
     if where:
         raise InputError("--where needs --from")
+    if kind in stored.OF_ESTIMATORS:
+        raise InputError(f"{kind} is drawn from a run; name it with --from")
     if not images:
         raise InputError("name a clean IMAGE, or a run with --from")
     found = [image for text in images for image in options.clean_images(text, data_range)]
     check_not_input(out, options.inputs_of(found))  # a name or a folder stands for files too
     stored.check_options(kind, zoom, params)
-    page, box = sheet.Sheet(inches(width), title), panels.Box.parse(zoom) if zoom else None
+    page, boxes = sheet.Sheet(inches(width), title), panels.parse_boxes(zoom or None, len(images))
 
+    from trashrestore.bench.methods import find_method
     from trashrestore.bench.run.trial import Trial
     from trashrestore.compiled.jit import announce_first_compilation
     from trashrestore.physics.noise import parse_seed
     from trashrestore.plugins.own_denoiser import configure
-    from trashrestore.plugins.registry import find_method
     from trashrestore.report.figures import studies
 
     announce_first_compilation()
@@ -145,14 +149,20 @@ def figure(
     if len(chosen) > 1 and kind in ("sweep", "stages"):
         raise InputError(f"{kind} takes one method")
     case = options.one_case(blur or "IV", sigma=sigma or "4", boundary=boundary, missing=missing)
-    image, stream = options.one_image(images[0], data_range), parse_seed(seed or "matlab")
-    scene = studies.Scene(image, Trial(image.read_and_warn()[0], case, stream))
-    if box:
-        box.check_inside(scene.trial.truth.shape)
+    stream, scenes = parse_seed(seed or "matlab"), []
+    for text, box in zip(images, boxes, strict=True):
+        image = options.one_image(text, data_range)
+        scenes.append(scene := studies.Scene(image, Trial(image.read_and_warn()[0], case, stream)))
+        if box:
+            box.check_inside(scene.trial.shape)
     if kind == "sweep":
         sheet.save(studies.sweep(scene, *chosen[0], params or [], page), out)
     elif kind == "convergence":
         sheet.save(studies.convergence(scene, chosen, page), out)
     else:
-        restored = studies.results(scene, chosen, by_stage=kind == "stages")
-        scene.compare(restored, scene.titled(page, [method for method, _ in chosen]), box, out)
+        strips = [
+            each.strip(studies.results(each, chosen, by_stage=kind == "stages"), box)
+            for each, box in zip(scenes, boxes, strict=True)
+        ]
+        above = "".join(f"{each.image.title}, " for each in scenes[:-1])
+        panels.save_comparison(strips, scene.titled(page, [m for m, _ in chosen], above), out)

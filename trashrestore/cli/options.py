@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 BLURS = (
     "I to IV, motion:LENGTH,ANGLE, gaussian:STD, gaussian:SIZE,STD, uniform:SIZE, disk:RADIUS, "
-    "levin:N, none, or a kernel file; FILE:NAME and FILE:N choose among several."
+    "levin:N, lai:N, none, or a kernel file; FILE:NAME and FILE:N choose among several."
 )
 BOUNDARY_HELP = "Whether the blur wraps around the borders."
 Boundary = Annotated[
@@ -53,15 +53,19 @@ DataRange = Annotated[
     ),
 ]
 Keep = Annotated[
-    str,
+    str | None,
     Option(
         "--keep",
         metavar="previews|full",
-        help="full also stores every result at full size, and its PSNR by iteration, for figures.",
+        help="full also stores every result exactly, for figures and for scoring it again.  "
+        "[default: previews]",
     ),
 ]
 SpecName = Annotated[
-    str, Argument(metavar="SPEC", help="A YAML file, or a bundled spec such as quick or table1.")
+    str,
+    Argument(
+        metavar="SPEC", help="A YAML file, a bundled spec such as table1, or a results folder."
+    ),
 ]
 Folder = Annotated[Path, Argument(metavar="DIR", help="A folder that 'restore bench' wrote.")]
 Where = Annotated[

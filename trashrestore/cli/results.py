@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Option
+from typer import Argument, Option
 
 from trashrestore.base import console
 from trashrestore.cli import options
@@ -13,6 +13,10 @@ _BY_SUFFIX = {".md": "markdown", ".tex": "latex", ".csv": "csv", ".txt": "markdo
 
 def table(
     folder: options.Folder,
+    more: Annotated[
+        list[Path] | None,
+        Argument(metavar="[DIR]...", help="Further runs; their data sets are set side by side."),
+    ] = None,
     form: Annotated[
         str | None,
         Option(
@@ -33,8 +37,9 @@ def table(
         Option(
             metavar="NAMES",
             help="psnr, ssim, isnr, input_psnr, seconds, iterations, precision, recall, "
-            "estimated_sigma, error_ratio, ratio_under_2, true_kernel_psnr, estimate_seconds or "
-            "your own.  [default: the spec's, or psnr,ssim]",
+            "estimated_sigma, error_ratio, ratio_under_2, true_kernel_psnr, estimate_seconds, "
+            "kernel_similarity, parameters, peak_memory, or one that the spec added.  "
+            "[default: the spec's, or psnr,ssim]",
         ),
     ] = None,
     where: options.Where = None,
@@ -50,7 +55,7 @@ def table(
         str | None,
         Option(
             metavar="M",
-            help="Show each method's paired difference from this one, in the first metric.",
+            help="Show each method's paired difference from this one, or each estimator's.",
         ),
     ] = None,
     out: Annotated[Path | None, options.out("FILE", "Write to a file, in place of stdout.")] = None,
@@ -77,6 +82,20 @@ def table(
             metavar="single|double", help="The columns that a LaTeX table spans.  [default: double]"
         ),
     ] = None,
+    latex_caption: Annotated[
+        str | None, Option(metavar="LATEX", help="The caption as raw LaTeX, which is not escaped.")
+    ] = None,
+    compare: Annotated[
+        str | None,
+        Option(metavar="methods|estimators", help="What the columns are.  [default: methods]"),
+    ] = None,
+    cost: Annotated[
+        bool, Option("--cost", help="Add each method's parameters, peak memory and time.")
+    ] = False,
+    quote: Annotated[
+        Path | None,
+        Option(metavar="FILE.csv", help="Add published figures: method, dataset, source, metrics."),
+    ] = None,
 ) -> None:
     """Print a run's table, even while it is unfinished.
 
@@ -87,19 +106,24 @@ def table(
       restore table runs/mine --by dataset --methods-as rows --no-spread
       restore table runs/set12-levin --by sigma --metric isnr --where blur=levin:1,levin:2
       restore table runs/set12-levin --baseline idd-bm3d --by sigma
+      restore table runs/gopro runs/realblur --cost --quote others.csv -o main.tex
+      restore table runs/blind --compare estimators --by dataset
     """
     from trashrestore.bench.store.folder import Store
     from trashrestore.io.files import write_file
-    from trashrestore.io.outputs import check_output
+    from trashrestore.io.outputs import Inputs, check_not_input, check_output
     from trashrestore.report.tables.making import make_table
 
+    folders = [folder, *(each.expanduser() for each in more or ())]
     if out:
-        check_output(out, _BY_SUFFIX, Store(folder).protected_files())
+        check_output(out, _BY_SUFFIX, Inputs([quote] if quote else []))
+        for each in folders:
+            check_not_input(out, Store(each).protected_files())
     text = make_table(
-        folder, format=form or _BY_SUFFIX.get(out.suffix.lower() if out else "", "markdown"),
+        folders, format=form or _BY_SUFFIX.get(out.suffix.lower() if out else "", "markdown"),
         metric=metric, where=where, by=by, baseline=baseline, vs_paper=vs_paper,
         methods_as=methods_as, spread=spread, caption=caption, label=label, style=style,
-        width=width,
+        width=width, compare=compare, cost=cost, quote=quote, latex_caption=latex_caption,
     )  # fmt: skip
     if out:
         write_file(out, text)

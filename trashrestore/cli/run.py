@@ -3,7 +3,6 @@
 import os
 import sys
 from contextlib import nullcontext, redirect_stdout
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -34,13 +33,13 @@ def _print(image: str, method: str, row: dict[str, Any], own: dict[str, float]) 
 
     noise = f"{row['photons']:g} photons" if row["photons"] else f"σ = {row['sigma']:.4g}"
     extras = extras_as_typed(row)
-    extras += [f"σ estimated as {row['estimated_sigma']:.3g}"] if row["photons"] else []
+    extras += [f"σ estimated as {row['estimated_sigma']:.3g}"] if "estimated_sigma" in row else []
     print(f"{', '.join([image, 'blur ' + row['blur'], noise, *extras])}: {method}")
     print(
         f"PSNR {row['psnr']:.2f} dB (input {row['input_psnr']:.2f}, ISNR {row['isnr']:.2f}), "
         f"SSIM {row['ssim']:.4f}" + "".join(f", {name} {value:.6g}" for name, value in own.items())
     )
-    if row["blind"]:
+    if "error_ratio" in row:
         print(
             f"Error ratio {row['error_ratio']:.2f}: "
             f"{row['true_kernel_psnr']:.2f} dB with the true kernel"
@@ -49,7 +48,7 @@ def _print(image: str, method: str, row: dict[str, Any], own: dict[str, float]) 
         steps = words.counted(row["iterations"], "iteration")
         print(f"{steps} in {row['seconds']:.2f} s; stopped: {row['stopped']}")
     else:
-        print(f"Solved in {row['seconds']:.2f} s")
+        print(f"Solved in {row['seconds']:.3g} s")
     print(" ".join(f"{name}={value}" for name, value in row["params"].items()))
     for note in notes.unusual_scoring([row]):
         print(note)
@@ -122,13 +121,18 @@ def run(
     align: Annotated[
         str | None,
         Option(
-            metavar="PIXELS", help="Score at the best shift up to this.  [default: 0; if blind, 10]"
+            metavar="PIXELS|homography",
+            help="Score at the best shift up to this, or as RealBlur does.  "
+            "[default: 0; if blind, 10]",
         ),
     ] = None,
     metrics: Annotated[
         list[str] | None,
         Option(
-            "--metric", metavar="FILE.py:F", help="Also score with F(clean, restored). Repeatable."
+            "--metric",
+            metavar="NAME",
+            help="Also score with ms-ssim, lpips, lpips-vgg, dists, pyiqa:NAME or FILE.py:F. "
+            "Repeatable.",
         ),
     ] = None,
     out: Annotated[
@@ -157,6 +161,7 @@ def run(
     """
     from trashrestore.bench import cases, tuning
     from trashrestore.bench.estimators import Estimator, names_estimator
+    from trashrestore.bench.methods import find_method
     from trashrestore.bench.own_metric import OwnMetric, measure_all
     from trashrestore.bench.run import cell
     from trashrestore.bench.run.trial import Trial
@@ -168,7 +173,6 @@ def run(
     from trashrestore.io.tabular import json_text
     from trashrestore.physics.noise import parse_seed
     from trashrestore.plugins.own_denoiser import configure
-    from trashrestore.plugins.registry import find_method
 
     chosen, settings = configure(
         find_method(method), options.assignments(assignments, lam=lam, nu=nu, rho=rho)
@@ -182,11 +186,11 @@ def run(
     )  # fmt: skip
     cases.check_method(chosen, case)
     typed = {"channel": channel, "shave": shave, "round": str(rounded), "align": align}
-    scoring = replace(
-        BLIND_SCORING if estimator else Scoring(),
-        **{key: SCORING_KEYS[key](text) for key, text in typed.items() if text is not None},
-    )
+    keys = {key: SCORING_KEYS[key](text) for key, text in typed.items() if text is not None}
+    scoring = (BLIND_SCORING if estimator else Scoring()).with_keys(keys)
     stream, own = parse_seed(seed), [OwnMetric.of(text) for text in metrics or ()]
+    for metric in own:
+        metric.check_ready()
     source = options.one_image(image, data_range)
     outputs = [path for path in (out, save_degraded, figure) if path]
     if len({os.path.realpath(path) for path in outputs}) < len(outputs):
@@ -201,7 +205,7 @@ def run(
     trial.check(source.name)
     about = cases.facts(case) | vars(scoring) | {
         "image": source.name, "stand_in": source.stand_in, "dataset": source.dataset,
-        "method": chosen.name, "seed": stream, "tuned": tune, "trained": bool(chosen.network),
+        "method": chosen.name, "seed": stream, "tuned": tune, "trained": chosen.is_trained,
         "data_range": scale.white, "data_range_from": scale.source,
     }  # fmt: skip
 
@@ -211,7 +215,7 @@ def run(
         redirect_stdout(sys.stderr),
         console.meter("Solves tried") if tune else nullcontext() as meter,
     ):
-        if estimator:
+        if estimator and not chosen.kernel_free:
             trial = trial.with_estimate(trial.estimate_kernel())
         outcome = cell.evaluate(trial, chosen, settings, search, meter.advance if meter else None)
         measured = measure_all(own, outcome.pair).get("metrics", {})
@@ -220,11 +224,11 @@ def run(
             write_picture(saved, _as_saved(saved, pixels))
     title = chosen.heading + (", tuned on the clean image" if tune else "")
     if figure:
-        from trashrestore.report.figures import sheet, studies
+        from trashrestore.report.figures import panels, sheet, studies
 
         scene = studies.Scene(source, trial)
         page = scene.titled(sheet.Sheet(), [chosen])
-        scene.compare([(title, outcome.solved.image)], page, None, figure)
+        panels.save_comparison([scene.strip([(title, outcome.solved.image)], None)], page, figure)
 
     about |= {"sigma": trial.observation.sigma} if bsnr is not None else {}
     if as_json:

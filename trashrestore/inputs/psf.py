@@ -15,8 +15,9 @@ from trashrestore.base.words import bounded, choose, fold, number, tidy, whole
 from trashrestore.errors import InputError, warn
 from trashrestore.inputs.tags import in_light
 from trashrestore.io import matlab
+from trashrestore.io.datasets import LAI_KERNELS
 from trashrestore.io.downloads import fetch, sources
-from trashrestore.io.images import Picture, is_grey, split_alpha
+from trashrestore.io.images import Picture, is_grey, read_picture, split_alpha
 from trashrestore.io.images.picture import TOP_DOWN
 from trashrestore.io.kernel_files import KernelFile, ambiguous_kernel_error, read_kernel_file
 from trashrestore.physics.kernels import disk, gaussian, motion, squared_radius, trim
@@ -31,6 +32,7 @@ FORMS = {
     "uniform": "uniform:SIZE",
     "disk": "disk:RADIUS",
     "levin": "levin:N",
+    "lai": "lai:N",
     "rational": "rational:SIZE",
     "binomial": "binomial:SIZE",
 }
@@ -67,6 +69,9 @@ def _from_formula(family: str, values: list[float]) -> Array:
             chosen = whole(index, "the number of a levin kernel", 1, 8)
             kernels = matlab.variables(fetch(sources()["levin/Levin09.mat"]))
             return list(kernels.values())[chosen - 1]
+        case "lai", [index]:
+            file = LAI_KERNELS[whole(index, "the number of a lai kernel", 1, 4) - 1]
+            return normalise(read_picture(fetch(sources()[file])).pixels)
     raise InputError(f"write the blur as {FORMS[family]}")
 
 

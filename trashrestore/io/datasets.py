@@ -7,14 +7,15 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from importlib import resources
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 from PIL import Image
 
 from trashrestore.base.aliases import Array
 from trashrestore.base.words import choose, fold
-from trashrestore.errors import warn
-from trashrestore.io.downloads import fetch, sources
+from trashrestore.errors import InputError, warn
+from trashrestore.io.downloads import fetch, find_local, sources
 from trashrestore.io.files import check_link, locate, require_file
 from trashrestore.io.images import READ_SUFFIXES, Picture, read_picture
 from trashrestore.io.images.picture import TOP_DOWN
@@ -39,6 +40,7 @@ SKIMAGE = {
 def _listed(folder: str) -> dict[str, str]:
     """Return the pictures that sources.csv has in a folder, by name, with 2 before 10."""
     files = [f for f in sources() if f.startswith(f"{folder}/") and f.endswith(READ_SUFFIXES)]
+    files = [file for file in files if "/kernel_" not in file]
     names = {file.rpartition(".")[0].removesuffix("_img"): file for file in files}
     in_order = sorted(names, key=lambda name: re.sub(r"\d+", lambda n: n[0].zfill(9), name))
     return {name: names[name] for name in in_order}
@@ -46,7 +48,8 @@ def _listed(folder: str) -> dict[str, str]:
 
 _LARGE_SETS = ("bsd68", "cbsd68", "kodak24", "mcmaster", "set5", "set14")
 # Specs may mean their own folder by these names, and did before we knew them.
-_FOLDERS_FIRST = (*_LARGE_SETS, "gb82")
+_FOLDERS_FIRST = (*_LARGE_SETS, "gb82", "lai")
+LEVIN, KOEHLER, LAI, LAI_REAL = "levin", "koehler", "lai", "lai-real"
 SETS = {name: list(_listed(name)) for name in ("set12", "set3c", *_FOLDERS_FIRST)}
 FILES = {
     "cameraman": "paper/cameraman.png",
@@ -54,20 +57,28 @@ FILES = {
     "zebra1": "paper/set14_zebra.bmp",
     "zebra2": "paper/bsd_253027.jpg",
     "house": "set12/02.png",
-} | {name: file for folder in (*SETS, "levin") for name, file in _listed(folder).items()}
+} | {
+    name: file
+    for folder in (*SETS, LEVIN, KOEHLER, LAI_REAL)
+    for name, file in _listed(folder).items()
+}
+LAI_KERNELS = [f"lai/kernel_{number:02}.png" for number in range(1, 5)]
 FFDNET_FILES = {1: "ffdnet/FFDNet_gray.mat", 3: "ffdnet/FFDNet_color.mat"}  # by channels
-STAND_INS = ("zebra1", "zebra2")
+STAND_INS = ("zebra1", "zebra2", *(name for name in _listed(KOEHLER) if "GroundTruth" in name))
 OTHER = "other"  # the data set of an image that was named alone
 # What ``restore data fetch`` takes, and the files behind each name.
 DOWNLOADS = {name: [file] for name, file in FILES.items() if "/" not in name} | {
     "levin": ["levin/Levin09.mat"],
     "ffdnet": list(FFDNET_FILES.values()),
     "captures": list(_listed("levin").values()),
-    **{name: list(_listed(name).values()) for name in (*SETS, "photos")},
+    **{name: list(_listed(name).values()) for name in (*SETS, "photos", KOEHLER, LAI_REAL)},
+    LAI: [*_listed(LAI).values(), *LAI_KERNELS],
 }
-# What it takes by default: all that the bundled specs and the tests use.
-_ON_REQUEST = ("levin/im3", "levin/im4", *(f"{name}/" for name in _LARGE_SETS))
+# What it takes by default: what the bundled specs use, but for Köhler's, and the tests.
+_ON_REQUEST = ("levin/im3", "levin/im4", *(f"{n}/" for n in (*_LARGE_SETS, KOEHLER, LAI, LAI_REAL)))
 DEFAULT_DOWNLOADS = [file for file in sources() if not file.startswith(_ON_REQUEST)]
+_KNOWN = FILES.keys() | SKIMAGE.keys()
+Member = TypeVar("Member")
 
 
 def set_of(name: str) -> str:
@@ -99,7 +110,7 @@ class CleanImage:
 
     @property
     def stand_in(self) -> bool:
-        """Whether it is a substitute for the paper's own picture."""
+        """Whether it is a substitute for the picture that published scores used."""
         return self.name in STAND_INS
 
     @property
@@ -139,10 +150,35 @@ class CleanImage:
         return image, found
 
 
-def _named(path: Path, base: Path, data_range: float | None, dataset: str = OTHER) -> CleanImage:
+def at_hand(name: str, members: list[Member], files: Callable[[Member], list[str]]) -> list[Member]:
+    """Fetch a set, or warn and return the members that can be had; refuse if there are none.
+
+    ``files`` gives the names of the images that a member needs.
+    """
+    found, failure = [], None
+    for member in members:
+        needed = [sources()[FILES[image]] for image in files(member)]
+        is_here = all(map(find_local, needed))
+        if not (is_here or failure):  # after one failure, the rest would each wait to fail
+            try:
+                is_here = all(map(fetch, needed))
+            except InputError as error:
+                failure = error
+        found += [member] * is_here
+    if failure and not found:
+        raise failure
+    if failure:
+        warn(f"only {len(found)} of the {len(members)} in {name} are used, since {failure}")
+    return found
+
+
+def named_file(
+    path: Path, base: Path, data_range: float | None, dataset: str = OTHER
+) -> CleanImage:
+    """Return a user's file as an image, named by its path from ``base``."""
     shown = path.relative_to(base) if path.is_relative_to(base) else path
     name = unicodedata.normalize("NFC", shown.as_posix().encode(errors="backslashreplace").decode())
-    return CleanImage(f"./{name}" if name in FILES | SKIMAGE else name, path, data_range, dataset)
+    return CleanImage(f"./{name}" if name in _KNOWN else name, path, data_range, dataset)
 
 
 def find_images(
@@ -151,22 +187,26 @@ def find_images(
     """Return the images that a name, a set's name, a file, a folder or a glob stands for."""
     path, names = locate(text, base), [*FILES, *SKIMAGE, *SETS]
     if os.path.isfile(split_hdu(path)[0]):
-        return [_named(path, base, data_range)]
+        return [named_file(path, base, data_range)]
     known = {fold(name): name for name in names}
     name = known.get(fold(text.replace("\\", "/").replace(":", "/")))
     if name and not (name in _FOLDERS_FIRST and _holds_images(path)):
-        return [CleanImage(each, None, data_range, set_of(each)) for each in SETS.get(name, [name])]
+        members = at_hand(LAI, SETS[LAI], lambda n: [n]) if name == LAI else SETS.get(name, [name])
+        return [CleanImage(each, None, data_range, set_of(each)) for each in members]
     files, others = list_images(text, base)
     if raw := sum(path.suffix.lower() in RAW_SUFFIXES for path in others):
         warn(f"camera raw is not read, so {raw} of the files in {text} are left out")
     if not files:
         check_link(path, "image")
+        if fold(text) in (KOEHLER, fold(LAI_REAL)):
+            raise InputError(f"{text} is a set of blurred photographs; list it under captures")
         if not path.suffix:
             choose(text, names, "image")
         require_file(path, "image")
     dataset = unicodedata.normalize("NFC", text.replace("\\", "/").rstrip("/"))
     # The user's own copy of a set is not known to be that set.
-    return [_named(file, base, data_range, f"./{dataset}" if name else dataset) for file in files]
+    dataset = f"./{dataset}" if name or dataset in (KOEHLER, LAI_REAL) else dataset
+    return [named_file(file, base, data_range, dataset) for file in files]
 
 
 def _holds_images(path: Path) -> bool:

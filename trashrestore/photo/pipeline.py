@@ -50,6 +50,8 @@ class Options:
     ) -> "Options":
         """Return the options as a user gave them, or refuse one."""
         method.check_has_truth(False)
+        if method.kernel_free and "tile" in method.parameters and tile is not defaults.TILE:
+            params, tile = {"tile": tile, **params}, 0
         return cls(
             *configure(method, params),
             None if sigma is None else words.bounded(sigma, "sigma", 0, 1e300),

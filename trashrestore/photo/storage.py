@@ -58,7 +58,7 @@ class Loss:
         return f"{self.share:.{int(self.share < 0.1)}%} of the light to {causes} in {dtype.name}"
 
 
-def _range(dtype: np.dtype[Any]) -> tuple[float, float]:
+def type_range(dtype: np.dtype[Any]) -> tuple[float, float]:
     """Return the least and the greatest float64 that the type holds."""
     if dtype.kind == "f":
         return float(np.finfo(dtype).min), float(np.finfo(dtype).max)
@@ -69,7 +69,7 @@ def _range(dtype: np.dtype[Any]) -> tuple[float, float]:
 
 def _next_value(no_data: float, exact: Array, dtype: np.dtype[Any]) -> Array:
     """Return the next value of the type, on the side of ``exact`` where there is room."""
-    least, most = _range(dtype)
+    least, most = type_range(dtype)
     up = ((exact >= no_data) & (no_data < most)) | (no_data <= least)
     if dtype.kind == "f":
         towards = np.where(up, most, least).astype(dtype)
@@ -81,7 +81,7 @@ def _store_rows(
     model: FormationModel, restored: Array, rows: slice, dtype: np.dtype[Any], ceiling: float
 ) -> tuple[Array, Loss]:
     """Return these rows, ``restored`` in grey levels, in this type, and what they lose by it."""
-    levels, original, (least, most) = model.levels, model.colour[rows], _range(dtype)
+    levels, original, (least, most) = model.levels, model.colour[rows], type_range(dtype)
     light, most = levels.to_light(restored, original.dtype), min(most, ceiling)
     exact = levels.curve.encode(light)
     limited = exact.clip(least, most)

@@ -90,6 +90,11 @@ class UserFile:
         """Digest ``sources`` and the user's code that the file imports from elsewhere."""
         return f"{name}:{digest([*sources.items(), *_outside_sources(self.sources).items()])}"
 
+    def imports(self, package: str) -> bool:
+        """Tell whether the file, or the user's code that it imports, imports this package."""
+        sources = self.sources | _outside_sources(self.sources)
+        return any(parts[0] == package for code in sources.values() for _, parts in _imports(code))
+
     def _take_helpers(self) -> dict[str, ModuleType]:
         names = [name for name in sys.modules if name.partition(".")[0] in self._packages]
         return {name: sys.modules.pop(name) for name in names}

@@ -18,6 +18,7 @@ from trashrestore.io.files import require_file
 from trashrestore.plugins.imports import digest
 from trashrestore.plugins.own_method import as_method, declaration
 from trashrestore.solving.method import Method
+from trashrestore.solving.network import as_module
 
 _CACHED: Any = type(functools.cache(print))
 
@@ -79,6 +80,6 @@ def version_of(function: Any, name: str) -> str:
 
 def from_callable(function: Any) -> Method:
     """Return any callable as a method that runs in this process alone."""
-    method = as_method(function, plain=True)
+    method = as_method(as_module(function), plain=True)
     version = version_of(function, method.name)
     return replace(method, live=True, version=version, home=_home(function))

@@ -1,11 +1,8 @@
 """Loading users' methods, with the code that they depend on, so that an edit is noticed."""
 
-import atexit
 import inspect
 import os
-import shutil
 import sys
-import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout
 from dataclasses import dataclass, replace
@@ -20,8 +17,12 @@ from trashrestore.errors import InputError
 from trashrestore.io.files import locate, require_file
 from trashrestore.plugins.imports import UserFile, digest
 from trashrestore.plugins.live import fingerprint
-from trashrestore.plugins.own_method import MARK, as_method, check_declared, declaration, name_of
+from trashrestore.plugins.own_method import MARK, as_method, check_declared, declaration
+from trashrestore.plugins.signatures import is_kernel_free, name_of
+from trashrestore.plugins.sources import holds, note_loaded, stand_in_for, unpacked
+from trashrestore.plugins.weights import weights_digest
 from trashrestore.solving.method import Bundle, Method, Result
+from trashrestore.solving.network import as_module
 
 
 def load(text: str, base: Path, what: str, suitable: Callable[[Any], bool]) -> tuple[UserFile, str]:
@@ -31,12 +32,14 @@ def load(text: str, base: Path, what: str, suitable: Callable[[Any], bool]) -> t
         raise InputError(f"name the function too, as in {text}:my_{what}")
     if not file.strip():
         raise InputError(f"a {what} of your own is FILE.py:FUNCTION, not {text[:60]!r}")
-    path = locate(file.strip(), base).absolute()
+    named = locate(file.strip(), base).absolute()
+    path = stand_in_for(named)
     require_file(path, f"{what} file")
     loaded, name = UserFile(path), name.strip()
     if not hasattr(loaded.module, name):
         candidates = [key for key, value in vars(loaded.module).items() if suitable(value)]
         name = choose(name, candidates, f"function in {path.name}")
+    note_loaded(named, loaded, declaration(getattr(loaded.module, name)).files)
     return loaded, name
 
 
@@ -79,10 +82,13 @@ class UserFunction:
 
 
 def from_file(text: str, base: Path) -> Method:
-    """Load the decorated function that ``file.py:function`` names, as a method."""
-    file, name = load(text, base, "method", lambda value: hasattr(value, MARK))
-    check_declared(function := getattr(file.module, name), name)
-    method = as_method(function)
+    """Load the function or the module that ``file.py:name`` names, as a method."""
+    file, name = load(text, base, "method", lambda v: hasattr(v, MARK) or is_kernel_free(v))
+    check_declared(function := as_module(getattr(file.module, name)), name)
+    is_object = is_kernel_free(function) and not inspect.isroutine(function)
+    method = as_method(function, declaration(function).name or name if is_object else None)
+    if method.is_module or (method.kernel_free and file.imports("torch")):
+        method = replace(method, weights=weights_digest(file.module))
     bundle, version = make_bundle(file, name)
 
     def solve(*arguments: Any) -> Result:
@@ -96,12 +102,7 @@ def from_file(text: str, base: Path) -> Method:
 def from_bundle(bundle: Bundle, loader: Callable[[str, Path], Any]) -> Any:
     """Call ``loader`` on a bundle's function: in its folder if that is unchanged, else a copy."""
     folder = Path(bundle.path).parent
-    if not all((folder / n).is_file() and (folder / n).read_bytes() == c for n, c in bundle.files):
-        folder = Path(tempfile.mkdtemp(prefix="trashrestore-"))
-        atexit.register(shutil.rmtree, folder, ignore_errors=True)
-        for name, content in bundle.files:
-            (folder / name).parent.mkdir(parents=True, exist_ok=True)
-            (folder / name).write_bytes(content)
+    folder = folder if holds(folder, bundle.files) else unpacked(bundle.files)
     return loader(f"{bundle.file}:{bundle.function}", folder)
 
 

@@ -1,22 +1,32 @@
 """The decorator that turns a user's function into a method."""
 
-import functools
 import inspect
 import math
 import reprlib
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, TypeVar, overload
 
 import numpy as np
 
-from trashrestore.base.aliases import Settings
+from trashrestore.base.aliases import Array, Settings
 from trashrestore.base.axes import from_planes, to_planes
 from trashrestore.base.calling import as_array, calling, checked_image
 from trashrestore.base.scale import PEAK, parse_range
-from trashrestore.errors import InputError, warn
+from trashrestore.errors import InputError, Skip, warn
 from trashrestore.physics.observation import Observation
-from trashrestore.solving.method import Callback, Method, Parameter, Result
+from trashrestore.plugins.signatures import (
+    arguments_of,
+    ignores_second_argument,
+    is_kernel_free,
+    name_of,
+    takes,
+    unwrapped,
+    values_held,
+)
+from trashrestore.solving import end_to_end
+from trashrestore.solving.method import Callback, Method, Parameter, Result, Stored
+from trashrestore.solving.network import count_parameters, is_module, stop_training
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Names = str | Sequence[str]
@@ -31,13 +41,19 @@ class Declaration:
     tune: tuple[str, ...] = ()
     files: tuple[str, ...] = ()
     data_range: float = PEAK
+    trained: bool | None = None
 
 
 @overload
 def method(function: Function, /) -> Function: ...
 @overload
 def method(
-    *, name: str | None = None, tune: Names = (), files: Names = (), data_range: float = PEAK
+    *,
+    name: str | None = None,
+    tune: Names = (),
+    files: Names = (),
+    data_range: float = PEAK,
+    trained: bool | None = None,
 ) -> Callable[[Function], Function]: ...
 def method(
     function: Any = None,
@@ -47,12 +63,13 @@ def method(
     tune: Names = (),
     files: Names = (),
     data_range: float = PEAK,
+    trained: bool | None = None,
 ) -> Any:
     """Mark ``function(blurred, kernel, sigma, **parameters) -> image`` as a deblurring method.
 
     ``blurred`` is a periodic float64 image. Further arguments need defaults and become parameters;
     one named ``mask`` is given the observed pixels instead, and one named ``callback`` a function
-    to call with each iterate.
+    to call with each iterate. A function of ``blurred`` alone gets the picture as it is stored.
 
     Args:
         name: What tables call it; by default, the function's name.
@@ -62,6 +79,7 @@ def method(
             workers, and its cells are computed again when they change.
         data_range: The value of white in ``blurred``, ``sigma`` and the result; 1 for a method
             that works on 0-1.
+        trained: Whether tables mark it as trained; by default, only a module with weights is.
 
     >>> @method(tune="gain")
     ... def brighten(blurred, kernel, sigma, gain=1.0):
@@ -73,7 +91,7 @@ def method(
         return (names,) if isinstance(names, str) else tuple(names)
 
     def mark(function: Function) -> Function:
-        setattr(function, MARK, Declaration(name, listed(tune), listed(files), white))
+        setattr(function, MARK, Declaration(name, listed(tune), listed(files), white, trained))
         return function
 
     return mark if function is None else mark(function)
@@ -89,49 +107,20 @@ def _parameter(argument: inspect.Parameter) -> Parameter:
     return Parameter("", kind, low=-1e300, high=1e300)
 
 
-def _unwrapped(function: Any) -> Iterator[Any]:
-    """Yield a callable, then what it wraps: a partial's function, a network's ``forward``."""
-    yield function
-    if isinstance(function, functools.partial):
-        yield from _unwrapped(function.func)
-    elif callable(function) and not inspect.isroutine(function):
-        yield getattr(function, "forward", function.__call__)
-
-
-def name_of(function: Any) -> str:
-    """Return a callable's name; for a partial its function's, and for an object its class's."""
-    named = function.func if isinstance(function, functools.partial) else function
-    return str(getattr(named, "__name__", type(named).__name__)).strip("<>")
-
-
-def takes(function: Any, count: int) -> bool:
-    """Tell whether a function can be called with this many positional arguments."""
-    try:
-        inspect.signature(function).bind(*[None] * count)
-    except TypeError:
-        return False
-    except ValueError:
-        pass  # a compiled function may have no signature
-    return True
-
-
 def declaration(function: Any) -> Declaration:
     """Return what the decorator recorded on a callable or on what it wraps, or the defaults."""
-    marks = (getattr(each, MARK) for each in _unwrapped(function) if hasattr(each, MARK))
+    marks = (getattr(each, MARK) for each in unwrapped(function) if hasattr(each, MARK))
     return next(marks, Declaration())
 
 
-def _further_arguments(function: Any, title: str) -> list[inspect.Parameter]:
-    for each in _unwrapped(function):
-        given = inspect.signature(each).parameters.values()
-        arguments = [a for a in given if a.kind not in (a.VAR_KEYWORD, a.VAR_POSITIONAL)]
-        if len(arguments) >= 3:
-            return arguments[3:]
-        if not any(a.kind == a.VAR_POSITIONAL for a in given):
-            raise InputError(
-                f"{title} must take (blurred, kernel, sigma) as its first three arguments"
-            )
-    return []
+def _further_arguments(function: Any, title: str, kernel_free: bool) -> list[inspect.Parameter]:
+    arguments, given = arguments_of(function), 1 if kernel_free else 3
+    if arguments is not None and len(arguments) < given:
+        raise InputError(
+            f"{title} must take (blurred, kernel, sigma) as its first three arguments, "
+            "or blurred alone"
+        )
+    return (arguments or [])[given:]
 
 
 class _Iterates:
@@ -153,44 +142,82 @@ class _Iterates:
 
 
 def check_declared(given: Any, called: str) -> None:
-    """Refuse what is not a decorated function, and say what it is instead."""
+    """Refuse what is neither decorated nor kernel-free, and say what it is instead."""
     wanted = "a function of (blurred, kernel, sigma) with the decorator @trashrestore.method"
+    either = f"{wanted}, a function of blurred alone, or a torch.nn.Module"
     if inspect.ismodule(given):
-        raise InputError(f"{called} is a Python module; a method is {wanted}")
+        raise InputError(f"{called} is a Python module; a method is {either}")
     if not callable(given):
         raise InputError(
-            f"method must be a name from restore methods, or {wanted}, not {reprlib.repr(given)}"
+            f"method must be a name from restore methods, {either}, not {reprlib.repr(given)}"
         )
-    if any(hasattr(each, MARK) for each in _unwrapped(given)):
+    if is_kernel_free(given) or any(hasattr(each, MARK) for each in unwrapped(given)):
         return
     if inspect.isclass(given):
-        raise InputError(f"{called} is a class; a method is {wanted}")
+        raise InputError(f"{called} is a class; a method is {either} with its weights loaded")
     if hasattr(given, "forward") and not takes(given.forward, 3):
         raise InputError(
-            f"{called} is a network; call it from {wanted}, or if it denoises, give it to the "
-            "method pnp as its denoiser"
+            f"{called} is a network that needs more than the picture; call it from {wanted}, or "
+            "if it denoises, give it to the method pnp as its denoiser"
         )
     where = " on its forward" if hasattr(given, "forward") else ""
     raise InputError(f"{called} lacks the decorator @trashrestore.method{where}")
 
 
+@dataclass(frozen=True)
+class _Solver:
+    """A user's function of arrays, as the solver of a method."""
+
+    function: Any
+    title: str
+    unit: float  # grey levels in one of the function's units
+    wanted: set[str]  # of ``mask`` and ``callback``
+
+    def _call(
+        self, planes: Array, lost: Array | None, model: tuple[Any, ...], params: Any, to: Callback
+    ) -> Result:
+        # Copies, so that a function that edits its arguments cannot touch another's observation.
+        blurred = from_planes(planes).astype(np.float64, order="C") / self.unit
+        iterates = _Iterates(shape := blurred.shape, self.unit, to)
+        if "mask" in self.wanted:
+            params["mask"] = np.ones(shape, bool) if lost is None else from_planes(~lost)
+        if "callback" in self.wanted:
+            params["callback"] = iterates
+        with calling(self.function, self.title):
+            returned = self.function(blurred, *model, **params)
+        image = checked_image(returned, shape, self.title)
+        image = image if self.unit == 1 else image.astype(np.float64) * self.unit
+        return Result(to_planes(image), iterates.count, "returned")
+
+    def with_kernel(self, observation: Observation, params: Any, callback: Callback) -> Result:
+        model = observation.kernel.copy(), observation.sigma / self.unit
+        return self._call(observation.planes, observation.unobserved, model, params, callback)
+
+    def without_kernel(self, picture: Stored, params: Any, callback: Callback) -> Result:
+        lost = np.isnan(planes := to_planes(picture.image))
+        if lost.any() and "mask" not in self.wanted:
+            raise Skip("it has no argument named mask, so cannot take missing pixels")
+        return self._call(np.where(lost, 0, planes), lost, (), params, callback)
+
+
 def as_method(function: Any, name: str | None = None, *, plain: bool = False) -> Method:
-    """Return a user's function as a method.
+    """Return a user's function or module as a method. A module is put in ``eval`` mode.
 
     ``plain`` needs no decorator, and leaves alone a default such as ``model=net``.
     """
     if not plain:
         check_declared(function, name or name_of(function))
-    declared = declaration(function)
+    declared, kernel_free = declaration(function), is_kernel_free(function)
+    takes_batches = kernel_free and is_module(function)
     title: str = name or declared.name or name_of(function)
-    extras, ours = [], set()
-    for a in _further_arguments(function, title):
+    extras, wanted = [], set()
+    for a in _further_arguments(function, title, kernel_free):
         unset = a.default is None or a.default is a.empty
-        if a.name == "mask" or (a.name == "callback" and unset):
-            ours.add(a.name)
+        if not takes_batches and (a.name == "mask" or (a.name == "callback" and unset)):
+            wanted.add(a.name)
         elif isinstance(a.default, int | float | str | None):
             extras.append(a)
-        elif not plain or a.default is a.empty:
+        elif not (plain or kernel_free) or a.default is a.empty:
             raise InputError(f"{title}: {a.name} needs a number, text, bool or None as its default")
     defaults: Settings = {a.name: a.default for a in extras}
     positive = [key for key, value in defaults.items() if isinstance(value, float) and value > 0]
@@ -199,34 +226,32 @@ def as_method(function: Any, name: str | None = None, *, plain: bool = False) ->
             raise InputError(
                 f"{title} cannot tune {key}: it needs a non-zero number as its default"
             )
-
-    unit = PEAK / declared.data_range
-
-    def solve(observation: Observation, params: dict[str, Any], callback: Callback) -> Result:
-        # Copies, so that a function that edits its arguments cannot touch another's observation.
-        blurred = from_planes(observation.planes).astype(np.float64, order="C") / unit
-        if "mask" in ours:
-            lost = observation.unobserved
-            params["mask"] = np.ones(blurred.shape, bool) if lost is None else from_planes(~lost)
-        shape, sigma = blurred.shape, observation.sigma / unit
-        iterates = _Iterates(shape, unit, callback)
-        if "callback" in ours:
-            params["callback"] = iterates
-        with calling(function, title):
-            returned = function(blurred, observation.kernel.copy(), sigma, **params)
-        image = checked_image(returned, shape, title)
-        planes = to_planes(image if unit == 1 else image.astype(np.float64) * unit)
-        return Result(planes, iterates.count, "returned")
-
-    return Method(
+    solver = _Solver(function, title, PEAK / declared.data_range, wanted)
+    found = Method(
         title,
         title,
         (inspect.getdoc(function) or "").partition("\n")[0],
-        solve,
+        solver.without_kernel if kernel_free else solver.with_kernel,
         dict,
         tunes=declared.tune or tuple(positive),
         needs_transfer_function=True,
+        kernel_free=kernel_free,
+        ignores_kernel=not kernel_free and ignores_second_argument(function),
+        trained=bool(declared.trained),
+        parameter_count=count_parameters(values_held(function)),
         data_range=declared.data_range,
         arguments={a.name: _parameter(a) for a in extras},
         argument_defaults=defaults,
+    )
+    if not takes_batches:
+        return found
+    stop_training(function)
+    return replace(
+        found,
+        solve=end_to_end.EndToEnd(title, function, function),
+        is_module=True,
+        trained=found.parameter_count > 0 if declared.trained is None else declared.trained,
+        data_range=None,
+        arguments={**found.parameters, **end_to_end.PARAMETERS},
+        argument_defaults=defaults | end_to_end.DEFAULTS,
     )

@@ -10,6 +10,7 @@ from trashrestore.base import words
 from trashrestore.base.scale import parse_sigma
 from trashrestore.bench.store.rows import PAPERS_CASE, Row
 from trashrestore.errors import InputError
+from trashrestore.io.datasets import KOEHLER
 from trashrestore.solving.network import TRAINED
 
 _OBSERVATION_AXES = ("image", "blur", "sigma", "bsnr", "boundary", "missing", "seed", "case")
@@ -19,6 +20,7 @@ AXES = (*FIRST_AXES, "dataset", *PAPERS_CASE)
 STAND_IN = "§"
 _HEADINGS = {
     "case": "Blur / noise", "sigma": "Noise", "bsnr": "BSNR", "dataset": "Data set", "jpeg": "JPEG",
+    "solved_by": "Method",
 }  # fmt: skip
 _NUMERALS = {"1": "I", "2": "II", "3": "III", "4": "IV"}
 
@@ -41,6 +43,11 @@ def grouped(rows: Iterable[Row], key: Callable[[Row], Any]) -> dict[Any, list[Ro
 def image_name(row: Row) -> str:
     """Return the name of a cell's image, marked if it is a stand-in."""
     return str(row["image"]) + (STAND_IN if row["stand_in"] else "")
+
+
+def set_name(row: Row) -> str:
+    """Return the name of a cell's data set, marked if all its truth is a stand-in."""
+    return str(row["dataset"]) + (STAND_IN if row["named_set"] == KOEHLER else "")
 
 
 def blur_name(blur: str) -> str:
@@ -101,8 +108,8 @@ class Axis:
             return show(row["settings"].get(self.name))
         if self.name in ("blur", "assumed"):
             return blur_name(row[self.name]) or "the true kernel"
-        named = {"image": image_name, "sigma": _noise_name, "case": case_name}.get(self.name)
-        return named(row) if named else show(row[self.name]) or "none"
+        names = {"image": image_name, "sigma": _noise_name, "case": case_name, "dataset": set_name}
+        return names[self.name](row) if self.name in names else show(row[self.name]) or "none"
 
     def spellings(self, row: Row) -> list[str]:
         """Return the texts that select a cell; none if its method does not set the parameter."""
@@ -131,4 +138,4 @@ class Axis:
         return found
 
 
-IMAGE, CASE = Axis("image"), Axis("case")
+IMAGE, CASE, DATASET = Axis("image"), Axis("case"), Axis("dataset")

@@ -2,13 +2,13 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from trashrestore.base import words
-from trashrestore.bench.store.folder import Store, own_metrics
+from trashrestore.bench.store.folder import Store
 from trashrestore.bench.store.rows import Row
 from trashrestore.errors import InputError
 from trashrestore.report.axes import AXES, FIRST_AXES, Axis, grouped, show
@@ -18,6 +18,13 @@ TUNED, TUNED_ELSEWHERE = "†", "‡"
 MARKS = {"": "", "truth": TUNED, "other images": TUNED_ELSEWHERE}
 Texts = str | Iterable[str] | None
 Conditions = Texts | Mapping[str, Any]
+METRIC_NAMES = {"time": "seconds", "params": "parameters", "memory": "peak_memory"}
+_LIBRARY_TITLES = {
+    "ms-ssim": "MS-SSIM",
+    "lpips": "LPIPS",
+    "lpips-vgg": "LPIPS-VGG",
+    "dists": "DISTS",
+}
 _AXIS_NAMES = {
     "images": "image", "methods": "method", "seeds": "seed", "datasets": "dataset",
     "set": "dataset",
@@ -33,10 +40,20 @@ class Metric:
     digits: int = 2
     sign: int = 1  # -1 where lower is better
     ranked: bool = False  # whether the best is marked
+    unit: float = 1  # what one in a table stands for
+    spans_decades: bool = False  # so a small value gets more digits
+    is_peak: bool = False  # the most over cells is shown, and not their mean
+
+    def of(self, row: Row) -> float:
+        """Return a cell's value, in the unit that tables show."""
+        return float(row[self.name] / self.unit)
 
     def mean(self, rows: list[Row]) -> float:
-        """Average this metric over the rows."""
-        return mean([row[self.name] for row in rows])
+        """Average this metric over the rows, but for those that lack the truth which it needs."""
+        values = [self.of(r) for r in rows if r["has_truth"] or not math.isnan(r[self.name])]
+        if self.is_peak and not any(map(math.isnan, values)):
+            return max(values, default=math.nan)
+        return mean(values or [math.nan])
 
     def means_by_seed(self, rows: list[Row]) -> list[float]:
         """Average the rows of each seed. A capture counts under each, to weigh as one case does."""
@@ -53,23 +70,31 @@ METRICS = {
         Metric("input_psnr", "input PSNR"),
         Metric("isnr", "ISNR", ranked=True),
         Metric("iterations", "iterations", 0, -1),
-        Metric("seconds", "seconds", 2, -1),
+        Metric("seconds", "seconds", 2, -1, spans_decades=True),
         Metric("precision", "precision", 3),
         Metric("recall", "recall", 3),
         Metric("estimated_sigma", "estimated σ"),
         Metric("error_ratio", "error ratio", 2, -1),
         Metric("ratio_under_2", "share under 2"),
         Metric("true_kernel_psnr", "PSNR with the true kernel"),
-        Metric("estimate_seconds", "seconds to estimate", 2, -1),
+        Metric("estimate_seconds", "seconds to estimate", 2, -1, spans_decades=True),
+        Metric("kernel_similarity", "kernel similarity", 3),
+        Metric("parameters", "parameters (M)", 2, -1, unit=1e6, spans_decades=True),
+        Metric("peak_memory", "memory (MB)", 0, -1, unit=1e6, spans_decades=True, is_peak=True),
     )
 }
 
 
-def _own_metric(name: str, better: str, rows: list[Row]) -> Metric:
-    """Describe a user's metric, shown to four significant digits of its largest value."""
+def _own_metric(name: str, about: dict[str, str], rows: list[Row]) -> Metric:
+    """Describe an added metric, shown to four significant digits of its largest value."""
     largest = max((abs(row[name]) for row in rows if math.isfinite(row[name])), default=0) or 1
     digits = min(max(3 - math.floor(math.log10(largest)), 0), 12)
-    return Metric(name, name, digits, 1 if better == "higher" else -1, ranked=True)
+    title, digits = (
+        (_LIBRARY_TITLES[name], 4)
+        if about.get("package") and name in _LIBRARY_TITLES
+        else (name, digits)
+    )
+    return Metric(name, title, digits, 1 if about["better"] == "higher" else -1, ranked=True)
 
 
 def marked_title(row: Row) -> str:
@@ -100,22 +125,30 @@ class Results:
 
     store: Store
     spec: dict[str, Any]
-    hashes: dict[str, str]  # of each clean image's content, by the name that is listed
     known_metrics: dict[str, Metric]
     rows: list[Row]  # one for each cell
+    left_out: tuple[Row, ...] = ()  # one for each pair that no method could use
 
     @classmethod
     def load(cls, folder: Path) -> "Results":
         """Read every cell of a results folder, finished or not."""
         store = Store(folder)
         manifest, rows = store.manifest(), store.rows()
-        own = {name: _own_metric(name, way, rows) for name, way in own_metrics(manifest).items()}
-        return cls(store, manifest["spec"], manifest["image_sha256"], METRICS | own, rows)
+        unusable = {(row["problem"], row["image"]): row for row in rows if row["is_unusable"]}
+        rows = [row for row in rows if (row["problem"], row["image"]) not in unusable] or rows
+        for row in rows:  # what counts once in an interval
+            row["sample_key"] = row["sequence"] or manifest["image_sha256"][row["image"]]
+        added = manifest["spec"].get("own_metrics", {})
+        own = {name: _own_metric(name, about, rows) for name, about in added.items()}
+        return cls(store, manifest["spec"], METRICS | own, rows, tuple(unusable.values()))
 
-    def metrics(self, typed: Iterable[str] = ()) -> tuple[Metric, ...]:
+    def metrics(self, typed: Sequence[str] = ()) -> tuple[Metric, ...]:
         """Look up the metrics that the user named, or else the spec's."""
         known = self.known_metrics
-        names = [words.choose(name, known, "metric", {"time": "seconds"}) for name in typed]
+        for name in typed:
+            if name.lower() in _LIBRARY_TITLES and words.fold(name) not in map(words.fold, known):
+                raise InputError(f"{name} was not measured; add it to the spec's metrics")
+        names = [words.choose(name, known, "metric", METRIC_NAMES) for name in typed]
         return tuple(known[name] for name in names or self.spec["metrics"])
 
     def axis(self, typed: str) -> Axis:
@@ -154,6 +187,8 @@ class Results:
         """
         by_index = {row["column"]: row for row in self.rows}
         columns = [by_index[index] for index in sorted(by_index)]
+        if all("estimator_title" in column for column in columns):
+            return {column["column"]: column["estimator_title"] for column in columns}
         hidden = {axis.name for axis in in_rows if axis.is_parameter}
         titles: dict[int, str] = {}
         owners: dict[str, object] = {}

@@ -1,27 +1,25 @@
 """A network as the prior of one observation."""
 
 import itertools
-import traceback
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from trashrestore.base.aliases import Array, Settings
 from trashrestore.base.scale import PEAK
-from trashrestore.errors import WorkError
 from trashrestore.physics.observation import Observation
 from trashrestore.solving.method import parameter
-from trashrestore.solving.network import CPU, FFDNET, Network
+from trashrestore.solving.network import CPU, FFDNET, MULTIPLES, Network, with_padding
 
 DEFAULTS: Settings = {"denoiser": FFDNET, "device": CPU}
-_MULTIPLES = (1, 2, 4, 8, 16, 32, 64)  # a network that halves a picture n times needs 2ⁿ
 
 
 @dataclass(frozen=True)
 class DenoiserParams:
     """The parameters that every trained method has."""
 
-    denoiser: str = parameter("ffdnet, or FILE.py:NET, which is called as NET(x, sigma)", str)
+    denoiser: str = parameter("ffdnet, a DRUNet checkpoint, or FILE.py:NET(x, sigma)", str)
     device: str = parameter("where PyTorch runs it: cpu, cuda, cuda:1, mps", str)
 
 
@@ -39,23 +37,10 @@ class Denoiser:
 
     def _denoise(self, planes: Array, level: float) -> Array:
         """Mirror the planes out to the least multiple of their sides that the network takes."""
-        _, rows, columns = planes.shape
-        failures: dict[tuple[int, int], WorkError] = {}  # by the rows and columns added
-        for multiple in _MULTIPLES[_MULTIPLES.index(self._multiple) :]:
-            below, beside = added = -rows % multiple, -columns % multiple
-            if added in failures:
-                continue
-            padded = np.pad(planes, ((0, 0), (0, below), (0, beside)), "symmetric")
-            try:
-                denoised = self._network.denoise(padded, level, self._device)
-            except WorkError as error:
-                # Without its frames, which would hold the network's tensors during the next try.
-                traceback.clear_frames((error.__cause__ or error).__traceback__)
-                failures[added] = error
-                continue
-            self._multiple = multiple
-            return denoised[:, :rows, :columns]
-        raise next(iter(failures.values()))
+        denoise = partial(self._network.denoise, sigma=level, device=self._device)
+        multiples = MULTIPLES[MULTIPLES.index(self._multiple) :]
+        denoised, self._multiple = with_padding(denoise, planes, multiples, "symmetric")
+        return denoised
 
     def __call__(self, x: Array, level: float) -> Array:
         """Return planes x without noise of this standard deviation, both in grey levels."""

@@ -1,9 +1,10 @@
 """What a method is: typed parameters, defaults from the observation, and a solver."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
 from pathlib import Path
-from typing import Any, cast
+from typing import Any, Protocol, cast
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from trashrestore.physics.blur import Convolution
 from trashrestore.physics.observation import Observation
 from trashrestore.priors.framelet import MAX_LEVELS
 from trashrestore.solving.features import PowerLaw, ProblemFeatures
-from trashrestore.solving.network import CPU, TRAINED, Network
+from trashrestore.solving.network import CPU, TRAINED, Network, find_device
 
 # Called after every iteration with the current estimate, as planes on the canvas.
 Callback = Callable[[Array], None] | None
@@ -31,6 +32,15 @@ class Result:
     stopped: str
     stages: tuple[Array, ...] = ()
     support: Array | None = None  # the frame coefficients that the last stage never thresholded
+    seconds: float | None = None  # if the solver has timed itself
+
+
+class Stored(Protocol):
+    """What a method with no kernel is given: a picture as it is stored."""
+
+    @property
+    def image(self) -> Array:
+        """Its (row, column[, 3]) pixels, as float64 on the 0-255 scale. NaN is missing."""
 
 
 @dataclass(frozen=True)
@@ -75,12 +85,12 @@ def _as_typed(name: str, value: object) -> Value:
         return words.TRUTH.get(text.lower(), text)
 
 
-def _check_scale(image: Array, observation: Observation, name: str, white: float) -> None:
-    if not (scale := other_scale(image, observation.values, observation.sigma)):
+def _check_scale(image: Array, blurred: Array, sigma: float, name: str, white: float) -> None:
+    if not (scale := other_scale(image, blurred, sigma)):
         return
     returned, given = (
         f"{np.nanmin(each) * white / PEAK:.3g} to {np.nanmax(each) * white / PEAK:.3g}"
-        for each in (image, observation.values)
+        for each in (image, blurred)
     )
     hint = "if it works on 0-1, declare data_range=1" if white == PEAK else "return the same scale"
     cause = f"{name} returned values on {scale} ({returned}) than it was given ({given})"
@@ -114,11 +124,29 @@ class Bundle:
 
 
 @dataclass(frozen=True)
+class Checkpoint:
+    """A file of weights, as another process needs to know it."""
+
+    path: Path
+    sha256: str
+    denoises_for: str = ""  # as in a Bundle
+
+
+@dataclass(frozen=True)
+class Source:
+    """The parameter that names what a method runs, and what makes the method from its value."""
+
+    parameter: str
+    load: Callable[[str, Path], "Method"]  # of the text, and the folder that it is relative to
+
+
+@dataclass(frozen=True)
 class Method:
     """A deblurring method: its solver, its parameters and their defaults.
 
     It is called as ``solve(observation, params, callback)``. An oracle gets the truth as a fourth
-    argument, and a trained method its network.
+    argument, and a method with a denoiser its network. One that is ``kernel_free`` gets a
+    :class:`Stored` picture in place of the observation.
     """
 
     name: str
@@ -134,7 +162,15 @@ class Method:
     network: Network | None = None  # a trained method's denoiser
     takes_channel_kernels: bool = False  # in one solve; otherwise each channel has its own
     needs_transfer_function: bool = False  # so the blur must be one convolution
-    origin: Bundle | None = None  # None for a method that is found by its name
+    kernel_free: bool = False
+    ignores_kernel: bool = False  # it takes a kernel, but its code never reads it
+    trained: bool = False  # a denoiser makes it so too
+    is_module: bool = False  # a network of PyTorch's, from the picture to the result
+    parameter_count: float = math.nan  # its weights, apart from a denoiser's
+    weights: str = ""  # a digest of the tensors that the user's file holds
+    source: Source | None = None
+    results_folder: Path | None = None  # its results are read from here, and nothing is solved
+    origin: Bundle | Checkpoint | None = None  # None for a method that is found by its name
     live: bool = False  # an object of this process, which runs nowhere else
     version: str = ""  # a digest of a user's code; empty for ours
     data_range: float | None = None  # white, on the scale that a user's method declares
@@ -150,9 +186,14 @@ class Method:
         return {each.name: each.metadata["parameter"] for each in fields(cast(Any, self.params))}
 
     @property
+    def is_trained(self) -> bool:
+        """Whether it, or its denoiser, learned from other images."""
+        return self.trained or self.network is not None
+
+    @property
     def heading(self) -> str:
         """The title, with the mark that goes wherever it is shown."""
-        return f"{self.title} ({TRAINED})" if self.network else self.title
+        return f"{self.title} ({TRAINED})" if self.is_trained else self.title
 
     def key(self, typed: object) -> str:
         """Return the standard name of a parameter as it was typed."""
@@ -172,16 +213,18 @@ class Method:
         """Refuse, before any work, what this machine cannot run."""
         if self.network:
             self.network.check_ready(str(settings.get("device", CPU)))
+        elif self.is_module and settings.get("device"):
+            find_device(str(settings["device"]))
 
     def check_has_truth(self, has_truth: bool) -> None:
         """Refuse an oracle where there is no clean image."""
         if self.oracle and not has_truth:
             raise InputError(f"{self.name} needs the clean image; it works only in run and bench")
 
-    def complete(self, observation: Observation, settings: Settings) -> Settings:
+    def complete(self, observation: Observation | None, settings: Settings) -> Settings:
         """Return every parameter's value. Our defaults keep four digits, to be typed back."""
         chosen = dict(self.argument_defaults)
-        if self.arguments is None:
+        if self.arguments is None and observation:
             features = ProblemFeatures.of(observation)
             ours = features.values(self.laws) | self.defaults(observation, features)
             chosen = {k: float(f"{v:.4g}") if isinstance(v, float) else v for k, v in ours.items()}
@@ -203,11 +246,22 @@ class Method:
         further = [truth] if self.oracle else [self.network] if self.network else []
         return self.solve(observation, params, callback, *further)
 
-    def restored(self, observation: Observation, result: Result) -> Array:
-        """Return a result's planes without the canvas's padding, unless they are plainly wrong."""
-        image = observation.canvas.crop(result.planes)
+    def run_without_kernel(
+        self, picture: Stored, settings: Settings, callback: Callback = None
+    ) -> Result:
+        """Run a kernel-free method on a picture, and refuse a result that is plainly wrong."""
+        result = self.solve(picture, self.params(**self.complete(None, settings)), callback)
+        self._check(result.planes, picture.image, 0)
+        return result
+
+    def _check(self, image: Array, blurred: Array, sigma: float) -> None:
         if not np.isfinite(image).all():
             raise WorkError(f"{self.name} returned NaN or infinite values")
         if self.data_range:
-            _check_scale(image, observation, self.name, self.data_range)
+            _check_scale(image, blurred, sigma, self.name, self.data_range)
+
+    def restored(self, observation: Observation, result: Result) -> Array:
+        """Return a result's planes without the canvas's padding, unless they are plainly wrong."""
+        image = observation.canvas.crop(result.planes)
+        self._check(image, observation.values, observation.sigma)
         return image

@@ -1,21 +1,24 @@
 """Calling a denoiser as ``net(x, sigma)`` on a batch of PyTorch's, which is imported on demand."""
 
+import math
+import sys
 import threading
-from collections.abc import Callable
+import traceback
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from importlib.metadata import PackageNotFoundError, version
 from typing import Any
 
 import numpy as np
 
 from trashrestore.base.aliases import Array
 from trashrestore.base.calling import calling, checked_image
-from trashrestore.errors import InputError, WorkError, missing_extra, one_line
+from trashrestore.errors import InputError, WorkError, import_extra, one_line
 from trashrestore.io.datasets import FFDNET_FILES
 from trashrestore.io.downloads import fetch, sources
 
 DENOISER = "denoiser"  # the parameter that names one
 FFDNET, CPU, TRAINED = "ffdnet", "cpu", "trained"
+MULTIPLES = (1, 2, 4, 8, 16, 32, 64)  # a network that halves a picture n times needs 2ⁿ
 _FAR_PAST_WHITE = 8
 # PyTorch has threads of its own, a GPU has room for one tile, and a user's code may keep state.
 _one_call = threading.RLock()
@@ -23,19 +26,59 @@ _one_call = threading.RLock()
 
 def pytorch() -> Any:
     """Import PyTorch, or refuse with the command that installs it."""
-    try:
-        import torch
-    except ImportError:
-        raise missing_extra("a learned denoiser", "torch") from None
-    return torch
+    return import_extra("torch", "a network", "torch")
 
 
-def pytorch_version() -> str:
-    """Return PyTorch's version without importing it; empty if it is not installed."""
+def is_module(value: object) -> bool:
+    """Tell whether a value is a ``torch.nn.Module``, without importing PyTorch."""
+    torch = sys.modules.get("torch")
+    return torch is not None and isinstance(value, torch.nn.Module)
+
+
+def as_module(value: Any) -> Any:
+    """Return the module of a program from ``torch.export``, and anything else as it is."""
+    return value.module() if type(value).__name__ == "ExportedProgram" else value
+
+
+def count_parameters(values: Iterable[Any]) -> float:
+    """Return the number of weights in the modules among these values; NaN if there is none."""
+    modules = list(filter(is_module, values))
+    sizes = {id(each): each.numel() for module in modules for each in module.parameters()}
+    return sum(sizes.values()) if modules else math.nan
+
+
+def stop_training(module: Any) -> None:
+    """Put a module in ``eval`` mode. One from ``torch.export`` keeps the mode that it had then."""
     try:
-        return version("torch")
-    except PackageNotFoundError:
-        return ""
+        module.eval()
+    except NotImplementedError:
+        module.training = False
+        for child in module.children():
+            stop_training(child)
+
+
+def with_padding(
+    call: Callable[[Array], Array], planes: Array, multiples: Iterable[int], mode: Any
+) -> tuple[Array, int]:
+    """Call a network on planes, padded to the first of these multiples at which it works.
+
+    Padding goes below and to the right, in this mode of ``numpy.pad``. Return the result without
+    it, and the multiple. If none works, the first failure is raised.
+    """
+    _, rows, columns = planes.shape
+    failures: dict[tuple[int, int], WorkError] = {}  # by the rows and columns added
+    for multiple in multiples:
+        below, beside = added = -rows % multiple, -columns % multiple
+        if added in failures:
+            continue
+        try:
+            padded = np.pad(planes, ((0, 0), (0, below), (0, beside)), mode)
+            return call(padded)[:, :rows, :columns], multiple
+        except WorkError as error:
+            # Without its frames, which would hold the network's tensors during the next try.
+            traceback.clear_frames((error.__cause__ or error).__traceback__)
+            failures[added] = error
+    raise next(iter(failures.values()))
 
 
 def find_device(name: str) -> Any:
@@ -73,7 +116,10 @@ class Network:
     name: str = FFDNET
     function: Callable[..., Any] | None = None
     activate: Callable[[], None] = lambda: None  # makes its file's helper modules importable
-    weights: str = ""  # a digest of the user's tensors
+
+    def count_parameters(self, channels: int) -> float:
+        """Return the number of weights in the denoiser for pictures of this many channels."""
+        return count_parameters([self._net(channels)])
 
     def check_ready(self, device: str) -> None:
         """Refuse a device that does not work, and fetch FFDNet's weights if they are needed."""

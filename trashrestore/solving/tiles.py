@@ -51,6 +51,28 @@ def spans(length: int, kernel_side: int, tile: int, wraps: bool) -> list[Span]:
     return found
 
 
+def equal_spans(length: int, tile: int, overlap: int) -> list[Span]:
+    """Divide one axis into tiles of exactly this length, which share ``overlap`` pixels or more.
+
+    A quarter of the overlap, at a tile's inner edges, has no weight.
+    """
+    if not 0 < tile < length:
+        return spans(length, 0, 0, False)
+    overlap = min(overlap, tile // 2)
+    count = math.ceil((length - overlap) / (tile - overlap))
+    starts = np.linspace(0, length - tile, count).round().astype(int)
+    rising = np.clip((np.arange(tile) + 0.5 - overlap / 4) / max(overlap / 2, 0.5), 0, 1)
+    shares = np.zeros((count, length), np.float32)
+    for share, start in zip(shares, starts, strict=True):
+        falling = rising[::-1] if start + tile < length else 1
+        share[start : start + tile] = np.minimum(rising if start else 1, falling)
+    shares /= shares.sum(axis=0)
+    return [
+        Span(np.arange(start, start + tile), slice(None), share[start : start + tile])
+        for share, start in zip(shares, starts, strict=True)
+    ]
+
+
 def solve_in_tiles(
     shape: Shape,
     kernel_shape: Shape,
@@ -66,10 +88,23 @@ def solve_in_tiles(
     longest side that a tile keeps, or 0 for one tile. The order of the sum is fixed.
     """
     sides = zip(shape[1:], kernel_shape, strict=True)
-    tiles = list(itertools.product(*(spans(n, k, tile, boundary == "periodic") for n, k in sides)))
+    axes = [spans(n, k, tile, boundary == "periodic") for n, k in sides]
+    borders = boundary if all(len(axis) == 1 for axis in axes) else "open"
+    return blend_tiles(shape, axes, lambda index: solve(index, borders), progress, max_threads)
+
+
+def blend_tiles(
+    shape: Shape,
+    axes: list[list[Span]],
+    solve: Callable[[Index], Array],
+    progress: Progress = None,
+    max_threads: int | None = None,
+) -> Array:
+    """Call ``solve(index)`` on each tile that these spans make, and return the weighted sum."""
+    tiles = list(itertools.product(*axes))
     indices = [np.ix_(*(span.indices for span in each)) for each in tiles]
     if len(tiles) == 1:
-        return solve(indices[0], boundary)
+        return solve(indices[0])
     largest = shape[0] * max(math.prod(axis.size for axis in index) for index in indices)
     threads = max(1, min(max_threads or cores(), memory() // (2 * _BYTES_A_VALUE * largest)))
     out, waiting, pool = np.zeros(shape, np.float32), iter(indices), ThreadPoolExecutor(threads)
@@ -77,7 +112,7 @@ def solve_in_tiles(
     try:
         for done, each in enumerate(tiles, 1):
             for index in itertools.islice(waiting, 2 * threads - len(running)):
-                running.append(pool.submit(solve, index, "open"))
+                running.append(pool.submit(solve, index))
             part = running.popleft().result()[:, *(span.kept for span in each)]
             weights = math.prod(np.ix_(*(span.weights for span in each)))
             out[:, *(span.written for span in each)] += weights * part

@@ -10,12 +10,20 @@ import numpy as np
 
 from trashrestore.base.aliases import Array, Settings
 from trashrestore.base.axes import from_planes
+from trashrestore.base.memory import watch_peak
 from trashrestore.base.scale import PEAK
 from trashrestore.bench import cases, tuning
+from trashrestore.bench.estimators import warm_up_estimator
+from trashrestore.bench.methods import DEBLUR, INPUT
+from trashrestore.bench.metrics import kernel_similarity
 from trashrestore.bench.run.trial import Record, Trial
+from trashrestore.bench.scoring import Pair
 from trashrestore.bench.shot import Shot
+from trashrestore.bench.store.kept import Kept
+from trashrestore.methods import registry
 from trashrestore.methods.classic import WIENER
 from trashrestore.methods.proposed import support_accuracy
+from trashrestore.photo import defaults
 from trashrestore.photo.pipeline import Options, Solve, restore_photo
 from trashrestore.physics.observation import Observation
 from trashrestore.solving.method import Method
@@ -43,7 +51,8 @@ class Outcome:
 
     solved: Solved
     record: Record
-    pair: tuple[Array, Array]  # the truth and the result, as they were scored
+    pair: Pair
+    kept: Kept
 
 
 def clipped(image: Array) -> Array:
@@ -65,10 +74,24 @@ def _deblur(shot: Shot, method: Method, settings: Settings, callback: LazyCallba
     return Solved(as_image(restored.pixels), solve, restored.stored_sigma * PEAK / shot.white)
 
 
+def _without_kernel(
+    shot: Shot, method: Method, settings: Settings, callback: LazyCallback
+) -> tuple[Solved, float]:
+    report = (lambda planes: callback(lambda: clipped(from_planes(planes)))) if callback else None
+    start = time.perf_counter()
+    result = method.run_without_kernel(shot, settings, report)
+    seconds = time.perf_counter() - start if result.seconds is None else result.seconds
+    image = from_planes(result.planes)
+    solve = Solve(method.complete(None, settings), result.iterations, result.stopped)
+    return Solved(image if method is INPUT else clipped(image), solve), seconds
+
+
 def restore(
     trial: Trial, method: Method, settings: Settings, callback: LazyCallback = None
 ) -> tuple[Solved, float]:
     """Run a method on a trial's observation; return the result and the seconds that it took."""
+    if method.kernel_free:
+        return _without_kernel(trial.stored, method, settings, callback)
     given = replace(trial.observation)  # nothing is cached, so every solve pays for its canvas
     start = time.perf_counter()
     if isinstance(given, Shot):
@@ -87,10 +110,15 @@ def restore(
 
 def warm_up(trial: Trial, method: Method, settings: Settings) -> None:
     """Solve a tiny problem once, so that loading compiled code is no part of any cell's time."""
-    dimensions = trial.clean.ndim
+    dimensions, through_deblur = len(trial.shape), not trial.case.sigma_is_known
+    if method is DEBLUR:
+        warm_up_estimator()
+        method, through_deblur = registry.BUILT_IN[defaults.METHOD], True
+    elif method.kernel_free:
+        return
     tiny = np.random.default_rng(0).uniform(0, 255, (32, 32, 3)[:dimensions])
     box = np.ones((3, 3)) / 9
-    if not trial.case.sigma_is_known and (variant := f"deblur {dimensions}") not in _warm:
+    if through_deblur and (variant := f"deblur {dimensions}") not in _warm:
         _deblur(Shot(tiny.clip(max=240), box, "open"), WIENER, {}, None)
         _warm.add(variant)
     structural = {key: value for key, value in settings.items() if not isinstance(value, float)}
@@ -105,6 +133,8 @@ def warm_up(trial: Trial, method: Method, settings: Settings) -> None:
 
 def complete(trial: Trial, method: Method, settings: Settings) -> Settings:
     """Return every parameter's value. Under deblur's own steps, only a solve shows them."""
+    if method.kernel_free:
+        return method.complete(None, settings)
     if isinstance(trial.observation, Shot):
         return restore(trial, method, settings)[0].solve.params
     return method.complete(trial.observation, settings)
@@ -149,12 +179,24 @@ class _History:
         self.seconds += time.perf_counter() - start
 
 
-def _against_true_kernel(trial: Trial, method: Method, settings: Settings, psnr: float) -> Record:
-    """Record the error ratio of Levin et al. (2009): squared error over the true kernel's."""
-    solved, _ = restore(replace(trial, estimate=trial.case.blur.kernel), method, settings)
-    known = trial.psnr(solved.image)
-    ratio = 1.0 if known == psnr else 10 ** ((known - psnr) / 10)
-    return {"true_kernel_psnr": known, "error_ratio": ratio, "ratio_under_2": float(ratio < 2)}
+def _with_true_kernel(
+    trial: Trial, method: Method, settings: Settings, image: Array
+) -> Array | None:
+    """Solve a blind trial again with its true kernel; None if that could show nothing."""
+    true = trial.case.blur.kernel
+    if trial.estimate is None or trial.clean is None or not trial.case.has_true_kernel:
+        return None
+    if method.kernel_free or method.ignores_kernel:
+        return None
+    known = restore(replace(trial, estimate=true), method, settings)[0].image
+    is_exact = kernel_similarity(true, trial.estimate) > 1 - 1e-9
+    return None if np.array_equal(known, image) and not is_exact else known
+
+
+def _parameters(trial: Trial, method: Method) -> Record:
+    channels = math.prod(trial.shape[2:])
+    count = method.network.count_parameters(channels) if method.network else method.parameter_count
+    return {} if math.isnan(count) else {"parameters": count}
 
 
 def evaluate(
@@ -172,20 +214,28 @@ def evaluate(
     if search:
         found = tune([trial], method, settings, search, tick)
         settings, solves = settings | found.settings, found.solves + 1
+    _, peak = trial.observation, watch_peak()  # simulating it is no part of the method's memory
     solved, seconds = restore(trial, method, settings, history.add if with_history else None)
-    record, pair = trial.score(solved.image)
-    record |= vars(solved.solve) | {"seconds": seconds - history.seconds, "solves": solves}
+    record: Record = {"peak_memory": peak(), "seconds": seconds - history.seconds, "solves": solves}
+    record |= vars(solved.solve) | _parameters(trial, method) | trial.estimate_record()
     if solved.estimated_sigma is not None:
         record["estimated_sigma"] = solved.estimated_sigma
     if solved.support is not None and isinstance(trial.observation, Observation):
+        assert trial.truth is not None
         record |= support_accuracy(solved.support, trial.observation, trial.truth)
-    if trial.case.estimator:
-        record["estimate_seconds"] = trial.estimate_seconds
-        if trial.case.blur.name != cases.UNKNOWN:
-            record |= _against_true_kernel(trial, method, settings, record["psnr"])
     if with_history:
-        record["history"] = history.scores
-    return Outcome(solved, record, pair)
+        record |= {"history": history.scores, "scoring": vars(trial.scoring)}
+    kept = Kept(record, solved.image, _with_true_kernel(trial, method, settings, solved.image))
+    return Outcome(solved, *score_kept(trial, kept), kept)
+
+
+def score_kept(trial: Trial, kept: Kept) -> tuple[Record, Pair]:
+    """Return a result's whole record under a trial's scoring, and the pair that was scored."""
+    scores, pair = trial.score(kept.restored, kept.with_true_kernel)
+    record = scores | kept.record
+    if record.pop("scoring", None) != vars(trial.scoring) and record.get("history"):
+        record["history"], record["is_rescored"] = None, True  # the iterates are gone
+    return record, pair
 
 
 def describe(problem: Mapping[str, Any], settings: Settings) -> str:

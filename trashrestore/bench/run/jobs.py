@@ -6,24 +6,32 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from trashrestore.base.aliases import Array, Settings
-from trashrestore.bench.estimators import Estimator
+from trashrestore.base.aliases import Settings
+from trashrestore.bench.estimators import Estimator, warm_up_estimator
+from trashrestore.bench.methods import find_method
 from trashrestore.bench.run import cell
 from trashrestore.bench.run.named_files import Contents, changed, named_contents
 from trashrestore.bench.run.trial import Record, Trial
-from trashrestore.bench.shot import Shot
+from trashrestore.bench.scoring import Pair
+from trashrestore.bench.store.kept import Kept
 from trashrestore.bench.store.pictures import Pictures
-from trashrestore.errors import WorkError, full_traceback, one_line, type_and_message
+from trashrestore.errors import (
+    InputError,
+    Skip,
+    WorkError,
+    full_traceback,
+    one_line,
+    type_and_message,
+)
 from trashrestore.plugins.imports import digest
 from trashrestore.plugins.registry import revive
-from trashrestore.solving.method import Bundle, Method
+from trashrestore.solving.method import Bundle, Checkpoint, Method
 from trashrestore.solving.network import DENOISER
 
 # All the rest counts, and for a user's method too, since it may call any of ours.
 _ONLY_SHOWING = ("cli", "report")
 _LONGEST_TRACEBACK = 20_000
+HELD = "own file"  # among a cell's changed files, the tensors that its method's file holds
 
 
 @cache
@@ -37,6 +45,11 @@ def our_code() -> str:
     )
 
 
+def _check_code(planned: str) -> None:
+    if planned != our_code():
+        raise WorkError("this worker has another version of trashrestore")
+
+
 def code_version(method: Method) -> str:
     """Digest all the code that a method's scores depend on."""
     return hashlib.sha256((method.name + method.version + our_code()).encode()).hexdigest()[:16]
@@ -48,7 +61,24 @@ class Reply:
 
     record: Record
     pictures: Pictures = field(default_factory=dict)
-    pair: tuple[Array, Array] | None = None  # what was scored, for the user's metrics
+    pair: Pair | None = None  # what was scored, for the user's metrics
+    kept: Kept | None = None
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """What a job sends back besides its record."""
+
+    full: bool = False  # whole pictures, and the PSNR of each iterate
+    inputs: bool = False  # pictures of the clean and degraded images
+    pair: bool = False
+    kept: bool = False
+
+    def reply(self, trial: Trial, record: Record, pair: Pair, kept: Kept) -> Reply:
+        """Return the reply for a result that was scored."""
+        pictures = trial.pictures(kept.restored, self.inputs, self.full)
+        record = {"status": "ok"} | record
+        return Reply(record, pictures, pair if self.pair else None, kept if self.kept else None)
 
 
 def failure(reason: str, error: BaseException | None = None) -> Reply:
@@ -59,7 +89,9 @@ def failure(reason: str, error: BaseException | None = None) -> Reply:
 
 def failure_from(error: BaseException) -> Reply:
     """Return the reply of a job that raised this error."""
-    if isinstance(error, WorkError):
+    if isinstance(error, Skip):
+        return Reply({"status": "skipped", "error": one_line(error)})
+    if isinstance(error, WorkError | InputError):
         return failure(one_line(error), error)
     return failure(type_and_message(error), error)
 
@@ -69,23 +101,22 @@ class Job:
     """Solve one image; or, if ``training``, find the best parameters for several together."""
 
     key: str
-    origin: str | Bundle | Method  # a live method is its own, and its jobs stay in this process
+    origin: str | Bundle | Checkpoint | Method  # a live method is its own, and stays here
     version: str
     trials: list[Trial]
     settings: Settings
     search: tuple[str, ...] = ()
     training: bool = False
-    with_inputs: bool = False  # return pictures of the clean and degraded images too
-    with_pair: bool = False
-    full: bool = False  # return whole pictures, and the PSNR of each iterate
+    wanted: Wanted = field(default_factory=Wanted)
     timeout: float | None = None
     files: Contents = field(default_factory=dict)  # what the key says that parameters name
     spec_folder: Path = Path()
-    weights: str = ""  # what the key says that the denoiser holds
+    weights: str = ""  # what the key says that the user's file holds
 
     def prepare(self) -> Method:
         """Load the method, refuse another version of it, and warm it up. This goes untimed."""
-        method = self.origin if isinstance(self.origin, Method) else revive(self.origin)
+        origin = find_method(self.origin) if isinstance(self.origin, str) else self.origin
+        method = origin if isinstance(origin, Method) else revive(origin)
         if code_version(method) != self.version:
             raise WorkError(f"this worker has another version of trashrestore or of {method.name}")
         cell.warm_up(self.trials[0], method, self.settings)
@@ -102,8 +133,11 @@ class Job:
 
     def _changed_files(self, method: Method) -> list[str]:
         names = changed(self.files, named_contents(method, self.settings, self.spec_folder))
-        if method.network and method.network.weights != self.weights and DENOISER not in names:
-            names.append(DENOISER)
+        if (
+            method.weights != self.weights
+            and (held := DENOISER if method.network else HELD) not in names
+        ):
+            names.append(held)
         return names
 
     def _solve(self, method: Method) -> Reply:
@@ -111,19 +145,30 @@ class Job:
             found = cell.tune(self.trials, method, self.settings, self.search)
             return Reply({"status": "ok", "params": found.settings, "solves": found.solves})
         trial = self.trials[0]
-        outcome = cell.evaluate(trial, method, self.settings, self.search, with_history=self.full)
-        return Reply(
-            {"status": "ok"} | outcome.record,
-            trial.pictures(outcome.solved.image, self.with_inputs, self.full),
-            outcome.pair if self.with_pair else None,
+        outcome = cell.evaluate(
+            trial, method, self.settings, self.search, with_history=self.wanted.full
         )
+        return self.wanted.reply(trial, outcome.record, outcome.pair, outcome.kept)
 
 
-@cache
-def _warm_up_estimator() -> None:
-    """Estimate a tiny picture's kernel once, so that loading compiled code goes untimed."""
-    noise = np.random.default_rng(0).uniform(0, 255, (16, 16)).repeat(4, 0).repeat(4, 1)
-    Estimator().kernel(Shot(noise, np.ones((1, 1)), "open"))
+@dataclass(frozen=True)
+class ScoreJob:
+    """Score a result that is there already: one that was kept, or made elsewhere."""
+
+    key: str
+    code: str
+    trial: Trial
+    kept: Kept
+    wanted: Wanted
+    timeout: float | None = None
+
+    def prepare(self) -> Any:
+        """Refuse to run under another version of the package."""
+        _check_code(self.code)
+
+    def run(self, prepared: object = None) -> Reply:
+        """Reply with the result's record."""
+        return self.wanted.reply(self.trial, *cell.score_kept(self.trial, self.kept), self.kept)
 
 
 @dataclass(frozen=True)
@@ -137,14 +182,14 @@ class EstimateJob:
 
     def prepare(self) -> Any:
         """Refuse to run under another version of the package, and warm our estimator up."""
-        if self.code != our_code():
-            raise WorkError("this worker has another version of trashrestore")
+        _check_code(self.code)
         if self.trial.case.estimator == Estimator():
-            _warm_up_estimator()
+            warm_up_estimator()
 
     def run(self, prepared: object) -> Reply:
         """Reply with the record of the estimate."""
         return Reply(self.trial.estimate_kernel())
 
 
-Work = Job | EstimateJob  # what a worker can be sent; the time limit counts ``run`` alone
+# What a worker can be sent. The time limit counts ``run`` alone.
+Work = Job | ScoreJob | EstimateJob

@@ -29,7 +29,7 @@ def _read_digest(path: Path, state: object) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def _file_digest(path: Path) -> str:
+def file_digest(path: Path) -> str:
     """Digest a file, reading it again only if it may have changed."""
     status = path.stat()
     settled = time.time() - status.st_ctime > _CLOCK_TICK
@@ -37,7 +37,8 @@ def _file_digest(path: Path) -> str:
     return _read_digest(path.absolute(), state if settled else object())
 
 
-def _files_under(folder: Path) -> Iterator[Path]:
+def files_under(folder: Path) -> Iterator[Path]:
+    """Yield the visible files in a folder and below, but none in a results folder."""
     for parent, folders, names in os.walk(folder, followlinks=True):  # as in latest -> step_900
         above = {each.resolve() for each in Path(parent).parents if each.is_relative_to(folder)}
         if Path(parent).resolve() in above:  # a loop of links
@@ -52,14 +53,14 @@ def _digest(path: Path) -> str:
     if path.is_file():
         if path.suffix == ".py":
             return digest(local_sources(path, path.parent, {}).items())
-        return _file_digest(path)
-    files = list(islice(_files_under(path), MAX_FILES + 1))
+        return file_digest(path)
+    files = list(islice(files_under(path), MAX_FILES + 1))
     if len(files) > MAX_FILES:
         return TOO_MANY
     states = {file: file.stat() for file in files if file.is_file()}
     large = sum(status.st_size for status in states.values()) > _MAX_FOLDER_BYTES
     marks = {
-        file: f"{status.st_size} {status.st_mtime_ns}" if large else _file_digest(file)
+        file: f"{status.st_size} {status.st_mtime_ns}" if large else file_digest(file)
         for file, status in states.items()
     }
     return digest((file.relative_to(path).as_posix(), marks[file].encode()) for file in marks)
@@ -80,10 +81,12 @@ def _paths(text: str, folders: tuple[Path, ...]) -> set[Path]:
 def named_contents(method: Method, settings: Settings, spec_folder: Path) -> Contents:
     """Digest the files that parameters name, in every folder where the method may look."""
     contents: Contents = {}
+    if method.results_folder:  # each cell depends on one of its files alone
+        return contents
     texts = {k: v for k, v in method.argument_defaults.items() if isinstance(v, str)}
     for name, value in (texts | settings).items():
         rule = method.parameters[name]
-        if rule.kind not in (str, None) or rule.choices or "\0" in str(value):
+        if rule.kind not in (str, None) or rule.choices or value == "" or "\0" in str(value):
             continue
         found = set()
         for path in _paths(str(value), (Path(), spec_folder, method.home or Path())):

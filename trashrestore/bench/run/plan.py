@@ -5,20 +5,39 @@ import uuid
 from collections import Counter
 from dataclasses import dataclass
 from importlib.metadata import version
+from pathlib import Path
 from typing import Any
 
 from trashrestore.base.aliases import Settings
-from trashrestore.bench.run.jobs import EstimateJob, Job, code_version, our_code
-from trashrestore.bench.run.named_files import MAX_FILES, TOO_MANY, Contents, named_contents
+from trashrestore.base.machine import installed_version
+from trashrestore.bench import homography
+from trashrestore.bench.cases import check_method
+from trashrestore.bench.run.jobs import (
+    EstimateJob,
+    Job,
+    Wanted,
+    code_version,
+    failure,
+    failure_from,
+    our_code,
+)
+from trashrestore.bench.run.named_files import (
+    MAX_FILES,
+    TOO_MANY,
+    Contents,
+    file_digest,
+    named_contents,
+)
 from trashrestore.bench.run.problems import Problem, Problems, key_of
-from trashrestore.bench.run.trial import Trial
+from trashrestore.bench.run.result_files import ResultFiles
+from trashrestore.bench.run.trial import Record, Trial
+from trashrestore.bench.scoring import WARPS
 from trashrestore.bench.spec.columns import Column
 from trashrestore.bench.spec.reading import Spec
 from trashrestore.bench.store.replay import Examples, read_tuned, tuned_key
-from trashrestore.errors import warn
-from trashrestore.io.datasets import CleanImage
+from trashrestore.errors import InputError, Skip, warn
 from trashrestore.plugins.weights import UNREADABLE
-from trashrestore.solving.network import pytorch_version
+from trashrestore.solving.method import Bundle, Method
 
 _COMPUTING_LIBRARIES = ("numpy", "scipy", "numba", "scikit-image")
 
@@ -28,22 +47,31 @@ class Cell:
     """One column on one problem, each given by its index in the plan."""
 
     key: str
+    result_key: str  # of all that the result depends on, which is seldom how it is scored
     problem: int
     column: int
     replayed: Settings | None = None  # tuned parameters from the spec's stored file
     training: str | None = None  # the key of the search, on other images, that it waits for
+    file: Path | None = None  # of a result that was made elsewhere
+    obstacle: Record | None = None  # its record, if it is known that it cannot be solved
 
 
-def _learned(column: Column) -> list[str]:
+def _learned(method: Method) -> list[str]:
     """Return a network's part of a key. Its weights may be random, so are no part of a version."""
-    network = column.method.network
-    if network and network.weights.startswith(UNREADABLE):
+    if method.weights.startswith(UNREADABLE):
+        held = f"the denoiser {method.network.name}" if method.network else method.name
         warn(
-            f"the file of the denoiser {network.name} holds an object whose state cannot be read "
-            f"({network.weights.removeprefix(UNREADABLE)}), so its cells are never reused"
+            f"the file of {held} holds an object whose state cannot be read "
+            f"({method.weights.removeprefix(UNREADABLE)}), so its cells are never reused"
         )
         return [uuid.uuid4().hex]
-    return [pytorch_version(), network.weights] if network else []
+    uses_pytorch = method.network or method.is_module or method.weights
+    return [installed_version("torch"), method.weights] if uses_pytorch else []
+
+
+def unusable(reason: str) -> Record:
+    """Return the record of a cell whose pair cannot be used by any method."""
+    return failure(reason).record | {"is_unusable": True}
 
 
 class Plan:
@@ -54,19 +82,28 @@ class Plan:
         self.versions = [code_version(column.method) for column in spec.columns]
         self._files = [self._named_files(column) for column in spec.columns]
         libraries = self._libraries = [version(name) for name in _COMPUTING_LIBRARIES]
+        self._aligners = list(map(installed_version, homography.PACKAGES))
         self._column_keys = [
-            key_of(code, libraries + _learned(column), column.settings, column.tune, files)
+            key_of(code, libraries + _learned(column.method), column.settings, column.tune, files)
             for code, column, files in zip(self.versions, spec.columns, self._files, strict=True)
         ]
         self._stored = read_tuned(spec.tuned) if spec.tuned else {}
-        listed = self._listed = Problems(spec)
+        listed = Problems(spec)
         self.problems, self.hashes, self.trial = listed.all, listed.hashes, listed.trial
-        self._examples = [self._examples_of(column) for column in spec.columns]
+        self.examples, self.measured = listed.examples, listed.measured
+        self._example_names = [self._examples_of(column) for column in spec.columns]
+        self._result_files = list(map(self._result_files_of, spec.columns))
         self.trainings: dict[str, tuple[Problem, int]] = {}
+        self._training_keys: dict[int, str] = {}  # by the list of examples that they digest
         places = itertools.product(range(len(self.problems)), range(len(spec.columns)))
         self.cells = [self._cell(*place) for place in places]
         if spec.timeout and (live := [c.method.name for c in spec.columns if c.method.live]):
             warn(f"{live[0]} runs in this process, where the timeout cannot stop it")
+
+    def _result_files_of(self, column: Column) -> ResultFiles | None:
+        folder = column.method.results_folder
+        with column.node.locate_errors():
+            return ResultFiles(folder, self.problems) if folder else None
 
     def _named_files(self, column: Column) -> Contents:
         files = named_contents(column.method, column.settings, self.spec.folder)
@@ -90,8 +127,8 @@ class Plan:
         """
         if not column.tune:
             return ()
-        if self.spec.tune_on:
-            return tuple(sorted(image.name for image in self.spec.tune_on))
+        if self.spec.tune_on_names:
+            return tuple(sorted(self.spec.tune_on_names))
         for examples in sorted(self._stored):
             if all(self._stored_search(each, column, examples) for each in self.problems):
                 return examples
@@ -100,14 +137,45 @@ class Plan:
     def _cell(self, place: int, index: int) -> Cell:
         problem, column = self.problems[place], self.spec.columns[index]
         column_key, replayed, training = self._column_keys[index], None, None
-        if column.tune and (stored := self._stored_search(problem, column, self._examples[index])):
+        try:
+            if problem.fault:
+                key = key_of(problem.key, column_key)
+                return Cell(key, key, place, index, obstacle=unusable(problem.fault))
+            check_method(column.method, problem.case)
+            if column.tune and not (problem.clean or self._example_names[index]):
+                raise Skip("tuning needs the clean image, or tune_on")
+            files = self._result_files[index]
+            file = files.file(problem) if files else None
+            content = file and file_digest(file)
+        except (InputError, OSError) as error:
+            key = key_of(problem.key, column_key, str(error))
+            record = (
+                failure_from(error) if isinstance(error, Skip) else failure(str(error))
+            ).record
+            return Cell(key, key, place, index, obstacle=record)
+        names = self._example_names[index]
+        if column.tune and (stored := self._stored_search(problem, column, names)):
             replayed = column.method.parse(stored)
-        elif column.tune and self.spec.tune_on:
-            examples = sorted(self._listed.training_set), problem.case_key, self.spec.seeds[0]
-            training = key_of(examples, vars(problem.scoring), column_key)
+        elif column.tune and (examples := self.examples(problem)):
+            if id(examples) not in self._training_keys:
+                seen = sorted(
+                    (e.observation_key, repr(e.scoring), e.further_tags) for e in examples
+                )
+                self._training_keys[id(examples)] = key_of(seen)
+            training = key_of(self._training_keys[id(examples)], column_key)
             self.trainings[training] = (problem, index)
-        key = key_of(problem.key, column_key, replayed, training, *problem.further_tags)
-        return Cell(key, place, index, replayed, training)
+        aim = vars(problem.scoring) if column.tune and not (replayed or training) else None
+        result = key_of(
+            problem.observation_key,
+            column_key,
+            replayed,
+            training,
+            aim,
+            content,
+            problem.further_tags,
+        )
+        key = key_of(problem.key, result, self._aligners * (problem.scoring.align in WARPS))
+        return Cell(key, result, place, index, replayed, training, file)
 
     def _job(self, key: str, index: int, trials: list[Trial], **rest: Any) -> Job:
         method = self.spec.columns[index].method
@@ -119,65 +187,72 @@ class Plan:
             timeout=self.spec.timeout,
             files=self._files[index],
             spec_folder=self.spec.folder,
-            weights=method.network.weights if method.network else "",
+            weights=method.weights,
             **rest,
         )
 
-    def estimate_key(self, problem: Problem, image: CleanImage | None = None) -> str:
-        """Return the key of a problem's kernel estimate, or its case's on a ``tune_on`` image."""
+    def estimate_key(self, problem: Problem) -> str:
+        """Return the key of a blind problem's kernel estimate."""
         seen = problem.observation_key
-        if image:
-            seen = key_of(self.hashes[image.name], problem.case_key, self.spec.seeds[0])
         return key_of("estimate", seen, our_code(), self._libraries, *problem.further_tags)
 
-    def estimate_job(self, problem: Problem, image: CleanImage | None) -> EstimateJob:
+    def estimate_job(self, problem: Problem) -> EstimateJob:
         """Return the job that makes the estimate of :meth:`estimate_key`."""
-        key, trial = self.estimate_key(problem, image), self.trial(problem, image)
+        key, trial = self.estimate_key(problem), self.trial(problem)
         return EstimateJob(key, our_code(), trial, self.spec.timeout)
 
     def training_job(self, key: str) -> Job:
-        """Return the job that tunes a column on the ``tune_on`` images."""
+        """Return the job that tunes a column on the images or pairs of ``tune_on``."""
         problem, index = self.trainings[key]
-        column = self.spec.columns[index]
-        trials = [self.trial(problem, image) for image in self.spec.tune_on]
+        column, examples = self.spec.columns[index], self.examples(problem)
+        if not (column.method.kernel_free or all(each.case.gives_kernel for each in examples)):
+            raise InputError("it needs a kernel, and the pairs of tune_on have no psf")
+        trials = list(map(self.trial, examples))
         return self._job(
             key, index, trials, settings=column.settings, search=column.tune, training=True
         )
 
-    def job(
-        self, cell: Cell, trained: Settings | None, with_inputs: bool, full: bool = False
-    ) -> Job:
+    def job(self, cell: Cell, trained: Settings | None = None, wanted: Wanted | None = None) -> Job:
         """Return the job for a cell. ``trained`` is what its training job found, if it has one."""
-        problem, column = self.problems[cell.problem], self.spec.columns[cell.column]
-        found = trained or cell.replayed or {}
+        column, found = self.spec.columns[cell.column], trained or cell.replayed or {}
+        trial, wanted = self.trial(self.problems[cell.problem]), wanted or Wanted()
+        settings, search = column.settings | found, () if found else column.tune
         return self._job(
-            cell.key, cell.column, [self.trial(problem)], settings=column.settings | found,
-            search=() if found else column.tune, with_inputs=with_inputs, full=full,
-            with_pair=bool(self.spec.own_metrics),
-        )  # fmt: skip
+            cell.key, cell.column, [trial], settings=settings, search=search, wanted=wanted
+        )
 
     def describe_columns(self) -> list[dict[str, Any]]:
         """Return what the manifest records of each column."""
-        described = list(map(self._describe, self.spec.columns, self._examples))
+        described = list(map(self._describe, self.spec.columns, self._example_names))
         for entry, code, files in zip(described, self.versions, self._files, strict=True):
             entry |= {"version": code, "files": files}
         # Two files may each hold a function of the same name; their figures must not mix.
         codes = Counter(name for name, _ in {(e["method"], e["version"]) for e in described})
         for entry, column in zip(described, self.spec.columns, strict=True):
             origin = column.method.origin
-            if codes[entry["method"]] > 1 and origin and not origin.denoises_for:
+            if (
+                codes[entry["method"]] > 1
+                and isinstance(origin, Bundle)
+                and not origin.denoises_for
+            ):
                 entry["method"] = f"{origin.path}:{origin.function}"
                 entry["title"] = column.label or entry["method"]
         return described
 
     def _describe(self, column: Column, examples: Examples) -> dict[str, Any]:
+        method = column.method
+        tuned_on = "" if not column.tune else "other images" if examples else "truth"
         return {
-            "method": column.method.name,
-            "title": column.label or column.method.title,
-            "labelled": bool(column.label),
+            "method": method.name,
+            "title": column.label or method.title,
+            "labelled": bool(column.label or method.source),
             "settings": column.settings,
             "tune": list(column.tune),
-            "tuned_on": "" if not column.tune else "other images" if examples else "truth",
-            "oracle": column.method.oracle,
-            "is_trained": bool(column.method.network),
+            "tuned_on": "truth"
+            if method.results_folder and column.settings.get("tuned")
+            else tuned_on,
+            "oracle": method.oracle,
+            "is_trained": column.is_trained,
+            "kernel_free": method.kernel_free,
+            "is_elsewhere": bool(method.results_folder),
         } | ({"tune_on": list(examples)} if examples else {})

@@ -7,16 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from trashrestore.base.aliases import Array
-from trashrestore.base.scale import PEAK
+from trashrestore.base.aliases import Array, Shape
 from trashrestore.bench.cases import Case, CaseKeyError
-from trashrestore.bench.metrics import psnr, ssim
-from trashrestore.bench.scoring import Scoring
+from trashrestore.bench.metrics import kernel_similarity
+from trashrestore.bench.scoring import Pair, Scoring
 from trashrestore.bench.shot import Shot
 from trashrestore.bench.store.pictures import Pictures, encode
 from trashrestore.errors import InputError
 from trashrestore.inputs.psf import NamedKernel
-from trashrestore.physics.kernels import check_fits
+from trashrestore.physics.kernels import NO_BLUR, check_fits
 from trashrestore.physics.noise import Seed
 from trashrestore.physics.observation import Observation
 
@@ -27,7 +26,7 @@ Record = dict[str, Any]
 class Trial:
     """A clean (row, column[, 3]) image on the 0-255 scale, under one case and seed."""
 
-    clean: Array
+    clean: Array | None  # a capture may have none
     case: Case
     seed: Seed = "matlab"
     scoring: Scoring = field(default_factory=Scoring)
@@ -36,18 +35,34 @@ class Trial:
     estimate_seconds: float | None = None
 
     @property
-    def truth(self) -> Array:
+    def truth(self) -> Array | None:
         """The part of the clean image that results are scored against."""
-        return self.case.truth(self.clean)
+        return None if self.clean is None else self.case.truth(self.clean)
+
+    @property
+    def shape(self) -> Shape:
+        """The shape of the observation."""
+        return tuple((self.observation.image if self.truth is None else self.truth).shape)
 
     @cached_property
     def observation(self) -> Observation | Shot:
         """What methods are given."""
         kernel = self.case.assumed_kernel if self.estimate is None else self.estimate
-        made = self.shot or self.case.observe(self.clean, self.seed)
-        if isinstance(made, Shot):
+        if self.shot:
+            return replace(self.shot, kernel=kernel)
+        assert self.clean is not None
+        if isinstance(made := self.case.observe(self.clean, self.seed), Shot):
             return replace(made, kernel=kernel)
         return replace(made, kernels=kernel[None])
+
+    @property
+    def stored(self) -> Shot:
+        """What a method with no kernel is given: the observation as a file would hold it."""
+        if isinstance(seen := self.observation, Shot):
+            return seen.without_kernel()
+        simulation, image = self.case.simulation, seen.image
+        in_bytes = simulation and simulation.quantise and not simulation.missing
+        return Shot(image.astype(np.uint8) if in_bytes else image, NO_BLUR, "open")
 
     @cached_property
     def degraded(self) -> Array:
@@ -61,8 +76,9 @@ class Trial:
 
     def check(self, name: str) -> None:
         """Refuse kernels or scoring that do not fit the image, which errors call ``name``."""
-        case, shape, observed = self.case, self.truth.shape, f"{name} as it is observed"
-        kernels = [("blur", case.blur.kernel, self.clean.shape, name)]
+        case, shape, observed = self.case, self.shape, f"{name} as it is observed"
+        whole = shape if self.clean is None else self.clean.shape
+        kernels = [("blur", case.blur.kernel, whole, name)]
         if isinstance(case.assumed, NamedKernel):
             kernels.append(("assumed", case.assumed.kernel, shape, observed))
         elif not case.sigma_is_known:
@@ -73,7 +89,9 @@ class Trial:
             except InputError as error:
                 raise CaseKeyError(key, str(error)) from None
         for key in ("shave", "align"):
-            if 2 * (pixels := getattr(self.scoring, key)) >= min(shape[:2]):
+            if isinstance(pixels := getattr(self.scoring, key), int) and 2 * pixels >= min(
+                shape[:2]
+            ):
                 limit = f"half of each side of {observed} ({shape[0]}x{shape[1]})"
                 raise CaseKeyError(key, f"{key} is {pixels}, but must be under {limit}")
 
@@ -82,7 +100,9 @@ class Trial:
         assert self.case.estimator
         blurred, start = self.observation, time.perf_counter()
         kernel = self.case.estimator.kernel(blurred)
-        return {"status": "ok", "kernel": kernel.tolist(), "seconds": time.perf_counter() - start}
+        record = {"status": "ok", "kernel": kernel.tolist(), "seconds": time.perf_counter() - start}
+        true = self.case.blur.kernel.tolist() if self.case.has_true_kernel else None
+        return record | {"true_kernel": true}
 
     def with_estimate(self, record: Record) -> "Trial":
         """Return the trial with the kernel of a record from :meth:`estimate_kernel`."""
@@ -91,16 +111,37 @@ class Trial:
 
     def pictures(self, restored: Array, with_inputs: bool, full: bool) -> Pictures:
         """Encode a result for the store, and ``with_inputs`` the truth and the observation."""
-        inputs = {"clean": self.truth, "degraded": self.degraded} if with_inputs else {}
-        return encode({"restored": restored} | inputs, full)
+        images: dict[str, Array | None] = {"restored": restored}
+        images |= {"clean": self.truth, "degraded": self.degraded} if with_inputs else {}
+        return encode({name: each for name, each in images.items() if each is not None}, full)
 
     def psnr(self, image: Array) -> float:
-        """Return an image's PSNR under this trial's scoring."""
+        """Return an image's PSNR under this trial's scoring; NaN if there is no truth."""
         return self.scoring.psnr(self.truth, image)
 
-    def score(self, image: Array) -> tuple[Record, tuple[Array, Array]]:
-        """Return an image's figures, and the pair of arrays that they were taken from."""
-        pair, before = self.scoring.pair(self.truth, image), self.input_psnr
-        after, similarity = psnr(*pair, data_range=PEAK), ssim(*pair, data_range=PEAK)
-        record = {"psnr": after, "ssim": similarity, "input_psnr": before, "isnr": after - before}
+    def score(self, image: Array, with_true_kernel: Array | None = None) -> tuple[Record, Pair]:
+        """Return an image's figures, and the pair of arrays that they were taken from.
+
+        With the same method's result under the true kernel, they include the error ratio of Levin
+        et al. (2009): the squared error, over that result's.
+        """
+        before, pair = self.input_psnr, self.scoring.pair(self.truth, image)
+        after = pair.psnr()
+        record = {"psnr": after, "ssim": pair.ssim(), "input_psnr": before, "isnr": after - before}
+        if not pair.is_aligned:
+            record["is_unaligned"] = True
+        if with_true_kernel is not None:
+            known = self.psnr(with_true_kernel)
+            ratio = 1.0 if known == after else 10 ** ((known - after) / 10)
+            record |= {"true_kernel_psnr": known, "error_ratio": ratio}
+            record["ratio_under_2"] = float(ratio < 2)
         return record, pair
+
+    def estimate_record(self) -> Record:
+        """Return what a cell records of the estimate that its method was given, if there is one."""
+        if self.estimate is None:
+            return {}
+        record = {"estimate_seconds": self.estimate_seconds}
+        if self.case.has_true_kernel:
+            record["kernel_similarity"] = kernel_similarity(self.case.blur.kernel, self.estimate)
+        return record

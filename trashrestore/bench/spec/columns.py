@@ -10,16 +10,17 @@ from pathlib import Path
 from trashrestore.base import words
 from trashrestore.base.aliases import Settings
 from trashrestore.bench import tuning
+from trashrestore.bench.methods import find_method
 from trashrestore.bench.spec.axes import grid
 from trashrestore.bench.spec.document import Node
 from trashrestore.plugins.live import from_callable
 from trashrestore.plugins.own_denoiser import OwnDenoiser, find_denoiser
-from trashrestore.plugins.own_method import name_of
-from trashrestore.plugins.registry import find_method
+from trashrestore.plugins.signatures import name_of
 from trashrestore.solving.method import Method
 from trashrestore.solving.network import DENOISER
 
 METHOD_KEYS = ("method", "label", "tune")
+TRAINED_KEY = "trained"  # unless the method has a parameter of this name
 
 
 @dataclass(frozen=True)
@@ -31,12 +32,14 @@ class Column:
     tune: tuple[str, ...]  # the parameters to search
     label: str
     node: Node
+    is_trained: bool
 
 
 class _Methods:
     """A spec's methods and denoisers, each loaded once however often it is named."""
 
     def __init__(self, base: Path) -> None:
+        self.base = base
         self._named = cache(partial(find_method, base=base))
         self._denoiser = cache(partial(find_denoiser, base=base))
         self._live: dict[int, Method] = {}
@@ -88,6 +91,15 @@ def _columns(
     if method.network and DENOISER in given:
         denoisers = map(found.denoiser, given.pop(DENOISER).items(DENOISER))
         variants = [(d.plugged_into(method), {DENOISER: d.network.name}) for d in denoisers]
+    if source := method.source:
+        if source.parameter not in given:
+            raise item.error(f"write it as {{method: {method.name}, {source.parameter}: PATH}}")
+        variants = given.pop(source.parameter).read_each(
+            source.parameter, lambda text: (source.load(text, found.base), {source.parameter: text})
+        )
+    trained = None
+    if TRAINED_KEY in given and TRAINED_KEY not in method.parameters:
+        trained = given[TRAINED_KEY].read(TRAINED_KEY, partial(words.boolean, what=TRAINED_KEY))
     axes = {
         name: given[name].read_each(name, partial(rule.parse, name))
         for name, rule in method.parameters.items()
@@ -95,7 +107,8 @@ def _columns(
     }
     for (variant, named), values in product(variants, grid(item, axes, before)):
         tune = _tune(given.get("tune"), variant, named | values, tune_all)
-        yield Column(variant, named | values, tune, label, item)
+        is_trained = variant.is_trained if trained is None else trained or bool(variant.network)
+        yield Column(variant, named | values, tune, label, item, is_trained)
 
 
 def read_columns(node: Node, base: Path, tune_all: bool) -> list[Column]:
@@ -110,7 +123,8 @@ def read_columns(node: Node, base: Path, tune_all: bool) -> list[Column]:
             hint = f"; {near[0].value!r} may be misspelt" if near else ""
             raise item.error(f"write a method as {{method: NAME, parameter: value}}{hint}")
         for method in map(methods.read, (names[0] if names else item).items("a method")):
-            given = item.fields(method.name, [*method.parameters, *METHOD_KEYS]) if pairs else {}
+            keys = [*method.parameters, *METHOD_KEYS, TRAINED_KEY]
+            given = item.fields(method.name, keys) if pairs else {}
             for column in _columns(method, given, item, methods, tune_all, len(columns)):
                 own = column.method.name, column.method.version
                 columns[repr((own, column.settings, column.tune, column.label))] = column

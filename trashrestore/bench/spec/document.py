@@ -44,6 +44,20 @@ class Node:
         """The file, if there is one, and the position in it."""
         return f"{self.source}, {self.position}" if self.source else self.position
 
+    def plain(self) -> Any:
+        """Return it as text, lists and dicts. A live object is shown by its name or its type."""
+        if self.live is not None:
+            return f"<{getattr(self.live, '__name__', type(self.live).__name__)}>"
+        if self.is_mapping:
+            return {str(key.plain()): value.plain() for key, value in self.pairs("a mapping")}
+        return self.value if isinstance(self.value, str) else [n.plain() for n in self.children]
+
+    @property
+    def children(self) -> "list[Node]":
+        """A list's members, or a mapping's values."""
+        members = [] if isinstance(self.value, str) else self.value
+        return [each if isinstance(each, Node) else each[1] for each in members]
+
     def error(self, message: str) -> LocatedError:
         """Return an error, for the caller to raise, whose message starts with this node's place."""
         return LocatedError(f"{self.place}: {message}")

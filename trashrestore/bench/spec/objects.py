@@ -1,8 +1,11 @@
 """A spec in Python, as the same tree that a YAML file gives, so that one reader checks both."""
 
+import inspect
 import itertools
 import os
-from collections.abc import Iterable, Mapping
+import textwrap
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -38,3 +41,21 @@ def from_objects(spec: Mapping[str, Any]) -> Node:
         return node([build(each, f"{position}[{n}]", depth + 1) for n, each in enumerate(value)])
 
     return build(spec, "spec", 0)
+
+
+def live_objects(node: Node) -> Iterator[Any]:
+    """Yield the functions and arrays under a node."""
+    if node.live is not None:
+        yield node.live
+    for child in node.children:
+        yield from live_objects(child)
+
+
+def source_of(objects: Iterable[Any]) -> str:
+    """Return the code of these functions, or of these objects' classes, as far as it is known."""
+    found: dict[str, None] = {}
+    for value in filter(callable, objects):
+        with suppress(OSError, TypeError):
+            code = inspect.getsource(value if inspect.isroutine(value) else type(value))
+            found[textwrap.dedent(code)] = None
+    return "\n\n".join(found)

@@ -2,13 +2,14 @@
 
 from typing import Any
 
+from trashrestore.bench import library_metrics
 from trashrestore.bench.cases import NOISES
+from trashrestore.bench.methods import ALL_METHODS
 from trashrestore.bench.own_metric import DIRECTIONS
-from trashrestore.bench.scoring import CHANNELS, MAX_ALIGN
+from trashrestore.bench.scoring import CHANNELS, MAX_ALIGN, WARPS
 from trashrestore.bench.spec.reading import PUBLISHED
-from trashrestore.bench.store.rows import BLIND_METRIC_FIELDS, METRIC_FIELDS
+from trashrestore.bench.store.rows import BUILT_IN_METRICS
 from trashrestore.inputs.psf import FORMS, PAPER
-from trashrestore.methods.registry import BUILT_IN
 from trashrestore.physics.observation import BOUNDARIES
 from trashrestore.solving.method import Method, Parameter
 
@@ -46,7 +47,7 @@ def _value(rule: Parameter) -> Schema:
 
 
 def _method_parameters(method: Method) -> Schema:
-    known = {"method": True, "label": True, "tune": True}
+    known = {"method": True, "label": True, "tune": True, "trained": True}
     parameters = {name: _axis(_value(rule), rule.about) for name, rule in method.parameters.items()}
     return {
         "if": {"properties": {"method": {"const": method.name}}},
@@ -81,22 +82,42 @@ def _scoring() -> Schema:
         "channel": {"enum": list(CHANNELS), "description": "y scores luma alone."},
         "shave": pixels | {"description": "Pixels left out on each side."},
         "round": _BOOL | {"description": "Round results to 8 bits."},
-        "align": pixels | {"maximum": MAX_ALIGN, "description": "Take the best shift up to this."},
+        "align": {
+            "anyOf": [pixels | {"maximum": MAX_ALIGN}, {"enum": list(WARPS)}],
+            "description": "Take the best shift up to this, or the best gain and homography.",
+        },
     }
     return _object(properties, [])
 
 
 def _metrics() -> Schema:
-    function = {"type": "string", "pattern": r"\.py:"}
-    own = {"metric": function, "better": {"enum": list(DIRECTIONS)}, "label": _TEXT}
-    kinds = [{"enum": [*METRIC_FIELDS, *BLIND_METRIC_FIELDS]}, function, _object(own, ["metric"])]
+    function = {"type": "string", "pattern": r"\.py:|^pyiqa:"}
+    either = {"anyOf": [function, {"enum": list(library_metrics.NAMES)}]}
+    own = {"metric": either, "better": {"enum": list(DIRECTIONS)}, "label": _TEXT}
+    names = [*BUILT_IN_METRICS, *library_metrics.NAMES]
+    kinds = [{"enum": names}, function, _object(own, ["metric"])]
     listed = _axis({"anyOf": kinds}, "What tables show; file.py:function is your own.")
     return listed | {"anyOf": [*kinds, listed["anyOf"][1]]}
 
 
+def _capture() -> Schema:
+    files = _axis(_TEXT, "Files, folders or globs; clean images are matched by folder and name.")
+    shared = {"name": _TEXT, "scoring": _scoring(), "assumed": _ASSUMED}
+    sequences = _BOOL | {"description": "Whether the frames of one folder are one sample."}
+    own = shared | {"psf": _BLUR, "sequences": sequences}
+    listed = _TEXT | {"description": "A text file; each line is a clean file and a blurred one."}
+    named = _axis(_TEXT, "levin, koehler or lai-real, or a part of one.")
+    kinds = [
+        _object({"set": named} | shared, ["set"]),
+        _object({"blurred": files, "clean": files} | own, ["blurred"]),
+        _object({"list": listed} | own, ["list"]),
+    ]
+    return {"anyOf": [_TEXT, *kinds]}
+
+
 def spec_schema() -> Schema:
     """Return the draft-07 JSON Schema of a spec, with every built-in method's parameters."""
-    name = {"anyOf": [{"enum": list(BUILT_IN)}, _TEXT]}
+    name = {"anyOf": [{"enum": list(ALL_METHODS)}, _TEXT]}
     method = {
         "type": "object",
         "required": ["method"],
@@ -104,26 +125,24 @@ def spec_schema() -> Schema:
             "method": _axis(name, "A method's name, or file.py:function."),
             "label": _TEXT | {"description": "The column's heading."},
             "tune": _axis({"type": ["boolean", "string"]}, "true, or the parameters to search."),
+            "trained": _BOOL | {"description": "Mark it as having learned from other images."},
         },
-        "allOf": [_method_parameters(each) for each in BUILT_IN.values()],
+        "allOf": [_method_parameters(each) for each in ALL_METHODS.values()],
     }
-    files = _axis(_TEXT, "Files, folders or globs; several clean images are matched by name.")
-    own = {"blurred": files, "clean": files, "psf": _BLUR, "assumed": _ASSUMED}
-    either = {"anyOf": [{"required": ["psf"]}, {"required": ["assumed"]}]}
-    named = _object({"set": _axis(_TEXT, "levin, or a part of it."), "assumed": _ASSUMED}, ["set"])
-    capture = {"anyOf": [_TEXT, named, _object(own, ["blurred", "clean"]) | either]}
     seed = {"anyOf": [{"const": "matlab"}, {"type": "integer", "minimum": 0}]}
     properties = {
         "name": _TEXT,
         "description": _TEXT,
         "images": _axis(_TEXT, "Names, files, folders or globs, relative to the spec."),
         "cases": _axis(_case(), "Ways to degrade each image."),
-        "captures": _axis(capture, "Photographed blur: levin, or your files."),
+        "captures": _axis(_capture(), "Photographed blur: a named set, or your files."),
         "scoring": _scoring(),
         "methods": _axis({"anyOf": [name, method]}, "The columns of the table."),
         "seeds": _axis(seed, "Noise streams. A number is one seed, not a count."),
         "tune": _BOOL | {"description": "Tune every method that does not say otherwise."},
-        "tune_on": _axis(_TEXT, "Tune on these images, in place of the reported ones."),
+        "tune_on": _axis(
+            _capture(), "Tune on these images or pairs, in place of the reported ones."
+        ),
         "tuned": _TEXT | {"description": "A tuned.csv to replay in place of searching."},
         "data_range": _NUMBER | {"description": "White, in the images of more than 8 bits."},
         "timeout": _NUMBER | {"description": "Seconds that a cell may take."},

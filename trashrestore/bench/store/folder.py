@@ -8,16 +8,18 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from trashrestore.bench.store.kept import Kept
 from trashrestore.bench.store.lock import LEASE, LOCK, locked
 from trashrestore.bench.store.pictures import Pictures
 from trashrestore.bench.store.replay import tuned_text, with_stored
 from trashrestore.bench.store.rows import Row, csv_rows, join
+from trashrestore.bench.store.snapshot import INPUTS
 from trashrestore.errors import InputError
 from trashrestore.io.files import OS_METADATA_FILES, PARTIAL, check_link, resolved, write_file
 from trashrestore.io.outputs import Inputs
 from trashrestore.io.tabular import csv_text, json_text
 
-FORMAT, FORMAT_VERSION = "trashrestore-results", 2
+FORMAT, FORMAT_VERSION = "trashrestore-results", 3
 MANIFEST = "provenance.json"
 _IGNORED = {LOCK, LEASE, *OS_METADATA_FILES}
 
@@ -63,7 +65,7 @@ class Store:
         stored = [self.folder / name for name in (MANIFEST, "results.csv", "tuned.csv")]
         return Inputs(
             stored + [Path(name) for name in named if os.path.isfile(name)],
-            (self.folder / name for name in ("cells", "imports", "pictures", "full")),
+            (self.folder / name for name in ("cells", "imports", "pictures", "full", INPUTS)),
         )
 
     def _path(self, kind: str, key: str, suffix: str) -> Path:
@@ -72,32 +74,51 @@ class Store:
         return self.folder / kind / key[:2] / f"{key}{suffix}"
 
     def record(self, key: str) -> Row | None:
-        """Read a cell's record, whether it succeeded or failed; None if it is absent or damaged."""
+        """Read a cell's record, whatever its status; None if it is absent or damaged."""
         record = _read_json(self._path("cells", key, ".json"))
-        return record if record and record.get("status") in ("ok", "failed") else None
+        return record if record and record.get("status") in ("ok", "failed", "skipped") else None
 
     def finished(self, key: str, full: bool = False) -> bool:
         """Tell whether a cell can be reused; with ``full``, by a run that keeps whole results."""
         record = self.record(key) or {}
         whole = not full or self.picture(key, "restored", full).exists()
-        return record.get("status") == "ok" and not record.get("changed_files") and whole
+        is_sound = record.get("status") == "ok" and not record.get("changed_files")
+        return (is_sound and whole) or record.get("status") == "skipped"
+
+    def has_kept(self, result: str) -> bool:
+        """Tell whether a result was kept exactly, so that it can be scored again."""
+        return self._path("full", result, ".npz").exists()
+
+    def kept(self, result: str) -> Kept | None:
+        """Read a result that was kept exactly; None if it is absent or damaged."""
+        return Kept.read(self._path("full", result, ".npz"))
+
+    def keep(self, result: str, kept: Kept) -> None:
+        """Write a result exactly."""
+        write_file(self._path("full", result, ".npz"), kept.encode())
 
     def save_record(self, key: str, record: Row) -> None:
         """Write a cell's record alone, and leave its pictures as they are."""
         write_file(self._path("cells", key, ".json"), json_text(record))
 
     def picture(self, key: str, name: str, full: bool = False) -> Path:
-        """Return the path of a cell's ``restored``, or of a problem's ``clean`` or ``degraded``."""
+        """Return the path of a cell's ``restored``, or an observation's other pictures."""
         return self._path("full" if full else "pictures", key, f"-{name}.png")
 
-    def has_observation(self, problem: str, full: bool) -> bool:
-        """Tell whether a problem's observation is stored as a preview and, with ``full``, whole."""
-        return all(self.picture(problem, "degraded", size).exists() for size in {False, full})
+    def picture_of(self, row: Row, name: str, full: bool = False) -> Path:
+        """Return the path of a row's ``restored``, ``clean`` or ``degraded`` picture."""
+        key = row["key"] if name == "restored" else row["observation_key"]
+        return self.picture(key, name, full)
 
-    def save_cell(self, key: str, problem: str, record: Row, pictures: Pictures) -> None:
-        """Write a cell's pictures, any of its problem's, and then its record."""
+    def has_observation(self, observation: str, full: bool) -> bool:
+        """Tell whether an observation is stored as a preview and, with ``full``, whole."""
+        return all(self.picture(observation, "degraded", size).exists() for size in {False, full})
+
+    def save_cell(self, key: str, observation: str, record: Row, pictures: Pictures) -> None:
+        """Write a cell's pictures, any of its observation's, and then its record."""
+        row = {"key": key, "observation_key": observation}
         for (name, full), content in pictures.items():
-            write_file(self.picture(key if name == "restored" else problem, name, full), content)
+            write_file(self.picture_of(row, name, full), content)
         self.save_record(key, record)  # last: a record says that the cell is whole
 
     def manifest(self) -> dict[str, Any]:
@@ -141,10 +162,13 @@ class Store:
                 leftover.unlink(missing_ok=True)
             yield
 
-    def save_import(self, key: str, column: Row, cells: dict[str, str]) -> None:
-        """Write a column of results made elsewhere; ``cells`` maps problems' keys to cells'."""
-        content = json_text({"column": column, "cells": cells})
-        write_file(self.folder / "imports" / f"{key}.json", content)
+    def save_import(self, key: str, imported: Row) -> None:
+        """Write a column of results made elsewhere, with its ``cells`` and kept ``results``."""
+        write_file(self.folder / "imports" / f"{key}.json", json_text(imported))
+
+    def imports(self) -> dict[str, Row]:
+        """Read the columns of results made elsewhere, by their keys. A damaged one is empty."""
+        return {p.stem: _read_json(p) or {} for p in sorted(self.folder.glob("imports/*.json"))}
 
     def rows(self) -> list[Row]:
         """Return a row for each cell of the latest spec, then the imported; finished or not."""
@@ -152,8 +176,7 @@ class Store:
         try:
             columns, problems = list(manifest["columns"]), manifest["problems"]
             cells = [(problems[p], c, key) for p, c, key in manifest["cells"]]
-            for path in sorted(self.folder.glob("imports/*.json")):
-                imported = _read_json(path) or {}
+            for imported in self.imports().values():
                 known = imported["cells"]
                 cells += [(p, len(columns), known.get(p["key"], "none")) for p in problems]
                 columns.append(imported["column"])

@@ -19,6 +19,8 @@ METRIC_FIELDS = (
 )
 # These are not reserved, since users' metrics had such names first.
 BLIND_METRIC_FIELDS = ("error_ratio", "ratio_under_2", "true_kernel_psnr", "estimate_seconds")
+LATER_METRIC_FIELDS = ("kernel_similarity", "parameters", "peak_memory")
+BUILT_IN_METRICS = (*METRIC_FIELDS, *BLIND_METRIC_FIELDS, *LATER_METRIC_FIELDS)
 # What a problem is unless it says otherwise. Format 1 knew no other.
 PAPERS_CASE = {
     "quantise": False, "photons": None, "camera": False, "jpeg": None, "assumed": "",
@@ -52,20 +54,22 @@ def join(problem: Row, column: Row, record: Row, own_metrics: list[str]) -> Row:
     """Merge a cell's record with its problem and column, filling in what older formats lack."""
     defaults = PAPERS_PROTOCOL | {
         "data_range": None, "data_range_from": "", "dataset": set_of(problem["image"]),
-        "shape": None, "blind": False, "is_trained": False,
+        "shape": None, "blind": False, "is_trained": False, "kernel_free": False,
+        "has_truth": True, "sequence": "", "named_set": "", "observation_key": problem["key"],
+        "is_unusable": False, "is_unaligned": False, "is_rescored": False,
+        "is_elsewhere": column["version"] == "imported",
     }  # fmt: skip
     blank = {"params": column["settings"], "stopped": "", "error": "", "changed_files": []}
-    scores = {
-        n: _number(record.get(n)) for n in (*METRIC_FIELDS, "estimated_sigma", *BLIND_METRIC_FIELDS)
-    }
+    scores = {name: _number(record.get(name)) for name in (*BUILT_IN_METRICS, "estimated_sigma")}
     scores |= {name: _number(record.get("metrics", {}).get(name)) for name in own_metrics}
     is_users = record.get("stopped") in ("returned", "imported")
+    has_history = record.get("history") is not None
     derived = {
         "problem": problem["key"],
         "tuned": bool(column["tuned_on"]),
         # The first release, which recorded no files, left clipping to the method.
         "clipped": "files" in column or not (is_users or column["method"] == "split-bregman"),
-        "history": list(map(_number, record["history"])) if "history" in record else None,
+        "history": list(map(_number, record["history"])) if has_history else None,
     }
     return defaults | problem | column | blank | record | scores | derived
 
@@ -84,5 +88,8 @@ def csv_rows(rows: list[Row], own_metrics: list[str]) -> tuple[list[str], list[l
         n for n in BLIND_METRIC_FIELDS if n not in own_metrics and any(r["blind"] for r in rows)
     ]
     trained = ["trained"] * ("trained" not in own_metrics and any(r["is_trained"] for r in rows))
+    later = [n for n in LATER_METRIC_FIELDS if any(not math.isnan(r[n]) for r in rows)]
+    later += ["sequence"] * any(row["sequence"] for row in rows)
     header = [*CSV_COLUMNS, *blind, *trained, *own_metrics]
+    header += [name for name in later if name not in own_metrics]
     return header, [[shown(row, name) for name in header] for row in rows]

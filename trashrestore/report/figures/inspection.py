@@ -10,7 +10,7 @@ from trashrestore.report.figures.panels import Box
 from trashrestore.report.figures.sheet import Sheet, save, styled
 
 _SIDE = 320  # pixels of the picture, at the least
-_GAMMA = 0.6  # brings out a kernel's faint parts
+_GAMMA = 0.6
 
 
 def _display_range(crop: Array) -> tuple[float, float]:
@@ -21,17 +21,21 @@ def _display_range(crop: Array) -> tuple[float, float]:
     return low, high if high > low else low + 1
 
 
-def _square(kernel: Array) -> Array:
-    side = max(kernel.shape) + 4
+def shown_kernel(kernel: Array, side: int) -> Array:
+    """Return a kernel in the middle of a black square, from 0 to 1 and with its faint parts lit."""
     margins = [(side // 2 - n // 2, (side - 1) // 2 - (n - 1) // 2) for n in kernel.shape]
-    return np.pad(kernel, margins)
+    return np.asarray(np.pad(np.maximum(kernel, 0) / kernel.max(), margins) ** _GAMMA)
 
 
 @styled
-def save_inspection(before: Array, after: Array, kernel: Array, title: str, path: Path) -> None:
-    """Draw a (row, column) kernel, and the most detailed crop before and after deblurring."""
+def save_inspection(
+    before: Array, after: Array, kernel: Array | None, title: str, path: Path
+) -> None:
+    """Draw any (row, column) kernel, and the most detailed crop before and after deblurring."""
     before, after = (split_alpha(pixels, "the picture")[0] for pixels in (before, after))
-    side = min(max(_SIDE, 4 * max(kernel.shape)), *before.shape[:2])
+    side = min(
+        max(_SIDE, 4 * max(() if kernel is None else kernel.shape, default=0)), *before.shape[:2]
+    )
     step = max(side // 32, 1)
     thumbnail = np.nan_to_num(before[::step, ::step].astype(np.float64), posinf=0, neginf=0)
     found = Box.most_detailed(thumbnail, (max(side // step, 1),) * 2)
@@ -40,15 +44,13 @@ def save_inspection(before: Array, after: Array, kernel: Array, title: str, path
     box = Box(left, top, side, side)
     low, high = _display_range(box.crop(before))
     before, after = ((box.crop(pixels) - float(low)) / (high - low) for pixels in (before, after))
-    brightened = _square(np.maximum(kernel, 0) / kernel.max()) ** _GAMMA
-    panels = {
-        f"Kernel, {kernel.shape[1]}×{kernel.shape[0]} pixels": brightened,
-        f"Before, {side}×{side} from ({left}, {top})": before,
-        "After": after,
-    }
+    panels = {f"Before, {side}×{side} from ({left}, {top})": before, "After": after}
+    if kernel is not None:
+        name = f"Kernel, {kernel.shape[1]}×{kernel.shape[0]} pixels"
+        panels = {name: shown_kernel(kernel, max(kernel.shape) + 4)} | panels
     sheet = Sheet().with_footer(title)
-    figure = sheet.new_figure(sheet.width / 3 + 0.2)
-    for axes, (name, pixels) in zip(figure.subplots(1, 3), panels.items(), strict=True):
+    figure = sheet.new_figure(sheet.width / len(panels) + 0.2)
+    for axes, (name, pixels) in zip(figure.subplots(1, len(panels)), panels.items(), strict=True):
         shown = np.nan_to_num(pixels).clip(0, 1)
         axes.imshow(shown, "gray", vmin=0, vmax=1, interpolation="none")
         axes.set(title=name)

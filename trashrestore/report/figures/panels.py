@@ -8,7 +8,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.ndimage
@@ -17,7 +17,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
 from trashrestore.base import words
-from trashrestore.base.aliases import Array
+from trashrestore.base.aliases import Array, Shape
 from trashrestore.base.scale import to_bytes
 from trashrestore.errors import InputError, warn
 from trashrestore.report.figures.sheet import DPI, LINE_HEIGHT, SMALL, Sheet, save, styled, wrapped
@@ -76,42 +76,76 @@ class Box:
 
 
 def caption(name: str, scores: Mapping[str, float]) -> str:
-    """Return a panel's caption: the name, with PSNR and SSIM on a second line."""
+    """Return a panel's caption: the name, with any PSNR and SSIM on a second line."""
+    if math.isnan(scores["psnr"]):
+        return name
     return f"{name}\n{scores['psnr']:.2f} dB / {scores['ssim']:.4f}"
 
 
-def _scales(shape: tuple[int, ...], box: Box, panel_inches: float) -> tuple[int, int]:
-    """Return the dots per pixel of a picture and of its zoom, which make them nearly as wide."""
-    min_scale = math.ceil(DPI * panel_inches / shape[1])
+def parse_boxes(typed: str | Sequence[Any] | None, count: int) -> Sequence[Box | None]:
+    """Read one zoom for all of ``count`` pictures, or one for each with semicolons between."""
+    if typed is None:
+        return [None] * count
+    is_nested = not isinstance(typed, str) and not any(map(np.isscalar, typed))
+    parts = typed.split(";") if isinstance(typed, str) else typed if is_nested else [typed]
+    if len(parts) not in (1, count):
+        raise InputError(f"there are {len(parts)} zooms for {words.counted(count, 'image')}")
+    return [Box.parse(part) for part in parts] * (count // len(parts))
 
-    def zoom(scale: int) -> int:
-        return min(scale * shape[1] // box.width, scale * max(shape[:2]) // box.height)
 
-    def coverage(scale: int) -> float:
-        return min(zoom(scale) * box.width / (scale * shape[1]), 0.97)
+class Strip(NamedTuple):
+    """The (caption, image) panels of one scene, with the box to magnify if the user chose one."""
 
-    scale = max(range(min_scale, min_scale + (4 if shape[1] < 1000 else 1)), key=coverage)
-    return scale, zoom(scale)
+    panels: Sequence[tuple[str, Array]]
+    box: Box | None = None
+
+
+def _scales(scenes: list[tuple[Shape, Box]], inches: float) -> tuple[int, list[tuple[int, int]]]:
+    """Return a panel's width in dots, and the dots per pixel of each picture and of its zoom.
+
+    They are the whole numbers that best fill that width.
+    """
+    widest = max(shape[1] for shape, _ in scenes)
+    least = math.ceil(DPI * inches / widest)
+
+    def scales(wide: int) -> list[tuple[int, int]]:
+        found = [(wide // shape[1], shape, box) for shape, box in scenes]
+        return [(n, min(n * s[1] // b.width, n * max(s[:2]) // b.height)) for n, s, b in found]
+
+    def coverage(wide: int) -> float:
+        zoomed = (
+            zoom * box.width for (_, zoom), (_, box) in zip(scales(wide), scenes, strict=True)
+        )
+        return min(min(zoomed) / wide, 0.97)
+
+    limit = (least + (3 if widest < 1000 else len(scenes) > 1)) * widest
+    widths = {
+        n for shape, _ in scenes for n in range(0, limit + 1, shape[1]) if n >= least * widest
+    }
+    wide = max(sorted(widths), key=coverage)
+    return wide, scales(wide)
 
 
 @styled
-def save_comparison(
-    panels: Sequence[tuple[str, Array]], sheet: Sheet, box: Box | None, path: Path
-) -> None:
-    """Write (caption, image) panels above their zooms, which default to the most detailed part."""
-    shape, box = panels[0][1].shape, box or Box.most_detailed(panels[0][1])
-    box.check_inside(shape)
-    rows = math.ceil(len(panels) / (sheet.width // _MIN_PANEL_WIDTH))
-    columns = math.ceil(len(panels) / rows)
-    scale, zoom = _scales(shape, box, sheet.width / columns)
-    wide, high = scale * shape[1], scale * shape[0]
+def save_comparison(strips: Sequence[Strip], sheet: Sheet, path: Path) -> None:
+    """Write each scene's panels above their zooms, which default to the most detailed part."""
+    firsts = [(strip.panels[0][1], strip.box) for strip in strips]
+    scenes = [(image.shape, box or Box.most_detailed(image)) for image, box in firsts]
+    for shape, box in scenes:
+        box.check_inside(shape)
+    most = max(len(strip.panels) for strip in strips)
+    columns = math.ceil(most / math.ceil(most / (sheet.width // _MIN_PANEL_WIDTH)))
+    wide, scales = _scales(scenes, sheet.width / columns)
     gap = math.ceil(_GAP * wide)
     across = columns * (wide + gap) - gap
     dpi = across / sheet.width
-    captions = [wrapped(text, wide / dpi) for text, _ in panels]
-    caption_height = math.ceil((max(map(len, captions)) + 0.7) * LINE_HEIGHT * dpi)
-    band = high + gap + zoom * box.height + caption_height
-    down = rows * band + math.ceil(sheet.footer_height * dpi)
+    captions = [[wrapped(text, wide / dpi) for text, _ in strip.panels] for strip in strips]
+    bands, tops = [], [0]
+    for (shape, box), (scale, zoom), texts in zip(scenes, scales, captions, strict=True):
+        caption_height = math.ceil((max(map(len, texts)) + 0.7) * LINE_HEIGHT * dpi)
+        bands.append(scale * shape[0] + gap + zoom * box.height + caption_height)
+        tops.append(tops[-1] + math.ceil(len(texts) / columns) * bands[-1])
+    down = tops[-1] + math.ceil(sheet.footer_height * dpi)
     if path.suffix.lower() == ".png" and across * down > _MAX_DOTS:
         warn("a PNG of every pixel would be too large, so this one is reduced; a PDF keeps them")
     shrink = min(math.sqrt(_MAX_DOTS / (across * down)), 1)
@@ -128,13 +162,21 @@ def save_comparison(
         axes.set_axis_off()
         return axes
 
-    for index, ((_, image), lines) in enumerate(zip(panels, captions, strict=True)):
-        left, top, pixels = index % columns * (wide + gap), index // columns * band, to_bytes(image)
-        outline = Rectangle((box.left - 0.5, box.top - 0.5), box.width, box.height)
-        outline.set(fill=False, color="gold", linewidth=0.6)
-        place(pixels, left, top, scale).add_artist(outline)
-        place(box.crop(pixels), left + (wide - zoom * box.width) // 2, top + high + gap, zoom)
-        below = top + high + gap + zoom * box.height + 0.25 * LINE_HEIGHT * dpi
-        spot = (left + wide / 2) / across, 1 - below / down
-        figure.text(*spot, "\n".join(lines), size=SMALL, ha="center", va="top")
+    for number, strip in enumerate(strips):
+        (shape, box), (scale, zoom) = scenes[number], scales[number]
+        for index, (_, image) in enumerate(strip.panels):
+            left, top = (
+                index % columns * (wide + gap),
+                tops[number] + index // columns * bands[number],
+            )
+            outline = Rectangle((box.left - 0.5, box.top - 0.5), box.width, box.height)
+            outline.set(fill=False, color="gold", linewidth=0.6)
+            pixels, under = to_bytes(image), top + scale * shape[0] + gap
+            place(pixels, left + (wide - scale * shape[1]) // 2, top, scale).add_artist(outline)
+            place(box.crop(pixels), left + (wide - zoom * box.width) // 2, under, zoom)
+            below = under + zoom * box.height + 0.25 * LINE_HEIGHT * dpi
+            spot = (left + wide / 2) / across, 1 - below / down
+            figure.text(
+                *spot, "\n".join(captions[number][index]), size=SMALL, ha="center", va="top"
+            )
     save(sheet.add_footer(figure), path)

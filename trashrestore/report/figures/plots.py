@@ -19,6 +19,7 @@ from trashrestore.report.results import Metric
 _MARKERS = "osD^vP*X<>"
 _DASHES = ("-", "--", "-.", (0, (5, 1, 1, 1, 1, 1)))  # lines stay apart in grey print
 _SYMBOLS = {"lam": "λ", "nu": "ν", "rho": "ρ", "mu": "μ", "gamma": "γ", "tau": "τ"}
+_MAX_RATIO = 10
 _BEST = "The star is the best against the clean image, and so is tuned."
 
 
@@ -65,6 +66,20 @@ def convergence(runs: Mapping[str, tuple[Sequence[float], float]], sheet: Sheet)
     if finals:  # the first iterates would flatten the rest
         peak = max([*finals, *(s for scores, _ in runs.values() for s in scores if s < math.inf)])
         axes.set_ylim(max(axes.get_ylim()[0], min(finals) - 3), peak + 0.2)
+    return with_legend(handles)
+
+
+@styled
+def cumulative(ratios: Mapping[str, Sequence[float]], sheet: Sheet) -> Figure:
+    """Plot the share of each series of error ratios that is at or under each value."""
+    axes, with_legend = sheet.new_plot(list(ratios))
+    finite = [ratio for each in ratios.values() for ratio in each if ratio < math.inf]
+    most, handles = min(max([*finite, 3]) * 1.05, _MAX_RATIO), []
+    for each, dashes in zip(ratios.values(), itertools.cycle(_DASHES)):
+        steps = np.array([0, *sorted(ratio for ratio in each if ratio < most), most])
+        shares = 100 * np.searchsorted(np.sort(each), steps, side="right") / len(each)
+        handles += axes.step(steps, shares, where="post", linestyle=dashes)
+    axes.set(xlabel="error ratio", ylabel="success rate (%)", xlim=(1, most), ylim=(-2, 102))
     return with_legend(handles)
 
 

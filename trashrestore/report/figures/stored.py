@@ -4,6 +4,7 @@ import itertools
 import math
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,7 @@ from matplotlib.figure import Figure
 
 from trashrestore.base import words
 from trashrestore.base.aliases import Array
+from trashrestore.bench.cases import UNKNOWN
 from trashrestore.bench.store.folder import Store
 from trashrestore.bench.store.pictures import PREVIEW_SIDE
 from trashrestore.bench.store.rows import Row
@@ -19,12 +21,13 @@ from trashrestore.io.images import read_picture
 from trashrestore.io.outputs import check_output
 from trashrestore.report import notes
 from trashrestore.report.axes import case_name, grouped, image_name, observation_name
-from trashrestore.report.figures import panels, plots
+from trashrestore.report.figures import estimates, panels, plots
 from trashrestore.report.figures.sheet import SUFFIXES, Sheet, save
 from trashrestore.report.results import Conditions, Results, Texts, as_list, marked_title, mean
 from trashrestore.report.widths import inches
 
-KINDS = ("compare", "convergence", "sweep")
+OF_ESTIMATORS = {"kernels": estimates.kernels, "error-ratio": estimates.error_ratios}
+KINDS = ("compare", "convergence", "sweep", *OF_ESTIMATORS)
 _KEEP = "run the same bench again with --keep full"
 
 
@@ -34,7 +37,7 @@ def _one_observation(results: Results, methods: list[str]) -> dict[str, Row]:
     name, count = observation_name(results.rows[0]), len(observations)
     rows = {titles[row["column"]]: row for row in observations[name]}
     wanted = [t for typed in methods for t in results.columns_named(typed, titles, "method")]
-    finished = {t: rows[t] for t in wanted or rows if rows[t]["status"] == "ok"}
+    finished = {t: rows[t] for t in wanted or rows if t in rows and rows[t]["status"] == "ok"}
     if not finished:
         raise InputError(f"no chosen method has a result for {name}")
     if count > 1:
@@ -50,8 +53,7 @@ def _titled(sheet: Sheet, subject: str, rows: list[Row], *more: str) -> Sheet:
 
 
 def _picture(results: Results, row: Row, name: str) -> Array:
-    key = row["key"] if name == "restored" else row["problem"]
-    full, preview = (results.store.picture(key, name, size) for size in (True, False))
+    full, preview = (results.store.picture_of(row, name, size) for size in (True, False))
     if full.exists():
         return read_picture(full).pixels
     if not preview.exists() or max((row["shape"] or [0])[:2]) > PREVIEW_SIDE:
@@ -65,12 +67,19 @@ def _picture(results: Results, row: Row, name: str) -> Array:
 def _panels(results: Results, cells: dict[str, Row]) -> list[tuple[str, Array]]:
     first = next(iter(cells.values()))
     shown = [(panels.caption(t, r), _picture(results, r, "restored")) for t, r in cells.items()]
+    if not first["has_truth"]:
+        return [("Degraded", _picture(results, first, "degraded")), *shown]
     before = f"Degraded\n{first['input_psnr']:.2f} dB", _picture(results, first, "degraded")
     return [("Clean", _picture(results, first, "clean")), before, *shown]
 
 
 def _convergence(cells: dict[str, Row], sheet: Sheet) -> Figure:
     for title, row in cells.items():
+        if row["is_rescored"] or not row["has_truth"]:
+            cause = (
+                "under another scoring; use a new --out" if row["has_truth"] else "against nothing"
+            )
+            raise InputError(f"the iterates of {title} were scored {cause}")
         if row["history"] is None and row["stopped"] != "imported":
             raise InputError(f"the iterates of {title} were not kept; {_KEEP}")
     runs = {title: (row["history"] or [], row["psnr"]) for title, row in cells.items()}
@@ -82,12 +91,16 @@ def _varied(rows: list[Row]) -> list[str]:
     return [n for n in names if len({r["settings"][n] for r in rows if n in r["settings"]}) > 1]
 
 
-def _sweep(results: Results, methods: list[str], params: list[str], sheet: Sheet) -> Figure:
-    """Plot one method's grid of parameters, with means over all the selected observations."""
+def _of_methods(results: Results, methods: list[str]) -> Results:
     titles = results.titles()
     wanted = {t for typed in methods for t in results.columns_named(typed, titles, "method")}
-    chosen = [row for row in results.rows if not wanted or titles[row["column"]] in wanted]
-    grids = {title: rows for title, rows in grouped(chosen, marked_title).items() if _varied(rows)}
+    rows = [row for row in results.rows if not wanted or titles[row["column"]] in wanted]
+    return replace(results, rows=rows)
+
+
+def _sweep(results: Results, params: list[str], sheet: Sheet) -> Figure:
+    """Plot one method's grid of parameters, with means over all the selected observations."""
+    grids = {t: rows for t, rows in grouped(results.rows, marked_title).items() if _varied(rows)}
     if len(grids) != 1:
         listed = words.first_few(list(grids))
         cause = f"{listed} all have; choose with --method" if grids else "none has"
@@ -127,29 +140,40 @@ def make_figure(
     where: Conditions = None,
     method: Texts = None,
     param: Texts = None,
-    zoom: str | Sequence[int] | None = None,
+    zoom: str | Sequence[int] | Sequence[Sequence[int]] | None = None,
     width: str | int = "double",
     title: str | None = None,
+    images: Texts = None,
 ) -> None:
-    """Draw ``compare``, ``convergence`` or ``sweep`` from a results folder, as a PDF, PNG or SVG.
+    """Draw a figure from a results folder, as a PDF, PNG or SVG.
 
-    Each keyword is that option of ``restore figure --from``.
+    ``kind`` is compare, convergence, sweep, kernels or error-ratio. Each keyword is that option of
+    ``restore figure --from``, and ``images`` its arguments: ``compare`` has a strip for each.
     """
     kind, path = words.choose(kind, KINDS, "kind of figure from a run"), Path(out).expanduser()
     check_output(path, SUFFIXES, Store(Path(folder).expanduser()).protected_files())
-    sheet, box = Sheet(inches(width), title), None if zoom is None else panels.Box.parse(zoom)
+    names, methods = as_list(images), as_list(method)
+    sheet, boxes = Sheet(inches(width), title), panels.parse_boxes(zoom, max(len(names), 1))
     check_options(kind, zoom, param)
     results = Results.load(Path(folder).expanduser()).where(where)
-    if kind == "sweep":
-        save(_sweep(results, as_list(method), as_list(param), sheet), path)
+    chosen = results.where({"image": names} if names else None)
+    if kind in OF_ESTIMATORS:
+        save(OF_ESTIMATORS[kind](_of_methods(chosen, methods), sheet), path)
         return
-    cells = _one_observation(results, as_list(method))
-    rows = list(cells.values())
-    sheet = _titled(sheet, f"{image_name(rows[0])}, {case_name(rows[0])}", rows)
+    if kind == "sweep":
+        save(_sweep(_of_methods(chosen, methods), as_list(param), sheet), path)
+        return
+    each_image = [results.where({"image": name}) for name in names] or [results]
+    scenes = [_one_observation(each, methods) for each in each_image]
+    firsts, rows = [next(iter(c.values())) for c in scenes], [r for c in scenes for r in c.values()]
+    subject = "; ".join(
+        image_name(r) + f", {case_name(r)}" * (r["blur"] != UNKNOWN or r["blind"]) for r in firsts
+    )
     if kind == "compare":
-        panels.save_comparison(_panels(results, cells), sheet, box, path)
+        strips = list(map(panels.Strip, (_panels(results, cells) for cells in scenes), boxes))
+        panels.save_comparison(strips, _titled(sheet, subject, rows), path)
     else:
-        save(_convergence(cells, sheet), path)
+        save(_convergence(scenes[0], _titled(sheet, subject, rows)), path)
 
 
 def check_options(kind: str, zoom: object, param: object) -> None:

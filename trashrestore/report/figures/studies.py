@@ -5,7 +5,6 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -45,7 +44,7 @@ class Scene:
         """Return the sheet with a footer that names the trial and qualifies these methods."""
         title = f"{start}{self.image.title}, {case_name(self._facts)}"
         said = [notes.ORACLE] * any(method.oracle for method in methods)
-        said += [notes.TRAINING] * any(method.network for method in methods)
+        said += [notes.TRAINING] * any(method.is_trained for method in methods)
         said += ["The picture is a stand-in."] * (self.image.stand_in and sheet.title is not None)
         row = self._facts | vars(self.trial.scoring)
         return sheet.with_footer(notes.figure_caption(title, [row]), *said)
@@ -55,13 +54,12 @@ class Scene:
         with working_on(describe(self._facts, settings)):
             return evaluate(self.trial, method, settings, with_history=with_history)
 
-    def compare(
-        self, restored: list[tuple[str, Array]], sheet: Sheet, box: panels.Box | None, out: Path
-    ) -> None:
-        """Save titled results, with their scores, beside the clean and the degraded image."""
+    def strip(self, restored: list[tuple[str, Array]], box: panels.Box | None) -> panels.Strip:
+        """Return titled results, with their scores, after the clean and the degraded image."""
         trial, shown = self.trial, [("Degraded", self.trial.degraded), *restored]
+        assert trial.truth is not None
         scored = [(panels.caption(name, trial.score(image)[0]), image) for name, image in shown]
-        panels.save_comparison([("Clean", trial.truth), *scored], sheet, box, out)
+        return panels.Strip([("Clean", trial.truth), *scored], box)
 
 
 def decay(images: Sequence[CleanImage], sheet: Sheet) -> Figure:

@@ -54,7 +54,7 @@ def _plot(problems: list[list[Row]], titles: dict[int, str]) -> str:
 
 def _iterations_text(iterations: float, stopped: str) -> str:
     """Say how long a solve ran and why it stopped; nothing if a function reports no iterates."""
-    if stopped in ("not iterative", "imported"):
+    if stopped in ("not iterative", "imported", "left alone"):
         return stopped
     reason = "" if stopped == "returned" else f" ({stopped})"
     return counted(int(iterations), "iteration") + reason if iterations > 0 else ""
@@ -62,9 +62,10 @@ def _iterations_text(iterations: float, stopped: str) -> str:
 
 def _caption(row: Row, own: list[Metric]) -> str:
     if row["status"] != "ok":
-        return f"failed: {row['error']}" if row["status"] == "failed" else "not run yet"
-    parts = [f"{row['psnr']:.2f} dB / {row['ssim']:.4f}"]
-    parts += [f"{each.title} {row[each.name]:.{each.digits}f}" for each in own]
+        return f"{row['status']}: {row['error']}" if row["error"] else "not run yet"
+    parts = [f"{row['psnr']:.2f} dB / {row['ssim']:.4f}"] * row["has_truth"]
+    measured = (each for each in own if not math.isnan(row[each.name]))
+    parts += [f"{each.title} {row[each.name]:.{each.digits}f}" for each in measured]
     parts += [f"{row['seconds']:.3g} s"] if math.isfinite(row["seconds"]) else []
     return ", ".join(filter(None, [*parts, _iterations_text(row["iterations"], row["stopped"])]))
 
@@ -78,14 +79,19 @@ def _cases(
     own = [each for each in results.known_metrics.values() if each not in METRICS.values()]
     for rows in problems:
         first = rows[0]
-        before = next((f"{row['input_psnr']:.2f} dB" for row in rows if row["status"] == "ok"), "")
-        panels = [["Clean", "", ""], ["Degraded", before, ""]]
+        before = next(
+            (f"{row['input_psnr']:.2f} dB" for row in rows if row["input_psnr"] > -math.inf), ""
+        )
+        panels = [
+            ["Clean", "" if first["has_truth"] else "there is none", ""],
+            ["Degraded", before, ""],
+        ]
         for row in rows:
             params = ", ".join(f"{name}={show(value)}" for name, value in row["params"].items())
             panels.append([titles[row["column"]], _caption(row, own), params])
         cases.append({"name": observation_name(first), "panels": panels})
-        paths = [store.picture(first["problem"], kind) for kind in ("clean", "degraded")]
-        wanted.append(paths + [store.picture(row["key"], "restored") for row in rows])
+        paths = [store.picture_of(first, kind) for kind in ("clean", "degraded")]
+        wanted.append(paths + [store.picture_of(row, "restored") for row in rows])
     golden = (math.sqrt(5) - 1) / 2
     for index in sorted(range(len(cases)), key=lambda index: index * golden % 1):
         size = sum(path.stat().st_size for path in wanted[index] if path.exists())

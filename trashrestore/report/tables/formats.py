@@ -8,7 +8,7 @@ from collections.abc import Callable
 from tabulate import tabulate
 
 from trashrestore.io.tabular import csv_text
-from trashrestore.report.tables.grid import BEST, Entry, Grid
+from trashrestore.report.tables.grid import BEST, P_VALUE, Entry, Grid
 
 
 def _escape_markdown(text: str) -> str:
@@ -77,7 +77,7 @@ def csv_table(grid: Grid) -> str:
             row.append("gain over split Bregman" if is_gain else "figure")
         for heading, entry in zip(grid.headings, line.entries, strict=True):
             for number in entry.numbers:
-                digits = max(number.metric.digits + 2, 6)
+                digits = 15 if number.metric.name == P_VALUE.name else max(number.digits + 2, 6)
                 row += [round(x, digits) for x in (number.value, number.std)][: len(suffixes)]
             if not entry.numbers:
                 blank = "failed" if entry.placeholder == "failed" else ""

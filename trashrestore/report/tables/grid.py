@@ -7,6 +7,7 @@ from trashrestore.report.results import Metric
 
 GAP = "–"
 BEST, SECOND = 1, 2
+P_VALUE, _LEAST_P = Metric("p", "", 3), 0.001
 
 
 @dataclass
@@ -18,16 +19,28 @@ class Number:
     std: float = math.nan  # over seeds
     rank: int = 0
     signed: bool = False
+    given_digits: int | None = None  # of a published figure, which must not seem to have more
+
+    @property
+    def digits(self) -> int:
+        """The decimals that are shown: enough for two figures, if the metric spans decades."""
+        if self.given_digits is not None:
+            return self.given_digits
+        if not (self.metric.spans_decades and 0 < abs(self.value) < math.inf):
+            return self.metric.digits
+        return max(self.metric.digits, min(1 - math.floor(math.log10(abs(self.value))), 9))
 
     @property
     def rounded(self) -> float:
         """The value as it is shown. Adding zero turns -0.0 into 0.0."""
-        return round(self.value, self.metric.digits) + 0.0
+        return round(self.value, self.digits) + 0.0
 
     def __str__(self) -> str:
         if math.isnan(self.value):
             return GAP
-        digits = self.metric.digits
+        if self.metric == P_VALUE and self.value < _LEAST_P:
+            return f"<{_LEAST_P}"
+        digits = self.digits
         text = f"{self.rounded:{'+' if self.signed else ''}.{digits}f}"
         return text if math.isnan(self.std) else f"{text} ± {self.std:.{digits}f}"
 
@@ -62,6 +75,7 @@ class Line:
     labels: list[str]
     entries: list[Entry]
     is_mean: bool = False
+    metrics: tuple[Metric, ...] = ()  # if they are not the headings' own
 
 
 @dataclass(frozen=True)
@@ -75,6 +89,7 @@ class Grid:
     notes: list[str]
     unusual_protocol: str = ""  # for CSV, which has no notes
     ranking: str = ""  # among which numbers the best is marked; {} is "row" or "column"
+    latex_caption: str | None = None  # the user's own LaTeX, in place of the caption
     is_transposed: bool = False
 
     def all_notes(self, with_second: bool = False) -> list[str]:
@@ -91,7 +106,9 @@ class Grid:
         return replace(
             self,
             axes=[corner],
-            headings=[Heading(tuple(line.labels) or ("Mean",), metrics) for line in self.lines],
+            headings=[
+                Heading(tuple(n.labels) or ("Mean",), n.metrics or metrics) for n in self.lines
+            ],
             lines=[
                 Line([heading.title], [line.entries[index] for line in self.lines])
                 for index, heading in enumerate(self.headings)

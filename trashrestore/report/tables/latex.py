@@ -80,7 +80,10 @@ def _header(grid: Grid) -> list[str]:
     for heading in grid.headings:
         for metric in heading.metrics:
             arrow = ("↑" if metric.sign > 0 else "↓") if metric.ranked else ""
-            paths.append((*heading.levels, metric.title + arrow) if several else heading.levels)
+            path = (
+                (*heading.levels, metric.title + arrow) if metric.title else ("", *heading.levels)
+            )
+            paths.append(path if several else heading.levels)
     out = []
     for level in range(1, len(paths[0])):
         spans, rules, start = [""] * len(grid.axes), "", len(grid.axes) + 1
@@ -138,15 +141,29 @@ def _booktabs(grid: Grid, part: slice, caption: str, label: str) -> list[str]:
 STYLES = {"booktabs": _booktabs, "plain": _plain}
 
 
+def check_raw(text: str) -> None:
+    """Refuse a user's LaTeX that would swallow the rest of the table."""
+    depth = 0
+    for sign in re.findall(r"[{}%]", re.sub(r"\\.", "", text)):
+        depth += {"{": 1, "}": -1}.get(sign, 0)
+        if sign == "%":
+            raise InputError("in --latex-caption, % starts a comment; write \\%")
+        if depth < 0:
+            break
+    if depth or re.sub(r"\\.", "", text).endswith("\\"):
+        raise InputError("the braces of --latex-caption do not match")
+
+
 def latex(grid: Grid, style: str, label: str, spans_columns: bool) -> str:
     """Format a grid as ``table`` floats, or as ``table*`` if it spans both columns."""
     if not re.fullmatch(r"[A-Za-z0-9:._/+-]*", label):
         raise InputError(f"a label may hold letters, digits and : . _ / + - only, not {label!r}")
     out, kind = [], "table*" if spans_columns else "table"
     for start in range(0, max(len(grid.lines), 1), _MAX_ROWS):
-        caption = grid.caption.rstrip(".") + ", continued" if start else grid.caption
+        caption = _escape(grid.caption) if grid.latex_caption is None else grid.latex_caption
+        caption = caption.rstrip(".") + ", continued" if start else caption
         mark = rf"\label{{{label}}}" if label and not start else ""
         out += [r"\clearpage"] if start and start % (8 * _MAX_ROWS) == 0 else []
-        table = STYLES[style](grid, slice(start, start + _MAX_ROWS), _escape(caption), mark)
+        table = STYLES[style](grid, slice(start, start + _MAX_ROWS), caption, mark)
         out += [rf"\begin{{{kind}}}", r"\centering\small", *table, rf"\end{{{kind}}}"]
     return "\n".join(out) + "\n"

@@ -1,24 +1,56 @@
 """``restore table`` as a function."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
 from trashrestore.base import words
 from trashrestore.errors import InputError
+from trashrestore.report.axes import DATASET, Axis, grouped, observation_name
+from trashrestore.report.estimators import SOLVED_BY, by_estimator, names_estimator
+from trashrestore.report.merging import load_runs
 from trashrestore.report.results import Conditions, Results, Texts, names_in
+from trashrestore.report.tables.cost import with_cost
 from trashrestore.report.tables.formats import csv_table, markdown
-from trashrestore.report.tables.latex import STYLES, latex
+from trashrestore.report.tables.latex import STYLES, check_raw, latex
 from trashrestore.report.tables.literature import Literature
 from trashrestore.report.tables.paired import build_paired
+from trashrestore.report.tables.quoted import read_quoted
 from trashrestore.report.tables.scores import DEFAULT_AXES, build_table
 from trashrestore.report.widths import WIDTH_NAMES, WIDTHS
 
 _FORMATS = ("markdown", "latex", "csv")
+_COMPARED = ("methods", "estimators")
+_EXCLUSIVE = (
+    ("--baseline", "--vs-paper", "--quote"),
+    ("--baseline", "--vs-paper", "--cost"),
+    ("--compare estimators", "--vs-paper", "--quote"),
+    ("--compare estimators", "--cost"),
+    ("--caption", "--latex-caption"),
+)
+Folder = str | os.PathLike[str]
+
+
+def _check_flags(given: dict[str, object]) -> None:
+    for group in _EXCLUSIVE:
+        if len(flags := [flag for flag in group if given[flag]]) > 1:
+            raise InputError(f"{flags[0]} cannot go with {flags[1]}")
+
+
+def _check_apart(results: Results, axes: tuple[Axis, ...]) -> None:
+    """Refuse lines that would average two runs' unlike scorings of the same pictures."""
+    parted = (row for row in results.rows if "first_dataset" in row and DATASET not in axes)
+    for rows in grouped(parted, observation_name).values():
+        if len({row["problem"] for row in rows}) > 1:
+            raise InputError(
+                f"the runs differ in the content or the scoring of {rows[0]['image']}; "
+                "add dataset to --by, which keeps them apart"
+            )
 
 
 def make_table(
-    folder: str | os.PathLike[str],
+    folder: Folder | Sequence[Folder],
     *,
     format: str = "markdown",
     metric: Texts = None,
@@ -32,29 +64,57 @@ def make_table(
     label: str | None = None,
     style: str | None = None,
     width: str | int | None = None,
+    compare: str | None = None,
+    cost: bool = False,
+    quote: Folder | None = None,
+    latex_caption: str | None = None,
 ) -> str:
-    """Return a results folder's table as text. Keywords are the options of ``restore table``."""
+    """Return the table of one results folder or several. Keywords are as in ``restore table``."""
     form = words.choose(format, _FORMATS, "format", {"md": "markdown", "tex": "latex"})
-    for name, given in (("label", label), ("style", style), ("width", width)):
+    for_latex = {"label": label, "style": style, "width": width, "latex-caption": latex_caption}
+    for name, given in for_latex.items():
         if given is not None and form != "latex":
             raise InputError(f"--{name} is for LaTeX; add --format latex")
-    if baseline and vs_paper:
-        raise InputError("--baseline cannot go with --vs-paper")
-    everything = Results.load(Path(folder).expanduser())
-    results, metrics = everything.where(where), everything.metrics(names_in(metric))
+    check_raw(latex_caption or "")
+    folders = [folder] if isinstance(folder, str | os.PathLike) else list(folder)
+    everything = load_runs([Path(each).expanduser() for each in folders])
+    results = everything.where(where)
+    implied = "estimators" if baseline and names_estimator(results, str(baseline)) else "methods"
+    of_estimators = words.choose(compare or implied, _COMPARED, "thing to compare") == "estimators"
+    _check_flags(
+        {"--baseline": baseline, "--vs-paper": vs_paper, "--quote": quote, "--cost": cost}
+        | {
+            "--compare estimators": of_estimators,
+            "--caption": caption,
+            "--latex-caption": latex_caption,
+        }
+    )
     named = dict.fromkeys(map(results.axis, names_in(by)))
     axes = tuple(axis for axis in named if axis.name not in ("method", "tuned"))  # never averaged
+    is_main = bool(cost or quote or (len(folders) > 1 and not (named or vs_paper)))
+    if (cost or quote) and (axes not in ((), (DATASET,)) or (methods_as or "rows") != "rows"):
+        raise InputError("--cost and --quote are for a table by dataset, with methods as rows")
+    axes = (DATASET,) if is_main else axes if named or baseline else DEFAULT_AXES
+    _check_apart(results, axes)
+    if of_estimators:
+        results = by_estimator(results)
+        several = len({row["solved_by"] for row in results.rows}) > 1
+        axes = (SOLVED_BY,) * (several or not axes) + tuple(a for a in axes if a.name != "assumed")
+    metrics, usual, corner = results.metrics(names_in(metric)), "columns", "Method"
     if baseline:
-        grid, usual, corner = build_paired(results, baseline, metrics[0], axes), "rows", ""
+        grid = build_paired(results, baseline, metrics, axes, wide=form == "csv")
+        usual, corner = "rows", ""
     else:
         paper = Literature(results, everything) if vs_paper else None
-        grid = build_table(results, metrics, axes if named else DEFAULT_AXES, paper, spread)
-        usual, corner = "columns", "Method"
-    placed = words.choose(methods_as or usual, ("rows", "columns"), "place for methods")
-    if placed != usual and grid.lines:
-        grid = grid.transposed(corner)
-    if caption is not None:
-        grid = replace(grid, caption=caption)
+        quoted = read_quoted(Path(quote).expanduser(), results) if quote else None
+        grid = build_table(results, metrics, axes, paper, spread, quoted, with_means=not is_main)
+        grid = with_cost(grid, results, results.titles(axes), quoted) if cost else grid
+    placed = methods_as or ("rows" if is_main else usual)
+    if words.choose(placed, ("rows", "columns"), "place for methods") != usual and grid.lines:
+        grid = grid.transposed("Estimator" if corner and of_estimators else corner)
+    grid = replace(
+        grid, caption=grid.caption if caption is None else caption, latex_caption=latex_caption
+    )
     if form != "latex":
         return markdown(grid) if form == "markdown" else csv_table(grid)
     wide = words.choose(width or "double", WIDTHS, "width", WIDTH_NAMES) == "double"

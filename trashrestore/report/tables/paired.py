@@ -2,84 +2,138 @@
 
 import math
 from collections import defaultdict
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.special
 
+from trashrestore.base.words import counted
 from trashrestore.bench.store.rows import Row
 from trashrestore.errors import InputError
 from trashrestore.report.axes import Axis, grouped
-from trashrestore.report.notes import incomplete, marks_explained, protocol
+from trashrestore.report.notes import incomplete, left_out, marks_explained, protocol
 from trashrestore.report.results import Metric, Results
-from trashrestore.report.tables.grid import Entry, Grid, Heading, Line, Number
+from trashrestore.report.tables.grid import P_VALUE, Entry, Grid, Heading, Line, Number
 from trashrestore.report.tables.scores import group_rows, metric_notes
 
 _COUNT = Metric("", "", digits=0)
 
 
-def _confidence_interval(values: list[float]) -> tuple[float, float]:
-    """Return Student's 95% interval for the mean, or NaNs from fewer than two values."""
-    count = len(values)
-    if count < 2:
-        return math.nan, math.nan
-    margin = scipy.special.stdtrit(count - 1, 0.975) * np.std(values, ddof=1) / math.sqrt(count)
-    return float(np.mean(values) - margin), float(np.mean(values) + margin)
+@dataclass
+class _Comparison:
+    """One method against the baseline in one metric, by Student's t over samples."""
+
+    metric: Metric
+    means: list[float]  # each sample's mean difference
+    pairs: int
+    adjusted_p: float = math.nan
+
+    @property
+    def _error(self) -> float:
+        count = len(self.means)
+        return float(np.std(self.means, ddof=1)) / math.sqrt(count) if count > 1 else math.nan
+
+    @property
+    def p(self) -> float:
+        """The two-sided p-value of no difference; NaN from fewer than two samples."""
+        if math.isnan(error := self._error):
+            return math.nan
+        mean = abs(float(np.mean(self.means)))
+        t = mean / error if error else math.inf if mean else 0
+        return float(2 * scipy.special.stdtr(len(self.means) - 1, -t))
+
+    def entries(self) -> list[Entry]:
+        """Return the mean difference, its 95% interval, the three counts and the adjusted p."""
+        metric, count = self.metric, len(self.means)
+        mean = float(np.mean(self.means)) if count else math.nan
+        margin = float(scipy.special.stdtrit(count - 1, 0.975)) * self._error
+        numbers = [Number(metric, v, signed=True) for v in (mean, mean - margin, mean + margin)]
+        wins = sum(metric.sign * each > 0 for each in self.means)
+        numbers += [Number(_COUNT, each) for each in (wins, count, self.pairs)]
+        return [Entry([number]) for number in (*numbers, Number(P_VALUE, self.adjusted_p))]
 
 
-def _entries(images: list[list[float]], metric: Metric) -> list[Entry]:
-    """Summarise the differences on each image: their mean, its interval, and the three counts."""
-    means = [float(np.mean(values)) for values in images]
-    estimates = [float(np.mean(means)) if means else math.nan, *_confidence_interval(means)]
-    counts = [sum(metric.sign * mean > 0 for mean in means), len(means), sum(map(len, images))]
-    entries = [Entry([Number(metric, value, signed=True)]) for value in estimates]
-    return entries + [Entry([Number(_COUNT, count)]) for count in counts]
+def _holm(comparisons: list[_Comparison]) -> int:
+    """Adjust the p-values by Holm's (1979) step-down method, and return how many there are."""
+    tested = sorted((each for each in comparisons if not math.isnan(each.p)), key=lambda c: c.p)
+    so_far = 0.0
+    for place, each in enumerate(tested):
+        each.adjusted_p = so_far = max(so_far, min((len(tested) - place) * each.p, 1))
+    return len(tested)
 
 
-def build_paired(results: Results, baseline: str, metric: Metric, axes: tuple[Axis, ...]) -> Grid:
-    """Tabulate each method's mean difference from the baseline, with its interval and wins.
+def _compare(pairs: list[tuple[Row, Row]], metric: Metric) -> _Comparison:
+    samples = defaultdict(list)
+    for row, base in pairs:
+        if math.isfinite(difference := metric.of(row) - metric.of(base)):
+            samples[row["sample_key"]].append(difference)
+    means = [float(np.mean(values)) for values in samples.values()]
+    return _Comparison(metric, means, sum(map(len, samples.values())))
+
+
+def _headings(metric: Metric, sample: str, is_first: bool = True) -> list[Heading]:
+    others = (_COUNT if is_first else replace(_COUNT, title=metric.title),)
+    headings = [Heading((name,), (metric,)) for name in ("Difference", "95% from", "95% to")]
+    return headings + [Heading((name,), others) for name in ("Wins", sample, "Pairs", "p (Holm)")]
+
+
+def build_paired(
+    results: Results, baseline: str, metrics: tuple[Metric, ...], axes: tuple[Axis, ...], wide: bool
+) -> Grid:
+    """Tabulate each method's mean differences from the baseline, with intervals, wins and tests.
 
     The image is the independent unit: its cases and seeds are averaged first. One picture under two
-    names counts once, and so do the captures of one scene.
+    names counts once, and so do the captures of one scene and the frames of one sequence. Each
+    metric has lines of its own; or, if ``wide``, columns.
     """
     rows, titles = results.rows, results.titles(axes)
     chosen, *also = results.columns_named(baseline, titles, "baseline")
     if also:
         candidates = "; ".join(sorted([chosen, *also]))
         raise InputError(f"the baseline {baseline!r} could be any of: {candidates}")
-
-    def usable(row: Row) -> bool:
-        return row["status"] == "ok" and math.isfinite(row[metric.name])
-
     bases = grouped((r for r in rows if titles[r["column"]] == chosen), lambda r: r["problem"])
 
-    def difference(row: Row) -> float | None:
-        """Subtract the baseline that agrees on the rows' parameters, as far as it has them."""
+    def paired(row: Row) -> list[tuple[Row, Row]]:
+        """Find the baseline that agrees on the rows' parameters, as far as it has them."""
         for base in bases.get(row["problem"], []):
             if all(a.value(base) in ("", a.value(row)) for a in axes if a.is_parameter):
-                both = usable(row) and usable(base)
-                return float(row[metric.name] - base[metric.name]) if both else None
-        return None
+                return [(row, base)] * (row["status"] == base["status"] == "ok")
+        return []
 
-    lines, others = [], [row for row in rows if titles[row["column"]] != chosen]
+    found, others = [], [row for row in rows if titles[row["column"]] != chosen]
     for labels, members, is_mean in group_rows(others, axes):
-        differences: dict[str, dict[str, list[float]]] = {}
-        for row in sorted(members, key=lambda row: row["column"]):
-            images = differences.setdefault(titles[row["column"]], defaultdict(list))
-            if (delta := difference(row)) is not None:
-                images[results.hashes[row["image"]]].append(delta)
-        for title, images in differences.items():
-            lines.append(Line([*labels, title], _entries(list(images.values()), metric), is_mean))
-    headings = [Heading((name,), (metric,)) for name in ("Difference", "95% from", "95% to")]
-    headings += [Heading((name,), (_COUNT,)) for name in ("Wins", "Images", "Pairs")]
+        members = sorted(members, key=lambda row: row["column"])
+        for title, cells in grouped(members, lambda row: titles[row["column"]]).items():
+            pairs = [pair for row in cells for pair in paired(row)]
+            found.append(([*labels, title], [_compare(pairs, m) for m in metrics], is_mean))
+    tests = _holm([each for _, comparisons, _ in found for each in comparisons])
+
+    has_sequences = any(row["sequence"] for row in rows)
+    sample = "Samples" if has_sequences and not wide else "Images"
+    corner = [*(axis.heading for axis in axes), "Estimator" if "solved_by" in rows[0] else "Method"]
+    if wide or len(metrics) == 1:
+        headings = [h for m in metrics for h in _headings(m, sample, m is metrics[0])]
+        lines = [Line(n, [e for c in each for e in c.entries()], mean) for n, each, mean in found]
+    else:
+        headings, corner = _headings(_COUNT, sample), [*corner, "Metric"]
+        lines = [
+            Line([*labels, each.metric.title], each.entries(), is_mean)
+            for labels, comparisons, is_mean in found
+            for each in [c for c in comparisons if c.pairs] or comparisons[:1]
+        ]
     stated, unusual = protocol(rows, axes)
     notes = [
         "Differences are paired by observation and averaged within each image. The interval "
         "(Student's t) and the wins count images, so more seeds or cases do "
         "not count as more images.",
-        *metric_notes((metric,)),
+        *["The frames of one sequence are averaged too, and are one sample."] * has_sequences,
+        f"p is corrected by Holm's method for the table's {counted(tests, 'comparison')}; "
+        "each interval stands alone.",
+        *metric_notes(metrics),
         *marks_explained(rows),
         *incomplete(rows, "; their pairs are left out, so rows may cover different images."),
+        *left_out(results),
         *stated,
     ]
-    corner = [*(axis.heading for axis in axes), "Method"]
-    return Grid(f"{metric.title} minus that of {chosen}", corner, headings, lines, notes, unusual)
+    caption = f"{'/'.join(metric.title for metric in metrics)} minus that of {chosen}"
+    return Grid(caption, corner, headings, lines, notes, unusual)

@@ -1,0 +1,41 @@
+"""What each method costs: its parameters, peak memory and time, once for a whole table."""
+
+import math
+from dataclasses import replace
+
+from trashrestore.base.words import counted
+from trashrestore.report.axes import grouped
+from trashrestore.report.results import METRICS, Metric, Results
+from trashrestore.report.tables.grid import Entry, Grid, Line, Number
+from trashrestore.report.tables.quoted import Quoted
+from trashrestore.report.tables.scores import metric_notes
+
+_LABELS = {"parameters": "Parameters (M)", "peak_memory": "Memory (MB)", "seconds": "Time (s)"}
+
+
+def with_cost(grid: Grid, results: Results, titles: dict[int, str], quoted: Quoted | None) -> Grid:
+    """Add a line for each cost that is known, over the pictures that all timed methods solved."""
+    timed = [row for row in results.rows if not math.isnan(row["seconds"])]
+    by_title = grouped(timed, lambda row: titles[row["column"]])
+    solved = [{row["problem"] for row in rows} for rows in by_title.values()]
+    shared = set.intersection(*solved) if solved else set()
+    lines = []
+    for name, label in _LABELS.items():
+        metric = METRICS[name]
+        theirs = quoted.entries(None, (metric,)) if quoted else []
+        entries = []
+        for heading in grid.headings[: len(grid.headings) - len(theirs)]:
+            rows = [
+                r for r in by_title.get(heading.title, []) if not shared or r["problem"] in shared
+            ]
+            value = metric.mean(rows)
+            entries.append(Entry([] if math.isnan(value) else [Number(metric, value)]))
+        if any(entry.numbers for entry in entries + theirs):
+            lines.append(Line([label], entries + theirs, metrics=(Metric("", ""),)))
+    over = f"the {counted(len(shared), 'picture')} that every timed method solved"
+    notes = [
+        f"Time is the mean for one picture, over {over if shared else 'those that each solved'}."
+        + " A published cost is from its authors' machine." * bool(quoted),
+        *metric_notes((METRICS["peak_memory"],)),
+    ]
+    return replace(grid, lines=grid.lines + lines, notes=list(dict.fromkeys(notes + grid.notes)))
