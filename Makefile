@@ -37,7 +37,7 @@ check-quality: $(VENV)/.developing
 # Every dependency at its declared lower bound, without PyTorch. Those have wheels for Python 3.11 and 3.12 only.
 $(LOWEST)/.installed: pyproject.toml
 	$(PYTHON) -m venv --clear $(LOWEST)
-	grep -o '"[a-z][^"]*>=[^"]*"' pyproject.toml | grep -v torch | sed 's/"//g; s/\[.*\]//; s/>=/==/' >$(LOWEST)/pins.txt
+	grep -o '"[a-z][^"]*>=[^"]*"' pyproject.toml | grep -v 'torch\|spandrel' | sed 's/"//g; s/\[.*\]//; s/>=/==/' >$(LOWEST)/pins.txt
 	$(LOWEST)/bin/pip install --quiet --constraint $(LOWEST)/pins.txt --editable '.[test]'
 	@touch $@
 

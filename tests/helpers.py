@@ -14,7 +14,7 @@ import numpy as np
 from PIL import Image
 from skimage import data
 
-from trashrestore import kernel
+from trashrestore import degrade, kernel
 from trashrestore.base.axes import from_planes
 from trashrestore.bench.cases import Case
 from trashrestore.inputs.psf import NamedKernel
@@ -88,6 +88,28 @@ def write(path, text):
 def spec(methods="wiener", images="[a.png, b.png]", cases="{blur: 'uniform:3', sigma: 2}", more=""):
     write("spec.yaml", f"images: {images}\ncases: {cases}\nmethods: {methods}\n{more}")
     return "spec.yaml"
+
+
+def gopro(root="test", sequences=("A", "B", "C"), frames=2, side=40):
+    """Writes pairs in GoPro's layout, no two alike, and returns the entry that names them."""
+    for s, sequence in enumerate(sequences):
+        for frame in range(frames):
+            top, left = 30 * s + 7 * len(root), 150 + 9 * frame
+            sharp = data.astronaut()[top : top + side, left : left + side + 6].astype(float)
+            save(f"{root}/{sequence}/sharp/{frame:06}.png", sharp)
+            save(
+                f"{root}/{sequence}/blur/{frame:06}.png", degrade(sharp, f"uniform:{3 + 2 * s}", 1)
+            )
+    return f"{{name: GoPro, blurred: '{root}/*/blur/*.png', clean: '{root}/*/sharp/*.png'}}"
+
+
+def captures(entries, more="", methods="wiener"):
+    write("spec.yaml", f"captures: {entries}\nmethods: {methods}\n{more}")
+    return "spec.yaml"
+
+
+def pixels(path):
+    return np.asarray(Image.open(path))
 
 
 def rows(folder):

@@ -84,7 +84,9 @@ def test_a_baseline_by_an_axis_is_the_baseline_on_each_part(run, restore):
     whole = table(restore, run[0], "--baseline", "A", "--by", "sigma")
     for place, where in ((0, ["--where=sigma=1"]), (2, ["--where=sigma=2"]), (4, [])):
         part = table(restore, run[0], "--baseline", "A", *where)
-        assert [dict(list(line.items())[1:]) for line in whole[place : place + 2]] == part
+        for ours, theirs in zip(whole[place : place + 2], part, strict=True):
+            same = [name for name in theirs if "Holm" not in name]  # it depends on the whole table
+            assert [ours[name] for name in same] == [theirs[name] for name in same]
     assert whole[0]["Difference PSNR"] != whole[2]["Difference PSNR"]
 
 

@@ -175,7 +175,7 @@ def test_it_is_marked_wherever_it_is_shown(restore):
 @pytest.mark.parametrize(
     ("setting", "words"),
     [
-        ("denoiser=nets/weights.pt", ["FILE.py:NET", "checkpoint"]),
+        ("denoiser=nets/weights.txt", ["FILE.py:NET", "checkpoint"]),
         ("denoiser=nets/mine.py", ["name the function"]),
         ("denoiser=nets/mine.py:nett", ["nett", "net"]),
         ("denoiser=nets/mine.py:Smooth", ["is a class"]),

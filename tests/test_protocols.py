@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import scipy.io
 import tifffile
-from helpers import astronaut, camera, figures, rows, save, spec, table, write
+from helpers import astronaut, camera, captures, figures, rows, save, spec, table, write
 from PIL import Image
 
 from trashrestore import deblur, degrade, kernel, psnr
@@ -160,11 +160,6 @@ def shot(here):
     save("tripod.png", scene[4:64, 3:73])
     np.save("shot.npy", kernel("motion:7,30"))
     return "{blurred: shot.jpg, clean: tripod.png, psf: shot.npy}"
-
-
-def captures(entries, more="", methods="wiener"):
-    write("spec.yaml", f"captures: {entries}\nmethods: {methods}\n{more}")
-    return "spec.yaml"
 
 
 def test_a_capture_keeps_the_key_that_its_imported_results_are_stored_under(here, restore):

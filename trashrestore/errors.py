@@ -3,6 +3,7 @@
 import importlib
 import inspect
 import os
+import sys
 import traceback
 import warnings
 from collections.abc import Iterator
@@ -63,8 +64,11 @@ def warn(message: str) -> None:
 
 def import_extra(module: str, what: str, extra: str) -> Any:
     """Import an extra's module, or refuse in one line if it is absent or does not load."""
+    if loaded := sys.modules.get(module):
+        return loaded
     try:
-        return importlib.import_module(module)
+        with warnings.catch_warnings(action="ignore"):  # of one library about another
+            return importlib.import_module(module)
     except ModuleNotFoundError:
         raise missing_extra(what, extra) from None
     except Exception as error:  # as with a torchvision that was built for another PyTorch

@@ -18,7 +18,7 @@ from trashrestore.io.images import split_alpha
 from trashrestore.io.ranges import GUESSED, Range, on_byte_scale, range_of, without_alpha
 from trashrestore.physics.kernels import NO_BLUR
 
-UNKNOWN_BLUR = NamedKernel(UNKNOWN, NO_BLUR)
+_UNKNOWN_BLUR = NamedKernel(UNKNOWN, NO_BLUR)
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class Capture:
 
     blurred: CleanImage
     clean: CleanImage | None
-    blur: NamedKernel = UNKNOWN_BLUR
+    blur: NamedKernel = _UNKNOWN_BLUR
     sequence: str = ""  # what it shares with the other frames of its scene
     fault: str = ""  # why it cannot be scored, if its names alone show that
 
@@ -52,10 +52,10 @@ class Capture:
         return "" if self.blurred.path or self.blurred.dataset == OTHER else self.blurred.dataset
 
     def load(self, checks_exposure: bool = True) -> Loaded:
-        """Read its pictures, and refuse two that cannot be scored against each other."""
+        """Read its pictures in the blurred one's row order, and refuse two that do not match."""
         if self.fault:
             raise InputError(self.fault)
-        name, stored = self.blurred.name, self.blurred.picture()
+        name, stored = self.blurred.name, replace(self.blurred, row_order=None).picture()
         picture = without_alpha(stored, name)
         pixels, found = picture.pixels, range_of(picture, self.blurred.data_range)
         as_rgb = pixels.ndim < split_alpha(stored.pixels, name)[0].ndim
@@ -63,7 +63,7 @@ class Capture:
             raise InputError(f"{name} has only two levels, infinite values, or nothing but NaN")
         clean, ranges = None, {}
         if self.clean:
-            sharp = self.clean.picture()
+            sharp = replace(self.clean, row_order=stored.row_order).picture()
             clean, scale = on_byte_scale(sharp, self.clean.name, self.clean.data_range)
             if found.source == GUESSED and pixels.dtype == sharp.pixels.dtype:
                 found = replace(scale, source=GUESSED)  # blur lowers the peaks that a guess uses

@@ -51,10 +51,15 @@ def _fit(truth: Array, image: Array, start: Array) -> Array | None:
     return warp
 
 
+def best_gain(truth: Array, image: Array) -> float:
+    """Return the factor that brings an image nearest the truth."""
+    return float(np.sum(truth * image) / (np.sum(image * image) or 1))
+
+
 def warp_onto(truth: Array, image: Array, shift: tuple[int, int] = (0, 0)) -> Warped:
     """Scale and warp an image to match the truth, from a first guess of (down, across) pixels."""
     cv2, size = opencv(), truth.shape[1::-1]
-    gain = np.sum(truth * image) / (np.sum(image * image) or 1)
+    gain = best_gain(truth, image)
     fixed, moving = (np.ascontiguousarray(a / PEAK, np.float32) for a in (truth, gain * image))
     start = np.array([[1, 0, shift[1]], [0, 1, shift[0]], [0, 0, 1]], np.float32)
 

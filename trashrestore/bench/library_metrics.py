@@ -1,4 +1,4 @@
-"""MS-SSIM, LPIPS and DISTS from torchmetrics, and any metric of pyiqa's."""
+"""Metrics that are measured on request: those of torchmetrics and pyiqa, and MATLAB's SSIM."""
 
 import math
 import os
@@ -18,6 +18,7 @@ from trashrestore.base.aliases import Array
 from trashrestore.base.axes import to_planes
 from trashrestore.base.machine import installed_version, lazy
 from trashrestore.base.scale import PEAK
+from trashrestore.bench.metrics import ssim_3d
 from trashrestore.errors import InputError, import_extra, type_and_message
 from trashrestore.solving.network import pytorch
 
@@ -78,6 +79,7 @@ class LibraryMetric:
     min_side: int
     package: str = "torchmetrics"
     needs_truth: bool = True
+    takes_batches: bool = True  # or else the images themselves
 
     @property
     def version(self) -> str:
@@ -99,6 +101,8 @@ class LibraryMetric:
         """Score (row, column[, 3]) images on 0-255, the result last. NaN if they are too small."""
         if min(images[0].shape[:2]) < self.min_side:
             return math.nan
+        if not self.takes_batches:
+            return float(self.measure(*images))
         torch, batches = pytorch(), []
         for image in reversed(images):
             planes = np.broadcast_to(to_planes(image), (3, *image.shape[:2])) / PEAK
@@ -113,7 +117,8 @@ _TORCHMETRICS: dict[str, tuple[Callable[[], Any], str, int]] = {
     "lpips-vgg": (partial(_lpips, "vgg", "VGG16_Weights"), "lower", _BACKBONE_SIDE),
     "dists": (_dists, "lower", _BACKBONE_SIDE),
 }
-NAMES = tuple(_TORCHMETRICS)
+SSIM_3D = "ssim-3d"
+NAMES = (*_TORCHMETRICS, SSIM_3D)
 
 
 def _from_pyiqa(typed: str) -> LibraryMetric:
@@ -135,4 +140,6 @@ def find_library_metric(text: str) -> LibraryMetric | None:
     if text.strip().lower().startswith(PYIQA):
         return _from_pyiqa(text.partition(":")[2])
     name = next((name for name in NAMES if words.fold(name) == words.fold(text)), None)
+    if name == SSIM_3D:
+        return LibraryMetric(name, lambda: ssim_3d, "higher", 1, "scipy", takes_batches=False)
     return LibraryMetric(name, *_TORCHMETRICS[name]) if name else None

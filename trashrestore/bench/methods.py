@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from trashrestore.base.axes import to_planes
+from trashrestore.base.cost import Cost
 from trashrestore.bench.shot import Shot
 from trashrestore.errors import InputError
 from trashrestore.io.files import check_link, locate
@@ -23,14 +24,14 @@ LEFT_ALONE = "left alone"
 
 
 def _unchanged(shot: Shot, params: Any, callback: Callback) -> Result:
-    return Result(to_planes(np.nan_to_num(shot.image)), 0, DIRECT)
+    return Result(to_planes(np.nan_to_num(shot.image)), 0, DIRECT, cost=Cost())
 
 
 def _deblur(shot: Shot, params: Any, callback: Callback) -> Result:
     """Do what ``restore deblur`` does with no options, on one thread like every cell."""
     found = estimate_kernel(shot.photo, threads=1)
     if not found.is_blurred:
-        return replace(_unchanged(shot, params, callback), stopped=LEFT_ALONE)
+        return replace(_unchanged(shot, params, callback), stopped=LEFT_ALONE, cost=None)
     options = Options(BUILT_IN[defaults.METHOD], {}, threads=1)
     restored = restore_photo(shot.photo, found.kernel, options)
     return Result(to_planes(shot.on_byte_scale(restored.pixels)), 0, "returned")

@@ -68,6 +68,28 @@ def masked_ssim(truth: Array, image: Array, peak: float, mask: Array | None) -> 
     )
 
 
+def ssim_3d(truth: Array, image: Array) -> float:
+    """Return SSIM as MATLAB's ``ssim`` has it, which takes a colour image for a volume.
+
+    The window spans the channels too, and the edges are repeated. GoPro's figures are often this.
+    """
+    from scipy.ndimage import gaussian_filter
+
+    def local_mean(values: Array) -> Array:
+        return np.asarray(gaussian_filter(values, 1.5, mode="nearest", radius=SSIM_WINDOW // 2))
+
+    c1, c2 = (0.01 * PEAK) ** 2, (0.03 * PEAK) ** 2
+    first, second = local_mean(truth), local_mean(image)
+    product, squares = first * second, first**2 + second**2
+    covariance, variances = (
+        local_mean(truth * image) - product,
+        local_mean(truth**2 + image**2) - squares,
+    )
+    return float(
+        np.mean((2 * product + c1) * (2 * covariance + c2) / ((squares + c1) * (variances + c2)))
+    )
+
+
 def kernel_similarity(truth: Array, estimate: Array) -> float:
     """Return the peak of two kernels' normalised cross-correlation (Hu and Yang 2012).
 

@@ -12,7 +12,7 @@ import scipy.fft
 from trashrestore.base import words
 from trashrestore.base.aliases import Array
 from trashrestore.base.scale import PEAK, to_bytes
-from trashrestore.bench.homography import opencv, warp_onto
+from trashrestore.bench.homography import best_gain, opencv, warp_onto
 from trashrestore.bench.metrics import masked_ssim, psnr
 
 CHANNELS = ("rgb", "y")
@@ -160,7 +160,10 @@ class Scoring:
             return Pair(truth[inside], aligned(truth[inside], surround), plain)
         shift = _first_guess(truth, image) if self.align == SHIFT_AND_HOMOGRAPHY else (0, 0)
         warped, covered, converged = warp_onto(truth, image, shift)
-        return Pair(truth[inside], warped[inside], plain, covered[inside], converged)
+        truth, warped, covered = truth[inside], warped[inside], covered[inside]
+        if self.align == SHIFT_AND_HOMOGRAPHY:  # the first gain, of pictures far apart, is too low
+            warped = warped * best_gain(truth[covered], warped[covered])
+        return Pair(truth, warped, plain, covered, converged)
 
     def psnr(self, truth: Array | None, image: Array) -> float:
         """Return the PSNR in dB of an image on the 0-255 scale, under this scoring."""

@@ -1,5 +1,6 @@
 """``restore run``."""
 
+import math
 import os
 import sys
 from contextlib import nullcontext, redirect_stdout
@@ -47,7 +48,7 @@ def _print(image: str, method: str, row: dict[str, Any], own: dict[str, float]) 
     if row["iterations"] and row["stopped"] != DIRECT:
         steps = words.counted(row["iterations"], "iteration")
         print(f"{steps} in {row['seconds']:.2f} s; stopped: {row['stopped']}")
-    else:
+    elif not math.isnan(row["seconds"]):
         print(f"Solved in {row['seconds']:.3g} s")
     print(" ".join(f"{name}={value}" for name, value in row["params"].items()))
     for note in notes.unusual_scoring([row]):
@@ -131,8 +132,8 @@ def run(
         Option(
             "--metric",
             metavar="NAME",
-            help="Also score with ms-ssim, lpips, lpips-vgg, dists, pyiqa:NAME or FILE.py:F. "
-            "Repeatable.",
+            help="Also score with ms-ssim, lpips, lpips-vgg, dists, ssim-3d, pyiqa:NAME or "
+            "FILE.py:F. Repeatable.",
         ),
     ] = None,
     out: Annotated[

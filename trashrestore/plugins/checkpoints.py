@@ -1,5 +1,6 @@
 """Published checkpoints, as networks. spandrel knows their architectures by their weights."""
 
+import argparse
 import hashlib
 import re
 import warnings
@@ -7,6 +8,8 @@ from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from trashrestore.base.machine import installed_version
 from trashrestore.errors import InputError, Skip, import_extra, one_line
@@ -25,6 +28,13 @@ from trashrestore.solving.method import (
 from trashrestore.solving.network import count_parameters, pytorch
 
 SUFFIXES = (".pth", ".pt", ".ckpt", ".safetensors", ".pth.tar", ".bin", ".pkl")
+# Training scripts save their best score and their options beside the weights.
+_PLAIN_DATA = [
+    argparse.Namespace,
+    np.dtype,
+    *(type(np.dtype(kind)) for kind in ("f4", "f8", "i4", "i8")),
+    *((np.float64().__reduce__()[0], f"numpy.{c}.multiarray.scalar") for c in ("core", "_core")),
+]
 _import = partial(import_extra, what="a checkpoint", extra="networks")
 
 
@@ -50,9 +60,10 @@ def _read_tensors(path: Path) -> Any:
         with warnings.catch_warnings(action="ignore"):
             if is_safetensors:
                 return read_safetensors(path)
-            return pytorch().load(path, "cpu", weights_only=True)
+            with pytorch().serialization.safe_globals(_PLAIN_DATA):
+                return pytorch().load(path, "cpu", weights_only=True)
     except Exception as error:  # each format has its own
-        found = re.search(r"Unsupported global: GLOBAL (\S+)|TorchScript", one_line(error))
+        found = re.search(r"GLOBAL (\S+)|TorchScript", one_line(error))
         if not found:
             raise InputError(f"{path} is not a checkpoint, or is truncated or corrupt") from error
         raise InputError(

@@ -95,6 +95,7 @@ def from_file(text: str, base: Path) -> Method:
         file.activate()
         return method.solve(*arguments)
 
+    bundle = replace(bundle, weights=method.weights)
     return replace(method, solve=solve, origin=bundle, version=version, home=file.path.parent)
 
 

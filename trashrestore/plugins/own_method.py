@@ -4,6 +4,7 @@ import inspect
 import math
 import reprlib
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar, overload
 
@@ -12,6 +13,7 @@ import numpy as np
 from trashrestore.base.aliases import Array, Settings
 from trashrestore.base.axes import from_planes, to_planes
 from trashrestore.base.calling import as_array, calling, checked_image
+from trashrestore.base.cost import measuring
 from trashrestore.base.scale import PEAK, parse_range
 from trashrestore.errors import InputError, Skip, warn
 from trashrestore.physics.observation import Observation
@@ -183,11 +185,12 @@ class _Solver:
             params["mask"] = np.ones(shape, bool) if lost is None else from_planes(~lost)
         if "callback" in self.wanted:
             params["callback"] = iterates
-        with calling(self.function, self.title):
+        # With a kernel, the caller measures it together with the canvas, as it does ours.
+        with calling(self.function, self.title), nullcontext() if model else measuring() as cost:
             returned = self.function(blurred, *model, **params)
         image = checked_image(returned, shape, self.title)
         image = image if self.unit == 1 else image.astype(np.float64) * self.unit
-        return Result(to_planes(image), iterates.count, "returned")
+        return Result(to_planes(image), iterates.count, "returned", cost=cost)
 
     def with_kernel(self, observation: Observation, params: Any, callback: Callback) -> Result:
         model = observation.kernel.copy(), observation.sigma / self.unit

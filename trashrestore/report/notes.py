@@ -40,9 +40,10 @@ def _observations(rows: list[Row]) -> str:
             parts.append(f"{borders} blur with {noise}, {stored}")
     if any(row["camera"] for row in rows):
         parts.append("a simulated camera (blur in light, photon and read noise, demosaicing, sRGB)")
-    if any(row["captured"] for row in rows):
-        parts.append("photographs with real blur")
-    return f"Observations: {'; '.join(parts)}."
+    for row in (row for row in rows if row["captured"]):
+        is_known = row["named_set"] or row["blur"] != UNKNOWN  # GoPro's are means of video frames
+        parts.append("photographs with real blur" if is_known else "blurred pictures from files")
+    return f"Observations: {'; '.join(dict.fromkeys(parts))}."
 
 
 def _given(rows: list[Row]) -> list[str]:
@@ -95,6 +96,7 @@ def _scoring(rows: list[Row]) -> list[str]:
     def kind(row: Row) -> int:
         return 0 if row["blind"] else 1 if row["captured"] and row["dataset"] == "levin" else 2
 
+    rows = [row for row in rows if row.get("has_truth", True)] or rows
     ways = grouped(sorted(rows, key=kind), _scoring_in_words)
     if len(ways) == 1:
         return [f"Scoring: {how}." for how in ways]

@@ -24,6 +24,7 @@ _LIBRARY_TITLES = {
     "lpips": "LPIPS",
     "lpips-vgg": "LPIPS-VGG",
     "dists": "DISTS",
+    "ssim-3d": "SSIM-3D",
 }
 _AXIS_NAMES = {
     "images": "image", "methods": "method", "seeds": "seed", "datasets": "dataset",

@@ -3,7 +3,7 @@
 import itertools
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -12,6 +12,7 @@ import numpy as np
 from trashrestore.base.aliases import Array, Settings, Shape
 from trashrestore.base.axes import to_planes
 from trashrestore.base.calling import calling, checked_image
+from trashrestore.base.cost import measuring
 from trashrestore.base.scale import PEAK, other_scale
 from trashrestore.errors import Skip, WorkError
 from trashrestore.solving.method import Callback, Parameter, Result, Stored
@@ -89,14 +90,15 @@ class EndToEnd:
         if device:
             self.module.to(find_device(device))
         padded = partial(self._padded, multiple=multiple, further=further)
-        planes, self._seconds = blurred / PEAK, 0.0
+        planes, self._seconds = (blurred / PEAK).astype(np.float32), 0.0
         axes = [equal_spans(side, tile, overlap) for side in planes.shape[1:]]
 
         def solve_tile(index: Index) -> Array:
             return self._in_its_channels(np.stack([plane[index] for plane in planes]), padded)
 
-        restored = PEAK * blend_tiles(planes.shape, axes, solve_tile, max_threads=1)
+        with measuring() as cost:
+            restored = PEAK * blend_tiles(planes.shape, axes, solve_tile, max_threads=1)
         if other_scale(restored, blurred, 0) == "a larger scale":
             mean = restored.mean() / PEAK
             raise WorkError(f"{self.name} returned a mean of {mean:.3g}; it must work on 0-1")
-        return Result(restored, 0, "returned", seconds=self._seconds)
+        return Result(restored, 0, "returned", cost=replace(cost, seconds=self._seconds))

@@ -10,6 +10,7 @@ import numpy as np
 
 from trashrestore.base import words
 from trashrestore.base.aliases import Array, Settings, Value
+from trashrestore.base.cost import Cost
 from trashrestore.base.machine import lazy
 from trashrestore.base.scale import PEAK, other_scale
 from trashrestore.errors import InputError, WorkError
@@ -32,7 +33,7 @@ class Result:
     stopped: str
     stages: tuple[Array, ...] = ()
     support: Array | None = None  # the frame coefficients that the last stage never thresholded
-    seconds: float | None = None  # if the solver has timed itself
+    cost: Cost | None = None  # of a user's code alone, without our copies and checks
 
 
 class Stored(Protocol):
@@ -121,6 +122,7 @@ class Bundle:
     function: str
     files: tuple[tuple[str, bytes], ...]
     denoises_for: str = ""  # the name of one of our methods, if the function is no method itself
+    weights: str = ""  # a digest of its tensors, so that a lasting worker loads new ones
 
 
 @dataclass(frozen=True)

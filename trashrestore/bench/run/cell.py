@@ -10,7 +10,7 @@ import numpy as np
 
 from trashrestore.base.aliases import Array, Settings
 from trashrestore.base.axes import from_planes
-from trashrestore.base.memory import watch_peak
+from trashrestore.base.cost import Cost, measuring
 from trashrestore.base.scale import PEAK
 from trashrestore.bench import cases, tuning
 from trashrestore.bench.estimators import warm_up_estimator
@@ -43,6 +43,7 @@ class Solved:
     estimated_sigma: float | None = None
     stages: tuple[Array, ...] = ()
     support: Array | None = None
+    cost: Cost | None = None  # if the solver has measured itself
 
 
 @dataclass(frozen=True)
@@ -76,36 +77,35 @@ def _deblur(shot: Shot, method: Method, settings: Settings, callback: LazyCallba
 
 def _without_kernel(
     shot: Shot, method: Method, settings: Settings, callback: LazyCallback
-) -> tuple[Solved, float]:
+) -> Solved:
     report = (lambda planes: callback(lambda: clipped(from_planes(planes)))) if callback else None
-    start = time.perf_counter()
     result = method.run_without_kernel(shot, settings, report)
-    seconds = time.perf_counter() - start if result.seconds is None else result.seconds
     image = from_planes(result.planes)
     solve = Solve(method.complete(None, settings), result.iterations, result.stopped)
-    return Solved(image if method is INPUT else clipped(image), solve), seconds
+    return Solved(image if method is INPUT else clipped(image), solve, cost=result.cost)
 
 
 def restore(
     trial: Trial, method: Method, settings: Settings, callback: LazyCallback = None
-) -> tuple[Solved, float]:
-    """Run a method on a trial's observation; return the result and the seconds that it took."""
-    if method.kernel_free:
-        return _without_kernel(trial.stored, method, settings, callback)
-    given = replace(trial.observation)  # nothing is cached, so every solve pays for its canvas
-    start = time.perf_counter()
+) -> tuple[Solved, Cost]:
+    """Run a method on a trial's observation; return the result and what it cost."""
+    # Nothing is cached in a copy, so every solve pays for its canvas.
+    given = trial.stored if method.kernel_free else replace(trial.observation)
     if isinstance(given, Shot):
-        return _deblur(given, method, settings, callback), time.perf_counter() - start
+        through = _without_kernel if method.kernel_free else _deblur
+        with measuring() as cost:
+            solved = through(given, method, settings, callback)
+        return solved, solved.cost or cost
 
     def as_image(planes: Array) -> Array:
         return clipped(from_planes(given.canvas.crop(planes)))
 
     report = (lambda planes: callback(lambda: as_image(planes))) if callback else None
-    result = method.run(given, settings, trial.truth, report)
-    seconds = time.perf_counter() - start
+    with measuring() as cost:
+        result = method.run(given, settings, trial.truth, report)
     solve = Solve(method.complete(given, settings), result.iterations, result.stopped)
     image = clipped(from_planes(method.restored(given, result)))
-    return Solved(image, solve, None, tuple(map(as_image, result.stages)), result.support), seconds
+    return Solved(image, solve, None, tuple(map(as_image, result.stages)), result.support), cost
 
 
 def warm_up(trial: Trial, method: Method, settings: Settings) -> None:
@@ -214,9 +214,8 @@ def evaluate(
     if search:
         found = tune([trial], method, settings, search, tick)
         settings, solves = settings | found.settings, found.solves + 1
-    _, peak = trial.observation, watch_peak()  # simulating it is no part of the method's memory
-    solved, seconds = restore(trial, method, settings, history.add if with_history else None)
-    record: Record = {"peak_memory": peak(), "seconds": seconds - history.seconds, "solves": solves}
+    solved, cost = restore(trial, method, settings, history.add if with_history else None)
+    record: Record = vars(cost) | {"seconds": cost.seconds - history.seconds, "solves": solves}
     record |= vars(solved.solve) | _parameters(trial, method) | trial.estimate_record()
     if solved.estimated_sigma is not None:
         record["estimated_sigma"] = solved.estimated_sigma

@@ -102,7 +102,7 @@ class ResultFiles:
         """Return a problem's result. Raise :class:`Skip` if its whole data set has none."""
         found = self._found.get(_picture_of(problem), [])
         if problem.dataset not in self._datasets:
-            raise Skip(f"its folder has no results for {problem.dataset}")
+            raise Skip("its folder has no results for that set")
         if len(found) > 1:
             listed = first_few(list(map(str, found)), 2)
             raise InputError(

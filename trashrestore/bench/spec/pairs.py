@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import PurePosixPath
 
 from trashrestore.base import words
-from trashrestore.bench.captures import UNKNOWN_BLUR, Capture, named_captures
+from trashrestore.bench.captures import Capture, named_captures
 from trashrestore.bench.cases import Case, facts
 from trashrestore.bench.homography import opencv
 from trashrestore.bench.spec.document import Node
@@ -104,18 +104,18 @@ def _in_sequences(captures: list[Capture], by_folder: bool | None) -> list[Captu
     return [replace(each, sequence=sequence(n)) for each, n in zip(captures, names, strict=True)]
 
 
-def _in_one_row_order(capture: Capture, psf_order: str | None) -> Capture:
-    """Mirror its kernel and its clean picture, if their rows run against the blurred one's."""
-    shot, clean = replace(capture.blurred, row_order=None), capture.clean
-    files = [split_hdu(each.path)[0] for each in (shot, clean) if each and each.path]
-    try:
-        if psf_order != BOTTOM_UP and all(format_of(file, "image") is not FITS for file in files):
-            return capture  # only FITS can be bottom-up, so nothing need be decoded
-        own, (name, kernel) = shot.picture().row_order, capture.blur
+def _with_blur(capture: Capture, blur: NamedKernel, psf_order: str | None) -> Capture:
+    """Give a capture its kernel, mirrored if its rows run against the blurred picture's."""
+    shot = replace(capture.blurred, row_order=None)
+    try:  # only FITS can be bottom-up, so nothing else need be decoded
+        is_fits = shot.path and format_of(split_hdu(shot.path)[0], "image") is FITS
+        if (is_fits or psf_order == BOTTOM_UP) and are_opposite(
+            psf_order, shot.picture().row_order
+        ):
+            blur = NamedKernel(blur.name, upside_down(blur.kernel))
     except InputError as error:
-        return replace(capture, fault=capture.fault or str(error))
-    blur = NamedKernel(name, upside_down(kernel) if are_opposite(psf_order, own) else kernel)
-    return replace(capture, blurred=shot, clean=clean and replace(clean, row_order=own), blur=blur)
+        return replace(capture, blur=blur, fault=capture.fault or str(error))
+    return replace(capture, blur=blur)
 
 
 def _own(reader: Reader, item: Node, given: dict[str, Node]) -> list[Capture]:
@@ -131,13 +131,12 @@ def _own(reader: Reader, item: Node, given: dict[str, Node]) -> list[Capture]:
         raise item.error("a capture needs blurred, list or set")
     if "sequences" in given:
         by_folder = given["sequences"].read("sequences", partial(words.boolean, what="sequences"))
-    psf = given.get("psf")
-    blur = reader.blur(psf, "psf") if psf else UNKNOWN_BLUR
-    order = reader.read_blur(psf.text("psf")).row_order if psf and psf.live is None else None
-    return [
-        _in_one_row_order(replace(each, blur=blur), order)
-        for each in _in_sequences(captures, by_folder)
-    ]
+    captures = _in_sequences(captures, by_folder)
+    if not (psf := given.get("psf")):
+        return captures
+    blur = reader.blur(psf, "psf")
+    order = reader.read_blur(psf.text("psf")).row_order if psf.live is None else None
+    return [_with_blur(each, blur, order) for each in captures]
 
 
 def _named(given: dict[str, Node]) -> list[Capture]:

@@ -100,13 +100,13 @@ class Strip(NamedTuple):
     box: Box | None = None
 
 
-def _scales(scenes: list[tuple[Shape, Box]], inches: float) -> tuple[int, list[tuple[int, int]]]:
-    """Return a panel's width in dots, and the dots per pixel of each picture and of its zoom.
+def _scales(scenes: list[tuple[Shape, Box]], dots: float) -> tuple[int, list[tuple[int, int]]]:
+    """Return a panel's width, of at least ``dots``, and dots per pixel of pictures and zooms.
 
     They are the whole numbers that best fill that width.
     """
     widest = max(shape[1] for shape, _ in scenes)
-    least = math.ceil(DPI * inches / widest)
+    least = math.ceil(dots / widest)
 
     def scales(wide: int) -> list[tuple[int, int]]:
         found = [(wide // shape[1], shape, box) for shape, box in scenes]
@@ -118,7 +118,7 @@ def _scales(scenes: list[tuple[Shape, Box]], inches: float) -> tuple[int, list[t
         )
         return min(min(zoomed) / wide, 0.97)
 
-    limit = (least + (3 if widest < 1000 else len(scenes) > 1)) * widest
+    limit = least * widest + (3 * widest if widest < 1000 else widest // 2)
     widths = {
         n for shape, _ in scenes for n in range(0, limit + 1, shape[1]) if n >= least * widest
     }
@@ -135,7 +135,9 @@ def save_comparison(strips: Sequence[Strip], sheet: Sheet, path: Path) -> None:
         box.check_inside(shape)
     most = max(len(strip.panels) for strip in strips)
     columns = math.ceil(most / math.ceil(most / (sheet.width // _MIN_PANEL_WIDTH)))
-    wide, scales = _scales(scenes, sheet.width / columns)
+    # Dots cost a PDF nothing, so there pictures of unlike sizes can all fill their panels.
+    is_free = len(scenes) > 1 and path.suffix.lower() != ".png"
+    wide, scales = _scales(scenes, DPI * sheet.width / columns * (200 if is_free else 1))
     gap = math.ceil(_GAP * wide)
     across = columns * (wide + gap) - gap
     dpi = across / sheet.width

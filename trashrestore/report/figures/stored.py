@@ -67,10 +67,10 @@ def _picture(results: Results, row: Row, name: str) -> Array:
 def _panels(results: Results, cells: dict[str, Row]) -> list[tuple[str, Array]]:
     first = next(iter(cells.values()))
     shown = [(panels.caption(t, r), _picture(results, r, "restored")) for t, r in cells.items()]
-    if not first["has_truth"]:
-        return [("Degraded", _picture(results, first, "degraded")), *shown]
-    before = f"Degraded\n{first['input_psnr']:.2f} dB", _picture(results, first, "degraded")
-    return [("Clean", _picture(results, first, "clean")), before, *shown]
+    if not any(row["method"] == "input" and row["kernel_free"] for row in cells.values()):
+        score = f"\n{first['input_psnr']:.2f} dB" if first["has_truth"] else ""
+        shown.insert(0, (f"Degraded{score}", _picture(results, first, "degraded")))
+    return [("Clean", _picture(results, first, "clean")), *shown] if first["has_truth"] else shown
 
 
 def _convergence(cells: dict[str, Row], sheet: Sheet) -> Figure:

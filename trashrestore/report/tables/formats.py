@@ -77,7 +77,7 @@ def csv_table(grid: Grid) -> str:
             row.append("gain over split Bregman" if is_gain else "figure")
         for heading, entry in zip(grid.headings, line.entries, strict=True):
             for number in entry.numbers:
-                digits = 15 if number.metric.name == P_VALUE.name else max(number.digits + 2, 6)
+                digits = 15 if number.metric == P_VALUE else max(number.digits + 2, 6)
                 row += [round(x, digits) for x in (number.value, number.std)][: len(suffixes)]
             if not entry.numbers:
                 blank = "failed" if entry.placeholder == "failed" else ""

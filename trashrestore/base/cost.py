@@ -1,11 +1,14 @@
-"""The memory that a block of work takes at its peak."""
+"""What a block of work costs: its time, and the memory that it takes at its peak."""
 
 import ctypes
 import math
 import platform
 import re
 import sys
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -38,12 +41,24 @@ def _on_gpus(cuda: Any) -> Callable[[], float]:
     return lambda: sum(map(cuda.max_memory_allocated, devices)) - before
 
 
-def watch_peak() -> Callable[[], float]:
-    """Start watching, and return a function that gives the most bytes in use since, less those now.
+@dataclass
+class Cost:
+    """Seconds, and the most bytes in use beyond those at the start. NaN is not known."""
 
-    That is PyTorch's count if it has since used a GPU. Otherwise it is this process's resident
-    memory, which is NaN except on Linux.
+    seconds: float = math.nan
+    peak_memory: float = math.nan
+
+
+@contextmanager
+def measuring() -> Iterator[Cost]:
+    """Provide a cost that is filled in when the block ends.
+
+    Memory is PyTorch's count if the block used a GPU. Otherwise it is this process's resident
+    memory, which is known only on Linux.
     """
     cuda, host = getattr(sys.modules.get("torch"), "cuda", None), _on_host()
     gpus = _on_gpus(cuda) if cuda and cuda.is_initialized() else lambda: 0.0
-    return lambda: gpus() or host()
+    cost, start = Cost(), time.perf_counter()
+    yield cost
+    cost.seconds = time.perf_counter() - start
+    cost.peak_memory = gpus() or host()
