@@ -32,6 +32,7 @@ class Halving(torch.nn.Module):
     def __init__(self):
         super().__init__()
         torch.manual_seed(0)
+        self.args = object()  # as training scripts leave on their networks
         self.down, self.up = torch.nn.Conv2d(3, 4, 8, 8), torch.nn.ConvTranspose2d(4, 3, 8, 8)
 
     def forward(self, x, amount=0.2):

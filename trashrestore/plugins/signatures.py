@@ -12,6 +12,10 @@ from trashrestore.solving.network import is_module
 _VARIADIC = (Argument.VAR_POSITIONAL, Argument.VAR_KEYWORD)
 
 
+def _is_pytorchs(value: Any) -> bool:
+    return is_module(value) and type(value).__module__.startswith("torch.")
+
+
 def unwrapped(function: Any) -> Iterator[Any]:
     """Yield a callable, then what it wraps: a partial's function, a network's ``forward``."""
     yield function
@@ -19,7 +23,7 @@ def unwrapped(function: Any) -> Iterator[Any]:
         yield from unwrapped(function.func)
     elif callable(function) and not inspect.isroutine(function):
         yield getattr(function, "forward", function.__call__)
-        if is_module(function) and type(function).__module__.startswith("torch."):
+        if _is_pytorchs(function):
             for inner in ("module", "_orig_mod"):  # of DataParallel, and of torch.compile
                 yield from unwrapped(getattr(function, inner)) if hasattr(function, inner) else ()
 
@@ -68,7 +72,7 @@ def is_kernel_free(function: Any) -> bool:
     """
     arguments = arguments_of(function) if callable(function) else []
     if arguments is None:
-        return is_module(function)
+        return _is_pytorchs(function)
     further = [argument for argument in arguments[1:] if argument.name != "mask"]
     if not arguments or inspect.isclass(function) or any(a.default is a.empty for a in further):
         return False
@@ -91,7 +95,9 @@ def values_held(function: Any) -> list[Any]:
     """Return a callable with the objects that it names: attributes, defaults, closure, globals."""
     values = []
     for each in unwrapped(function):
-        values += [each, *getattr(each, "args", ()), *getattr(each, "keywords", {}).values()]
+        values.append(each)
+        if isinstance(each, functools.partial):
+            values += [*each.args, *each.keywords.values()]
         if inspect.isroutine(each) and inspect.isfunction(getattr(each, "__func__", each)):
             values.append(owner := getattr(each, "__self__", None))
             values += getattr(owner, "__dict__", {}).values()

@@ -1,6 +1,7 @@
 """What a results folder keeps of its run's own inputs: the spec, the user's code and versions."""
 
 from dataclasses import dataclass
+from functools import cache
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,14 @@ from trashrestore.plugins.sources import Sources, relative_path
 
 INPUTS = "inputs"
 SPEC, REQUIREMENTS, OBJECTS = "spec.yaml", "requirements.txt", "objects.py"
+
+
+@cache
+def _requirements() -> str:
+    found = (each.metadata for each in metadata.distributions())
+    return "".join(
+        sorted({f"{each['Name']}=={each['Version']}\n" for each in found}, key=str.lower)
+    )
 
 
 @dataclass(frozen=True)
@@ -31,8 +40,7 @@ class Snapshot:
             for name, content in files.items():
                 write_file(inputs / stored[named] / name, content)
         write_file(inputs / SPEC, self.text)
-        packages = {f"{each.name}=={each.version}\n" for each in metadata.distributions()}
-        write_file(inputs / REQUIREMENTS, "".join(sorted(packages, key=str.lower)))
+        write_file(inputs / REQUIREMENTS, _requirements())
         if self.objects:
             write_file(inputs / OBJECTS, self.objects)
         else:

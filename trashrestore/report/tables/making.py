@@ -98,8 +98,7 @@ def make_table(
     _check_apart(results, axes)
     if of_estimators:
         results = by_estimator(results)
-        several = len({row["solved_by"] for row in results.rows}) > 1
-        axes = (SOLVED_BY,) * (several or not axes) + tuple(a for a in axes if a.name != "assumed")
+        axes = (SOLVED_BY, *(axis for axis in axes if axis.name != "assumed"))
     metrics, usual, corner = results.metrics(names_in(metric)), "columns", "Method"
     if baseline:
         grid = build_paired(results, baseline, metrics, axes, wide=form == "csv")

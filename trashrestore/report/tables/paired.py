@@ -35,12 +35,13 @@ class _Comparison:
 
     @property
     def p(self) -> float:
-        """The two-sided p-value of no difference; NaN from fewer than two samples."""
+        """The two-sided p-value of no difference; NaN if the samples have no spread."""
         if math.isnan(error := self._error):
             return math.nan
         mean = abs(float(np.mean(self.means)))
-        t = mean / error if error else math.inf if mean else 0
-        return float(2 * scipy.special.stdtr(len(self.means) - 1, -t))
+        if not error:  # two equal differences are no proof, as an infinite t would say
+            return math.nan if mean else 1.0
+        return float(2 * scipy.special.stdtr(len(self.means) - 1, -mean / error))
 
     def entries(self) -> list[Entry]:
         """Return the mean difference, its 95% interval, the three counts and the adjusted p."""
