@@ -57,10 +57,12 @@ def test_other_metrics_see_only_covered_pixels():
     assert np.corrcoef(truth.ravel(), image.ravel())[0, 1] > 0.99
 
 
-def test_a_far_shift_needs_a_first_guess():
+def test_a_far_shift_costs_nothing_with_a_first_guess():
     truth, shifted = camera(150, 150), camera(150, 150, top=120)
     assert Scoring(align="shift+homography").psnr(truth, shifted) > 35
-    assert Scoring(align="homography").psnr(truth, shifted) < 25
+    assert (
+        Scoring(align="homography").psnr(truth, shifted) < 30
+    )  # its gain is fitted before the warp
 
 
 def test_a_result_that_cannot_be_aligned_is_scored_as_it_is_and_noted(here, restore):

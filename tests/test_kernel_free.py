@@ -182,6 +182,7 @@ def release(name):
         "GoPro/test/{sequence}/blur/{frame}.png",
         "{sequence}-{frame}.png",
         "visualization/{sequence}_{frame}.PNG",
+        "GoPro/{sequence}/deblur/{frame}_NAFNet.png",
     ],
 )
 def test_released_results_are_found_however_they_are_laid_out(restore, name):
@@ -212,6 +213,41 @@ def test_a_frame_never_gets_its_namesakes_result(restore):
     grid = captures(gopro(frames=1), methods="{method: folder, path: theirs}")
     save("theirs/000000.png", pixels("test/A/sharp/000000.png"))
     restore("bench", grid, "-o", "out").refused("line 2", "named like an input")
+
+
+@pytest.mark.parametrize(
+    "other",
+    [
+        "GoPro/{sequence}/{frame}_input.png",
+        "GoPro/{sequence}/{frame}_gt.png",
+        "GoPro/{sequence}/blur/{frame}.png",
+        "HIDE/{sequence}/{frame}_output.png",
+    ],
+)
+def test_nothing_else_in_a_release_stands_in_for_a_missing_result(restore, other):
+    grid = captures(gopro(), methods="{method: folder, path: theirs}")
+    release(other)
+    release("GoPro/{sequence}/{frame}_output.png")
+    Path("theirs/GoPro/B/000000_output.png").unlink()
+    said = restore("bench", grid, "-o", "out").err
+    assert "GoPro/A/000000_output.png is the result for test/A/blur/000000.png" in said
+    assert "".join(row["status"][0] for row in rows("out")) == "oofooo"
+
+
+def test_another_sets_or_sequences_results_are_not_taken(restore):
+    entry = gopro(sequences=["GOPR0384_11_00"]).replace("GoPro", "RealBlur-R")
+    grid = captures(
+        entry.replace("test/*/", "test/GOPR0384_11_00/"), "", "{method: folder, path: theirs}"
+    )
+    release("RealBlur_J/{sequence}/{frame}.png")
+    release("GOPR0384_11_05/{frame}.png")
+    restore("bench", grid, "-o", "out").refused("no file in theirs")
+    expected = release("{sequence}/{frame}.png")
+    restore("bench", grid, "-o", "out").ok()
+    assert list(map(score, rows("out"))) == pytest.approx(expected)
+    for name in ("first", "second"):
+        release(f"RealBlur_R/{name}/{{sequence}}/{{frame}}.png")
+    restore("bench", grid, "-o", "out").refused("several layouts", "first", "second")
 
 
 def test_exported_pngs_come_back_as_a_folder(restore):

@@ -9,7 +9,7 @@ import pytest
 import scipy.ndimage
 from helpers import astronaut, captures, rows, save, table
 
-from trashrestore import degrade
+from trashrestore import InputWarning, degrade
 from trashrestore.bench.library_metrics import find_library_metric
 
 SHARP = astronaut(192)
@@ -41,7 +41,8 @@ def test_ms_ssim(torch):
         x, y = (v.reshape(len(v) // 2, 2, -1, 2, 3).mean(axis=(1, 3)) for v in (x, y))
     metric = find_library_metric("MS_SSIM")
     assert metric(SHARP, SOFT) == pytest.approx(expected.mean(), abs=1e-3)
-    assert np.isnan(metric(SHARP[:100], SOFT[:100]))
+    with pytest.warns(InputWarning, match="under 176"):
+        assert np.isnan(metric(SHARP[:100], SOFT[:100]))
 
 
 def test_ssim_over_a_volume():

@@ -82,6 +82,8 @@ def test_bad_quotes_and_flags_are_refused(runs, restore):
         (QUOTED.replace("source", "note"), ["no source"]),
         (QUOTED.replace("99.1", "good"), ["line 2", "psnr"]),
         (QUOTED + QUOTED.splitlines()[1], ["line 3", "twice"]),
+        (QUOTED.replace("17.1", '"1,200"'), ["line 2", "1,200"]),
+        (QUOTED.replace("ssim", "psnr"), ["two columns"]),
         (QUOTED.replace("GoPro", "HIDE"), ["nothing on GoPro"]),
     ]:
         write("q.csv", text)
@@ -144,6 +146,14 @@ def test_estimators_are_compared_as_methods_are(blind, restore):
     assert float(gain["Difference PSNR"]) == pytest.approx(wiener["near"] - wiener["far"])
     rated = blind.dropna(subset="error_ratio")
     assert (set(rated["method"]), len(rated)) == ({"wiener"}, 6)
+
+
+def test_the_main_table_never_averages_over_assumed_kernels(blind, restore):
+    wiener = table(restore, "out", "--cost")[0]
+    expected = blind[(blind["method"] == "wiener") & (blind["assumed"] == "far")]["psnr"].mean()
+    assert float(wiener["?.png, far PSNR"]) == pytest.approx(expected)
+    latex = make_table("out", cost=True, format="latex")
+    assert latex.count("& error ratio") == 2  # the true kernel has none
 
 
 def test_figures_of_estimators(blind, restore, monkeypatch):

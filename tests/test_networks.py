@@ -120,7 +120,7 @@ def architecture(name):
     ("name", "multiple", "wrapped"),
     [
         ("NAFNet", 1, lambda state: {"params": state}),
-        ("Restormer", 8, lambda state: state),
+        ("Restormer", 8, lambda state: {f"model.{key}": state[key] for key in state}),
         (
             "MPRNet",
             8,

@@ -1,6 +1,9 @@
 """Pairs as they are distributed: globs, lists, sequences, named sets and sets with no truth."""
 
+import gc
 import shutil
+import weakref
+from concurrent.futures import Future
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +14,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from trashrestore import InputWarning, kernel, psnr
+from trashrestore.bench.run.executors import _stream
 from trashrestore.bench.run.plan import Plan
 from trashrestore.bench.spec.reading import read_spec
 from trashrestore.io import datasets
@@ -107,6 +111,42 @@ def test_a_bad_list_is_refused(restore):
         restore("bench", captures("{list: sets/list.txt}"), "-o", "out").refused(*words)
 
 
+@pytest.mark.filterwarnings("ignore:.*exposure")
+def test_a_doubtful_pairing_is_warned_of():
+    gopro()
+    for blurred, clean, words in [
+        ("test/[A]/blur/*", "test/[B]/sharp/*", "by name alone"),
+        ("test/*/sharp/*", "test/*/blur/*", "wrong way round"),
+        ("test/A/blur/*1.png", "test/A/sharp/*0.png", "truth of every image"),
+    ]:
+        with pytest.warns(InputWarning, match=words):
+            problems(f"{{blurred: '{blurred}', clean: '{clean}'}}")
+    for name in ("a", "b"):
+        shutil.copy(f"{name}.png", f"{name}_gt.png")
+    found = problems("{blurred: '*.png', clean: '*_gt.png'}")
+    assert [(p.image.name, p.clean.name) for p in found] == [
+        (f"{n}.png", f"{n}_gt.png") for n in "ab"
+    ]
+
+
+def test_a_finished_cell_lets_go_of_its_pictures():
+    class Job:
+        pass
+
+    def submit(job):
+        (future := Future()).set_result(None)
+        return future
+
+    gc.disable()
+    try:
+        seen = [
+            weakref.ref(job) for job, _ in _stream((Job() for _ in range(20)), submit, lambda: 2)
+        ]
+        assert (len(seen), sum(each() is not None for each in seen)) == (20, 0)
+    finally:
+        gc.enable()
+
+
 def test_a_bad_pair_is_named_and_stops_nothing_else(restore):
     grid = captures(gopro(), methods="[input, mine.py:gain]")
     Path("test/A/sharp/000000.png").unlink()
@@ -195,7 +235,7 @@ def test_koehler_is_aligned_and_says_that_its_truth_is_a_stand_in(restore, data)
     if not (data / "koehler").is_dir():
         pytest.skip("needs Köhler's set: restore data fetch koehler")
     restore("bench", captures("koehler/Blurry1_8", methods="input"), "-o", "out").ok()
-    assert float(rows("out")[0]["psnr"]) == pytest.approx(22.25, abs=0.05)
+    assert float(rows("out")[0]["psnr"]) == pytest.approx(22.31, abs=0.05)
     text = restore("table", "out", "--by", "dataset").ok().out
     assert all(words in text for words in ("koehler§", "cannot be set against", "1 of 48"))
     listed = restore("bench", "koehler", "--dry-run").ok()

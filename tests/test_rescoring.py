@@ -85,6 +85,13 @@ def test_what_was_tuned_for_a_scoring_or_is_damaged_is_solved_again(restore):
     assert scores("out") == expected
 
 
+def test_a_folder_goes_on_keeping_its_results(restore):
+    restore("bench", spec("input"), "-o", "out", "--keep", "full").ok()
+    restore("bench", spec("[input, wiener]"), "-o", "out").ok()
+    grid = spec("[input, wiener]", more="metrics: own.py:mae")
+    assert "4 to score again, 0 to run" in restore("bench", grid, "-o", "out").ok().err
+
+
 def test_imported_results_are_scored_again_too(restore):
     restore("export", spec("input"), "-o", "seen").ok()
     for path in Path("seen").glob("*.mat"):

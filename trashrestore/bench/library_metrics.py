@@ -19,7 +19,7 @@ from trashrestore.base.axes import to_planes
 from trashrestore.base.machine import installed_version, lazy
 from trashrestore.base.scale import PEAK
 from trashrestore.bench.metrics import ssim_3d
-from trashrestore.errors import InputError, import_extra, type_and_message
+from trashrestore.errors import InputError, import_extra, type_and_message, warn
 from trashrestore.solving.network import pytorch
 
 PYIQA = "pyiqa:"
@@ -100,6 +100,7 @@ class LibraryMetric:
     def __call__(self, *images: Array) -> float:
         """Score (row, column[, 3]) images on 0-255, the result last. NaN if they are too small."""
         if min(images[0].shape[:2]) < self.min_side:
+            warn(f"{self.name} is left empty where a side is under {self.min_side} pixels")
             return math.nan
         if not self.takes_batches:
             return float(self.measure(*images))

@@ -23,13 +23,21 @@ _FAILURES_SHOWN, _CELLS_SHOWN = 10, 3
 
 def _read(
     spec: str, tune: bool = False, timeout: float | None = None
-) -> "tuple[Plan, Path | None, bool]":
-    """Return a spec's plan; and if it is a results folder's, that and whether it keeps results."""
+) -> "tuple[Plan, Path | None]":
+    """Return a spec's plan, and the results folder that it came from, if it did."""
     from trashrestore.bench.run.plan import Plan
     from trashrestore.bench.spec.again import read_named_spec
 
-    parsed, folder, full = read_named_spec(spec, tune)
-    return Plan(replace(parsed, timeout=timeout or parsed.timeout)), folder, full
+    parsed, folder = read_named_spec(spec, tune)
+    return Plan(replace(parsed, timeout=timeout or parsed.timeout)), folder
+
+
+def _is_full(keep: str | None, *folders: Path | None) -> bool:
+    """Tell whether to keep whole results: as the flag says, or else as these folders did."""
+    from trashrestore.bench.store.folder import Store
+    from trashrestore.bench.store.pictures import keeps_full
+
+    return keeps_full(keep) if keep else any(Store(f).keeps_full() for f in folders if f)
 
 
 def _store(plan: "Plan", out: Path | None) -> "Store":
@@ -79,11 +87,13 @@ def _report_failures(rows: "list[Row]", tracebacks: bool) -> None:
     if faults[_FAILURES_SHOWN:]:
         console.say(f"  and {len(faults) - _FAILURES_SHOWN} more, which results.csv names")
     own = (row for row in failed if not row["is_unusable"])
-    kinds = grouped(own, lambda row: (row["method"], row["error"]))
+    kinds = grouped(
+        own, lambda row: (row["title" if row["is_elsewhere"] else "method"], row["error"])
+    )
     commonest = sorted(kinds.items(), key=lambda kind: -len(kind[1]))[:_FAILURES_SHOWN]
     for (method, reason), members in commonest:
         console.say(f"  {method}, {len(members)} failed: {reason}")
-        for row in members[:_CELLS_SHOWN]:
+        for row in members[:_CELLS_SHOWN] if not members[0]["is_elsewhere"] else ():
             console.say(f"    on {describe(row, row['settings'])}")
         if tracebacks and "traceback" in members[0]:
             console.say(members[0]["traceback"].rstrip())
@@ -141,12 +151,12 @@ def bench(
     """
     from trashrestore.base.machine import cores
     from trashrestore.bench.run.runner import run_plan
-    from trashrestore.bench.store.pictures import keeps_full
 
     if jobs and scheduler:
         raise InputError("--jobs is for local workers; with --scheduler, the cluster decides")
-    full, (plan, folder, was_full) = keeps_full(keep or "previews"), _read(spec, tune, timeout)
-    full, store = full if keep else was_full, _store(plan, out or folder)
+    plan, folder = _read(spec, tune, timeout)
+    store = _store(plan, out or folder)
+    full = _is_full(keep, folder, store.folder)
     if dry_run:
         _list_cells(plan, store, full)
         return
@@ -210,10 +220,10 @@ def score(
     from trashrestore.base.scale import parse_range
     from trashrestore.bench.run import exchange
     from trashrestore.bench.run.result_files import Reading
-    from trashrestore.bench.store.pictures import keeps_full
 
     reading = Reading(variable, None if data_range is None else parse_range(data_range))
-    plan, folder, was_full = _read(spec)
-    store, full = _store(plan, out or folder), keeps_full(keep) if keep else was_full
+    plan, folder = _read(spec)
+    store = _store(plan, out or folder)
+    full = _is_full(keep, folder, store.folder)
     scored = exchange.score_folder(plan, store, restored, name, tuned, reading, full)
     console.say(f"Scored {scored} of {len(plan.problems)} observations into {store.folder}.")

@@ -58,7 +58,7 @@ Keep = Annotated[
         "--keep",
         metavar="previews|full",
         help="full also stores every result exactly, for figures and for scoring it again.  "
-        "[default: previews]",
+        "[default: as in the folder's last run, or previews]",
     ),
 ]
 SpecName = Annotated[

@@ -13,7 +13,7 @@ from trashrestore.io.files import locate, read_text
 from trashrestore.io.images import READ_SUFFIXES
 
 BLURRED_WORDS = frozenset({"blur", "blurred", "blurry", "input", "inputs", "lq"})
-_CLEAN_WORDS = frozenset({"sharp", "clean", "gt", "truth", "target", "targets", "hq"})
+CLEAN_WORDS = frozenset({"sharp", "clean", "gt", "truth", "target", "targets", "hq"})
 _WILDCARD = re.compile(r"(\*\*/|\*+|\?|\[!?\]?[^\]/]*\])")
 _SUFFIX = "|".join(map(re.escape, sorted(READ_SUFFIXES, key=len, reverse=True)))
 _LINE = re.compile(
@@ -38,7 +38,7 @@ class Place:
     @property
     def subject(self) -> tuple[str, ...]:
         """Its stem without the words for its role, so that blur_7 and gt_7 are the same."""
-        return tuple(w for w in words_in(self.stem) if w not in BLURRED_WORDS | _CLEAN_WORDS)
+        return tuple(w for w in words_in(self.stem) if w not in BLURRED_WORDS | CLEAN_WORDS)
 
 
 def _as_regex(pattern: str) -> re.Pattern[str]:
@@ -109,7 +109,7 @@ def read_list(path: Path) -> list[tuple[Path | None, Path]]:
             raise InputError(f"{path}, line {number}: write {wanted}, not {line[:60]!r}")
     if not names:
         raise InputError(f"the list {path} names no image")
-    if _is_reversed(*names[0]):
+    if is_reversed(*names[0]):
         raise InputError(
             f"{path} looks to have the blurred file first ({names[0][0]}); "
             "a line is the clean file and then the blurred one"
@@ -120,6 +120,7 @@ def read_list(path: Path) -> list[tuple[Path | None, Path]]:
     ]
 
 
-def _is_reversed(clean: str | None, blurred: str) -> bool:
+def is_reversed(clean: str | None, blurred: str) -> bool:
+    """Tell whether two paths' own words say that each has the other's role."""
     first, second = set(words_in(clean or "")), set(words_in(blurred))
-    return bool((first - second) & BLURRED_WORDS and (second - first) & _CLEAN_WORDS)
+    return bool((first - second) & BLURRED_WORDS and (second - first) & CLEAN_WORDS)

@@ -82,6 +82,8 @@ def _load(path: Path, sha256: str) -> Any:
     tensors = _read_tensors(path)
     try:
         state = spandrel.canonicalize_state_dict(tensors)
+        while len({key.partition(".")[0] for key in state}) == 1 and all("." in k for k in state):
+            state = {key.partition(".")[2]: state[key] for key in state}  # a wrapper's, as "model."
         return spandrel.ModelLoader().load_from_state_dict(state).eval()
     except Exception as error:
         raise InputError(

@@ -162,8 +162,11 @@ def check_declared(given: Any, called: str) -> None:
             f"{called} is a network that needs more than the picture; call it from {wanted}, or "
             "if it denoises, give it to the method pnp as its denoiser"
         )
+    if arguments_of(given) == []:
+        raise InputError(f"{called} takes no picture; if it builds a network, name that network")
     where = " on its forward" if hasattr(given, "forward") else ""
-    raise InputError(f"{called} lacks the decorator @trashrestore.method{where}")
+    hint = "; if it takes no kernel, write its arguments as (blurred, *, ...)" * takes(given, 1)
+    raise InputError(f"{called} lacks the decorator @trashrestore.method{where}{hint}")
 
 
 @dataclass(frozen=True)

@@ -68,7 +68,8 @@ def arguments_of(function: Any) -> list[Argument] | None:
 def is_kernel_free(function: Any) -> bool:
     """Tell whether a callable takes the blurred picture alone, with or without parameters.
 
-    ``f(blurred, a=None, b=None)`` could be either, and is taken to want a kernel and σ.
+    ``f(blurred, a=None, b=None)`` could be either, and unless it is a module's ``forward``, is
+    taken to want a kernel and σ.
     """
     arguments = arguments_of(function) if callable(function) else []
     if arguments is None:
@@ -79,7 +80,8 @@ def is_kernel_free(function: Any) -> bool:
     if len(arguments) < 3 or not takes(function, 3) or arguments[1].name in ("mask", "callback"):
         return True
     second = arguments[1]
-    return second.name not in ("kernel", "psf") and isinstance(second.default, int | float | str)
+    is_parameter = is_module(function) or isinstance(second.default, int | float | str)
+    return is_parameter and second.name not in ("kernel", "psf")
 
 
 def ignores_second_argument(function: Any) -> bool:

@@ -138,4 +138,4 @@ class Axis:
         return found
 
 
-IMAGE, CASE, DATASET = Axis("image"), Axis("case"), Axis("dataset")
+IMAGE, CASE, DATASET, ASSUMED = Axis("image"), Axis("case"), Axis("dataset"), Axis("assumed")

@@ -6,11 +6,10 @@ from dataclasses import replace
 from trashrestore.base import words
 from trashrestore.bench.store.rows import PAPERS_PROTOCOL, Row
 from trashrestore.errors import InputError
-from trashrestore.report.axes import Axis
+from trashrestore.report.axes import ASSUMED, Axis
 from trashrestore.report.results import METRICS, Results
 
 SOLVED_BY = Axis("solved_by")
-_ASSUMED = Axis("assumed")
 _RANKED = ("kernel_similarity", "error_ratio", "ratio_under_2")
 _PICTURE = ("dataset", "image", "blur", "sigma", "bsnr", "boundary", "missing", "seed")
 
@@ -37,11 +36,11 @@ def by_estimator(results: Results) -> Results:
     if not (blind := {picture_of(row) for row in rows if row["blind"]}):
         raise InputError("no method here is given an estimated kernel; see 'assumed' in a spec")
     rows, titles = [row for row in rows if picture_of(row) in blind], results.titles()
-    columns = list(dict.fromkeys(map(_ASSUMED.value, rows)))
+    columns = list(dict.fromkeys(map(ASSUMED.value, rows)))
     turned = [
         row
         | {"solved_by": titles[row["column"]], "problem": (picture_of(row), titles[row["column"]])}
-        | {"column": columns.index(name := _ASSUMED.value(row)), "estimator_title": name}
+        | {"column": columns.index(name := ASSUMED.value(row)), "estimator_title": name}
         | {"method": name.rpartition(".py:")[2], "assumed": ""}
         | ({} if row["assumed"] else {"is_reference": True})
         for row in rows

@@ -128,7 +128,7 @@ def _place(row: Row) -> str:
 
 def left_out(results: Results) -> list[str]:
     """Return a note for each data set with pairs that no method could use."""
-    shown, notes = {row["dataset"] for row in results.rows}, []
+    shown, notes = {row.get("first_dataset", row["dataset"]) for row in results.rows}, []
     for name, rows in grouped(results.left_out, lambda row: row["dataset"]).items():
         faults = list(dict.fromkeys(row["error"] for row in rows))
         if name in shown:

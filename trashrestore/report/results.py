@@ -18,6 +18,7 @@ TUNED, TUNED_ELSEWHERE = "†", "‡"
 MARKS = {"": "", "truth": TUNED, "other images": TUNED_ELSEWHERE}
 Texts = str | Iterable[str] | None
 Conditions = Texts | Mapping[str, Any]
+COSTS = {"parameters": "Parameters (M)", "peak_memory": "Memory (MB)", "seconds": "Time (s)"}
 METRIC_NAMES = {"time": "seconds", "params": "parameters", "memory": "peak_memory"}
 _LIBRARY_TITLES = {
     "ms-ssim": "MS-SSIM",

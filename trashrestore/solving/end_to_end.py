@@ -4,7 +4,7 @@ import itertools
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -29,6 +29,18 @@ DEFAULTS: Settings = {"device": "", "tile": 0, "overlap": 64, "multiple": 0}
 _MULTIPLES = (*MULTIPLES, 128, 256)  # attention in windows of 16, four levels down
 
 
+@cache
+def _warm_up(device: Any) -> None:
+    """Run the usual layers once, so that loading PyTorch's own code is no part of a cost."""
+    torch = pytorch()
+    functional, x = torch.nn.functional, torch.ones(1, 16, 64, 64, device=device)
+    for side, groups, stride in ((3, 1, 1), (1, 1, 1), (3, 16, 1), (2, 1, 2)):
+        weight = x.new_ones(16, 16 // groups, side, side)
+        for layer in (functional.conv2d, functional.conv_transpose2d):
+            functional.gelu(layer(x, weight, x.new_ones(16), stride, groups=groups))
+    (x @ x).softmax(-1).pow(2).mean(1).sqrt().cpu()
+
+
 @dataclass
 class EndToEnd:
     """A module from a batch on 0-1 to the restored batch, as the solver of a method."""
@@ -40,11 +52,15 @@ class EndToEnd:
     _seconds: float = 0.0
     _multiples: dict[Shape, int] = field(default_factory=dict)  # that worked, by the planes' shape
 
+    def _like(self) -> Any:
+        """Return a tensor with the device and the type of the module's own."""
+        tensors = itertools.chain(self.module.parameters(), self.module.buffers())
+        return next((each for each in tensors if each.is_floating_point()), pytorch().zeros(0))
+
     def _infer(self, further: Settings, planes: Array) -> Array:
         """Call it once. Only calls that work are timed, since the rest are our own search."""
         torch, start = pytorch(), time.perf_counter()
-        tensors = itertools.chain(self.module.parameters(), self.module.buffers())
-        like = next((each for each in tensors if each.is_floating_point()), torch.zeros(0))
+        like = self._like()
         batch = torch.from_numpy(np.array(planes[None], order="C")).to(like.device, like.dtype)
         with calling(self.module, self.name), torch.no_grad():
             returned = self.call(batch, **further)
@@ -89,6 +105,7 @@ class EndToEnd:
         further = {name: value for name, value in params.items() if name not in PARAMETERS}
         if device:
             self.module.to(find_device(device))
+        _warm_up(self._like().device)
         padded = partial(self._padded, multiple=multiple, further=further)
         planes, self._seconds = (blurred / PEAK).astype(np.float32), 0.0
         axes = [equal_spans(side, tile, overlap) for side in planes.shape[1:]]

@@ -32,21 +32,21 @@ def _stream(
     jobs: Iterable[Work], submit: Callable[[Work], Any], room: Callable[[], int]
 ) -> Iterator[tuple[Work, Any]]:
     """Yield jobs with their finished futures. Few are out at once, so memory stays flat."""
-    waiting, out = iter(jobs), 0
-    finished: queue.SimpleQueue[tuple[Work, Any]] = queue.SimpleQueue()
+    waiting = iter(jobs)
+    out: dict[int, tuple[Work, Any]] = {}  # a callback that held these would keep their pictures
+    finished: queue.SimpleQueue[int] = queue.SimpleQueue()
     while True:
-        for job in itertools.islice(waiting, max(room() - out, 0)):
-            future = submit(job)
-            future.add_done_callback(lambda _, pair=(job, future): finished.put(pair))
-            out += 1
+        for job in itertools.islice(waiting, max(room() - len(out), 0)):
+            number, future = id(job), submit(job)
+            out[number] = job, future
+            future.add_done_callback(lambda _, number=number: finished.put(number))
         if not out:
             return
         try:
-            pair = finished.get(timeout=1)  # then see whether the cluster has grown
+            done = finished.get(timeout=1)  # then see whether the cluster has grown
         except queue.Empty:
             continue
-        out -= 1
-        yield pair
+        yield out.pop(done)
 
 
 def in_this_process(jobs: Iterable[Work]) -> Iterator[tuple[Work, Reply]]:

@@ -29,7 +29,7 @@ from trashrestore.bench.run.named_files import (
     named_contents,
 )
 from trashrestore.bench.run.problems import Problem, Problems, key_of
-from trashrestore.bench.run.result_files import ResultFiles
+from trashrestore.bench.run.result_layout import ResultFiles
 from trashrestore.bench.run.trial import Record, Trial
 from trashrestore.bench.scoring import WARPS
 from trashrestore.bench.spec.columns import Column
@@ -99,6 +99,10 @@ class Plan:
         self.cells = [self._cell(*place) for place in places]
         if spec.timeout and (live := [c.method.name for c in spec.columns if c.method.live]):
             warn(f"{live[0]} runs in this process, where the timeout cannot stop it")
+
+    def result_examples(self) -> list[str]:
+        """Return a line for each folder of results and data set, which shows how they matched."""
+        return [line for files in self._result_files if files for line in files.examples()]
 
     def _result_files_of(self, column: Column) -> ResultFiles | None:
         folder = column.method.results_folder

@@ -181,7 +181,8 @@ class Run:
             return None
         given = self.plan.spec.columns[cell.column].settings
         white, variable = float(given.get("data_range") or 0), str(given.get("variable", ""))
-        return read_result(cell.file, trial, Reading(variable or None, white or None, "data_range"))
+        kept = read_result(cell.file, trial, Reading(variable or None, white or None, "data_range"))
+        return replace(kept, record=kept.record | {"result_file": str(cell.file)})
 
     def _job(self, cell: Cell, trial: Trial) -> Job | ScoreJob | Reply:
         """Return the job that scores a result which is there, or else the one that solves."""
@@ -273,10 +274,16 @@ def run_plan(plan: Plan, store: Store, workers: int | str, full: bool) -> list[R
         console.say(
             f"{total} cells: {total - len(cells)} reused, {again}{len(cells) - kept} to run."
         )
+        for example in plan.result_examples() if cells else ():
+            console.say(f"{example}, and so on.")
         if faults := list(dict.fromkeys(each.fault for each in plan.problems if each.fault)):
             console.say(f"Leaving out {counted(len(faults), 'pair')}: {first_few(faults, 3, '; ')}")
         with console.meter("Cells", len(cells)) as meter:
             rows = Run(plan, store, full, meter.advance).compute(cells, execute)
+    if same := [r["result_file"] for r in rows if "result_file" in r and r["isnr"] == 0]:
+        console.say(
+            f"These results score as their inputs do, so may be those: {first_few(same, 2)}"
+        )
     for row in rows:
         for name in row["changed_files"]:
             what = f"what {row['method']}'s {name} {'holds' if name == HELD else 'names'}"

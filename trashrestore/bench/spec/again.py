@@ -47,34 +47,25 @@ def _warn_of_versions(results: Path, recorded: dict[str, str]) -> None:
         warn(f"{results} was made with other versions: {', '.join(changed)}; see {listed}")
 
 
-def read_named_spec(text: str, tune: bool = False) -> tuple[Spec, Path | None, bool]:
-    """Read the spec of a file, a bundled name or a results folder.
+def read_named_spec(text: str, tune: bool = False) -> tuple[Spec, Path | None]:
+    """Read the spec of a file, a bundled name or a results folder; return it and any such folder.
 
-    With it come that folder, if it is one, and whether its run kept whole results.
+    A folder's data is looked for where it was relative to the results, then at its old place, then
+    in the working folder.
     """
     if not (folder := locate(text)).joinpath(MANIFEST).is_file() or text in bundled_specs():
-        return read_spec(find_spec(text), tune=tune), None, False
-    spec, full = _read_stored_spec(folder, tune)
-    return spec, folder, full
-
-
-def _read_stored_spec(results: Path, tune: bool) -> tuple[Spec, bool]:
-    """Return a results folder's spec, and whether its run kept whole results.
-
-    Its data is looked for where it was relative to the results, then at its old place, then in
-    the working folder.
-    """
-    manifest = Store(results).manifest()
+        return read_spec(find_spec(text), tune=tune), None
+    manifest = Store(folder).manifest()
     if "inputs" not in manifest:
-        raise InputError(f"{results} was made before folders held their spec; name the spec")
+        raise InputError(f"{folder} was made before folders held their spec; name the spec")
     try:
-        return _read(results, manifest, tune), bool(manifest["inputs"]["full"])
+        return _read(folder, manifest, tune), folder
     except (KeyError, TypeError, AttributeError) as error:
-        raise InputError(f"{results / MANIFEST} is damaged ({error!r})") from error
+        raise InputError(f"{folder / MANIFEST} is damaged ({error!r})") from error
 
 
 def _read(results: Path, manifest: dict[str, Any], tune: bool) -> Spec:
-    inputs, then, failures = manifest["inputs"], manifest["spec"], []
+    inputs, then, failures = manifest["inputs"], manifest["spec"], {}
     if inputs["has_objects"]:
         raise InputError(f"{results} was made from Python's objects; run that script again")
     places = [*(results.resolve() / each for each in inputs["folders"]), Path.cwd()]
@@ -88,10 +79,10 @@ def _read(results: Path, manifest: dict[str, Any], tune: bool) -> Spec:
                 stand_ins=stand_ins,
             )
         except InputError as error:
-            failures.append(error)
+            failures[str(base)] = error
             continue
         for named in stand_ins:
             warn(f"{named} has changed or gone, so the copy in {results / INPUTS} is run")
         _warn_of_versions(results, manifest["versions"])
         return replace(spec, name=then["name"], timeout=then["timeout"])
-    raise failures[0]
+    raise failures.get(inputs["folders"][-1], next(iter(failures.values())))

@@ -19,7 +19,7 @@ from trashrestore.io.files import locate
 from trashrestore.io.images.formats import FITS
 from trashrestore.io.images.picture import BOTTOM_UP, are_opposite
 from trashrestore.io.images.reading import format_of, split_hdu
-from trashrestore.io.pairs import Place, partners, places, read_list
+from trashrestore.io.pairs import Place, is_reversed, partners, places, read_list
 from trashrestore.physics.sampling import upside_down
 
 _SHARED_KEYS = ("assumed", "name", "scoring")
@@ -46,22 +46,37 @@ def _placed(reader: Reader, node: Node) -> dict[str, tuple[CleanImage, Place]]:
 
 def _by_globs(reader: Reader, given: dict[str, Node]) -> tuple[list[Capture], bool]:
     """Return the pairs, and whether a wildcard stands for their folders."""
-    shots, shot_places = zip(*_placed(reader, given["blurred"]).values(), strict=True)
+    blurred = _placed(reader, given["blurred"])
+    sharp = _placed(reader, given["clean"]) if "clean" in given else {}
+    # *.png also finds *_gt.png.
+    blurred = {name: found for name, found in blurred.items() if name not in sharp} or blurred
+    shots, shot_places = zip(*blurred.values(), strict=True)
     in_folders = any("".join(place.folders) for place in shot_places)
-    if "clean" not in given:
+    if not sharp:
         return [Capture(shot, None) for shot in shots], in_folders
-    cleans, clean_places = zip(*_placed(reader, given["clean"]).values(), strict=True)
-    found = partners(shot_places, clean_places)
-    if len(cleans) == 1 and (cleans[0].dataset == OTHER or not cleans[0].path or not any(found)):
+    cleans, clean_places = zip(*sharp.values(), strict=True)
+    found, place = partners(shot_places, clean_places), given["clean"].place
+    is_named_alone = len(cleans) == 1 and (cleans[0].dataset == OTHER or not cleans[0].path)
+    if is_named_alone or (len(cleans) == 1 and not any(found)):
         found = [[0]] * len(shots)  # one scene under several blurs
-    if not any(len(mates) == 1 for mates in found):
+        if not is_named_alone:
+            warn(f"{place}: no name matches, so {cleans[0].name} is the truth of every image")
+    matches = [(shot, mates[0]) for shot, mates in enumerate(found) if len(mates) == 1]
+    if not matches:
         raise given["clean"].error(
             f"clean images are matched by their names and folders, and {len(found[0])} are named "
             f"{shot_places[0].stem}, as {shots[0].name} is"
         )
+    for shot, clean in matches:
+        folders = shot_places[shot].folders, clean_places[clean].folders
+        if all(folders) and folders[0] != folders[1]:
+            warn(f"{place}: {shots[shot].name} is paired with {cleans[clean].name}, by name alone")
+            break
+    if is_reversed(cleans[matches[0][1]].name, shots[matches[0][0]].name):
+        warn(f"{place}: by their names, blurred and clean look to be the wrong way round")
     used = set(itertools.chain.from_iterable(found))
     if spare := [clean.name for number, clean in enumerate(cleans) if number not in used]:
-        warn(f"{given['clean'].place}: no blurred image goes with {words.first_few(spare)}")
+        warn(f"{place}: no blurred image goes with {words.first_few(spare)}")
 
     def capture(shot: CleanImage, mates: list[int]) -> Capture:
         if len(mates) == 1:

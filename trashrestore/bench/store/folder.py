@@ -140,6 +140,11 @@ class Store:
         stamped = {"format": FORMAT, "format_version": FORMAT_VERSION} | content
         write_file(self.folder / MANIFEST, json_text(stamped))
 
+    def keeps_full(self) -> bool:
+        """Tell whether the folder's latest run kept its results whole."""
+        inputs = (_read_json(self.folder / MANIFEST) or {}).get("inputs")
+        return isinstance(inputs, dict) and bool(inputs.get("full"))
+
     def check_usable(self) -> None:
         """Refuse a path that is a file, or a folder that holds files but no readable results."""
         if self.folder.exists() and not self.folder.is_dir():

@@ -64,11 +64,13 @@ def _kernels_by_picture(results: Results) -> list[tuple[str, dict[str, Array]]]:
 
 @styled
 def kernels(results: Results, sheet: Sheet) -> Figure:
-    """Draw a column of kernels for each picture, all at one scale, and a row for each estimator."""
+    """Draw a column of kernels for each picture, at one scale, and a row for each estimator."""
     pictures = _kernels_by_picture(results)
     names = sorted({n: 0 for _, each in pictures for n in each}, key=lambda name: name != _TRUE)
     columns = int((sheet.width - _LABEL) // _PANEL)
-    side, bands = (sheet.width - _LABEL) / columns, math.ceil(len(pictures) / columns)
+    columns = math.ceil(len(pictures) / (bands := math.ceil(len(pictures) / columns)))
+    side = min((sheet.width - _LABEL) / columns, 1.5 * _PANEL)
+    margin = (sheet.width - _LABEL - columns * side) / 2
     titles = [wrapped(name, side) for name, _ in pictures]
     head, step = (max(map(len, titles)) + 0.6) * LINE_HEIGHT, side + LINE_HEIGHT
     said = ["Numbers are similarities to the true kernel."] * (_TRUE in names)
@@ -76,7 +78,7 @@ def kernels(results: Results, sheet: Sheet) -> Figure:
     height = bands * (head + len(names) * step) + sheet.footer_height
     figure = Figure((sheet.width, height), DPI)
     for index, (_, each) in enumerate(pictures):
-        left = _LABEL + index % columns * side
+        left = margin + _LABEL + index % columns * side
         top = height - index // columns * (head + len(names) * step) - head
         middle = (left + side / 2) / sheet.width
         figure.text(
@@ -86,7 +88,7 @@ def kernels(results: Results, sheet: Sheet) -> Figure:
         for row, name in enumerate(names):
             bottom = top - row * step - side
             if index % columns == 0:
-                spot = _LABEL / 2 / sheet.width, (bottom + side / 2) / height
+                spot = (margin + _LABEL / 2) / sheet.width, (bottom + side / 2) / height
                 label = "\n".join(wrapped(name, step)[:2])
                 figure.text(*spot, label, size=SMALL, rotation=90, ha="center", va="center")
             if name not in each:

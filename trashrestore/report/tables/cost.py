@@ -5,12 +5,10 @@ from dataclasses import replace
 
 from trashrestore.base.words import counted
 from trashrestore.report.axes import grouped
-from trashrestore.report.results import METRICS, Metric, Results
+from trashrestore.report.results import COSTS, METRICS, Metric, Results
 from trashrestore.report.tables.grid import Entry, Grid, Line, Number
 from trashrestore.report.tables.quoted import Quoted
 from trashrestore.report.tables.scores import metric_notes
-
-_LABELS = {"parameters": "Parameters (M)", "peak_memory": "Memory (MB)", "seconds": "Time (s)"}
 
 
 def with_cost(grid: Grid, results: Results, titles: dict[int, str], quoted: Quoted | None) -> Grid:
@@ -20,7 +18,7 @@ def with_cost(grid: Grid, results: Results, titles: dict[int, str], quoted: Quot
     solved = [{row["problem"] for row in rows} for rows in by_title.values()]
     shared = set.intersection(*solved) if solved else set()
     lines = []
-    for name, label in _LABELS.items():
+    for name, label in COSTS.items():
         metric = METRICS[name]
         theirs = quoted.entries(None, (metric,)) if quoted else []
         entries = []
@@ -33,9 +31,11 @@ def with_cost(grid: Grid, results: Results, titles: dict[int, str], quoted: Quot
         if any(entry.numbers for entry in entries + theirs):
             lines.append(Line([label], entries + theirs, metrics=(Metric("", ""),)))
     over = f"the {counted(len(shared), 'picture')} that every timed method solved"
+    shown = [line.labels[0] for line in lines]
     notes = [
         f"Time is the mean for one picture, over {over if shared else 'those that each solved'}."
-        + " A published cost is from its authors' machine." * bool(quoted),
-        *metric_notes((METRICS["peak_memory"],)),
     ]
+    notes += ["A published cost is from its authors' machine."] * bool(quoted)
+    notes *= COSTS["seconds"] in shown
+    notes += metric_notes((METRICS["peak_memory"],)) * (COSTS["peak_memory"] in shown)
     return replace(grid, lines=grid.lines + lines, notes=list(dict.fromkeys(notes + grid.notes)))

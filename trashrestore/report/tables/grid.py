@@ -99,6 +99,20 @@ class Grid:
         among = self.ranking.format("column" if self.is_transposed else "row")
         return [f"Bold: the best {among}." + " Underlined: the second." * with_second, *self.notes]
 
+    def without_empty_metrics(self) -> "Grid":
+        """Return it without the metrics that a heading never has, if it has others."""
+        headings, lines = [], [replace(line, entries=[]) for line in self.lines]
+        for index, heading in enumerate(self.headings):
+            entries = [line.entries[index] for line in self.lines]
+            known = {n for e in entries for n, x in enumerate(e.numbers) if not math.isnan(x.value)}
+            kept = sorted(known) or range(len(heading.metrics))
+            headings.append(replace(heading, metrics=tuple(heading.metrics[n] for n in kept)))
+            for line, entry in zip(lines, entries, strict=True):
+                line.entries.append(
+                    replace(entry, numbers=[entry.numbers[n] for n in kept if entry.numbers])
+                )
+        return replace(self, headings=headings, lines=lines)
+
     def transposed(self, corner: str) -> "Grid":
         """Return the table with its lines as columns; ``corner`` heads the new labels."""
         alike = len({heading.metrics for heading in self.headings}) == 1

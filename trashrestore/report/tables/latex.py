@@ -159,6 +159,11 @@ def latex(grid: Grid, style: str, label: str, spans_columns: bool) -> str:
     if not re.fullmatch(r"[A-Za-z0-9:._/+-]*", label):
         raise InputError(f"a label may hold letters, digits and : . _ / + - only, not {label!r}")
     out, kind = [], "table*" if spans_columns else "table"
+    several = any(len(heading.metrics) > 1 for heading in grid.headings)
+    narrower = grid.without_empty_metrics() if style == "booktabs" and several else grid
+    grid = (
+        narrower if any(len(h.metrics) > 1 for h in narrower.headings) else grid
+    )  # or none is named
     for start in range(0, max(len(grid.lines), 1), _MAX_ROWS):
         caption = _escape(grid.caption) if grid.latex_caption is None else grid.latex_caption
         caption = caption.rstrip(".") + ", continued" if start else caption

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from trashrestore.base import words
 from trashrestore.errors import InputError
-from trashrestore.report.axes import DATASET, Axis, grouped, observation_name
+from trashrestore.report.axes import ASSUMED, DATASET, Axis, grouped, observation_name
 from trashrestore.report.estimators import SOLVED_BY, by_estimator, names_estimator
 from trashrestore.report.merging import load_runs
 from trashrestore.report.results import Conditions, Results, Texts, names_in
@@ -47,6 +47,17 @@ def _check_apart(results: Results, axes: tuple[Axis, ...]) -> None:
                 f"the runs differ in the content or the scoring of {rows[0]['image']}; "
                 "add dataset to --by, which keeps them apart"
             )
+
+
+def _kernels_apart(results: Results) -> Results:
+    """Make a data set of each assumed kernel, where one set has several."""
+    sets, rows = grouped(results.rows, lambda row: row["dataset"]), []
+    for name, members in sets.items():
+        if len({row["assumed"] for row in members}) > 1:
+            known = {"first_dataset": members[0].get("first_dataset", name)}
+            members = [r | known | {"dataset": f"{name}, {ASSUMED.value(r)}"} for r in members]
+        rows += members
+    return replace(results, rows=rows)
 
 
 def make_table(
@@ -96,12 +107,13 @@ def make_table(
         raise InputError("--cost and --quote are for a table by dataset, with methods as rows")
     axes = (DATASET,) if is_main else axes if named or baseline else DEFAULT_AXES
     _check_apart(results, axes)
+    results = _kernels_apart(results) if is_main and not of_estimators else results
     if of_estimators:
         results = by_estimator(results)
-        axes = (SOLVED_BY, *(axis for axis in axes if axis.name != "assumed"))
+        axes = (SOLVED_BY, *(axis for axis in axes if axis != ASSUMED))
     metrics, usual, corner = results.metrics(names_in(metric)), "columns", "Method"
     if baseline:
-        grid = build_paired(results, baseline, metrics, axes, wide=form == "csv")
+        grid = build_paired(results, baseline, metrics, axes, form == "csv", len(folders) == 1)
         usual, corner = "rows", ""
     else:
         paper = Literature(results, everything) if vs_paper else None

@@ -79,7 +79,12 @@ def _headings(metric: Metric, sample: str, is_first: bool = True) -> list[Headin
 
 
 def build_paired(
-    results: Results, baseline: str, metrics: tuple[Metric, ...], axes: tuple[Axis, ...], wide: bool
+    results: Results,
+    baseline: str,
+    metrics: tuple[Metric, ...],
+    axes: tuple[Axis, ...],
+    wide: bool,
+    with_means: bool,
 ) -> Grid:
     """Tabulate each method's mean differences from the baseline, with intervals, wins and tests.
 
@@ -103,7 +108,9 @@ def build_paired(
 
     found, others = [], [row for row in rows if titles[row["column"]] != chosen]
     for labels, members, is_mean in group_rows(others, axes):
-        members = sorted(members, key=lambda row: row["column"])
+        members = (
+            sorted(members, key=lambda row: row["column"]) if with_means or not is_mean else []
+        )
         for title, cells in grouped(members, lambda row: titles[row["column"]]).items():
             pairs = [pair for row in cells for pair in paired(row)]
             found.append(([*labels, title], [_compare(pairs, m) for m in metrics], is_mean))

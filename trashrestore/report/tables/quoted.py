@@ -3,13 +3,14 @@
 import csv
 import io
 import math
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
 from trashrestore.base import words
 from trashrestore.errors import InputError, warn
 from trashrestore.io.files import read_text
-from trashrestore.report.results import METRIC_NAMES, Metric, Results
+from trashrestore.report.results import COSTS, METRIC_NAMES, Metric, Results
 from trashrestore.report.tables.grid import Entry, Heading, Number
 
 _KEYS = ("method", "dataset", "source")
@@ -30,18 +31,18 @@ class Quoted:
         return [Heading((f"{method} (published)",), metrics) for method in self.figures]
 
     def entries(self, dataset: str | None, metrics: tuple[Metric, ...]) -> list[Entry]:
-        """Return each method's figures on a data set; or on any, if that is None."""
+        """Return each method's figures on a data set; if that is None, the first that it has."""
         entries = []
         for by_set in self.figures.values():
             sets = by_set.values() if dataset is None else [by_set.get(dataset, {})]
-            typed = {name: text for figures in sets for name, text in figures.items()}
+            typed = {name: text for figures in reversed([*sets]) for name, text in figures.items()}
             numbers = [_number(metric, typed.get(metric.name)) for metric in metrics]
             entries.append(Entry(numbers if any(m.name in typed for m in metrics) else []))
         return entries
 
     def notes(self) -> list[str]:
         """Return the note that cites the sources."""
-        cited = "; ".join(f"{name}: {', '.join(each)}" for name, each in self.sources.items())
+        cited = "; ".join(f"{name}: {' and '.join(each)}" for name, each in self.sources.items())
         return [
             words.sentence(f"Published figures are quoted, and were not measured here. {cited}")
         ]
@@ -64,6 +65,8 @@ def _lines(path: Path) -> list[tuple[int, list[str]]]:
         lines = [(reader.line_num, [field.strip() for field in line]) for line in reader]
     except csv.Error as error:
         raise InputError(f"{path}, line {reader.line_num}: {error}") from error
+    if delimiter != ",":  # as where the comma is the decimal mark
+        lines = [(n, [re.sub(r"^(-?\d+),(\d+)$", r"\1.\2", f) for f in line]) for n, line in lines]
     return [(number, line) for number, line in lines if any(line)]
 
 
@@ -71,10 +74,14 @@ def read_quoted(path: Path, results: Results) -> Quoted:
     """Read a CSV file with a method, a dataset, a source and any metrics on each line."""
     (_, header), *lines = _lines(path) or [(1, [])]
     names = {words.fold(n): n for n in (*results.known_metrics, *_KEYS)}
-    names = {words.fold(typed): name for typed, name in METRIC_NAMES.items()} | names
+    titles = {metric.title: name for name, metric in results.known_metrics.items()}
+    titles |= METRIC_NAMES | {title: name for name, title in COSTS.items()}
+    names = {words.fold(typed): name for typed, name in titles.items()} | names
     columns = [names.get(words.fold(typed), "") for typed in header]
     if lacking := [key for key in _KEYS if key not in columns]:
         raise InputError(f"{path} needs the columns {', '.join(_KEYS)}; it has no {lacking[0]}")
+    if twice := [name for name in columns if name and columns.count(name) > 1]:
+        raise InputError(f"{path} has two columns for {twice[0]}")
     if unknown := [
         typed for typed, name in zip(header, columns, strict=True) if typed and not name
     ]:
@@ -108,6 +115,6 @@ def _parse(columns: list[str], line: list[str]) -> tuple[str, str, str, Figures]
     figures = {}
     for name in (name for name in fields if name and name not in _KEYS):
         if (text := words.tidy(fields[name])).lower() not in _BLANKS:
-            figures[name] = text.replace(",", ".")  # within one field, a comma is a decimal one
-            words.number(figures[name], name)
+            figures[name] = text
+            words.number(text, name)
     return fields["method"], fields["dataset"], fields["source"], figures
