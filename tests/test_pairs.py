@@ -117,7 +117,7 @@ def test_a_doubtful_pairing_is_warned_of():
     for blurred, clean, words in [
         ("test/[A]/blur/*", "test/[B]/sharp/*", "by name alone"),
         ("test/*/sharp/*", "test/*/blur/*", "wrong way round"),
-        ("test/A/blur/*1.png", "test/A/sharp/*0.png", "truth of every image"),
+        ("test/A/blur/*1.png", "test/A/sharp/*00.png", "truth of every image"),
     ]:
         with pytest.warns(InputWarning, match=words):
             problems(f"{{blurred: '{blurred}', clean: '{clean}'}}")

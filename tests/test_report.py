@@ -169,3 +169,11 @@ def test_the_papers_cases_keep_the_keys_that_format_1_gave_them(here, restore):
     restore("bench", grid, "--out", "out").ok()
     before = next(row for row in rows(SAMPLE) if row["method"] == "Elsewhere")
     assert (rows("out")[1]["method"], rows("out")[1]["psnr"]) == ("Elsewhere", before["psnr"])
+
+
+def test_the_results_that_format_3_kept_still_open():
+    store = Store(ROOT / "tests/frozen/format-3")
+    row = next(row for row in store.rows() if row["method"] == "mdal")
+    kept = store.kept(row["result_key"])
+    assert kept.record["params"] == row["params"]
+    assert kept.restored.shape == kept.with_true_kernel.shape == tuple(row["shape"])
