@@ -14,7 +14,7 @@ from trashrestore.report.results import COSTS, METRIC_NAMES, Metric, Results
 from trashrestore.report.tables.grid import Entry, Heading, Number
 
 _KEYS = ("method", "dataset", "source")
-_BLANKS = ("", "-", "—", "n/a", "na")
+_BLANKS = ("", "-", "—", "n/a", "na", "nan")
 _MAX_BYTES = 2**20
 Figures = dict[str, str]  # as they were typed, by the metric's name
 
