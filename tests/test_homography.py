@@ -44,7 +44,9 @@ def test_scores_are_the_recipes(here, restore):
     entry = "{blurred: soft.png, clean: sharp.png, scoring: {align: Homography}}"
     done = restore("bench", captures(entry, "metrics: own.py:darkest", "input"), "-o", "out").ok()
     (row,), expected = rows("out"), recipe(pixels("sharp.png"), pixels("soft.png"))
-    assert [float(row["psnr"]), float(row["ssim"])] == pytest.approx(expected, abs=1e-3)
+    # OpenCV 4's fit moves by up to 0.007 dB with the last bits of its input.
+    assert float(row["psnr"]) == pytest.approx(expected[0], abs=0.02)
+    assert float(row["ssim"]) == pytest.approx(expected[1], abs=1e-3)
     assert float(row["psnr"]) > 24
     assert float(row["darkest"]) >= pixels("sharp.png").sum(axis=2).min()
     assert "exposure" not in done.err
