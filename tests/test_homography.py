@@ -45,7 +45,8 @@ def test_scores_are_the_recipes(here, restore):
     done = restore("bench", captures(entry, "metrics: own.py:darkest", "input"), "-o", "out").ok()
     (row,), expected = rows("out"), recipe(pixels("sharp.png"), pixels("soft.png"))
     # OpenCV 4's fit moves by up to 0.007 dB with the last bits of its input.
-    assert float(row["psnr"]) == pytest.approx(expected[0], abs=0.02)
+    tolerance = 0.02 if cv2.__version__.startswith("4.") else 1e-3
+    assert float(row["psnr"]) == pytest.approx(expected[0], abs=tolerance)
     assert float(row["ssim"]) == pytest.approx(expected[1], abs=1e-3)
     assert float(row["psnr"]) > 24
     assert float(row["darkest"]) >= pixels("sharp.png").sum(axis=2).min()
@@ -62,9 +63,8 @@ def test_other_metrics_see_only_covered_pixels():
 def test_a_far_shift_costs_nothing_with_a_first_guess():
     truth, shifted = camera(150, 150), camera(150, 150, top=120)
     assert Scoring(align="shift+homography").psnr(truth, shifted) > 35
-    assert (
-        Scoring(align="homography").psnr(truth, shifted) < 30
-    )  # its gain is fitted before the warp
+    # RealBlur's gain is fitted before the warp.
+    assert Scoring(align="homography").psnr(truth, shifted) < 30
 
 
 def test_a_result_that_cannot_be_aligned_is_scored_as_it_is_and_noted(here, restore):
