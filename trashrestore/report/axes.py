@@ -138,4 +138,14 @@ class Axis:
         return found
 
 
+def first_dataset(row: Row) -> str:
+    """Return the name that a cell's data set had in its spec."""
+    return str(row.get("first_dataset", row["dataset"]))
+
+
+def in_dataset(row: Row, name: str) -> Row:
+    """Return a cell with its data set renamed for a table."""
+    return row | {"dataset": name, "first_dataset": first_dataset(row)}
+
+
 IMAGE, CASE, DATASET, ASSUMED = Axis("image"), Axis("case"), Axis("dataset"), Axis("assumed")

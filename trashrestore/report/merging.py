@@ -8,7 +8,7 @@ from pathlib import Path
 
 from trashrestore.bench.store.rows import PAPERS_PROTOCOL, PAPERS_SCORING, Row
 from trashrestore.errors import InputError
-from trashrestore.report.axes import grouped
+from trashrestore.report.axes import grouped, in_dataset
 from trashrestore.report.results import Results
 
 _SIMULATION = ("sample_key", "blur", "sigma", "bsnr", "boundary", "missing", "seed")
@@ -42,7 +42,7 @@ def _part_unlike_sets(runs: list[list[Row]], names: list[str]) -> None:
         )
         for alike in holders.values() if len(holders) > 1 else ():
             for row in (row for each in alike for row in each["rows"]):
-                row |= {"dataset": f"{dataset} ({alike[0]['run']})", "first_dataset": dataset}
+                row |= in_dataset(row, f"{dataset} ({alike[0]['run']})")
 
 
 def _cell(row: Row) -> Hashable:

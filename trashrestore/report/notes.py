@@ -9,7 +9,16 @@ from trashrestore.bench.scoring import SHIFT_AND_HOMOGRAPHY, WARPS
 from trashrestore.bench.store.rows import PAPERS_SCORING, Row, departures
 from trashrestore.io.datasets import KOEHLER, LAI, LAI_REAL, LEVIN, OTHER, SETS
 from trashrestore.io.ranges import GUESSED
-from trashrestore.report.axes import CASE, IMAGE, STAND_IN, Axis, blur_name, conditions, grouped
+from trashrestore.report.axes import (
+    CASE,
+    IMAGE,
+    STAND_IN,
+    Axis,
+    blur_name,
+    conditions,
+    first_dataset,
+    grouped,
+)
 from trashrestore.report.results import TUNED, TUNED_ELSEWHERE, Results
 
 _OFTEN_PARTIAL = {"gb82": 25, KOEHLER: 48, LAI: 25, LAI_REAL: 100}  # said even if images are shown
@@ -128,7 +137,7 @@ def _place(row: Row) -> str:
 
 def left_out(results: Results) -> list[str]:
     """Return a note for each data set with pairs that no method could use."""
-    shown, notes = {row.get("first_dataset", row["dataset"]) for row in results.rows}, []
+    shown, notes = set(map(first_dataset, results.rows)), []
     for name, rows in grouped(results.left_out, lambda row: row["dataset"]).items():
         faults = list(dict.fromkeys(row["error"] for row in rows))
         if name in shown:
@@ -158,7 +167,7 @@ def _data_sets(rows: list[Row], images_shown: bool) -> list[str]:
     parts = []
     for name, members in grouped(rows, lambda row: row["dataset"]).items():
         images = list(dict.fromkeys(row["image"] for row in members))
-        known = members[0]["named_set"] or members[0].get("first_dataset", name)
+        known = members[0]["named_set"] or first_dataset(members[0])
         whole = _WHOLE_SETS.get(known, 0) if all(i.startswith(f"{known}/") for i in images) else 0
         sequences = len({row["sequence"] for row in members} - {""})
         count = f"{len(images)}" + f" in {counted(sequences, 'sequence')}" * bool(sequences)

@@ -19,7 +19,9 @@ from trashrestore.errors import InputError, Skip
 from trashrestore.io.pairs import BLURRED_WORDS, CLEAN_WORDS, words_in
 
 Words = tuple[str, ...]
-Picture = tuple[str, str]  # an image's name, and the observation of it if that was simulated
+PictureKey = tuple[str, str]  # an image's name, and the observation of it if that was simulated
+_Index = dict[Words, dict[Words, list[PictureKey]]]  # by the words of a name, then of its folders
+_Files = dict[PictureKey, list[Path]]
 _NAME, _SEQUENCE = "{name}", "{sequence}"
 _MARKS = (_NAME, _SEQUENCE)
 
@@ -29,11 +31,26 @@ class _Layout(NamedTuple):
     stem: Words
 
     @property
+    def words(self) -> set[str]:
+        return set(sum(self.folders, self.stem))
+
+    @property
     def further_folders(self) -> list[Words]:
         return [folder for folder in self.folders if not set(folder) & set(_MARKS)]
 
 
-def _picture(problem: Problem) -> Picture:
+class _Merit(NamedTuple):
+    """What speaks for a layout, the weightiest first."""
+
+    names_the_set: bool
+    is_no_truth: bool
+    is_no_input: bool
+    names_the_sequence: bool
+    has_a_bare_name: bool
+    has_no_further_folders: bool
+
+
+def _picture(problem: Problem) -> PictureKey:
     """Identify what was restored. Problems may share it, and differ in their kernel or scoring."""
     return problem.image.name, "" if problem.capture else problem.observation_key
 
@@ -46,11 +63,11 @@ def _without_role(part: Words) -> Words:
     return tuple(word for word in part if word not in BLURRED_WORDS)
 
 
-def _index(pictures: set[Picture]) -> dict[Words, dict[Words, list[Picture]]]:
+def _index(pictures: set[PictureKey]) -> _Index:
     """List pictures by their name's words, then by those of as few folders as tell them apart."""
     paths = {p: _parts(PurePosixPath(p[0].replace(":", "_"))) for p in sorted(pictures)}
     for depth in range(1, max(map(len, paths.values())) + 1):
-        index: dict[Words, dict[Words, list[Picture]]] = defaultdict(lambda: defaultdict(list))
+        index: _Index = defaultdict(lambda: defaultdict(list))
         for picture, (*folders, stem) in paths.items():
             above = [folder for folder in folders if _without_role(folder)][-depth:]
             index[_without_role(stem) or stem][sum(above, ())].append(picture)
@@ -59,9 +76,7 @@ def _index(pictures: set[Picture]) -> dict[Words, dict[Words, list[Picture]]]:
     return index
 
 
-def _readings(
-    parts: list[Words], index: dict[Words, dict[Words, list[Picture]]]
-) -> Iterator[tuple[_Layout, Picture]]:
+def _readings(parts: list[Words], index: _Index) -> Iterator[tuple[_Layout, PictureKey]]:
     """Yield each way in which a file's path can be read as the name of one picture."""
     words = sum(parts, ())
     homes = [number for number, part in enumerate(parts) for _ in part]
@@ -79,15 +94,15 @@ def _readings(
             by_folder, name = index[words[start:stop]], {_NAME: range(start, stop)}
             runs = [range(a, b) for b in range(1, start + 1) for a in range(b)]
             runs = [run for run in runs if words[run.start : run.stop] in by_folder]
-            for run in runs[-1:]:
-                if len(pictures := by_folder[words[run.start : run.stop]]) == 1:
-                    yield layout(name | {_SEQUENCE: run}), pictures[0]
-            if (
-                not runs
-                and len(by_folder) == 1
-                and len(pictures := next(iter(by_folder.values()))) == 1
-            ):
-                yield layout(name), pictures[0]
+            if runs:
+                run = runs[-1]
+                marks, pictures = name | {_SEQUENCE: run}, by_folder[words[run.start : run.stop]]
+            elif len(by_folder) == 1:
+                marks, pictures = name, next(iter(by_folder.values()))
+            else:
+                continue
+            if len(pictures) == 1:
+                yield layout(marks), pictures[0]
 
 
 def _are_siblings(first: Words, second: Words) -> bool:
@@ -104,10 +119,10 @@ def _own_names(problems: Sequence[Problem]) -> set[Words]:
     return {tuple(words_in(name)) for name in names}
 
 
-def _merit(layout: _Layout, dataset: str) -> tuple[bool, ...]:
+def _merit(layout: _Layout, dataset: str) -> _Merit:
     """Rank a layout. A release may hold other sets, and copies of the inputs and the truth."""
-    words = {word for part in (*layout.folders, layout.stem) for word in part}
-    return (
+    words = layout.words
+    return _Merit(
         "".join(words_in(dataset)) in map("".join, layout.folders),
         words.isdisjoint(CLEAN_WORDS),
         words.isdisjoint(BLURRED_WORDS),
@@ -130,7 +145,7 @@ class ResultFiles:
         for problem in problems:
             sets[problem.dataset].append(problem)
         self._names = {name: _own_names(members) for name, members in sets.items()}
-        self._found: dict[str, dict[Picture, list[Path]]] = {}
+        self._found: dict[str, _Files] = {}
         merits = {}
         for name, members in sets.items():
             exported = {_picture(each): by_stem[each.id] for each in members if each.id in by_stem}
@@ -147,30 +162,30 @@ class ResultFiles:
         """Tell whether a layout names another data set or sequence than its pictures' own."""
         own = self._names[dataset]
         other_sets = {tuple(words_in(name)) for name in self._names} - own
-        has_sequence = _SEQUENCE in sum(layout.folders, layout.stem)
         parts = [*layout.further_folders, tuple(w for w in layout.stem if w not in _MARKS)]
         return any(
             part in other_sets
-            or (part in sequences and not has_sequence)
+            or (part in sequences and _SEQUENCE not in layout.words)
             or (part not in own and any(_are_siblings(part, name) for name in own))
             for part in filter(None, parts)
         )
 
-    def _match(self, problems: list[Problem]) -> tuple[tuple[bool, ...], dict[Picture, list[Path]]]:
+    def _match(self, problems: list[Problem]) -> tuple[tuple[bool, ...], _Files]:
         """Choose a data set's layout, and return its merit and its files."""
         dataset, index = problems[0].dataset, _index(set(map(_picture, problems)))
         sequences = {words for by_folder in index.values() for words in by_folder}
-        layouts: dict[_Layout, dict[Picture, list[Path]]] = defaultdict(lambda: defaultdict(list))
+        layouts: dict[_Layout, _Files] = defaultdict(lambda: defaultdict(list))
         for file, parts in self._parts.items():
             for layout, picture in _readings(parts, index):
                 layouts[layout][picture].append(file)
         possible = [each for each in layouts if not self._is_anothers(each, dataset, sequences)]
         most = max((len(layouts[each]) for each in possible), default=0)
-        likely = [e for e in possible if 2 * len(layouts[e]) >= most or _merit(e, dataset)[0]]
+        merits = {each: _merit(each, dataset) for each in possible}
+        likely = [e for e in possible if 2 * len(layouts[e]) >= most or merits[e].names_the_set]
         if not likely:
             return (), {}
-        merit = max(_merit(each, dataset) for each in likely)
-        best = [layouts[each] for each in likely if _merit(each, dataset) == merit]
+        merit = max(merits[each] for each in likely)
+        best = [layouts[each] for each in likely if merits[each] == merit]
         if len(best) > 1:
             examples = first_few([str(next(iter(each.values()))[0]) for each in best], 2)
             raise InputError(

@@ -124,9 +124,8 @@ def _with_blur(capture: Capture, blur: NamedKernel, psf_order: str | None) -> Ca
     shot = replace(capture.blurred, row_order=None)
     try:  # only FITS can be bottom-up, so nothing else need be decoded
         is_fits = shot.path and format_of(split_hdu(shot.path)[0], "image") is FITS
-        if (is_fits or psf_order == BOTTOM_UP) and are_opposite(
-            psf_order, shot.picture().row_order
-        ):
+        may_differ = is_fits or psf_order == BOTTOM_UP
+        if may_differ and are_opposite(psf_order, shot.picture().row_order):
             blur = NamedKernel(blur.name, upside_down(blur.kernel))
     except InputError as error:
         return replace(capture, blur=blur, fault=capture.fault or str(error))

@@ -26,6 +26,7 @@ from trashrestore.report.results import names_in
 _MIN_PANEL_WIDTH = 1.1  # inches, which a panel's scores need
 _GAP = 0.02  # of a panel's width
 _MAX_DOTS = 100e6
+_FINER = 200  # the dots of a PDF or an SVG to each of a PNG
 
 
 @dataclass(frozen=True)
@@ -137,7 +138,7 @@ def save_comparison(strips: Sequence[Strip], sheet: Sheet, path: Path) -> None:
     columns = math.ceil(most / math.ceil(most / (sheet.width // _MIN_PANEL_WIDTH)))
     # Dots cost a PDF nothing, so there pictures of unlike sizes can all fill their panels.
     is_free = len(scenes) > 1 and path.suffix.lower() != ".png"
-    wide, scales = _scales(scenes, DPI * sheet.width / columns * (200 if is_free else 1))
+    wide, scales = _scales(scenes, DPI * sheet.width / columns * (_FINER if is_free else 1))
     gap = math.ceil(_GAP * wide)
     across = columns * (wide + gap) - gap
     dpi = across / sheet.width

@@ -30,12 +30,13 @@ def with_cost(grid: Grid, results: Results, titles: dict[int, str], quoted: Quot
             entries.append(Entry([] if math.isnan(value) else [Number(metric, value)]))
         if any(entry.numbers for entry in entries + theirs):
             lines.append(Line([label], entries + theirs, metrics=(Metric("", ""),)))
-    over = f"the {counted(len(shared), 'picture')} that every timed method solved"
-    shown = [line.labels[0] for line in lines]
-    notes = [
-        f"Time is the mean for one picture, over {over if shared else 'those that each solved'}."
-    ]
-    notes += ["A published cost is from its authors' machine."] * bool(quoted)
-    notes *= COSTS["seconds"] in shown
-    notes += metric_notes((METRICS["peak_memory"],)) * (COSTS["peak_memory"] in shown)
+    shown, notes = [line.labels[0] for line in lines], []
+    if COSTS["seconds"] in shown:
+        by_all = f"the {counted(len(shared), 'picture')} that every timed method solved"
+        over = by_all if shared else "those that each solved"
+        notes.append(f"Time is the mean for one picture, over {over}.")
+        if quoted:
+            notes.append("A published cost is from its authors' machine.")
+    if COSTS["peak_memory"] in shown:
+        notes += metric_notes((METRICS["peak_memory"],))
     return replace(grid, lines=grid.lines + lines, notes=list(dict.fromkeys(notes + grid.notes)))

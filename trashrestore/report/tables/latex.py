@@ -75,7 +75,7 @@ def _plain(grid: Grid, part: slice, caption: str, label: str) -> list[str]:
 
 def _header(grid: Grid) -> list[str]:
     """Return a line for each level of the headings, and one for the metrics if they are several."""
-    several = any(len(heading.metrics) > 1 for heading in grid.headings)
+    several = _names_metrics(grid)
     paths = []
     for heading in grid.headings:
         for metric in heading.metrics:
@@ -154,16 +154,19 @@ def check_raw(text: str) -> None:
         raise InputError("the braces of --latex-caption do not match")
 
 
+def _names_metrics(grid: Grid) -> bool:
+    """Tell whether a heading has several metrics, so that the table's head names them."""
+    return any(len(heading.metrics) > 1 for heading in grid.headings)
+
+
 def latex(grid: Grid, style: str, label: str, spans_columns: bool) -> str:
     """Format a grid as ``table`` floats, or as ``table*`` if it spans both columns."""
     if not re.fullmatch(r"[A-Za-z0-9:._/+-]*", label):
         raise InputError(f"a label may hold letters, digits and : . _ / + - only, not {label!r}")
     out, kind = [], "table*" if spans_columns else "table"
-    several = any(len(heading.metrics) > 1 for heading in grid.headings)
-    narrower = grid.without_empty_metrics() if style == "booktabs" and several else grid
-    grid = (
-        narrower if any(len(h.metrics) > 1 for h in narrower.headings) else grid
-    )  # or none is named
+    if style == "booktabs" and _names_metrics(grid):
+        narrower = grid.without_empty_metrics()
+        grid = narrower if _names_metrics(narrower) else grid
     for start in range(0, max(len(grid.lines), 1), _MAX_ROWS):
         caption = _escape(grid.caption) if grid.latex_caption is None else grid.latex_caption
         caption = caption.rstrip(".") + ", continued" if start else caption

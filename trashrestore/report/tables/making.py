@@ -7,7 +7,7 @@ from pathlib import Path
 
 from trashrestore.base import words
 from trashrestore.errors import InputError
-from trashrestore.report.axes import ASSUMED, DATASET, Axis, grouped, observation_name
+from trashrestore.report.axes import ASSUMED, DATASET, Axis, grouped, in_dataset, observation_name
 from trashrestore.report.estimators import SOLVED_BY, by_estimator, names_estimator
 from trashrestore.report.merging import load_runs
 from trashrestore.report.results import Conditions, Results, Texts, names_in
@@ -54,8 +54,7 @@ def _kernels_apart(results: Results) -> Results:
     sets, rows = grouped(results.rows, lambda row: row["dataset"]), []
     for name, members in sets.items():
         if len({row["assumed"] for row in members}) > 1:
-            known = {"first_dataset": members[0].get("first_dataset", name)}
-            members = [r | known | {"dataset": f"{name}, {ASSUMED.value(r)}"} for r in members]
+            members = [in_dataset(row, f"{name}, {ASSUMED.value(row)}") for row in members]
         rows += members
     return replace(results, rows=rows)
 

@@ -108,9 +108,9 @@ def build_paired(
 
     found, others = [], [row for row in rows if titles[row["column"]] != chosen]
     for labels, members, is_mean in group_rows(others, axes):
-        members = (
-            sorted(members, key=lambda row: row["column"]) if with_means or not is_mean else []
-        )
+        if is_mean and not with_means:
+            continue
+        members = sorted(members, key=lambda row: row["column"])
         for title, cells in grouped(members, lambda row: titles[row["column"]]).items():
             pairs = [pair for row in cells for pair in paired(row)]
             found.append(([*labels, title], [_compare(pairs, m) for m in metrics], is_mean))
