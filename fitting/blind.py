@@ -9,7 +9,7 @@ direction. Neither Levin's kernels nor his captures are used.
 import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import asdict, fields
+from dataclasses import fields, replace
 
 import numpy as np
 import scipy.ndimage
@@ -32,7 +32,8 @@ from trashrestore.physics.kernels import trim
 from trashrestore.physics.tone import decode_srgb
 
 SCENES = ["bulb", "haze", "house", "mies", "night", "path", "reflect", "sumac"]
-STAGES, NAMES = ("SEARCH", "POLISH"), [each.name for each in fields(constants.UpdateParams)]
+STAGES = ("SEARCH", "POLISH")
+NAMES = [each.name for each in fields(constants.UpdateParams) if each.type is float]
 PROBES = np.array(
     [0.15 if name in ("whitening", "reference_quantile") else 0.35 for name in NAMES] * 2
 )
@@ -79,11 +80,14 @@ def problem(draws):
 
 def as_fits(logs):
     rows = np.exp(logs).reshape(len(STAGES), -1).tolist()
-    return {stage: constants.UpdateParams(*row) for stage, row in zip(STAGES, rows, strict=True)}
+    return {
+        stage: replace(getattr(constants, stage), **dict(zip(NAMES, row, strict=True)))
+        for stage, row in zip(STAGES, rows, strict=True)
+    }
 
 
 def in_use():
-    return np.log([v for stage in STAGES for v in asdict(getattr(constants, stage)).values()])
+    return np.log([getattr(getattr(constants, stage), name) for stage in STAGES for name in NAMES])
 
 
 def score(logs, truth, pixels, tags):
@@ -112,7 +116,7 @@ def fit(minutes):
             slopes = list(pool.map(slope, [path[-1]] * TRIALS, seeds))
             path.append(path[-1] + PROBES * np.mean(slopes, axis=0))
             for stage, found in as_fits(np.mean(path[-1 - len(path) // 4 :], axis=0)).items():
-                print(stage, *(f"{k}={v:.3g}" for k, v in asdict(found).items()), flush=True)
+                print(stage, *(f"{k}={getattr(found, k):.3g}" for k in NAMES), flush=True)
 
 
 if __name__ == "__main__":

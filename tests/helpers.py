@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+import scipy.ndimage
 from PIL import Image
 from skimage import data
 
@@ -19,6 +20,7 @@ from trashrestore.base.axes import from_planes
 from trashrestore.bench.cases import Case
 from trashrestore.inputs.psf import NamedKernel
 from trashrestore.physics.degrade import Simulation
+from trashrestore.physics.tone import decode_srgb, encode_srgb
 
 ROOT = Path(__file__).parent.parent
 AWKWARD_SHAPES = [(1, 1), (2, 3), (5, 4), (17, 19), (31, 16), (13, 37)]
@@ -169,6 +171,18 @@ def shake():
     trail = down @ across.T
     trail[trail < 0.01 * trail.max()] = 0
     return trail / trail.sum()
+
+
+LAMPS = [(40, 50), (70, 170), (120, 90), (180, 40), (170, 180), (100, 30)]  # row, column
+
+
+def at_night(psf=None, lamp=25):
+    """A dim scene with clipped lamps, sharp and through the kernel, as 8-bit sRGB."""
+    light = 0.08 * decode_srgb(data.camera()[60:290, 150:380] / 255)
+    light[tuple(np.transpose(LAMPS))] = lamp
+    seen = scipy.ndimage.convolve(light, shake() if psf is None else psf)
+    seen = np.random.default_rng(0).poisson(20_000 * seen) / 20_000
+    return [np.uint8(np.rint(255 * encode_srgb(each.clip(0, 1)))) for each in (light, seen)]
 
 
 def shaken(psf=None, sigma=1.0, side=230):

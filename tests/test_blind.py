@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import scipy.ndimage
-from helpers import noise, save, shake, shaken
+from helpers import at_night, noise, save, shake, shaken
 from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image, ImageDraw
 from skimage import data as samples
@@ -14,8 +14,8 @@ from skimage import data as samples
 from trashrestore import InputError, InputWarning, deblur, estimate_psf, kernel, psnr
 from trashrestore.bench.scoring import BLIND_SCORING
 from trashrestore.bench.spec.reading import find_spec, read_spec
-from trashrestore.blind.shapes import centred
-from trashrestore.blind.verdict import Verdict
+from trashrestore.blind import shapes
+from trashrestore.blind.decision import Verdict
 from trashrestore.inputs.psf import read_blur
 from trashrestore.inputs.psf_repair import kernel_for
 from trashrestore.inputs.tags import Tags
@@ -197,9 +197,38 @@ def test_no_harm_is_done(make, verdicts):
     image = make()
     with pytest.warns(InputWarning) as caught:
         result = deblur(image)
-    assert str(caught[0].message) in {f"the image {each.value}" for each in verdicts}
+    assert str(caught[0].message) in {
+        f"the image {each.value}{each.advice(as_flags=False)}" for each in verdicts
+    }
     assert_array_equal(result, image, strict=True)
     assert result is not image
+
+
+@pytest.mark.quality
+@pytest.mark.parametrize("zoom", [1, 2.5])
+def test_a_night_of_streaks_is_not_taken_for_sharp(zoom):
+    psf = scipy.ndimage.zoom(shake(), zoom, order=1)
+    psf /= psf.sum()
+    found = estimate_kernel(Photo.of(at_night(psf, 25 * zoom**2)[1]), tone="srgb")
+    assert found.verdict is Verdict.BLURRED
+    assert shapes.likeness(found.kernel, psf) > 0.9
+
+
+@pytest.mark.quality
+def test_a_number_plate_gets_an_attempt():
+    plate = Image.new("L", (204, 64), 210)
+    ImageDraw.Draw(plate).text((14, 12), "KX 47 RWB", fill=30, font_size=34, stroke_width=1)
+    case = Simulation(kernel("motion:11,20"), 1, boundary="open")
+    truth = case.crop(np.float64(plate))[8:52]
+    blurred = case.degrade(np.float64(plate), 0).pixels[8:52]
+    assert psnr(truth, deblur(blurred)) > psnr(truth, blurred) + 3
+
+
+def test_where_no_kernel_is_found_it_says_what_to_try(restore, here):
+    save("in.png", two_blurs()[100:260, 70:270])
+    finished = restore("deblur", "in.png", "-o", "out.png", "--json")
+    assert finished.json()["psf_probability"] < 0.5
+    assert "; try " in finished.err
 
 
 @pytest.mark.quality
@@ -225,7 +254,7 @@ def test_a_compact_shake_in_a_soft_scene_is_not_taken_for_defocus(data):
     picture = photograph(light, 1000, 92, np.random.default_rng(12))
     found = estimate_kernel(Photo.of(picture.pixels, Tags(picture.jpeg_steps))).best_guess
     assert found.max() > 0.04  # the disk of its size has 0.015
-    assert likeness(found, centred(case.kernel)) > 0.9
+    assert likeness(found, shapes.centred(case.kernel)) > 0.9
 
 
 @pytest.mark.quality
@@ -251,6 +280,7 @@ def test_the_command_saves_a_kernel_that_gives_the_same_result(restore, here):
     said = finished.json()
     assert (said["psf"], said["psf_trusted"], said["tone"]) == ("auto", True, "linear")
     assert said["psf_size"] == max(estimate().shape)
+    assert 0.8 < said["psf_probability"] <= 1
     assert "(estimated)" in finished.err
     again = restore("deblur", "in.png", "-o", "second.png", "--psf", "k.png", "--json").json()
     assert "psf_trusted" not in again

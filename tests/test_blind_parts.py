@@ -5,14 +5,19 @@ import pytest
 import scipy.ndimage
 import scipy.optimize
 import twins
-from helpers import ASYMMETRIC, AWKWARD_SHAPES, noise, shake, shaken
+from helpers import ASYMMETRIC, AWKWARD_SHAPES, at_night, noise, shake, shaken
 from numpy.testing import assert_allclose
 
 from trashrestore import kernel
-from trashrestore.blind import kernel_update, latent, shapes
-from trashrestore.blind.parametric import best_parametric
+from trashrestore.blind import kernel_update, latent, shapes, variational
+from trashrestore.blind.parametric import defocus, straight_motion
 from trashrestore.blind.scene import Scene
 from trashrestore.blind.spectrum import LogSpectrum
+from trashrestore.blind.streaks import recurring_streaks
+from trashrestore.blind.trial import Trial
+from trashrestore.blind.views import equalised, integrated
+from trashrestore.physics.blur import Convolution
+from trashrestore.physics.kernels import spread
 
 
 def scene_of(pixels):
@@ -65,7 +70,8 @@ def test_the_true_kernel_fits_the_spectrum_and_a_wrong_one_does_not():
 
 @pytest.mark.parametrize("blur", ["motion:17,25", "motion:9,100", "disk:3.5", "disk:7"])
 def test_straight_motion_and_defocus_are_read_from_the_spectrum(blur):
-    found = best_parametric(LogSpectrum(scene_of(shaken(kernel(blur))[1])), 45)[0]
+    spectrum = LogSpectrum(scene_of(shaken(kernel(blur))[1]))
+    found = max((read(spectrum, 45) for read in (defocus, straight_motion)), key=spectrum.fit)
     found, true = (
         np.pad(psf, [((45 - side) // 2,) * 2 for side in psf.shape])
         for psf in (found, kernel(blur))
@@ -78,3 +84,60 @@ def test_the_window_goes_where_edges_run_in_every_direction():
     light[:, :300] = np.arange(300) // 20 % 2
     light[:, 600:] = 0.3 * (noise(15, 15) > 128).repeat(20, 0).repeat(20, 1)
     assert Scene(light, np.zeros(light.shape, bool)).best_window(200)[1].start >= 580
+
+
+@pytest.mark.parametrize("shape", AWKWARD_SHAPES)
+def test_the_variational_step_agrees_with_its_equations(shape):
+    x, dual = (noise(2, *shape, seed=seed) / 255 - 0.5 for seed in (0, 1))
+    gamma, (rho, variance, norm) = noise(*shape, seed=2) / 255 + 0.01, np.float32([0.3, 0.1, 0.05])
+    z = rho * (x + dual) / (rho + variance / gamma)
+    next_dual, c = dual + x - z, variance / (norm + variance / gamma)
+    total = variational.shrink_step(x, dual, gamma, rho, variance, norm)
+    assert total == pytest.approx(2 * c.sum(), rel=1e-4)
+    assert_allclose([x, dual], [z - next_dual, next_dual], atol=1e-5)
+    assert_allclose(gamma, np.mean(z**2, axis=0) + c, rtol=1e-4)
+
+
+def test_gradients_integrate_to_their_picture():
+    scene = scene_of(noise(17, 30))
+    assert_allclose(
+        integrated(scene.gradients), scene.luminance - scene.luminance.mean(), atol=1e-4
+    )
+
+
+def test_equalising_raises_the_dim_half_and_keeps_the_blur():
+    blurred = shaken()[1]
+    scene = scene_of(np.hstack([blurred, blurred / 5]))
+    even = equalised(scene, 0.7, 0.05)
+    bright, dim = (even[:, at : at + 150] for at in (10, 220))
+    assert dim.gradient_energy > 0.25 * bright.gradient_energy  # it was 0.04
+    assert LogSpectrum(dim).fit(shake()) > 0.15
+
+
+def test_only_the_true_kernel_does_better_than_its_turn():
+    trial = Trial(scene_of(shaken()[1]), 1)
+    true, wrong = trial.features(shake()), trial.features(shake().T)
+    for name in ("objective", "undershoot"):
+        assert true[f"{name}_turned"] < -3 * abs(wrong[f"{name}_turned"])
+        assert true[name] < wrong[name]
+
+
+def test_a_streak_that_recurs_is_preferred_to_a_brighter_line():
+    pixels = at_night()[1].astype(np.float32)
+    pixels[12:14, 30:60] = 255
+    found = recurring_streaks(scene_of(pixels), scene_of(pixels), 45, 2)
+    assert shapes.likeness(found[0], shake()) > 0.93
+    assert recurring_streaks(*[scene_of(np.zeros((50, 50)))] * 2, 20, 2) == []
+
+
+def test_likeness_ignores_a_shift_and_sees_a_turn():
+    assert shapes.likeness(shake(), np.pad(shake(), ((0, 9), (4, 0)))) == pytest.approx(1)
+    assert shapes.likeness(shake(), shake()[::-1, ::-1]) < 0.8
+
+
+def test_thinning_takes_off_softness_and_leaves_a_bare_trail():
+    soft = Convolution(kernel("gaussian:0.7"), (31, 31)).forward(np.pad(shake(), 5)).clip(0)
+    thin = shapes.thinned(soft)
+    assert shapes.thickness(thin) < 0.75 * shapes.thickness(soft)
+    assert spread(thin) == pytest.approx(spread(shake()), rel=0.03)
+    assert np.abs(shapes.thinned(shake()) - np.pad(shake(), 2)).sum() < 0.01

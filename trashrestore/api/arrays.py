@@ -79,7 +79,7 @@ def estimate_psf(
     photo = Photo.of(np.asanyarray(image), mask=mask)
     found = estimate_kernel(photo, parse_size(size), parse_tone(tone))
     if not found.is_blurred:
-        warn(f"{_NAME} {found.verdict.value}")
+        warn(f"{_NAME} {found.verdict.value}{found.verdict.advice(as_flags=False)}")
     return found.kernel.copy()
 
 
@@ -98,6 +98,7 @@ def deblur(
     dtype: Any = None,
     psf_oversample: float | None = None,
     psf_tone: str | None = None,
+    refine_psf: bool | None = None,
     **params: Any,
 ) -> Array:
     """Restore a picture that is already blurred. No argument is changed.
@@ -108,6 +109,7 @@ def deblur(
         psf: The kernel, as for :func:`kernel`. ``"none"`` denoises or inpaints. It may be as
             measured: on a background, centred at the corner, or with a layer for each colour.
             ``"auto"`` estimates it; where :func:`estimate_psf` warns, the image is left as it is.
+            ``"at:X,Y"`` takes it from the streak or star at column X and row Y.
         psf_size: The most that an estimated blur may measure, in pixels.
         sigma: The noise's standard deviation in the image's units; estimated if None.
         method: A name from ``restore methods``, or a function decorated with :func:`method`.
@@ -122,8 +124,9 @@ def deblur(
             light; or ``"same"``, as by default.
         psf_oversample: How many times as finely as the image the kernel is sampled.
         psf_tone: The kernel's tone curve, in place of what its file's tags say.
+        refine_psf: Whether to take the kernel as a first guess, and improve it against the image.
         **params: The method's own parameters, which refer to a picture scaled to 0-255.
-            One that is named as one of the last three keywords takes that keyword's value.
+            One that is named as one of the last four keywords takes that keyword's value.
 
     Returns:
         An array of the image's shape and units, and by default its type. Integers are rounded and
@@ -143,6 +146,7 @@ def deblur(
     chosen = find_method(method) if isinstance(method, str) else as_method(as_module(method))
     # Users' methods could have parameters of these names before deblur did.
     ours: dict[str, Any] = {"dtype": dtype, "psf_oversample": psf_oversample, "psf_tone": psf_tone}
+    ours["refine_psf"] = refine_psf
     taken = [key for key in ours if key in chosen.parameters and ours[key] is not None]
     params |= {key: ours.pop(key) for key in taken}
     wanted = ours.pop("dtype", None)
@@ -152,7 +156,8 @@ def deblur(
     task = task if mask is None else replace(task, mask=Picture(np.asarray(mask)))
     result = deblur_picture(Picture(np.asanyarray(image)), task, _NAME)
     if result.estimate and not result.restored:
-        warn(f"{_NAME} {result.estimate.verdict.value}")
+        verdict = result.estimate.verdict
+        warn(f"{_NAME} {verdict.value}{verdict.advice(as_flags=False)}")
         return np.array(result.pixels)
     if result.restored and result.restored.loss.matters and options.dtype == storage.SAME:
         lost = result.restored.loss.describe(result.pixels.dtype)

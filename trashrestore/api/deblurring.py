@@ -1,6 +1,7 @@
 """The steps of ``deblur``, for an array and for a file alike: get a kernel, then restore."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -10,7 +11,7 @@ from trashrestore.base import words
 from trashrestore.base.aliases import Array
 from trashrestore.errors import InputError, warn
 from trashrestore.inputs.psf import Psf
-from trashrestore.inputs.psf_repair import is_auto, kernel_for, read_psf
+from trashrestore.inputs.psf_repair import is_auto, kernel_for, parse_place, read_psf
 from trashrestore.inputs.tags import Tags
 from trashrestore.io.images import Picture
 from trashrestore.photo import storage
@@ -52,23 +53,29 @@ class Task:
     psf_size: int | None = None
     oversampling_is_given: bool = False  # against the picture's pixels, and not the detector's
     mask: Picture | None = None
+    place: tuple[int, int] | None = None  # the column and row of a streak that is the kernel
+    refine: bool = False  # that kernel, or the given one, is a first guess
 
     @classmethod
     def checked(cls, options: Options, psf: GivenPsf, as_flags: bool, **said: Any) -> "Task":
         """Read the kernel, and refuse keywords such as ``psf_size`` that do not apply to it."""
-        is_given = not (isinstance(psf, str) and is_auto(psf))
+        place = parse_place(psf) if isinstance(psf, str) else None
+        is_estimated = isinstance(psf, str) and is_auto(psf)
         said = {key: value for key, value in said.items() if value is not None}
+        refine = words.boolean(said.pop("refine_psf", False), "refine_psf")
+        said |= {"refine_psf": True} if refine else {}
         if options.method.kernel_free:
-            _warn_of_unused(options, is_given, as_flags, said)
+            _warn_of_unused(options, not is_estimated, as_flags, said)
             return cls(options, None)
-        if stray := [key for key in said if (key in ("psf_oversample", "psf_tone")) != is_given]:
+        is_read = not (is_estimated or place)
+        applies = {"psf_oversample": is_read, "psf_tone": is_read, "refine_psf": not is_estimated}
+        if stray := [key for key in said if not applies.get(key, refine or not is_read)]:
             name, own = (f"--{k.replace('_', '-')}" if as_flags else k for k in (stray[0], "psf"))
-            wanted, actual = ("estimated", "given") if is_given else ("given", "estimated")
+            wanted, actual = ("estimated", "given") if is_read else ("given", "estimated")
             raise InputError(f"{name} is for a kernel that is {wanted}, but {own} is {actual}")
-        if not is_given:
-            return cls(options, None, parse_size(said.get("psf_size")))
-        given = read_psf(psf, said.get("psf_oversample"), said.get("psf_tone"))
-        return cls(options, given, oversampling_is_given="psf_oversample" in said)
+        given = read_psf(psf, said.get("psf_oversample"), said.get("psf_tone")) if is_read else None
+        size = parse_size(said.get("psf_size"))
+        return cls(options, given, size, "psf_oversample" in said, place=place, refine=refine)
 
     def psf_for(self, picture: Picture) -> Psf | None:
         """Return the given kernel, with its sampling counted against this picture's pixels."""
@@ -84,6 +91,7 @@ class Deblurred(NamedTuple):
     kernel: Array  # ([channel,] row, column)
     estimate: "Estimate | None"  # None if the kernel was given, or the method takes none
     restored: Restored | None  # None if the picture is left alone, or the method takes no kernel
+    changes: Sequence[str] = ()  # what refining did to the kernel
 
 
 def deblur_picture(picture: Picture, task: Task, name: str, progress: Progress = None) -> Deblurred:
@@ -96,6 +104,10 @@ def deblur_picture(picture: Picture, task: Task, name: str, progress: Progress =
         return Deblurred(restore_stored(photo, picture.white, options), NO_BLUR, None, None)
     if psf := task.psf_for(picture):
         kernel = kernel_for(psf, photo.colour, picture.row_order)
+    elif task.place:
+        from trashrestore.photo.estimate import kernel_at
+
+        kernel = kernel_at(photo, *task.place, task.psf_size, options.tone)
     else:
         from trashrestore.photo.estimate import estimate_kernel
 
@@ -103,5 +115,10 @@ def deblur_picture(picture: Picture, task: Task, name: str, progress: Progress =
         if not estimate.is_blurred:
             dtype = np.float32 if options.dtype == storage.FLOAT32 else None
             return Deblurred(np.asarray(picture.pixels, dtype), kernel, estimate, None)
+    changes: list[str] = []
+    if task.refine:
+        from trashrestore.photo.estimate import refine_kernel
+
+        kernel, changes = refine_kernel(photo, kernel, task.psf_size, options.tone)
     restored = restore_photo(photo, kernel, options, progress)
-    return Deblurred(restored.pixels, kernel, estimate, restored)
+    return Deblurred(restored.pixels, kernel, estimate, restored, changes)

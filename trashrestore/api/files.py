@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from trashrestore.api.deblurring import Task, deblur_picture
+from trashrestore.api.deblurring import Deblurred, Task, deblur_picture
 from trashrestore.api.file_plan import Files
 from trashrestore.base import console, words
 from trashrestore.base.aliases import Array
@@ -48,17 +48,20 @@ def _options_for(files: Files, picture: Picture, options: Options) -> Options:
     return replace(options, dtype=dtype, ceiling=clip_level(files.result, picture))
 
 
-def _about_kernel(task: Task, picture: Picture, kernel: Array) -> str:
-    """Return a phrase on the kernel: its estimated size, or what tags have changed in it."""
+def _about_kernel(task: Task, picture: Picture, result: Deblurred) -> str:
+    """Return a phrase on the kernel: its estimated size, or what has been changed in it."""
+    refined = list(result.changes or ["not improved on"]) if task.refine else []
     if not (psf := task.psf_for(picture)):
-        return f"kernel {kernel.shape[1]}x{kernel.shape[0]} (estimated), "
+        origin = "from {},{}".format(*task.place) if task.place else "estimated"
+        height, width = result.kernel.shape
+        return f"kernel {width}x{height} ({' and '.join([origin, *refined])}), "
     is_mirrored = not psf.is_formula and are_opposite(psf.row_order, picture.row_order)
     changes = {
         f"decoded from {psf.tone}": psf.tone != LINEAR,
         f"binned by {psf.oversampling:g}": psf.oversampling != 1,
         "mirrored to the picture's row order": is_mirrored,
     }
-    made = " and ".join(change for change, is_made in changes.items() if is_made)
+    made = " and ".join([change for change, is_made in changes.items() if is_made] + refined)
     return made and f"kernel {made}, "
 
 
@@ -114,7 +117,7 @@ def restore_file(files: Files, task: Task) -> tuple[dict[str, Any], str]:
         console.meter(f"{photo.name}, tiles") as meter,
     ):
         result = deblur_picture(picture, replace(task, options=chosen), str(photo), meter.update)
-    pixels, kernel, found, restored = result
+    pixels, kernel, found, restored, changes = result
     if not restored:
         tone = found.tone if found else None
         report: dict[str, Any] = {"tone": tone, "sigma": chosen.sigma, "light_lost": 0.0}
@@ -124,7 +127,7 @@ def restore_file(files: Files, task: Task) -> tuple[dict[str, Any], str]:
         lost = 0.0 if is_widened else restored.loss.share
         report = {"tone": restored.tone, "sigma": restored.stored_sigma, "light_lost": lost}
         origin = "estimated" if chosen.sigma is None else "given"
-        line = _about_kernel(task, picture, kernel)
+        line = _about_kernel(task, picture, result)
         line += f"sigma {restored.stored_sigma:.3g} ({origin}), tone {restored.tone}"
         line += f", {chosen.method.heading}" if chosen.method.is_trained else ""
         line += _say_what_is_lost(files, picture, restored, is_widened)
@@ -138,11 +141,17 @@ def restore_file(files: Files, task: Task) -> tuple[dict[str, Any], str]:
             "psf_size": max(kernel.shape),
             "psf_trusted": found.is_blurred,
             "psf_verdict": found.verdict.name.lower(),
+            "psf_probability": round(found.probability, 3),
         }
+    elif task.place or task.refine:
+        report |= {"psf_size": max(kernel.shape[-2:]), "psf_changes": list(changes)}
     _write(files, picture, pixels)
     if files.psf:
-        write_kernel(files.psf, kernel, picture.row_order)
+        write_kernel(
+            files.psf, kernel.mean(axis=0) if kernel.ndim == 3 else kernel, picture.row_order
+        )
     if files.figure:
         shown = found.best_guess if found else kernel if restored else None
         _draw(files, picture, pixels, shown, line)
-    return report, f"{line}, {report['seconds']:.1f} s"
+    advice = found.verdict.advice(as_flags=True) if found else ""
+    return report, f"{line}, {report['seconds']:.1f} s{advice}"

@@ -1,11 +1,9 @@
-"""Estimating a kernel from a blurred picture alone. ``photo.estimate.estimate_kernel`` drives it.
+"""Estimating a kernel from a blurred picture alone. ``photo.estimate`` drives it.
 
-1. ``noise`` measures the noise of a ``scene``, so that it does not pass for edges.
-2. ``search`` alternates ``latent`` and ``kernel_update`` from coarse to fine, from several starts.
-3. ``scoring`` picks the best, which ``search`` polishes. A ``parametric`` kernel may replace it.
-4. ``verdict`` says whether to use it.
+1. ``candidates`` come from ``edges``, from ``streaks`` and from ``parametric`` formulas.
+2. ``scoring`` ranks them by their ``features``, and has the best one polished.
+3. ``decision`` says how likely that one is to improve the picture.
 
-A kernel, ``psf``, is (row, column) and sums to one. *Views* are one or two scenes of one picture.
-The first has its likelier tone curve undone. The second has the other curve, and no unobserved
-pixels, so that it fits the streaks of saturated lights too.
+``refinement`` ranks the forms of a given kernel by the same score. A kernel, ``psf``, is
+(row, column) and sums to one.
 """

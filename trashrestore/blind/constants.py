@@ -13,7 +13,18 @@ class UpdateParams:
     sparsity: float  # the weight of the reweighted L1 term, as a share of the same
     prune_below: float  # entries under this share of a reference entry are dropped
     reference_quantile: float  # that entry is this weighted quantile of the kernel's values
+    steps: int = 7  # of the splitting in ``latent``
+
+
+@dataclass(frozen=True)
+class Posterior:
+    """The weights of ``variational``."""
+
+    rho: float  # the penalty of ADMM, over ‖k‖²
+    variance_share: float  # of ΣC in the kernel's step; a diagonal covariance overstates it
 
 
 SEARCH = UpdateParams(3.6e-4, 0.72, 0.1, 0.02, prune_below=0.09, reference_quantile=0.3)
-POLISH = UpdateParams(1.55e-4, 0.9, 0.05, 0.015, prune_below=0.04, reference_quantile=0.45)
+POLISH = UpdateParams(
+    1.55e-4, 0.9, 0.05, 0.015, prune_below=0.04, reference_quantile=0.45, steps=13
+)

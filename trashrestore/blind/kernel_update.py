@@ -14,9 +14,11 @@ import scipy.fft
 import scipy.ndimage
 
 from trashrestore.base.aliases import Array
-from trashrestore.blind.constants import UpdateParams
+from trashrestore.blind.constants import Posterior, UpdateParams
 from trashrestore.blind.latent import LatentSolver
+from trashrestore.blind.scene import Scene
 from trashrestore.blind.shapes import pruned, weighted_quantile
+from trashrestore.blind.variational import GradientPosterior
 from trashrestore.physics.blur import Convolution
 
 _STEPS = 30
@@ -24,6 +26,7 @@ _MOSTLY_OBSERVED = 0.25  # an edge counts if less than this of its blur falls on
 _KNEE = 0.02  # of the Laplacian's symbol, below which W is a gradient at any whitening
 _FAINT_NEARBY = 0.5  # sᵢ is halved where the last kernel had this share of its reference entry
 _MIN_COMPONENT = 0.027  # the share of the weight that a connected part needs to be kept
+_FANS = 120  # directions in the spectrum
 _NO_EDGES = 1e-6  # a gradient energy
 
 
@@ -46,27 +49,67 @@ def fista(start: Array, descent: Array, autocorrelation: Array, ridge: float) ->
     return psf
 
 
+def _kernel_step(
+    psf: Array,
+    blur: Convolution,
+    cross: Array,
+    power: Array,
+    params: UpdateParams,
+    ridge: float = 0,
+) -> Array:
+    """Return the next kernel, from the latent image's power and its residual's cross-spectrum."""
+    radius = np.array(psf.shape) // 2
+    descent = _lags(blur.irfft(cross), radius)
+    autocorrelation = _lags(blur.irfft(power), 2 * radius)
+    if (energy := float(autocorrelation.max())) < _NO_EDGES:
+        return psf
+    reference = weighted_quantile(psf, params.reference_quantile)
+    nearby = scipy.ndimage.gaussian_filter(psf, 0.7)
+    descent -= params.sparsity * energy * reference / (1 + nearby / (_FAINT_NEARBY * reference))
+    psf = fista(psf, descent, autocorrelation, ridge + params.ridge * energy)
+    return pruned(psf, params.prune_below, _MIN_COMPONENT, params.reference_quantile)
+
+
 def alternate(
     solver: LatentSolver, psf: Array, l0_weights: Iterable[float], params: UpdateParams
 ) -> Array:
     """Alternate L0 latent-image and kernel updates, once for each λ, and return the kernel."""
-    laplacian, radius = solver.laplacian, np.array(psf.shape) // 2
+    laplacian = solver.laplacian
     tilt = (laplacian + np.float32(_KNEE)) ** np.float32(params.whitening - 1)
     whitening = np.sqrt(laplacian * tilt)
     observed = solver.blur(psf).adjoint(solver.unobserved.astype(np.float32)) < _MOSTLY_OBSERVED
     for l0_weight in l0_weights:
         blur = solver.blur(psf)
-        latent, residual = solver.solve(blur, l0_weight)
+        latent, residual = solver.solve(blur, l0_weight, params.steps)
         weights = 1 / np.sqrt(solver.noise_adapted(l0_weight)[1])
         whitened = blur.rfft(observed * weights * blur.irfft(latent * whitening))
         cross_spectrum = blur.rfft(residual * weights) * whitening * whitened.conj()
-        descent = _lags(blur.irfft(cross_spectrum), radius)
-        autocorrelation = _lags(blur.irfft(whitened * whitened.conj()), 2 * radius)
-        if (energy := float(autocorrelation.max())) < _NO_EDGES:
-            break
-        reference = weighted_quantile(psf, params.reference_quantile)
-        nearby = scipy.ndimage.gaussian_filter(psf, 0.7)
-        descent -= params.sparsity * energy * reference / (1 + nearby / (_FAINT_NEARBY * reference))
-        psf = fista(psf, descent, autocorrelation, params.ridge * energy)
-        psf = pruned(psf, params.prune_below, _MIN_COMPONENT, params.reference_quantile)
+        psf = _kernel_step(psf, blur, cross_spectrum, np.abs(whitened) ** 2, params)
+    return psf
+
+
+def _off_straight_edges(g: Array) -> Array:
+    """Return weights for frequencies, low in the narrow fans that long straight edges fill."""
+    power = np.sum(np.abs(scipy.fft.rfft2(g)) ** 2, axis=0)
+    down, across = scipy.fft.fftfreq(g.shape[1])[:, None], scipy.fft.rfftfreq(g.shape[2])
+    fans = np.rint(np.arctan2(down, across) / np.pi * _FANS).astype(int) % _FANS
+    used = (np.hypot(down, across) > 0.04) & (np.hypot(down, across) < 0.3)
+    sums, counts = (np.bincount(fans[used], each, _FANS) for each in (power[used], None))
+    mean = sums / np.maximum(counts, 1) + 1e-20
+    usual = scipy.ndimage.median_filter(mean, _FANS // 8, mode="wrap")
+    return np.asarray(np.minimum(1.2 * usual / mean, 1)[fans] ** 2, np.float32)
+
+
+def alternate_variationally(
+    scene: Scene, psf: Array, noises: Iterable[float], params: UpdateParams, how: Posterior
+) -> Array:
+    """Alternate updates of the gradients' posterior and of the kernel, once for each σ²."""
+    posterior = GradientPosterior(scene, psf)
+    weights = _off_straight_edges(posterior.g)
+    for noise in noises:
+        blur = Convolution(psf, posterior.canvas.shape)
+        mean, residual, variance = posterior.solve(blur, noise, how.rho)
+        cross = weights * np.sum(blur.rfft(residual) * mean.conj(), axis=0)
+        power = weights * np.sum(mean.real**2 + mean.imag**2, axis=0)
+        psf = _kernel_step(psf, blur, cross, power, params, how.variance_share * variance)
     return psf

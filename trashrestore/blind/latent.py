@@ -22,7 +22,7 @@ from trashrestore.physics.fill import fill_unobserved
 from trashrestore.physics.observation import NO_LOWER_BOUND
 from trashrestore.physics.spectra import laplacian_symbol
 
-_THRESHOLDS = np.geomspace(0.055, 1.5e-5, 13).astype(np.float32)  # t
+_FIRST_THRESHOLD, _LAST_THRESHOLD = 0.055, 1.5e-5  # t
 _HARMLESS_VARIANCE, _NOISE_SLOPE = 1.5e-4, 6  # past this variance of noise, λ rises at this rate
 _FILL_SIGMA = 3.0  # grey levels
 
@@ -65,11 +65,12 @@ class LatentSolver:
     """The problem above for one scene, on a canvas with room for kernels of the size of ``psf``.
 
     Unobserved values of ``f``, the padding among them, follow the latest k∗u. A kernel that has
-    grown since may wrap round a little, which is accepted.
+    grown since may wrap round a little, which is accepted. A ``periodic`` scene has no padding.
     """
 
-    def __init__(self, scene: Scene, psf: Array) -> None:
-        self.scene, self.canvas = scene, Canvas(scene.shape, psf.shape, centred=False)
+    def __init__(self, scene: Scene, psf: Array, periodic: bool = False) -> None:
+        self.scene = scene
+        self.canvas = Canvas(scene.shape, None if periodic else psf.shape, centred=False)
         self.laplacian = laplacian_symbol(self.canvas.shape)
         planes = self.canvas.pad(scene.luminance * np.float32(PEAK), np.nan)[None]
         filled = fill_unobserved(planes, NO_LOWER_BOUND, self.blur(psf), _FILL_SIGMA)
@@ -86,11 +87,12 @@ class LatentSolver:
         quiet = l0_weight + _NOISE_SLOPE * max(self.scene.noise_variance - _HARMLESS_VARIANCE, 0)
         return quiet, (np.float32(l0_weight) + self._noise_weight) / np.float32(quiet)
 
-    def solve(self, blur: Convolution, l0_weight: float) -> tuple[Array, Array]:
+    def solve(self, blur: Convolution, l0_weight: float, steps: int) -> tuple[Array, Array]:
         """Return the real FFT of u and the residual f - k∗u, and renew the unobserved f."""
         data = blur.rfft(self.f) * blur.transfer.conj()
         spectrum, (weight, scale) = np.zeros_like(data), self.noise_adapted(l0_weight)
-        for step, t in enumerate(_THRESHOLDS):
+        thresholds = np.geomspace(_FIRST_THRESHOLD, _LAST_THRESHOLD, steps, dtype=np.float32)
+        for step, t in enumerate(thresholds):
             if step:
                 spectrum = blur.rfft(thresholded_gradient_adjoint(blur.irfft(spectrum), t, scale))
             solve_step(spectrum, data, blur.power, self.laplacian, np.float32(weight / t))
@@ -98,12 +100,9 @@ class LatentSolver:
         self.f = np.where(self.unobserved, fitted, self.f)
         return spectrum, self.f - fitted
 
-
-def objective(scene: Scene, psf: Array, l0_weight: float) -> Array:
-    """Return each pixel's part of the objective at its minimum, with the data weighted by noise."""
-    solver = LatentSolver(scene, psf)
-    spectrum, residual = solver.solve(blur := solver.blur(psf), l0_weight)
-    u, (weight, scale) = blur.irfft(spectrum), solver.noise_adapted(l0_weight)
-    is_edge = (np.roll(u, -1, 0) - u) ** 2 + (np.roll(u, -1, 1) - u) ** 2 > 2 * _THRESHOLDS[-1]
-    parts = residual**2 / scale + np.float32(weight) * (is_edge & ~solver.unobserved)
-    return solver.canvas.crop(parts)
+    def objective(self, blur: Convolution, l0_weight: float, steps: int) -> tuple[Array, Array]:
+        """Return each pixel's squared residual, weighted by its noise, and its cost as an edge."""
+        spectrum, residual = self.solve(blur, l0_weight, steps)
+        u, (weight, scale) = blur.irfft(spectrum), self.noise_adapted(l0_weight)
+        is_edge = (np.roll(u, -1, 0) - u) ** 2 + (np.roll(u, -1, 1) - u) ** 2 > 2 * _LAST_THRESHOLD
+        return residual**2 / scale, np.float32(weight) * is_edge

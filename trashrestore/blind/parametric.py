@@ -55,9 +55,3 @@ def straight_motion(spectrum: LogSpectrum, max_size: int) -> Array:
     steps = np.linspace(-0.8, 0.8, 9)  # pixels, at its end
     angle = _best(spectrum, lambda a: motion(length, a), angle + np.degrees(steps / length))
     return _normalised(motion(_best(spectrum, lambda n: motion(n, angle), length + steps), angle))
-
-
-def best_parametric(spectrum: LogSpectrum, max_size: int) -> tuple[Array, float]:
-    """Return the better of the disk and the line, and its spectral fit."""
-    found = [defocus(spectrum, max_size), straight_motion(spectrum, max_size)]
-    return max(((psf, spectrum.fit(psf)) for psf in found), key=lambda pair: pair[1])

@@ -56,19 +56,24 @@ class Scene:
         level = shot_noise_level(scipy.ndimage.uniform_filter(self.luminance, _CELL + 1))
         return np.asarray(np.maximum(self.shot_noise_gain * level, self.noise_variance), np.float32)
 
+    @property
+    def gradients(self) -> Array:
+        """(2, row, column): forward differences down and across, with 0 at the far border."""
+        plane = self.luminance
+        return np.stack([np.diff(plane, axis=a, append=plane.take([-1], a)) for a in (0, 1)])
+
     @cached_property
-    def _gradients(self) -> Array:
+    def _edges(self) -> Array:
         """(4, row, column) of cells: the gradient's size down, across and along the diagonals."""
         cells = self.scaled(1 / _CELL)
-        plane = cells.luminance
-        down, across = (np.diff(plane, axis=a, append=plane.take([-1], a)) for a in (0, 1))
+        down, across = cells.gradients
         sizes = np.abs([down, across, (down + across) / 2**0.5, (down - across) / 2**0.5])
         return np.asarray(sizes * ~scipy.ndimage.maximum_filter(cells.unobserved, 3), np.float64)
 
     @property
     def gradient_energy(self) -> float:
         """The mean squared gradient between cells."""
-        return float(np.mean(self._gradients**2)) + 1e-12
+        return float(np.mean(self._edges**2)) + 1e-12
 
     def best_window(self, side: int) -> Window:
         """Return the window of about side² pixels whose weakest direction has the most gradient.
@@ -79,7 +84,7 @@ class Scene:
             return slice(0, self.shape[0]), slice(0, self.shape[1])
         height = min(self.shape[0], max(side, side**2 // self.shape[1]))
         width = min(self.shape[1], side**2 // height)
-        sums = np.pad(self._gradients.cumsum(1).cumsum(2), ((0, 0), (1, 0), (1, 0)))
+        sums = np.pad(self._edges.cumsum(1).cumsum(2), ((0, 0), (1, 0), (1, 0)))
         h, w = max(height // _CELL, 1), max(width // _CELL, 1)
         inside = (sums[:, h:, w:] - sums[:, :-h, w:] - sums[:, h:, :-w] + sums[:, :-h, :-w]).min(0)
         top, left = (_CELL * int(at) for at in np.unravel_index(inside.argmax(), inside.shape))

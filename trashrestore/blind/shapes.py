@@ -1,11 +1,16 @@
 """Measuring, pruning, moving and enlarging a kernel."""
 
+import math
+
 import numpy as np
+import scipy.fft
 import scipy.ndimage
 
 from trashrestore.base.aliases import Array
+from trashrestore.physics.spectra import laplacian_symbol
 
 _ROOM = 0.7  # how far a kernel may grow in one go, over its own radius
+_THIN, _MAX_SOFTNESS = 0.57, 0.7  # pixels: the thickness of a bare trail, and the most to take off
 _MIN_RADIUS = 9  # pixels from the middle of its array
 
 
@@ -87,3 +92,33 @@ def centred(psf: Array) -> Array:
         wide = np.pad(psf, int(np.abs(offset).max()) + 2)
         psf = pruned(np.maximum(scipy.ndimage.shift(wide, offset), 0), 0.02)
     return psf
+
+
+def likeness(first: Array, second: Array) -> float:
+    """Return the cosine between two kernels, a little smoothed, at their best relative shift."""
+    sides = zip(first.shape, second.shape, strict=True)
+    shape = tuple(scipy.fft.next_fast_len(a + b + 4, real=True) for a, b in sides)
+    smoothing = np.exp(-laplacian_symbol(shape))
+    one, other = (scipy.fft.rfft2(np.asarray(each, np.float32), shape) for each in (first, second))
+    products = np.stack([one * other.conj(), one * one.conj(), other * other.conj()])
+    shared, *own = scipy.fft.irfft2(products * smoothing, shape).max(axis=(1, 2))
+    return float(shared / np.sqrt(np.prod(own)))
+
+
+def thickness(psf: Array) -> float:
+    """Return the std of a trail's cross-section, in pixels, from how steep its sides are."""
+    slopes = sum(np.sum(np.diff(np.pad(psf, 1), axis=axis) ** 2) for axis in (0, 1))
+    return math.sqrt(np.sum(psf**2) / slopes / 2)
+
+
+def thinned(psf: Array) -> Array:
+    """Return it without the softness that a sharp picture has too, by Richardson and Lucy's steps.
+
+    A kernel that is fitted to step edges takes that in. Undoing it would oversharpen, and ring.
+    """
+    softness = min(1.1 * math.sqrt(max(thickness(psf) ** 2 - _THIN**2, 0)), _MAX_SOFTNESS)
+    thin = psf = np.pad(psf, 2)
+    for _ in range(15):
+        ratio = psf / (scipy.ndimage.gaussian_filter(thin, softness) + 1e-9)
+        thin = thin * scipy.ndimage.gaussian_filter(ratio, softness)
+    return pruned(thin, 0.02)

@@ -73,3 +73,10 @@ class LogSpectrum:
         floors = _NOISE_FLOORS[2:3] if roughly else _NOISE_FLOORS
         left = (self._variance(self._log_power - np.log(power + e * self._noise)) for e in floors)
         return self._own_variance - min(left)
+
+    def correlation(self, psf: Array) -> float:
+        """Return how closely the kernel's dips follow the picture's, whatever their depths."""
+        power = _full_spectrum(Convolution(psf, self._log_power.shape).power)
+        dips = self._detrended(np.log(power + _NOISE_FLOORS[2] * self._noise))[self._band]
+        shared = np.mean(dips * self._detrended(self._log_power)[self._band])
+        return float(shared / np.sqrt(np.mean(dips**2) * self._own_variance + 1e-9))

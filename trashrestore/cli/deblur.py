@@ -21,8 +21,17 @@ def deblur(
     ],
     out: Annotated[str, options.out("OUT", "A file; for several photos, a folder.")],
     psf: Annotated[
-        str, Option(metavar="B", help=f"auto estimates it. Or: {options.BLURS}")
+        str,
+        Option(
+            metavar="B",
+            help="auto estimates it; at:X,Y takes the streak or star at that pixel. "
+            f"Or: {options.BLURS}",
+        ),
     ] = defaults.PSF,
+    refine_psf: Annotated[
+        bool,
+        Option("--refine-psf", help="Take the kernel as a first guess: turn, scale and refit it."),
+    ] = False,
     psf_size: Annotated[
         str | None,
         Option(
@@ -112,6 +121,7 @@ def deblur(
     Examples:
       restore deblur photo.jpg -o sharp.png
       restore deblur photo.jpg -o sharp.png --save-psf shake.png --figure look.png
+      restore deblur night.jpg --psf at:412,96 --refine-psf -o sharp.png
       restore deblur photo.jpg --psf motion:15,30 -o sharp.png
       restore deblur scans/*.tif --psf measured.png --strength 0.7 -o restored/
       restore deblur fields/ --psf psf.fits --dtype float32 -o restored/ --skip-existing
@@ -136,7 +146,7 @@ def deblur(
     found, settings = find_method(method), options.assignments(assignments)
     tile = defaults.TILE if tile is None else tile
     chosen = Options.checked(found, settings, sigma, boundary, strength, tile, tone, dtype)
-    said = {"psf_size": psf_size, "save_psf": save_psf}
+    said = {"psf_size": psf_size, "save_psf": save_psf, "refine_psf": refine_psf}
     said |= {"psf_oversample": psf_oversample, "psf_tone": psf_tone}
     task = Task.checked(chosen, psf, as_flags=True, **said)
     task = replace(task, mask=read_mask(mask)) if mask else task
@@ -146,8 +156,9 @@ def deblur(
     outcome = run_batch(batch, task, skip_existing)
     reports = outcome["files"]
     if as_json:
+        found_by = "at:{},{}".format(*task.place) if task.place else defaults.PSF
         shared = {
-            "psf": task.psf.name if task.psf else None if found.kernel_free else defaults.PSF,
+            "psf": task.psf.name if task.psf else None if found.kernel_free else found_by,
             "method": chosen.method.name,
             "trained": chosen.method.is_trained,
             "boundary": chosen.boundary,

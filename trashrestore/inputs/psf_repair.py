@@ -1,6 +1,7 @@
 """Kernels as people measure and store them. What is unambiguous is mended, with a warning."""
 
 import os
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -116,6 +117,18 @@ def read_psf(
     if psf.is_formula and curve not in (None, LINEAR):
         raise InputError(f"{psf.name} is a formula, so it has no tone curve to undo")
     return replace(psf, oversampling=factor or psf.oversampling)
+
+
+def parse_place(psf: str) -> tuple[int, int] | None:
+    """Return the column and row that ``at:X,Y`` names, or None if the text is another kernel."""
+    if os.path.isfile(psf) or not (
+        found := re.fullmatch(r"at\s*:(.*)", words.tidy(psf), re.I | re.S)
+    ):
+        return None
+    if len(parts := found[1].strip(" ()").split(",")) != 2:
+        raise InputError("write the place as at:X,Y, where X counts columns from 0, and Y rows")
+    x, y = (round(words.bounded(part, "each part of at:X,Y", 0, 1e9)) for part in parts)
+    return x, y
 
 
 def is_auto(psf: str) -> bool:

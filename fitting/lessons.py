@@ -1,0 +1,88 @@
+"""What ``decision.py`` learns from: each shot's candidates, their features and their worth.
+
+Each step is kept in a folder, so that a fit can be stopped, or repeated with other features.
+"""
+
+import pickle
+from functools import wraps
+
+import numpy as np
+from gains import aligned_psnr, merit
+from PIL import Image
+from shots import take
+
+from trashrestore.blind.candidates import FORMULA, candidates, polished, size_limit
+from trashrestore.blind.decision import Verdict, grounds, quarters
+from trashrestore.blind.features import Evidence
+from trashrestore.blind.scoring import Scored
+from trashrestore.inputs.tags import AUTO
+from trashrestore.methods.registry import BUILT_IN
+from trashrestore.photo import defaults
+from trashrestore.photo.picture import Photo
+from trashrestore.photo.pipeline import Options, restore_photo
+from trashrestore.photo.scenes import views_of
+from trashrestore.physics.tone import LINEAR
+
+BETTER = 0.1  # dB
+
+
+def kept(step):
+    """Keep what a step returns for a seed, in a file that only this script writes and reads."""
+
+    @wraps(step)
+    def reading(seed, files, folder, *more):
+        path = folder / f"{step.__name__}-{'-'.join(map(str, (seed, *more)))}.pickle"
+        if not path.exists():
+            path.with_suffix(".part").write_bytes(pickle.dumps(step(seed, files, folder, *more)))
+            path.with_suffix(".part").rename(path)
+        return pickle.loads(path.read_bytes())
+
+    return reading
+
+
+@kept
+def searched(seed, files, folder):
+    """Return a shot, its views and its candidates. One of those, mostly the best, is polished."""
+    shot, draws = take(seed, files), np.random.default_rng(seed)
+    if not (viewed := views_of(Photo.of(shot.pixels, shot.tags), AUTO, 1)):
+        return None
+    views, max_size = viewed[0], size_limit(shot.pixels.shape[:2], None)
+    found = candidates(views, max_size, 1)
+    rough = max(found, key=lambda each: merit(each.psf, shot.kernel) + draws.normal(0, 0.15))
+    return shot, views, found + polished(views, rough, max_size, 1)
+
+
+@kept
+def measured(seed, files, folder):
+    """Return the features and the merit of each of a shot's candidates."""
+    if not (made := searched(seed, files, folder)):
+        return []
+    shot, views, found = made
+    evidence, max_size = Evidence(views, 1), size_limit(views.light.shape, None)
+    return [(evidence.of(each), merit(each.for_solver(max_size), shot.kernel)) for each in found]
+
+
+def unpolished(found):
+    """Return the candidates up to the formulas, which polished ones follow."""
+    return found[: 1 + max(index for index, each in enumerate(found) if each.source == FORMULA)]
+
+
+@kept
+def restored(seed, files, folder, index):
+    """Return the decision's own features of a candidate, and what came of using it."""
+    shot, views, found = searched(seed, files, folder)
+    features = grounds(Scored(found[index], {}, 0), unpolished(found), quarters(views.stored), 1)
+    if shot.kind.startswith("sharp"):
+        return features, Verdict.SHARP, 0.0
+    # Grey takes a third of the time.
+    pixels, truth = (
+        np.asarray(Image.fromarray(each).convert("L")) for each in (shot.pixels, shot.truth)
+    )
+    psf = found[index].for_solver(size_limit(pixels.shape, None))
+    options = Options(
+        BUILT_IN[defaults.METHOD], {}, tone=LINEAR if "lab" in shot.kind else AUTO, threads=1
+    )
+    result = restore_photo(Photo.of(pixels, shot.tags), psf, options).pixels
+    gain = aligned_psnr(truth, result) - aligned_psnr(truth, pixels)
+    failure = Verdict.VARIES if shot.kind.startswith("partial") else Verdict.UNSURE
+    return features, Verdict.BLURRED if gain > BETTER else failure, gain

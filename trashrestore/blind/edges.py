@@ -1,0 +1,129 @@
+"""Kernels from a picture's edges: from coarse to fine, from several starts.
+
+The latent image and the kernel are updated in turn at each level of a pyramid. At the coarsest,
+even the widest blur is a few pixels; the kernel's array then follows its shape, which settles its
+size. ``max_size`` is the most that a kernel may measure, in pixels of the full picture.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy.ndimage
+
+from trashrestore.base.aliases import Array
+from trashrestore.blind import constants
+from trashrestore.blind.constants import Posterior, UpdateParams
+from trashrestore.blind.kernel_update import alternate, alternate_variationally
+from trashrestore.blind.latent import LatentSolver
+from trashrestore.blind.scene import Scene
+from trashrestore.blind.shapes import centred, delta, enlarged, extent, pruned, resize_support
+from trashrestore.blind.views import Views, equalised
+from trashrestore.physics.kernels import trim
+
+_ZOOM = math.sqrt(2)  # between levels
+_SIDE, _POLISH_SIDE, _MAX_SIDE = 320, 448, 512  # of the window that is worked on
+_KERNELS_A_SIDE = 7  # a wide kernel has a wider window
+_ROUNDS, _FINE_ROUNDS = 8, 4  # alternations at a coarse level, and at levels 1 and 0
+_POLISH_ROUNDS, _LONG_ROUNDS = 8, 6
+_NOISE_PER_L0_WEIGHT, _NOISE_SLOPE = 0.07, 0.42  # σ² of ``variational``, from λ and the noise
+_POLISH_MARGIN, _SPRAWL = 4, 18  # pixels; the latter is far wider than any trail
+_SLIGHT, _LONG = 9, 35  # pixels: a kernel that is pruned harder, and one that has more rounds
+
+
+@dataclass(frozen=True)
+class Start:
+    """One initialisation of the search, and how its weights differ from the usual ones."""
+
+    reach: float  # the share of ``max_size`` that it looks within
+    coarsest_size: int  # the pyramid goes down until that is this many pixels
+    initial_std: float  # of the first kernel, a Gaussian
+    coarsest_l0_weight: float  # λ falls from this to that of ``params``
+    exponent: float = 1.0  # the kernel is raised to it between levels, against a lone spike
+    sparsity_factor: float = 1.0  # it prunes harder too: safer in noise, but loses a faint trail
+    l0_factor: float = 1.0  # it raises the ridge too, and drops texture that passes for a spike
+    view: str = "light"  # the field of ``Views`` that it works on
+    equalising: tuple[float, float] = (0.7, 0.05)  # the arguments of ``equalised``, if variational
+    posterior: Posterior | None = None  # with it, the levels up to half size are variational
+
+    @property
+    def params(self) -> UpdateParams:
+        """The weights of its updates."""
+        usual, factor = constants.SEARCH, self.l0_factor
+        ridge = 0.2 * usual.ridge if self.posterior else factor**0.6 * usual.ridge
+        usual = replace(usual, l0_weight=factor * usual.l0_weight, ridge=ridge)
+        if self.sparsity_factor == 1:
+            return usual
+        sparsity = self.sparsity_factor * usual.sparsity
+        return replace(usual, sparsity=sparsity, reference_quantile=0.55)
+
+
+STARTS = {
+    "wide": Start(0.92, 9, 1.2, 0.06, 1, 3, 3.3, "stored", posterior=Posterior(0.4, 0.5)),
+    "faint": Start(1, 11, 1.2, 0.1, 1, 1, 2, "stored", (0.5, 0.06), Posterior(0.2, 0.2)),
+    "narrow": Start(0.3, 9, 2, 0.02, 0.8, 3, 3.3, "stored", posterior=Posterior(0.4, 0.5)),
+    "textured": Start(0.7, 15, 3, 0.02, 0.8, 1.2, 3.3, "other"),
+    "plain": Start(0.6, 15, 3, 0.012, 0.7, 2),
+    "slight": Start(0, 7, 0.7, 0.002, sparsity_factor=6),
+}
+
+
+def _window(scene: Scene, psf: Array, least: int = _SIDE) -> Scene:
+    return scene[scene.best_window(max(least, min(_KERNELS_A_SIDE * extent(psf), _MAX_SIDE)))]
+
+
+def _refined(
+    scene: Scene, psf: Array, l0_weights: Array, params: UpdateParams, radius: int
+) -> Array:
+    """Alternate in the scene's best window; the kernel's array is laid out anew halfway."""
+    solver = LatentSolver(_window(scene, psf), psf := resize_support(psf, radius))
+    for half in np.array_split(l0_weights, 2):
+        psf = resize_support(alternate(solver, psf, half.tolist(), params), radius)
+    return psf
+
+
+def from_edges(views: Views, start: Start, max_size: int) -> list[Array]:
+    """Return the kernel that one start leads to, as λ falls from level to level.
+
+    A variational start also gives the kernel that it had at half size. The finer levels would fit
+    noise that way, so they count edges; but that can shrink a streak to a point.
+    """
+    scene, params, found = getattr(views, start.view), start.params, []
+    even = equalised(scene, *start.equalising) if start.posterior else scene
+    size = min(max(start.reach * max_size, _SLIGHT), max_size)
+    levels = max(math.ceil(math.log(size / start.coarsest_size, _ZOOM)), 0)
+    stops = np.geomspace(params.l0_weight, start.coarsest_l0_weight, levels + 2)
+    psf: Array = scipy.ndimage.gaussian_filter(delta((25, 25)), start.initial_std)
+    for level in range(levels, -1, -1):
+        psf = psf if level == levels else enlarged(trim(psf), _ZOOM)
+        psf = pruned(psf, params.prune_below, quantile=params.reference_quantile)
+        psf, rounds = pruned(psf**start.exponent, 0), _ROUNDS if level > 1 else _FINE_ROUNDS
+        l0_weights = np.geomspace(stops[level + 1], stops[level], rounds)
+        radius = max(int(size / _ZOOM**level / 2 + 1), 3) if level else int(size - 1) // 2
+        if not start.posterior:
+            psf = _refined(scene.scaled(_ZOOM**-level), psf, l0_weights, params, radius)
+        elif level < 2:
+            l0_weights = np.full(rounds, 2 * constants.SEARCH.l0_weight)
+            psf = _refined(scene.scaled(_ZOOM**-level), psf, l0_weights, constants.SEARCH, radius)
+        else:
+            small, psf = even.scaled(_ZOOM**-level), resize_support(psf, radius)
+            noises = _NOISE_PER_L0_WEIGHT * l0_weights + _NOISE_SLOPE * small.noise_variance
+            psf = alternate_variationally(_window(small, psf), psf, noises, params, start.posterior)
+            if level == 2:
+                found = [resize_support(enlarged(trim(psf), 2), int(size - 1) // 2)]
+            if any(np.count_nonzero(k) > _SPRAWL * extent(k) for k in (psf, *found)):
+                return []  # it has learnt the scene's texture
+    return [trim(each) for each in (psf, *found)]
+
+
+def polish(scene: Scene, psf: Array, max_size: int) -> Array:
+    """Refit a kernel that is roughly right, with a lower λ in a larger window, and centre it."""
+    usual, radius = constants.SEARCH, (max_size - 1) // 2
+    params = constants.POLISH if extent(psf) > _SLIGHT else STARTS["slight"].params
+    l0_weights = np.geomspace(2 * usual.l0_weight, constants.POLISH.l0_weight, _POLISH_ROUNDS)
+    if extent(psf) > _LONG:  # its faint trails are the last to converge
+        psf = _refined(scene, psf, np.full(_LONG_ROUNDS, usual.l0_weight), usual, radius)
+    psf = np.pad(trim(centred(psf)), _POLISH_MARGIN).astype(np.float32)
+    solver = LatentSolver(_window(scene, psf, _POLISH_SIDE), psf)
+    psf = alternate(solver, psf, l0_weights.tolist(), params)
+    return trim(resize_support(centred(psf), radius).astype(np.float64))

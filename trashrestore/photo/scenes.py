@@ -1,0 +1,114 @@
+"""From a picture's stored values to the grey scenes in which ``blind`` looks for its kernel."""
+
+import contextlib
+import itertools
+from dataclasses import replace
+
+import numpy as np
+
+from trashrestore.base.aliases import Shape
+from trashrestore.base.machine import in_threads
+from trashrestore.base.scale import PEAK
+from trashrestore.blind.decision import quarters
+from trashrestore.blind.noise import with_noise
+from trashrestore.blind.scene import Scene, Window
+from trashrestore.blind.sharpness import is_flat
+from trashrestore.blind.views import Views
+from trashrestore.errors import InputError
+from trashrestore.inputs.tags import AUTO
+from trashrestore.photo.levels import TYPICAL_SPAN
+from trashrestore.photo.model import FormationModel
+from trashrestore.photo.picture import Photo
+from trashrestore.physics.fill import interpolate
+from trashrestore.physics.tone import LINEAR
+
+_LUMA = np.array([0.3, 0.59, 0.11], np.float32)  # JPEG keeps this mixture at full size
+_SOME_BLUR = np.outer([1, 2, 1], [1, 2, 1]) / 16  # a stand-in, for telling hot pixels and margins
+REGION = 1280  # the side of the part of a large picture that is searched
+_PROBE = 512  # the side of the windows in which the rest of it is checked
+_THUMBNAIL = 400
+_OFTEN_SATURATED = 0.1  # a channel with this much more of it unobserved than another is left out
+
+
+def _scenes(model: FormationModel) -> tuple[Scene, Scene]:
+    """Return a model's picture as luminance, with its holes filled and its noise measured.
+
+    In the first scene, clipped pixels are unobserved; in the second, only missing ones are.
+    """
+    whole = model.observe(np.ix_(*map(np.arange, model.colour.shape[:2])), "open")
+    planes = whole.values.astype(np.float32)
+    unobserved = np.isnan(planes)
+    if whole.data_lower_bound is not None:
+        planes = np.fmax(planes, whole.data_lower_bound.astype(np.float32))
+    lost = unobserved.mean(axis=(1, 2))
+    used = lost <= lost.min() + _OFTEN_SATURATED
+    weights = _LUMA[: len(planes)][used]
+    grey = np.tensordot(weights / weights.sum() / np.float32(PEAK), planes[used], 1)[None]
+    grey = np.minimum(interpolate(grey, np.isfinite(grey))[0], 4 * TYPICAL_SPAN / PEAK)
+    scene = with_noise(Scene(grey, unobserved[used].any(axis=0)))
+    return scene, replace(scene, unobserved=np.isnan(planes[used]).any(axis=0))
+
+
+def _region(photo: Photo) -> Window:
+    """Return the most detailed part of a large picture, found on an equalised thumbnail."""
+    height, width = photo.colour.shape[:2]
+    if height * width <= 1.3 * REGION**2:
+        return slice(0, height), slice(0, width)
+    step = max(int((height * width) ** 0.5 / _THUMBNAIL), 1)
+    small = np.atleast_3d(photo.colour[::step, ::step]).mean(axis=2, dtype=np.float64)
+    lost = ~(np.abs(small) < np.finfo(np.float32).max)
+    lost |= False if photo.mask is None else ~photo.mask[::step, ::step]
+    values = np.where(lost, 0, small).ravel()
+    ranks = np.searchsorted(np.sort(values), values).reshape(small.shape) / small.size
+    best = Scene(ranks.astype(np.float32), lost).best_window(REGION // step)
+    # JPEG's blocks stay on their grid.
+    rows, columns = (slice(step * axis.start // 16 * 16, step * axis.stop) for axis in best)
+    return rows, columns
+
+
+def _probes(shape: Shape) -> list[Window]:
+    """Return a window in each quarter of a large picture."""
+    starts = ([max(side * i // 4 - _PROBE // 2, 0) for i in (1, 3)] for side in shape)
+    return [np.s_[y : y + _PROBE, x : x + _PROBE] for y, x in itertools.product(*starts)]
+
+
+def _tones(stored: FormationModel, tone: str) -> list[str]:
+    """Return the tone curves that the picture may have, the likelier first."""
+    if tone != AUTO or not stored.could_be_curved:
+        return [LINEAR if tone == AUTO else tone]
+    curved = stored.jpeg_step or stored.tags.tone or stored.colour.ndim == 3
+    return [stored.curve_name, LINEAR] if curved else [LINEAR, stored.curve_name]
+
+
+def views_of(photo: Photo, tone: str, threads: int | None) -> tuple[Views, str] | None:
+    """Return the forms in which a picture is searched, and its likelier tone; None if constant."""
+    stored = FormationModel.as_stored(photo, _SOME_BLUR, threads)
+    if stored.is_constant:
+        return None
+    tones = _tones(stored, tone)
+    names = list(dict.fromkeys([*tones, LINEAR]))
+    made = in_threads(lambda name: _scenes(stored.in_tone(name)), names, threads)
+    scenes = dict(zip(names, made, strict=True))
+    return Views(scenes[tones[0]][0], scenes[tones[-1]][1], scenes[LINEAR][1]), tones[0]
+
+
+def detailed_views(photo: Photo, tone: str, threads: int | None) -> tuple[Views, str] | None:
+    """Return ``views_of`` the part that is searched, or None if that has no detail."""
+    viewed = views_of(photo[_region(photo)], tone, threads)
+    return (
+        None
+        if not viewed or is_flat(viewed[0].light[viewed[0].light.best_window(_PROBE)])
+        else viewed
+    )
+
+
+def parts_of(photo: Photo, views: Views, threads: int | None) -> list[Scene]:
+    """Return stored scenes that span the picture, of which ``views`` may be only a part."""
+    if views.stored.shape == photo.colour.shape[:2]:
+        return quarters(views.stored)
+    parts = []
+    for window in _probes(photo.colour.shape[:2]):
+        with contextlib.suppress(InputError):  # none of it is observed
+            viewed = views_of(photo[window], LINEAR, threads)
+            parts += [viewed[0].stored] if viewed else []
+    return parts or quarters(views.stored)
