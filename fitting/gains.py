@@ -35,10 +35,12 @@ def wiener_gain(estimate, true):
 def merit(estimate, true):
     """Return about 1 for the true kernel, 0 for no blur, and less for one that does harm.
 
-    Likeness counts too, since a kernel of the right shape can be polished.
+    Likeness counts too, since a kernel of the right shape can be polished. Where there is little
+    to gain, no kernel has much merit.
     """
-    gain = wiener_gain(estimate, true) / max(wiener_gain(true, true), 3)
-    shape = np.clip((likeness(estimate, true) - 0.75) / 0.25, 0, 1)
+    possible = wiener_gain(true, true)
+    gain = wiener_gain(estimate, true) / max(possible, 3)
+    shape = np.clip((likeness(estimate, true) - 0.75) / 0.25, 0, 1) * np.clip(possible / 3, 0, 1)
     return float(0.75 * (gain if gain > 0 else 0.6 * np.tanh(gain / 0.6)) + 0.25 * shape)
 
 

@@ -48,8 +48,9 @@ def searched(seed, files, folder):
         return None
     views, max_size = viewed[0], size_limit(shot.pixels.shape[:2], None)
     found = candidates(views, max_size, 1)
-    rough = max(found, key=lambda each: merit(each.psf, shot.kernel) + draws.normal(0, 0.15))
-    return shot, views, found + polished(views, rough, max_size, 1)
+    free = [each for each in found if each.source != FORMULA]
+    rough = max(free, key=lambda each: merit(each.psf, shot.kernel) + draws.normal(0, 0.15))
+    return shot, views, [*found, polished(views, rough, max_size)]
 
 
 @kept
@@ -62,16 +63,11 @@ def measured(seed, files, folder):
     return [(evidence.of(each), merit(each.for_solver(max_size), shot.kernel)) for each in found]
 
 
-def unpolished(found):
-    """Return the candidates up to the formulas, which polished ones follow."""
-    return found[: 1 + max(index for index, each in enumerate(found) if each.source == FORMULA)]
-
-
 @kept
 def restored(seed, files, folder, index):
     """Return the decision's own features of a candidate, and what came of using it."""
     shot, views, found = searched(seed, files, folder)
-    features = grounds(Scored(found[index], {}, 0), unpolished(found), quarters(views.stored), 1)
+    features = grounds(Scored(found[index], {}, 0), found[:-1], quarters(views.stored), 1)
     if shot.kind.startswith("sharp"):
         return features, Verdict.SHARP, 0.0
     # Grey takes a third of the time.
@@ -84,5 +80,5 @@ def restored(seed, files, folder, index):
     )
     result = restore_photo(Photo.of(pixels, shot.tags), psf, options).pixels
     gain = aligned_psnr(truth, result) - aligned_psnr(truth, pixels)
-    failure = Verdict.VARIES if shot.kind.startswith("partial") else Verdict.UNSURE
+    failure = Verdict.VARIES if shot.kind.startswith(("partial", "roll")) else Verdict.UNSURE
     return features, Verdict.BLURRED if gain > BETTER else failure, gain

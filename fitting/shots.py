@@ -44,7 +44,8 @@ def smooth_noise(draws, rows, scale):
 
 def camera_path(draws, size):
     """Return (down, across) and roll at each instant. The velocity wanders, and may linger."""
-    velocity = smooth_noise(draws, 3, log_uniform(draws, 0.03, 0.25)) + draws.normal(0, 0.6, (3, 1))
+    drift = draws.normal(0, draws.choice([0.6, 0.6, 0.6, 4]), (3, 1))  # the last is near to a line
+    velocity = smooth_noise(draws, 3, log_uniform(draws, 0.03, 0.25)) + drift
     velocity += draws.choice([0, 0, 0.6]) * smooth_noise(draws, 3, 0.012)
     velocity *= np.exp(draws.uniform(0, 1) * smooth_noise(draws, 1, 0.1))
     path = np.cumsum(velocity, axis=1)
@@ -62,8 +63,14 @@ def trail(path, weights=1.0, width=0.45):
     return trim(psf / psf.sum())
 
 
+def grid_of_trails(path, roll, shape, weights=1.0):
+    """Return the kernels on a 3x3 grid over a picture whose camera rolled."""
+    places = (np.array(list(np.ndindex(3, 3))) - 1) * shape / np.hypot(*shape)
+    return [trail(path + np.outer([x, -y], roll), weights) for y, x in places]
+
+
 def shake(draws, shape):
-    """Return one kernel, or those on a 3x3 grid over a picture whose camera also rolled."""
+    """Return one kernel, or a grid of them if the camera also rolled a little."""
     longest = min(200, min(shape) / 3.5)
     size = log_uniform(draws, 3, 12) if draws.random() < 0.22 else log_uniform(draws, 9, longest)
     path, roll = camera_path(draws, size)
@@ -71,14 +78,17 @@ def shake(draws, shape):
     if draws.random() < 0.45:
         return [trail(path, flicker)]
     roll *= min(size * draws.uniform(0.05, 0.5), draws.uniform(3, 8))  # pixels, at a corner
-    places = (np.array(list(np.ndindex(3, 3))) - 1) * shape / np.hypot(*shape)
-    return [trail(path + np.outer([x, -y], roll), flicker) for y, x in places]
+    return grid_of_trails(path, roll, shape, flicker)
 
 
 def blur_kernels(draws, shape):
     kind = draws.choice(
-        ["shake", "line", "disk", "soft", "sharp"], p=[0.58, 0.07, 0.08, 0.02, 0.25]
+        ["shake", "roll", "line", "disk", "soft", "sharp"], p=[0.56, 0.06, 0.05, 0.07, 0.02, 0.24]
     )
+    if kind == "roll":  # about a point in the picture or near it, which stays sharp
+        path, roll = camera_path(draws, log_uniform(draws, 1, 8))
+        roll *= draws.uniform(10, 30)
+        return kind, grid_of_trails(path + np.outer(draws.normal(0, 0.25, 2), roll), roll, shape)
     if kind == "shake":
         return kind, shake(draws, shape)
     blurs = {

@@ -57,8 +57,7 @@ def candidates(views: Views, max_size: int, threads: int | None) -> list[Candida
     return [Candidate(k, name) for name, some in zip(sources, found, strict=True) for k in some]
 
 
-def polished(views: Views, rough: Candidate, max_size: int, threads: int | None) -> list[Candidate]:
-    """Return a candidate refitted under each tone curve. A formula gives none: it is exact."""
-    scenes = [] if rough.source == FORMULA else [views.light, views.other]
-    kernels = in_threads(lambda scene: polish(scene, rough.psf, max_size), scenes, threads)
-    return [Candidate(psf, rough.source) for psf in kernels]
+def polished(views: Views, rough: Candidate, max_size: int) -> Candidate:
+    """Return a candidate refitted under the tone curve that it would be used with."""
+    scene = views.as_solved(rough.for_solver(max_size))
+    return Candidate(polish(scene, rough.psf, max_size, rough.source), rough.source)

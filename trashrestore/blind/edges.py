@@ -28,7 +28,7 @@ _ROUNDS, _FINE_ROUNDS = 8, 4  # alternations at a coarse level, and at levels 1 
 _POLISH_ROUNDS, _LONG_ROUNDS = 8, 6
 _NOISE_PER_L0_WEIGHT, _NOISE_SLOPE = 0.07, 0.42  # σ² of ``variational``, from λ and the noise
 _POLISH_MARGIN, _SPRAWL = 4, 18  # pixels; the latter is far wider than any trail
-_SLIGHT, _LONG = 9, 35  # pixels: a kernel that is pruned harder, and one that has more rounds
+_SLIGHT, _LONG = 9, 35  # pixels: the least that a start looks within, and a kernel with more rounds
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ STARTS = {
     "faint": Start(1, 11, 1.2, 0.1, 1, 1, 2, "stored", (0.5, 0.06), Posterior(0.2, 0.2)),
     "narrow": Start(0.3, 9, 2, 0.02, 0.8, 3, 3.3, "stored", posterior=Posterior(0.4, 0.5)),
     "textured": Start(0.7, 15, 3, 0.02, 0.8, 1.2, 3.3, "other"),
-    "plain": Start(0.6, 15, 3, 0.012, 0.7, 2),
+    "plain": Start(0.7, 15, 3, 0.012, 0.7, 2),
     "slight": Start(0, 7, 0.7, 0.002, sparsity_factor=6),
 }
 
@@ -116,10 +116,10 @@ def from_edges(views: Views, start: Start, max_size: int) -> list[Array]:
     return [trim(each) for each in (psf, *found)]
 
 
-def polish(scene: Scene, psf: Array, max_size: int) -> Array:
+def polish(scene: Scene, psf: Array, max_size: int, source: str) -> Array:
     """Refit a kernel that is roughly right, with a lower λ in a larger window, and centre it."""
     usual, radius = constants.SEARCH, (max_size - 1) // 2
-    params = constants.POLISH if extent(psf) > _SLIGHT else STARTS["slight"].params
+    params = STARTS[source].params if source == "slight" else constants.POLISH
     l0_weights = np.geomspace(2 * usual.l0_weight, constants.POLISH.l0_weight, _POLISH_ROUNDS)
     if extent(psf) > _LONG:  # its faint trails are the last to converge
         psf = _refined(scene, psf, np.full(_LONG_ROUNDS, usual.l0_weight), usual, radius)

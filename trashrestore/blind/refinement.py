@@ -65,10 +65,11 @@ def refined(
             {k: Candidate(trim(v), GIVEN) for k, v in mistakes(best.candidate.psf).items()}
         )
     rough = best.candidate
-    fits = polished(views, rough, max_size, threads) if extent(rough.psf) <= max_size else []
-    names = ["replaced by a disk", "replaced by a line", "refitted", "refitted in another tone"]
-    exact = [Candidate(psf, FORMULA) for psf in formulas(views, max_size)]
-    best = better_of(dict(zip(names, exact + fits, strict=False)))
+    disk, line = (Candidate(psf, FORMULA) for psf in formulas(views, max_size))
+    fits = {"replaced by a disk": disk, "replaced by a line": line}
+    if extent(rough.psf) <= max_size:
+        fits["refitted"] = polished(views, rough, max_size)
+    best = better_of(fits)
     if best.candidate is rough:
         return (rough.psf if changes else given), changes
     return _moved_to(best.candidate.for_solver(max_size), rough.psf), changes

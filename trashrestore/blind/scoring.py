@@ -7,7 +7,11 @@ from trashrestore.base.machine import in_threads
 from trashrestore.blind.candidates import FORMULA, Candidate, polished
 from trashrestore.blind.features import Evidence, Features
 from trashrestore.blind.network import fitted
+from trashrestore.blind.shapes import likeness
 from trashrestore.blind.views import Views
+
+_PLAINLY = 0.1  # a smaller difference between scores says little
+_ALIKE = 0.8  # a likeness
 
 
 @dataclass(frozen=True)
@@ -32,9 +36,21 @@ class Ranking:
         scores = fitted("score")(rows)[:, 0].tolist() if rows else []
         return list(map(Scored, candidates, rows, scores))
 
+    def polished(self, rough: Scored) -> Scored:
+        """Return it refitted, unless that is plainly worse. The score is blind to finer gains."""
+        fine = self.scored([polished(self._views, rough.candidate, self._max_size)])[0]
+        return fine if fine.score > rough.score - _PLAINLY else rough
+
     def best(self, candidates: Sequence[Candidate]) -> Scored:
-        """Polish the best candidate that is no formula, and return the best of them all."""
+        """Polish the best free-form kernel and any close rival, and return the best of all."""
         scored = sorted(self.scored(candidates), key=lambda each: -each.score)
-        rough = next(each.candidate for each in scored if each.candidate.source != FORMULA)
-        fine = self.scored(polished(self._views, rough, self._max_size, self._threads))
-        return max([scored[0], *fine], key=lambda each: each.score)
+        exact = [each for each in scored if each.candidate.source == FORMULA]
+        first, *others = (each for each in scored if each.candidate.source != FORMULA)
+        rivals = [
+            each
+            for each in others
+            if each.score > first.score - _PLAINLY
+            and likeness(each.candidate.psf, first.candidate.psf) < _ALIKE
+        ]
+        fine = in_threads(self.polished, [first, *rivals[:1]], self._threads)
+        return max([*fine, *exact], key=lambda each: each.score)

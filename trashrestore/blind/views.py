@@ -1,5 +1,6 @@
 """The forms of one picture in which its kernel is looked for."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -26,6 +27,13 @@ class Views:
     light: Scene  # with the likelier tone curve undone, and clipped pixels unobserved
     other: Scene  # with the other curve, if there could be one; only missing pixels are unobserved
     stored: Scene  # the same, with no curve undone
+    favours_other: Callable[[Array], bool]  # whether a solve with a kernel would take that curve
+
+    def as_solved(self, psf: Array) -> Scene:
+        """Return the picture as a solve with this kernel would see it."""
+        if self.favours_other(psf):
+            return replace(self.other, unobserved=self.light.unobserved)
+        return self.light
 
 
 def integrated(gradients: Array) -> Array:

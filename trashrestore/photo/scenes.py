@@ -3,10 +3,11 @@
 import contextlib
 import itertools
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from trashrestore.base.aliases import Shape
+from trashrestore.base.aliases import Array, Shape
 from trashrestore.base.machine import in_threads
 from trashrestore.base.scale import PEAK
 from trashrestore.blind.decision import quarters
@@ -80,6 +81,11 @@ def _tones(stored: FormationModel, tone: str) -> list[str]:
     return [stored.curve_name, LINEAR] if curved else [LINEAR, stored.curve_name]
 
 
+def _takes_second(photo: Photo, tones: list[str], threads: int | None, psf: Array) -> bool:
+    """Tell whether a solve with this kernel would take the less likely of two tone curves."""
+    return len(tones) > 1 and FormationModel.as_stored(photo, psf, threads).find_tone() == tones[1]
+
+
 def views_of(photo: Photo, tone: str, threads: int | None) -> tuple[Views, str] | None:
     """Return the forms in which a picture is searched, and its likelier tone; None if constant."""
     stored = FormationModel.as_stored(photo, _SOME_BLUR, threads)
@@ -89,7 +95,8 @@ def views_of(photo: Photo, tone: str, threads: int | None) -> tuple[Views, str] 
     names = list(dict.fromkeys([*tones, LINEAR]))
     made = in_threads(lambda name: _scenes(stored.in_tone(name)), names, threads)
     scenes = dict(zip(names, made, strict=True))
-    return Views(scenes[tones[0]][0], scenes[tones[-1]][1], scenes[LINEAR][1]), tones[0]
+    forms = scenes[tones[0]][0], scenes[tones[-1]][1], scenes[LINEAR][1]
+    return Views(*forms, partial(_takes_second, photo, tones, threads)), tones[0]
 
 
 def detailed_views(photo: Photo, tone: str, threads: int | None) -> tuple[Views, str] | None:
