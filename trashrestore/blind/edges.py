@@ -26,6 +26,7 @@ _SIDE, _POLISH_SIDE, _MAX_SIDE = 320, 448, 512  # of the window that is worked o
 _KERNELS_A_SIDE = 7  # a wide kernel has a wider window
 _ROUNDS, _FINE_ROUNDS = 8, 4  # alternations at a coarse level, and at levels 1 and 0
 _POLISH_ROUNDS, _LONG_ROUNDS = 8, 6
+_CLEAN, _MOST_CAUTION = 0.008, 3  # past this ``noisiness`` a polish raises λ, by up to this factor
 _NOISE_PER_L0_WEIGHT, _NOISE_SLOPE = 0.07, 0.42  # σ² of ``variational``, from λ and the noise
 _POLISH_MARGIN, _SPRAWL = 4, 18  # pixels; the latter is far wider than any trail
 _SLIGHT, _LONG = 9, 35  # pixels: the least that a start looks within, and a kernel with more rounds
@@ -64,6 +65,7 @@ STARTS = {
     "narrow": Start(0.3, 9, 2, 0.02, 0.8, 3, 3.3, "stored", posterior=Posterior(0.4, 0.5)),
     "textured": Start(0.7, 15, 3, 0.02, 0.8, 1.2, 3.3, "other"),
     "plain": Start(0.7, 15, 3, 0.012, 0.7, 2),
+    "busy": Start(0.35, 15, 3, 0.03, 0.7, 1.2, 7),
     "slight": Start(0, 7, 0.7, 0.002, sparsity_factor=6),
 }
 
@@ -120,10 +122,11 @@ def polish(scene: Scene, psf: Array, max_size: int, source: str) -> Array:
     """Refit a kernel that is roughly right, with a lower λ in a larger window, and centre it."""
     usual, radius = constants.SEARCH, (max_size - 1) // 2
     params = STARTS[source].params if source == "slight" else constants.POLISH
-    l0_weights = np.geomspace(2 * usual.l0_weight, constants.POLISH.l0_weight, _POLISH_ROUNDS)
     if extent(psf) > _LONG:  # its faint trails are the last to converge
         psf = _refined(scene, psf, np.full(_LONG_ROUNDS, usual.l0_weight), usual, radius)
     psf = np.pad(trim(centred(psf)), _POLISH_MARGIN).astype(np.float32)
-    solver = LatentSolver(_window(scene, psf, _POLISH_SIDE), psf)
-    psf = alternate(solver, psf, l0_weights.tolist(), params)
+    window = _window(scene, psf, _POLISH_SIDE)
+    l0_weights = np.geomspace(2 * usual.l0_weight, constants.POLISH.l0_weight, _POLISH_ROUNDS)
+    l0_weights *= np.clip(window.noisiness / _CLEAN, 1, _MOST_CAUTION)
+    psf = alternate(LatentSolver(window, psf), psf, l0_weights.tolist(), params)
     return trim(resize_support(centred(psf), radius).astype(np.float64))

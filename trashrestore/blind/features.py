@@ -97,8 +97,8 @@ class Evidence:
             **_sharpness(stored[window]),
             **_named("even", _sharpness(even[even.best_window(_SHARPNESS_SIDE)])),
             **_named("unclipped", _sharpness(light[window])),
-            "side": math.log(light.luminance.size) / 2,
-            "noise": math.log(stored.variance_map.mean() / stored.gradient_energy + 1e-5),
+            "side": math.log(min(light.luminance.size**0.5, _SPECTRUM_SIDE)),  # no more is read
+            "noise": math.log(stored.noisiness + 1e-5),
             "clipped": math.log(np.mean(light.unobserved & ~stored.unobserved) + 1e-4),
         }
 

@@ -75,6 +75,11 @@ class Scene:
         """The mean squared gradient between cells."""
         return float(np.mean(self._edges**2)) + 1e-12
 
+    @property
+    def noisiness(self) -> float:
+        """The noise's mean variance, over ``gradient_energy``."""
+        return float(self.variance_map.mean()) / self.gradient_energy
+
     def best_window(self, side: int) -> Window:
         """Return the window of about side² pixels whose weakest direction has the most gradient.
 
