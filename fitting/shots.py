@@ -19,7 +19,7 @@ from trashrestore.physics.camera import compress, demosaic, expose, mosaic
 from trashrestore.physics.kernels import NO_BLUR, trim
 from trashrestore.physics.tone import decode_srgb, encode_srgb
 
-STEPS = 1500  # instants of an exposure
+STEPS, POSES = 1500, 30  # instants of an exposure, for a kernel and for a whole picture
 
 
 @dataclass(frozen=True)
@@ -63,10 +63,17 @@ def trail(path, weights=1.0, width=0.45):
     return trim(psf / psf.sum())
 
 
-def grid_of_trails(path, roll, shape, weights=1.0):
-    """Return the kernels on a 3x3 grid over a picture whose camera rolled."""
-    places = (np.array(list(np.ndindex(3, 3))) - 1) * shape / np.hypot(*shape)
-    return [trail(path + np.outer([x, -y], roll), weights) for y, x in places]
+def rolled(draws, light):
+    """Return the light of a camera that turned about a point in the picture, which stays sharp."""
+    shape, total = np.array(light.shape[:2]), np.zeros_like(light)
+    pivot, roll = shape * draws.normal(0.5, 0.15, 2), camera_path(draws, 1)[1][:: STEPS // POSES]
+    for angle in roll * draws.uniform(10, 30) / np.hypot(*shape / 2):  # pixels, at a corner
+        turn = np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
+        for channel in range(light.shape[2]):
+            total[..., channel] += scipy.ndimage.affine_transform(
+                light[..., channel], turn, pivot - turn @ pivot, order=1, mode="reflect"
+            )
+    return total / POSES
 
 
 def shake(draws, shape):
@@ -78,17 +85,16 @@ def shake(draws, shape):
     if draws.random() < 0.45:
         return [trail(path, flicker)]
     roll *= min(size * draws.uniform(0.05, 0.5), draws.uniform(3, 8))  # pixels, at a corner
-    return grid_of_trails(path, roll, shape, flicker)
+    places = (np.array(list(np.ndindex(3, 3))) - 1) * shape / np.hypot(*shape)
+    return [trail(path + np.outer([x, -y], roll), flicker) for y, x in places]
 
 
 def blur_kernels(draws, shape):
     kind = draws.choice(
         ["shake", "roll", "line", "disk", "soft", "sharp"], p=[0.56, 0.06, 0.05, 0.07, 0.02, 0.24]
     )
-    if kind == "roll":  # about a point in the picture or near it, which stays sharp
-        path, roll = camera_path(draws, log_uniform(draws, 1, 8))
-        roll *= draws.uniform(10, 30)
-        return kind, grid_of_trails(path + np.outer(draws.normal(0, 0.25, 2), roll), roll, shape)
+    if kind == "roll":  # this is the blur at its pivot
+        return kind, [trail(camera_path(draws, log_uniform(draws, 1, 8))[0])]
     if kind == "shake":
         return kind, shake(draws, shape)
     blurs = {
@@ -229,7 +235,7 @@ def take(seed, files):
         light *= log_uniform(draws, 0.35, 0.8 if is_print else 1.5)
     lens = draws.uniform(0.2, 0.7 if kind == "sharp" else 1)
     light = scipy.ndimage.gaussian_filter(light, (lens, lens, 0))
-    seen = blurred(light, kernels)
+    seen = blurred(rolled(draws, light) if kind == "roll" else light, kernels)
     if kind != "sharp" and draws.random() < 0.14:  # part of it is sharp, or has another blur
         other = [NO_BLUR] if draws.random() < 0.7 else blur_kernels(draws, shape)[1]
         field = resized(draws.normal(size=(3, 3)), shape)
