@@ -233,11 +233,11 @@ def take(seed, files):
         light = at_night(draws, light)
     elif not in_lab:
         light *= log_uniform(draws, 0.35, 0.8 if is_print else 1.5)
-    lens = draws.uniform(0.2, 0.7 if kind == "sharp" else 1)
+    lens = draws.uniform(0.2, 0.9 if kind == "sharp" else 1)
     light = scipy.ndimage.gaussian_filter(light, (lens, lens, 0))
     seen = blurred(rolled(draws, light) if kind == "roll" else light, kernels)
-    if kind != "sharp" and draws.random() < 0.14:  # part of it is sharp, or has another blur
-        other = [NO_BLUR] if draws.random() < 0.7 else blur_kernels(draws, shape)[1]
+    if kind != "sharp" and draws.random() < 0.17:  # part of it is sharp, or has another blur
+        other = [NO_BLUR] if draws.random() < 0.5 else blur_kernels(draws, shape)[1]
         field = resized(draws.normal(size=(3, 3)), shape)
         part = np.clip(20 * (field - np.quantile(field, draws.uniform(0.3, 0.85))), 0, 1)
         seen, kind = seen + part[..., None] * (blurred(light, other) - seen), "partial"
@@ -251,8 +251,9 @@ def take(seed, files):
             sensed = expose(np.minimum(seen, 2), 4 * photons, draws)
         truth, stored = develop(light), develop(sensed)
         quality = int(draws.choice([0, 70, 75, 75, 85, 92, 96]))
-    if kind == "sharp" and draws.random() < 0.4:  # as its photographer left it
-        stored = truth = np.atleast_3d(np.float32(scene.convert("L") if in_lab else scene))
+    if kind == "sharp" and draws.random() < 0.4:  # as its photographer left it, but for the lens
+        stored = np.atleast_3d(np.float32(scene.convert("L") if in_lab else scene))
+        stored = truth = scipy.ndimage.gaussian_filter(stored, (lens, lens, 0))
         quality, is_night = quality and int(draws.choice([0, 0, 90])), False
     if kind == "sharp" and draws.random() < 0.08:
         stored = truth = halftone(draws, stored)
