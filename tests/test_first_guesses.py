@@ -18,7 +18,7 @@ from trashrestore.physics.tone import encode_srgb
 
 
 def test_the_streak_at_a_place_is_the_kernel(restore, here):
-    save("in.png", at_night()[1])
+    save("in.png", at_night(lamp=10)[1])  # a clipped streak has lost its weights
     y, x = LAMPS[1]
     flags = "--psf", f"at:{x},{y}", "--tone", "srgb", "--save-psf", "k.npy", "--json"
     finished = restore("deblur", "in.png", "-o", "first.png", *flags)
@@ -109,4 +109,5 @@ def test_a_users_own_parameter_keeps_the_name():
     assert second.mean() > first.mean() + 20
     with pytest.raises(InputError, match="refine_psf"):
         deblur(pixels, "IV", refine_psf="maybe")
-    assert_array_equal(deblur(pixels, "IV", refine_psf=False), deblur(pixels, "IV"))
+    plain = deblur(pixels, shake())
+    assert_array_equal(deblur(pixels, shake(), refine_psf=False), plain)

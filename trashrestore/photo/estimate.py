@@ -7,7 +7,7 @@ from trashrestore.blind.candidates import GIVEN, STREAK, Candidate, candidates, 
 from trashrestore.blind.decision import Verdict, decide, grounds
 from trashrestore.blind.refinement import refined
 from trashrestore.blind.scoring import Ranking
-from trashrestore.blind.shapes import centred, extent
+from trashrestore.blind.shapes import centred, effective_area, extent, likeness
 from trashrestore.blind.streaks import streaks_at
 from trashrestore.errors import InputError
 from trashrestore.inputs.tags import AUTO
@@ -16,7 +16,8 @@ from trashrestore.photo.picture import Photo
 from trashrestore.photo.scenes import REGION, detailed_views, parts_of, views_of
 from trashrestore.physics.kernels import NO_BLUR, trim
 
-_MIN_SIDE = 24
+_MIN_SIDE = 24  # pixels
+_SAME_SHAPE = 0.96  # a likeness
 
 
 @dataclass(frozen=True)
@@ -86,7 +87,10 @@ def kernel_at(photo: Photo, x: int, y: int, size: int | None, tone: str) -> Arra
             "X counts columns from 0, and Y rows"
         )
     scored = Ranking(views, max_size, None).scored([Candidate(psf, STREAK) for psf in found])
-    return trim(quantise_kernel(centred(max(scored, key=lambda each: each.score).candidate.psf)))
+    best = max(scored, key=lambda each: each.score).candidate.psf
+    # The score tells a streak from its neighbours, but cannot tell that faint wings belong to it.
+    whole = max((psf for psf in found if likeness(psf, best) > _SAME_SHAPE), key=effective_area)
+    return trim(quantise_kernel(centred(whole)))
 
 
 def refine_kernel(
