@@ -125,9 +125,9 @@ def test_only_the_true_kernel_does_better_than_its_turn():
 def test_a_streak_that_recurs_is_preferred_to_a_brighter_line():
     pixels = at_night()[1].astype(np.float32)
     pixels[12:14, 30:60] = 255
-    found = recurring_streaks(scene_of(pixels), scene_of(pixels), 45, 2)
+    found = recurring_streaks(scene_of(pixels), pixels / 255, 45, 2)
     assert shapes.likeness(found[0], shake()) > 0.93
-    assert recurring_streaks(*[scene_of(np.zeros((50, 50)))] * 2, 20, 2) == []
+    assert recurring_streaks(scene_of(dark := np.zeros((50, 50))), dark, 20, 2) == []
 
 
 def test_likeness_ignores_a_shift_and_sees_a_turn():

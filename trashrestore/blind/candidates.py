@@ -50,7 +50,7 @@ def candidates(views: Views, max_size: int, threads: int | None) -> list[Candida
     """Return what every source finds."""
     sources: dict[str, Callable[[], list[Array]]] = {
         **{name: partial(from_edges, views, start, max_size) for name, start in STARTS.items()},
-        STREAK: partial(recurring_streaks, views.stored, views.light, max_size, _STREAKS),
+        STREAK: partial(recurring_streaks, views.stored, views.radiance, max_size, _STREAKS),
         FORMULA: partial(formulas, views, max_size),
     }
     found = in_threads(lambda find: find(), sources.values(), threads)

@@ -82,10 +82,10 @@ def _recurrence(streaks: list[Streak]) -> Array:
     return np.asarray(np.sort(likenesses)[:, -_NEIGHBOURS:].mean(axis=1))
 
 
-def recurring_streaks(stored: Scene, light: Scene, max_size: int, count: int) -> list[Array]:
+def recurring_streaks(stored: Scene, light: Array, max_size: int, count: int) -> list[Array]:
     """Return up to ``count`` different kernels from streaks, the likeliest first."""
     ridges = scipy.ndimage.gaussian_filter(top_hat(stored.luminance), 0.7)
-    glow = top_hat(light.luminance)
+    glow = top_hat(light)
     streaks = [each for t in _THRESHOLDS for each in _pieces(ridges, glow, t, max_size)]
     streaks = sorted(streaks, key=lambda each: -each.prominence)[:_COMPARED]
     # Short dashes are all alike, so length and prominence count too.
@@ -101,16 +101,15 @@ def recurring_streaks(stored: Scene, light: Scene, max_size: int, count: int) ->
     return found
 
 
-def streaks_at(stored: Scene, light: Scene, place: tuple[int, int], max_size: int) -> list[Array]:
+def streaks_at(stored: Scene, light: Array, place: tuple[int, int], max_size: int) -> list[Array]:
     """Return the ways to cut out the bright shape at a (row, column); none, if there is none."""
     near = tuple(slice(max(at - _AIM, 0), at + _AIM + 1) for at in place)
     found = []
     for width in (_WIDTH, max(max_size // 2, 2 * _WIDTH) | 1):  # a star or a disk is no thin ridge
         # The opening follows the troughs of the noise, so it is taken of a smoothed picture.
         ridges, glow = (
-            each.luminance
-            - scipy.ndimage.grey_opening(scipy.ndimage.uniform_filter(each.luminance, 3), width)
-            for each in (stored, light)
+            plane - scipy.ndimage.grey_opening(scipy.ndimage.uniform_filter(plane, 3), width)
+            for plane in (stored.luminance, light)
         )
         ridges = scipy.ndimage.gaussian_filter(ridges, 0.7)
         seed, noise = ridges[near].argmax(), math.sqrt(stored.variance_map[place]) + 1e-6

@@ -27,6 +27,7 @@ class Views:
     light: Scene  # with the likelier tone curve undone, and clipped pixels unobserved
     other: Scene  # with the other curve, if there could be one; only missing pixels are unobserved
     stored: Scene  # the same, with no curve undone
+    radiance: Array  # the luminance of ``light``, with its lamps as bright as the file has them
     favours_other: Callable[[Array], bool]  # whether a solve with a kernel would take that curve
 
     def as_solved(self, psf: Array) -> Scene:

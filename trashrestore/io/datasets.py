@@ -49,7 +49,7 @@ def _listed(folder: str) -> dict[str, str]:
 _LARGE_SETS = ("bsd68", "cbsd68", "kodak24", "mcmaster", "set5", "set14")
 # Specs may mean their own folder by these names, and did before we knew them.
 _FOLDERS_FIRST = (*_LARGE_SETS, "gb82", "lai")
-LEVIN, KOEHLER, LAI, LAI_REAL = "levin", "koehler", "lai", "lai-real"
+LEVIN, KOEHLER, LAI, LAI_REAL, SHAKEN = "levin", "koehler", "lai", "lai-real", "shaken"
 SETS = {name: list(_listed(name)) for name in ("set12", "set3c", *_FOLDERS_FIRST)}
 FILES = {
     "cameraman": "paper/cameraman.png",
@@ -73,9 +73,11 @@ DOWNLOADS = {name: [file] for name, file in FILES.items() if "/" not in name} | 
     "captures": list(_listed("levin").values()),
     **{name: list(_listed(name).values()) for name in (*SETS, "photos", KOEHLER, LAI_REAL)},
     LAI: [*_listed(LAI).values(), *LAI_KERNELS],
+    SHAKEN: [file for file in sources() if file.startswith(f"{SHAKEN}/")],
 }
 # What it takes by default: what the bundled specs use, but for Köhler's, and the tests.
-_ON_REQUEST = ("levin/im3", "levin/im4", *(f"{n}/" for n in (*_LARGE_SETS, KOEHLER, LAI, LAI_REAL)))
+_SETS_ON_REQUEST = (*_LARGE_SETS, KOEHLER, LAI, LAI_REAL, SHAKEN)
+_ON_REQUEST = ("levin/im3", "levin/im4", *(f"{name}/" for name in _SETS_ON_REQUEST))
 DEFAULT_DOWNLOADS = [file for file in sources() if not file.startswith(_ON_REQUEST)]
 _KNOWN = FILES.keys() | SKIMAGE.keys()
 Member = TypeVar("Member")

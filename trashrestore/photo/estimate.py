@@ -80,7 +80,7 @@ def kernel_at(photo: Photo, x: int, y: int, size: int | None, tone: str) -> Arra
     around = photo[top : top + REGION, left : left + REGION]
     if min(shape) >= _MIN_SIDE and (viewed := views_of(around, tone, None)):
         views = viewed[0]
-        found = streaks_at(views.stored, views.light, (y - top, x - left), max_size)
+        found = streaks_at(views.stored, views.radiance, (y - top, x - left), max_size)
     if not found:
         raise InputError(
             f"{photo.name} has no streak or star of up to {max_size} pixels at:{x},{y}; "

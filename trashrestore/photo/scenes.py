@@ -31,10 +31,11 @@ _THUMBNAIL = 400
 _OFTEN_SATURATED = 0.1  # a channel with this much more of it unobserved than another is left out
 
 
-def _scenes(model: FormationModel) -> tuple[Scene, Scene]:
+def _scenes(model: FormationModel) -> tuple[Scene, Scene, Array]:
     """Return a model's picture as luminance, with its holes filled and its noise measured.
 
-    In the first scene, clipped pixels are unobserved; in the second, only missing ones are.
+    In the first scene, clipped pixels are unobserved; in the second, only missing ones are. In both,
+    lamps are cut short so that they cannot outweigh the rest; the plane has them in full.
     """
     whole = model.observe(np.ix_(*map(np.arange, model.colour.shape[:2])), "open")
     planes = whole.values.astype(np.float32)
@@ -45,9 +46,10 @@ def _scenes(model: FormationModel) -> tuple[Scene, Scene]:
     used = lost <= lost.min() + _OFTEN_SATURATED
     weights = _LUMA[: len(planes)][used]
     grey = np.tensordot(weights / weights.sum() / np.float32(PEAK), planes[used], 1)[None]
-    grey = np.minimum(interpolate(grey, np.isfinite(grey))[0], 4 * TYPICAL_SPAN / PEAK)
-    scene = with_noise(Scene(grey, unobserved[used].any(axis=0)))
-    return scene, replace(scene, unobserved=np.isnan(planes[used]).any(axis=0))
+    grey = interpolate(grey, np.isfinite(grey))[0]
+    scene = Scene(np.minimum(grey, 4 * TYPICAL_SPAN / PEAK), unobserved[used].any(axis=0))
+    scene = with_noise(scene)
+    return scene, replace(scene, unobserved=np.isnan(planes[used]).any(axis=0)), grey
 
 
 def _region(photo: Photo) -> Window:
@@ -95,7 +97,7 @@ def views_of(photo: Photo, tone: str, threads: int | None) -> tuple[Views, str] 
     names = list(dict.fromkeys([*tones, LINEAR]))
     made = in_threads(lambda name: _scenes(stored.in_tone(name)), names, threads)
     scenes = dict(zip(names, made, strict=True))
-    forms = scenes[tones[0]][0], scenes[tones[-1]][1], scenes[LINEAR][1]
+    forms = scenes[tones[0]][0], scenes[tones[-1]][1], scenes[LINEAR][1], scenes[tones[0]][2]
     return Views(*forms, partial(_takes_second, photo, tones, threads)), tones[0]
 
 
