@@ -1,6 +1,6 @@
 """``deblur`` with no kernel: its quality, the harm that it does, and its time.
 
-python benchmarks/blind.py [captures] [camera] [kinds] [sharp] [uneven] [seconds]
+python benchmarks/blind.py [real] [captures] [camera] [kinds] [sharp] [uneven] [seconds]
 """
 
 import itertools
@@ -20,8 +20,11 @@ from trashrestore import kernel
 from trashrestore.base.machine import cores
 from trashrestore.bench.scoring import BLIND_SCORING
 from trashrestore.bench.spec.reading import find_spec, read_spec
+from trashrestore.blind.shapes import likeness
 from trashrestore.inputs.tags import NO_TAGS, Tags
-from trashrestore.io.datasets import SETS, CleanImage
+from trashrestore.io.datasets import DOWNLOADS, SETS, CleanImage, find_images
+from trashrestore.io.downloads import fetch, sources
+from trashrestore.io.images.reading import read_picture
 from trashrestore.methods.registry import BUILT_IN
 from trashrestore.photo import defaults
 from trashrestore.photo.estimate import estimate_kernel
@@ -114,12 +117,38 @@ def _verdict(pixels):
     return estimate_kernel(Photo.of(pixels), threads=1).verdict.name.lower()
 
 
+def counted(verdicts):
+    return ", ".join(f"{count} {verdict}" for verdict, count in Counter(verdicts).most_common())
+
+
 def show_verdicts(title, groups):
-    rows = []
-    for name, pictures in groups.items():
-        counts = Counter(everywhere(_verdict, pictures)).most_common()
-        rows.append([name, ", ".join(f"{count} {verdict}" for verdict, count in counts)])
+    rows = [[name, counted(everywhere(_verdict, pictures))] for name, pictures in groups.items()]
     show(title, ["pictures", "verdicts"], rows)
+
+
+def _estimated(file):
+    picture = read_picture(fetch(sources()[file]))
+    return estimate_kernel(Photo.of(picture.pixels, Tags.of(picture)), threads=1)
+
+
+def _like_published(file, psf):
+    published = fetch(sources()[f"{file.rpartition('.')[0]}.pmp-kernel.png"])
+    return likeness(psf, np.asarray(Image.open(published).convert("L")))
+
+
+def real():
+    rows = []
+    for name in ("lai-real", "shaken"):
+        files = sorted((file for file in DOWNLOADS[name] if ".pmp" not in file), key=str.casefold)
+        held_out = files[2::3]
+        thirds = {"in view": [file for file in files if file not in held_out], "held out": held_out}
+        for title, some in thirds.items():
+            found = dict(zip(some, everywhere(_estimated, some), strict=True))
+            used = {file: each.kernel for file, each in found.items() if each.is_blurred}
+            alike = name == "shaken" and sum(_like_published(*x) >= 0.85 for x in used.items())
+            verdicts = counted(each.verdict.name.lower() for each in found.values())
+            rows.append([f"{name}, {title}", verdicts, alike or ""])
+    show("Real photographs", ["pictures", "verdicts", "used, and like the published kernel"], rows)
 
 
 def _shot(light):
@@ -132,6 +161,7 @@ def sharp():
 
     shots = [_shot(decode_srgb(scene / 255)) for scene in load("gb82")]
     groups = {"gb82": load("gb82"), "gb82 through the camera": shots, "Set12": load("set12")}
+    groups["lai"] = [each.load().astype(np.uint8) for each in find_images("lai")]
     show_verdicts("Sharp pictures", groups)
 
 
@@ -179,6 +209,6 @@ def seconds():
 
 
 if __name__ == "__main__":
-    parts = {f.__name__: f for f in (captures, camera, kinds, sharp, uneven, seconds)}
+    parts = {f.__name__: f for f in (real, captures, camera, kinds, sharp, uneven, seconds)}
     for part in sys.argv[1:] or parts:
         parts[part]()
