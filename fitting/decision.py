@@ -91,7 +91,7 @@ def fit_score(shots, units=16, decay=0.02):
     return trained(rows, loss, 1, units, decay)
 
 
-def fit_decision(rows, outcomes, units=8, decay=1e-2):
+def fit_decision(rows, outcomes, units=8, decay=0.03):
     wanted = np.array([[outcome is each for each in OUTCOMES] for outcome in outcomes])
 
     def loss(outputs):
