@@ -25,7 +25,7 @@ from trashrestore.blind.features import agreement
 from trashrestore.blind.network import FOLDER, Network
 from trashrestore.physics.kernels import NO_BLUR
 
-SHOTS, FOLDS = 520, 4
+SHOTS, FOLDS = 900, 4
 MEMBERS = 3  # networks from different starts, whose mean is steadier than any one
 USEFUL, USELESS = 0.3, -0.15  # merits; below the second, all count alike
 MERIT_WEIGHT = 8  # of their squared error, against the cross-entropy of the choice

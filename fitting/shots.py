@@ -20,6 +20,21 @@ from trashrestore.physics.kernels import NO_BLUR, trim
 from trashrestore.physics.tone import decode_srgb, encode_srgb
 
 STEPS, POSES = 1500, 30  # instants of an exposure, for a kernel and for a whole picture
+KINDS = ["shake", "roll", "line", "disk", "soft", "sharp"]
+
+
+@dataclass(frozen=True)
+class Mix:
+    """The shares of shots that have each of ``KINDS`` of blur, that are print, and with two."""
+
+    kinds: tuple[float, ...]
+    printed: float
+    partial: float
+
+
+COMMON = Mix((0.56, 0.06, 0.05, 0.07, 0.02, 0.24), 0.12, 0.17)
+HARD = Mix((0.36, 0.03, 0.16, 0.17, 0.02, 0.26), 0.18, 0.36)  # more of what is rare and misleading
+FIRST_HARD = 520  # a shot's number
 
 
 @dataclass(frozen=True)
@@ -89,10 +104,8 @@ def shake(draws, shape):
     return [trail(path + np.outer([x, -y], roll), flicker) for y, x in places]
 
 
-def blur_kernels(draws, shape):
-    kind = draws.choice(
-        ["shake", "roll", "line", "disk", "soft", "sharp"], p=[0.56, 0.06, 0.05, 0.07, 0.02, 0.24]
-    )
+def blur_kernels(draws, shape, mix):
+    kind = draws.choice(KINDS, p=mix.kinds)
     if kind == "roll":  # this is the blur at its pivot
         return kind, [trail(camera_path(draws, log_uniform(draws, 1, 8))[0])]
     if kind == "shake":
@@ -219,14 +232,14 @@ def as_file(draws, stored, quality):
 
 def take(seed, files):
     """Return the shot of this number, from one of the sharp photographs in ``files``."""
-    draws = np.random.default_rng(seed)
+    draws, mix = np.random.default_rng(seed), COMMON if seed < FIRST_HARD else HARD
     in_lab = draws.random() < 0.2  # grey and linear, with white noise
     side = log_uniform(draws, 230, 450) if in_lab else log_uniform(draws, 340, 680)
     shape = (int(side) // 2 * 2, int(side * draws.uniform(1, 1.5)) // 2 * 2)
     shape = shape[::-1] if draws.random() < 0.25 else shape
-    is_print = draws.random() < 0.12
+    is_print = draws.random() < mix.printed
     scene = page(draws, shape) if is_print else detailed_view(draws, files, shape)
-    kind, kernels = blur_kernels(draws, shape)
+    kind, kernels = blur_kernels(draws, shape, mix)
     stored = np.atleast_3d(np.asarray(scene.convert("L") if in_lab else scene, np.float32))
     light = stored / 255 if in_lab else decode_srgb(stored / 255).astype(np.float32)
     if is_night := not in_lab and not is_print and draws.random() < 0.45:
@@ -236,8 +249,8 @@ def take(seed, files):
     lens = draws.uniform(0.2, 0.9 if kind == "sharp" else 1)
     light = scipy.ndimage.gaussian_filter(light, (lens, lens, 0))
     seen = blurred(rolled(draws, light) if kind == "roll" else light, kernels)
-    if kind != "sharp" and draws.random() < 0.17:  # part of it is sharp, or has another blur
-        other = [NO_BLUR] if draws.random() < 0.5 else blur_kernels(draws, shape)[1]
+    if kind != "sharp" and draws.random() < mix.partial:  # a part is sharp, or has another blur
+        other = [NO_BLUR] if draws.random() < 0.5 else blur_kernels(draws, shape, mix)[1]
         field = resized(draws.normal(size=(3, 3)), shape)
         part = np.clip(20 * (field - np.quantile(field, draws.uniform(0.3, 0.85))), 0, 1)
         seen, kind = seen + part[..., None] * (blurred(light, other) - seen), "partial"
