@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
+import scipy.ndimage
 
 from trashrestore.base.aliases import Array, Shape
 from trashrestore.base.machine import in_threads
@@ -28,7 +29,14 @@ _SOME_BLUR = np.outer([1, 2, 1], [1, 2, 1]) / 16  # a stand-in, for telling hot 
 REGION = 1280  # the side of the part of a large picture that is searched
 _PROBE = 512  # the side of the windows in which the rest of it is checked
 _THUMBNAIL = 400
+_RIM = 4  # pixels
 _OFTEN_SATURATED = 0.1  # a channel with this much more of it unobserved than another is left out
+
+
+def _with_rims(missing: Array) -> Array:
+    """Return it with a rim round each solid hole, which may hide a join or a frame's sharp edge."""
+    solid = scipy.ndimage.minimum_filter(missing, 3)
+    return np.asarray(missing | scipy.ndimage.maximum_filter(solid, 3 + 2 * _RIM))
 
 
 def _scenes(model: FormationModel) -> tuple[Scene, Scene, Array]:
@@ -47,9 +55,10 @@ def _scenes(model: FormationModel) -> tuple[Scene, Scene, Array]:
     weights = _LUMA[: len(planes)][used]
     grey = np.tensordot(weights / weights.sum() / np.float32(PEAK), planes[used], 1)[None]
     grey = interpolate(grey, np.isfinite(grey))[0]
-    scene = Scene(np.minimum(grey, 4 * TYPICAL_SPAN / PEAK), unobserved[used].any(axis=0))
+    missing = _with_rims(np.isnan(planes[used]).any(axis=0))
+    scene = Scene(np.minimum(grey, 4 * TYPICAL_SPAN / PEAK), unobserved[used].any(axis=0) | missing)
     scene = with_noise(scene)
-    return scene, replace(scene, unobserved=np.isnan(planes[used]).any(axis=0)), grey
+    return scene, replace(scene, unobserved=missing), grey
 
 
 def _region(photo: Photo) -> Window:
