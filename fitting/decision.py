@@ -17,6 +17,7 @@ import numpy as np
 import scipy.optimize
 import scipy.special
 from lessons import measured, restored
+from shots import FIRST_HARD
 
 from trashrestore.base.machine import cores
 from trashrestore.blind.candidates import GIVEN, Candidate
@@ -155,11 +156,15 @@ def fit(files, folder, count, out=FOLDER):
     with ProcessPoolExecutor(cores()) as pool:
         shots = pool.map(partial(measured, files=files, folder=folder), range(count))
         seeds, shots = zip(*((seed, shot) for seed, shot in enumerate(shots) if shot), strict=True)
-        scores = unseen(fit_score, shots, scores_of)
+        # The hard shots have so many disks and lines that they would bias the score towards those.
+        common = [shot for seed, shot in zip(seeds, shots, strict=True) if seed < FIRST_HARD]
+        score = fit_score(common)
+        scores = unseen(fit_score, common, scores_of)
+        scores += [scores_of(score, shot) for shot in shots[len(common) :]]
         merits = [[merit for _, merit in shot] for shot in shots]
         chosen = np.mean([own[each.argmax()] for own, each in zip(merits, scores, strict=True)])
         print(f"mean merit of winners: {chosen:.3f}, of {np.mean(list(map(max, merits))):.3f}")
-        save(fit_score(shots), out / "score.json")
+        save(score, out / "score.json")
         lessons = list(
             pool.map(partial(examples, files=files, folder=folder), seeds, shots, scores)
         )
