@@ -3,11 +3,13 @@
 python fitting/decision.py PHOTOGRAPHS WORK [SHOTS]
 
 PHOTOGRAPHS is any folder of sharp ones, about 1,000 pixels wide. WORK keeps each shot's steps, at
-about 10 MB a shot; empty it after a change to the search. The weights go into the package.
+about 6 MB a shot; empty it after a change to the search. The weights go into the package.
 """
 
+import itertools
 import json
 import sys
+from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import asdict, replace
 from functools import partial
@@ -16,17 +18,18 @@ from pathlib import Path
 import numpy as np
 import scipy.optimize
 import scipy.special
-from lessons import measured, restored
-from shots import FIRST_HARD
+from lessons import measured, restored, told
+from shots import FIRST_HARD, FIRST_UNEVEN
 
 from trashrestore.base.machine import cores
 from trashrestore.blind.candidates import GIVEN, Candidate
-from trashrestore.blind.decision import OUTCOMES
+from trashrestore.blind.decision import OUTCOMES, verdict_of
 from trashrestore.blind.features import agreement
 from trashrestore.blind.network import FOLDER, Network
 from trashrestore.physics.kernels import NO_BLUR
 
 SHOTS, FOLDS = 900, 4
+TOLD, TOLD_ON_TRUTH = 0.37, 0.09  # further shots for each of those, which are given their kernel
 MEMBERS = 3  # networks from different starts, whose mean is steadier than any one
 USEFUL, USELESS = 0.3, -0.15  # merits; below the second, all count alike
 MERIT_WEIGHT = 8  # of their squared error, against the cross-entropy of the choice
@@ -125,21 +128,36 @@ def examples(seed, shot, scores, files, folder):
     return made
 
 
-def fit_examples(lessons, **how):
-    rows, outcomes, _ = zip(*(example for lesson in lessons for example in lesson), strict=True)
-    return fit_decision(rows, outcomes, **how)
+def told_examples(pool, score, files, folder, count):
+    """Return examples of true kernels, mostly for a part alone. They are cheap: none is searched.
+
+    Each comes twice, as the other examples do.
+    """
+    tasks = [
+        pool.submit(told, FIRST_UNEVEN + number, files, folder, *on_truth)
+        for share, on_truth in ((TOLD, ()), (TOLD_ON_TRUTH, (True,)))
+        for number in range(round(share * count))
+    ]
+    made = filter(None, (task.result() for task in tasks))
+    return 2 * [(row | {"score": score([row])[0, 0]}, *result) for row, *result in made]
 
 
-def report(lessons, **how):
+def fit_examples(lessons, more=()):
+    rows, outcomes, _ = zip(*itertools.chain(*lessons, more), strict=True)
+    return fit_decision(rows, outcomes)
+
+
+def report(lessons, more):
     """Print how the decision does on the winners of shots that it was not fitted on."""
     logits = unseen(
-        partial(fit_examples, **how), lessons, lambda net, lesson: net([lesson[0][0]])[0]
+        partial(fit_examples, more=more), lessons, lambda net, lesson: net([lesson[0][0]])[0]
     )
-    chances = scipy.special.softmax(logits, axis=1)[:, 0]
+    every = scipy.special.softmax(logits, axis=1)
+    chances = every[:, 0]
     outcomes, gains = (np.array([lesson[0][i] for lesson in lessons]) for i in (1, 2))
     for outcome in OUTCOMES:
-        used = chances[outcomes == outcome] > 0.5
-        print(f"{outcome.name.lower()}: {used.sum()} of {len(used)} used")
+        given = Counter(verdict_of(each).name.lower() for each in every[outcomes == outcome])
+        print(f"{outcome.name.lower()}: {dict(given.most_common())}")
     print(f"{np.sum(gains[chances > 0.5] < -0.5)} lose over 0.5 dB")
     for least, most in ((0, 0.2), (0.2, 0.5), (0.5, 0.8), (0.8, 1)):
         better = outcomes[(least < chances) & (chances <= most)] == OUTCOMES[0]
@@ -168,8 +186,9 @@ def fit(files, folder, count, out=FOLDER):
         lessons = list(
             pool.map(partial(examples, files=files, folder=folder), seeds, shots, scores)
         )
-    report(lessons)
-    save(fit_examples(lessons), out / "decision.json")
+        more = told_examples(pool, score, files, folder, count)
+    report(lessons, more)
+    save(fit_examples(lessons, more), out / "decision.json")
 
 
 if __name__ == "__main__":

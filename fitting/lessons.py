@@ -4,6 +4,7 @@ Each step is kept in a folder, so that a fit can be stopped, or repeated with ot
 """
 
 import pickle
+from dataclasses import replace
 from functools import wraps
 
 import numpy as np
@@ -11,11 +12,18 @@ from gains import aligned_psnr, merit
 from PIL import Image
 from shots import take
 
-from trashrestore.blind.candidates import FORMULA, candidates, polished, size_limit
+from trashrestore.blind.candidates import (
+    FORMULA,
+    GIVEN,
+    Candidate,
+    candidates,
+    polished,
+    size_limit,
+)
 from trashrestore.blind.decision import Verdict, grounds, quarters
 from trashrestore.blind.features import Evidence
 from trashrestore.blind.scoring import Scored
-from trashrestore.inputs.tags import AUTO
+from trashrestore.inputs.tags import AUTO, NO_TAGS
 from trashrestore.methods.registry import BUILT_IN
 from trashrestore.photo import defaults
 from trashrestore.photo.picture import Photo
@@ -68,17 +76,35 @@ def restored(seed, files, folder, index):
     """Return the decision's own features of a candidate, and what came of using it."""
     shot, views, found = searched(seed, files, folder)
     features = grounds(Scored(found[index], {}, 0), found[:-1], quarters(views.stored), 1)
+    return features, *outcome(shot, found[index])
+
+
+@kept
+def told(seed, files, folder, on_truth=False):
+    """Return the features of a shot's true kernel, with no search, and what came of using it."""
+    shot = take(seed, files)
+    shot = replace(shot, pixels=shot.truth, tags=NO_TAGS, kind="sharp") if on_truth else shot
+    if not (viewed := views_of(Photo.of(shot.pixels, shot.tags), AUTO, 1)):
+        return None
+    is_formula = np.allclose(shot.kernel, shot.kernel[::-1, ::-1])
+    views, given = viewed[0], Candidate(shot.kernel, FORMULA if is_formula else GIVEN)
+    scored = Scored(given, Evidence(views, 1).of(given), 0)
+    return grounds(scored, [], quarters(views.stored), 1), *outcome(shot, given)
+
+
+def outcome(shot, candidate):
+    """Return the verdict that a candidate deserves, and the decibels that it gains."""
     if shot.kind.startswith("sharp"):
-        return features, Verdict.SHARP, 0.0
+        return Verdict.SHARP, 0.0
     # Grey takes a third of the time.
     pixels, truth = (
         np.asarray(Image.fromarray(each).convert("L")) for each in (shot.pixels, shot.truth)
     )
-    psf = found[index].for_solver(size_limit(pixels.shape, None))
+    psf = candidate.for_solver(size_limit(pixels.shape, None))
     options = Options(
         BUILT_IN[defaults.METHOD], {}, tone=LINEAR if "lab" in shot.kind else AUTO, threads=1
     )
     result = restore_photo(Photo.of(pixels, shot.tags), psf, options).pixels
     gain = aligned_psnr(truth, result) - aligned_psnr(truth, pixels)
     failure = Verdict.VARIES if shot.kind.startswith(("partial", "roll")) else Verdict.UNSURE
-    return features, Verdict.BLURRED if gain > BETTER else failure, gain
+    return Verdict.BLURRED if gain > BETTER else failure, gain

@@ -34,7 +34,8 @@ class Mix:
 
 COMMON = Mix((0.56, 0.06, 0.05, 0.07, 0.02, 0.24), 0.12, 0.17)
 HARD = Mix((0.36, 0.03, 0.16, 0.17, 0.02, 0.26), 0.18, 0.36)  # more of what is rare and misleading
-FIRST_HARD = 520  # a shot's number
+UNEVEN = Mix((0.5, 0, 0.25, 0.25, 0, 0), 0.1, 0.55)
+FIRST_HARD, FIRST_UNEVEN = 520, 10_000  # shots' numbers
 
 
 @dataclass(frozen=True)
@@ -232,7 +233,8 @@ def as_file(draws, stored, quality):
 
 def take(seed, files):
     """Return the shot of this number, from one of the sharp photographs in ``files``."""
-    draws, mix = np.random.default_rng(seed), COMMON if seed < FIRST_HARD else HARD
+    draws = np.random.default_rng(seed)
+    mix = COMMON if seed < FIRST_HARD else HARD if seed < FIRST_UNEVEN else UNEVEN
     in_lab = draws.random() < 0.2  # grey and linear, with white noise
     side = log_uniform(draws, 230, 450) if in_lab else log_uniform(draws, 340, 680)
     shape = (int(side) // 2 * 2, int(side * draws.uniform(1, 1.5)) // 2 * 2)

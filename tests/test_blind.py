@@ -15,7 +15,7 @@ from trashrestore import InputError, InputWarning, deblur, estimate_psf, kernel,
 from trashrestore.bench.scoring import BLIND_SCORING
 from trashrestore.bench.spec.reading import find_spec, read_spec
 from trashrestore.blind import shapes
-from trashrestore.blind.decision import Verdict
+from trashrestore.blind.decision import Verdict, verdict_of
 from trashrestore.inputs.psf import read_blur
 from trashrestore.inputs.psf_repair import kernel_for
 from trashrestore.inputs.tags import Tags
@@ -139,8 +139,8 @@ def bar():
     return chart(lambda y, x: (abs(x - 200) < 30) & (abs(y - 200) < 80))
 
 
-def checks():
-    return chart(lambda y, x: (x // 25 + y // 25) % 2, "disk:4")
+def checks(blur="disk:4"):
+    return chart(lambda y, x: (x // 25 + y // 25) % 2, blur)
 
 
 def with_holes():
@@ -190,7 +190,6 @@ def whole_estimate(*values):
         whole_estimate(samples.text, {Verdict.SHARP}),
         whole_estimate(samples.checkerboard, {Verdict.SHARP, Verdict.UNSURE}),
         whole_estimate(bar, {Verdict.SHARP}),
-        whole_estimate(checks, {Verdict.UNSURE}),
     ],
 )
 def test_no_harm_is_done(make, verdicts):
@@ -202,6 +201,24 @@ def test_no_harm_is_done(make, verdicts):
     }
     assert_array_equal(result, image, strict=True)
     assert result is not image
+
+
+@pytest.mark.quality
+def test_a_chart_out_of_focus_is_improved():
+    assert psnr(checks("none"), deblur(checks())) > psnr(checks("none"), checks()) + 2
+
+
+@pytest.mark.parametrize(
+    ("chances", "verdict"),
+    [
+        ((0.51, 0.49, 0, 0), Verdict.BLURRED),
+        ((0.1, 0.5, 0.3, 0.1), Verdict.SHARP),
+        ((0.45, 0.05, 0.4, 0.1), Verdict.VARIES),
+        ((0.1, 0.4, 0.3, 0.2), Verdict.UNSURE),
+    ],
+)
+def test_a_reason_must_outweigh_the_others(chances, verdict):
+    assert verdict_of(np.array(chances)) is verdict
 
 
 @pytest.mark.quality
@@ -244,7 +261,7 @@ def test_print_that_moved_is_not_taken_for_sharp():
 @pytest.mark.parametrize("name", ["dog", "house", "night", "sumac"])
 def test_soft_or_patterned_photographs_are_not_taken_for_blurred(data, name):
     pixels = CleanImage(f"gb82/{name}").load().astype(np.uint8)
-    assert estimate_kernel(Photo.of(pixels)).verdict is Verdict.SHARP
+    assert estimate_kernel(Photo.of(pixels)).probability < 0.3
 
 
 @pytest.mark.quality

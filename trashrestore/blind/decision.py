@@ -6,6 +6,7 @@ from enum import Enum
 
 import scipy.special
 
+from trashrestore.base.aliases import Array
 from trashrestore.base.machine import in_threads
 from trashrestore.blind.candidates import Candidate
 from trashrestore.blind.features import Features, across_parts, agreement, in_part
@@ -59,11 +60,19 @@ def grounds(
     return best.features | others | across_parts(measured) | {"score": best.score}
 
 
-def decide(features: Features) -> tuple[Verdict, float]:
-    """Return the verdict, and the probability that the kernel improves the picture.
+def verdict_of(chances: Array) -> Verdict:
+    """Return the verdict for the probabilities of ``OUTCOMES``.
 
-    The kernel is used if that is more likely than not; any other verdict must be so too.
+    A kernel is used if it is more likely than not to help. A reason for leaving a picture alone is
+    given if it is likelier than the other reasons together.
     """
+    if chances[0] > 0.5:
+        return Verdict.BLURRED
+    reasons = chances[1:] / chances[1:].sum()
+    return OUTCOMES[1 + int(reasons.argmax())] if reasons.max() > 0.5 else Verdict.UNSURE
+
+
+def decide(features: Features) -> tuple[Verdict, float]:
+    """Return the verdict, and the probability that the kernel improves the picture."""
     chances = scipy.special.softmax(fitted("decision")([features])[0])
-    verdict = OUTCOMES[chances.argmax()] if chances.max() > 0.5 else Verdict.UNSURE
-    return verdict, float(chances[0])
+    return verdict_of(chances), float(chances[0])
