@@ -82,7 +82,7 @@ def test_a_cameras_jpeg_with_clipped_lamps():
     picture = photograph(case.blurred(light), 2000, 85, np.random.default_rng(0))
     found = estimate_kernel(Photo.of(picture.pixels))
     assert (found.verdict, found.tone) == (Verdict.BLURRED, "srgb")
-    assert likeness(found.kernel, shake()) > 0.95
+    assert shapes.likeness(found.kernel, shake()) > 0.95
 
 
 def test_the_same_picture_gives_the_same_kernel_on_any_number_of_threads():

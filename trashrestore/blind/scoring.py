@@ -11,7 +11,7 @@ from trashrestore.blind.shapes import likeness
 from trashrestore.blind.views import Views
 
 _PLAINLY = 0.1  # a smaller difference between scores says little
-_ALIKE = 0.8  # a likeness
+_ALIKE, _TWINS = 0.8, 0.99  # likenesses
 
 
 @dataclass(frozen=True)
@@ -53,4 +53,12 @@ class Ranking:
             and likeness(each.candidate.psf, first.candidate.psf) < _ALIKE
         ]
         fine = in_threads(self.polished, [first, *rivals[:1]], self._threads)
-        return max([*fine, *exact], key=lambda each: each.score)
+        best = max([*fine, *exact], key=lambda each: each.score)
+        # The score is blind to fine differences, and of one shape a formula has the least error.
+        twins = (
+            each
+            for each in exact
+            if each.score > best.score - _PLAINLY
+            and likeness(each.candidate.psf, best.candidate.psf) > _TWINS
+        )
+        return next(twins, best)

@@ -42,7 +42,7 @@ def _with_rims(missing: Array) -> Array:
 def _scenes(model: FormationModel) -> tuple[Scene, Scene, Array]:
     """Return a model's picture as luminance, with its holes filled and its noise measured.
 
-    In the first scene, clipped pixels are unobserved; in the second, only missing ones are. In both,
+    In the first scene, clipped pixels are unobserved; in the second, only missing ones. In both,
     lamps are cut short so that they cannot outweigh the rest; the plane has them in full.
     """
     whole = model.observe(np.ix_(*map(np.arange, model.colour.shape[:2])), "open")
