@@ -15,7 +15,9 @@ from trashrestore import InputError, InputWarning, deblur, estimate_psf, kernel,
 from trashrestore.bench.scoring import BLIND_SCORING
 from trashrestore.bench.spec.reading import find_spec, read_spec
 from trashrestore.blind import shapes
+from trashrestore.blind.candidates import GIVEN, Candidate
 from trashrestore.blind.decision import Verdict, verdict_of
+from trashrestore.blind.features import Evidence
 from trashrestore.inputs.psf import read_blur
 from trashrestore.inputs.psf_repair import kernel_for
 from trashrestore.inputs.tags import Tags
@@ -23,6 +25,7 @@ from trashrestore.io.datasets import CleanImage
 from trashrestore.io.kernel_writing import KERNEL_SUFFIXES, quantise_kernel, write_kernel
 from trashrestore.photo.estimate import estimate_kernel
 from trashrestore.photo.picture import Photo
+from trashrestore.photo.scenes import views_of
 from trashrestore.physics.camera import photograph
 from trashrestore.physics.degrade import Simulation
 from trashrestore.physics.kernels import spread, trim
@@ -143,6 +146,13 @@ def checks(blur="disk:4"):
     return chart(lambda y, x: (x // 25 + y // 25) % 2, blur)
 
 
+def screenshot():
+    page = Image.new("RGB", (400, 300), "white")
+    letters = np.random.default_rng(0).choice(list("etaoin shrdlu cmfwyp  TQ"), (16, 60))
+    ImageDraw.Draw(page).text((8, 6), "\n".join(map("".join, letters)), fill="navy", font_size=13)
+    return np.array(page)
+
+
 def with_holes():
     deep = shaken()[1].astype(np.float32) * 40 - 900
     deep[30:50, 100:140] = np.nan
@@ -170,6 +180,12 @@ REJECTED = {Verdict.UNSURE, Verdict.VARIES}
 )
 def test_the_decision_on_a_kernel_that_is_supplied(make, psf, verdicts):
     assert estimate_kernel(Photo.of(make()), candidate=kernel(psf)).verdict in verdicts
+
+
+def test_print_on_pure_white_is_not_measured_as_smooth():
+    views = views_of(Photo.of(screenshot()), "srgb", 1)[0]
+    features = Evidence(views, 1).of(Candidate(shake(), GIVEN))
+    assert min(value for name, value in features.items() if "sharpness" in name) > 0.3
 
 
 def whole_estimate(*values):

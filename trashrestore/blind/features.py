@@ -93,10 +93,13 @@ class Evidence:
         spectra = in_threads(lambda each: _Dips(*each), read.values(), threads)
         self._spectra = dict(zip(read, spectra, strict=True))
         window = stored.best_window(_SHARPNESS_SIDE)
+        whole, unclipped = _sharpness(stored[window]), _sharpness(light[window])
+        if min(unclipped.values()) < 0:  # smoother than any edge: all of them touch white
+            unclipped = whole
         self._picture = {
-            **_sharpness(stored[window]),
+            **whole,
             **_named("even", _sharpness(even[even.best_window(_SHARPNESS_SIDE)])),
-            **_named("unclipped", _sharpness(light[window])),
+            **_named("unclipped", unclipped),
             "side": math.log(min(light.luminance.size**0.5, _SPECTRUM_SIDE)),  # no more is read
             "noise": math.log(stored.noisiness + 1e-5),
             "clipped": math.log(np.mean(light.unobserved & ~stored.unobserved) + 1e-4),
