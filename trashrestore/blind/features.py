@@ -94,7 +94,7 @@ class Evidence:
         self._spectra = dict(zip(read, spectra, strict=True))
         window = stored.best_window(_SHARPNESS_SIDE)
         whole, unclipped = _sharpness(stored[window]), _sharpness(light[window])
-        if min(unclipped.values()) < 0:  # smoother than any edge: all of them touch white
+        if min(unclipped.values()) <= 0:  # no edge is left, since all of them touch white
             unclipped = whole
         self._picture = {
             **whole,
