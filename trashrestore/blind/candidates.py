@@ -1,12 +1,11 @@
 """The kernels that a picture may have: from its edges, from its streaks, and from formulas."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
 from trashrestore.base.aliases import Array, Shape
 from trashrestore.base.machine import in_threads
-from trashrestore.blind.edges import STARTS, from_edges, polish
+from trashrestore.blind.edges import STARTS, from_edges, from_line, polish
 from trashrestore.blind.parametric import defocus, straight_motion
 from trashrestore.blind.shapes import centred, resize_support, thinned
 from trashrestore.blind.spectrum import LogSpectrum
@@ -14,14 +13,14 @@ from trashrestore.blind.streaks import recurring_streaks
 from trashrestore.blind.views import Views
 from trashrestore.physics.kernels import trim
 
-STREAK, FORMULA, GIVEN = "streak", "formula", "given"
+STREAK, FORMULA, BENT, GIVEN = "streak", "formula", "bent line", "given"
 _WIDEST, _WIDEST_SHARE = 200, 0.24  # unless told: in pixels, and of the square root of the area
 _STREAKS, _SPECTRUM_SIDE = 3, 640
 
 
 @dataclass(frozen=True)
 class Candidate:
-    """A kernel, and where it came from: the name of a start, or one of the three above."""
+    """A kernel, and where it came from: the name of a start, or one of the four above."""
 
     psf: Array
     source: str
@@ -48,13 +47,21 @@ def formulas(views: Views, max_size: int) -> list[Array]:
 
 def candidates(views: Views, max_size: int, threads: int | None) -> list[Candidate]:
     """Return what every source finds."""
-    sources: dict[str, Callable[[], list[Array]]] = {
-        **{name: partial(from_edges, views, start, max_size) for name, start in STARTS.items()},
-        STREAK: partial(recurring_streaks, views.stored, views.radiance, max_size, _STREAKS),
-        FORMULA: partial(formulas, views, max_size),
-    }
-    found = in_threads(lambda find: find(), sources.values(), threads)
-    return [Candidate(k, name) for name, some in zip(sources, found, strict=True) for k in some]
+
+    def by_edges(name: str) -> list[Candidate]:
+        return [Candidate(psf, name) for psf in from_edges(views, STARTS[name], max_size)]
+
+    def by_streaks() -> list[Candidate]:
+        streaks = recurring_streaks(views.stored, views.radiance, max_size, _STREAKS)
+        return [Candidate(psf, STREAK) for psf in streaks]
+
+    def by_formulas() -> list[Candidate]:
+        disk, line = formulas(views, max_size)
+        bent = from_line(views.light, line, max_size)
+        return [Candidate(disk, FORMULA), Candidate(line, FORMULA), Candidate(bent, BENT)]
+
+    sources = [by_formulas, *(partial(by_edges, name) for name in STARTS), by_streaks]
+    return [each for some in in_threads(lambda find: find(), sources, threads) for each in some]
 
 
 def polished(views: Views, rough: Candidate, max_size: int) -> Candidate:

@@ -20,16 +20,18 @@ from trashrestore.blind.scene import Scene
 from trashrestore.blind.shapes import centred, delta, enlarged, extent, pruned, resize_support
 from trashrestore.blind.views import Views, equalised
 from trashrestore.physics.kernels import trim
+from trashrestore.physics.sampling import binned
 
 _ZOOM = math.sqrt(2)  # between levels
 _SIDE, _POLISH_SIDE, _MAX_SIDE = 320, 448, 512  # of the window that is worked on
 _KERNELS_A_SIDE = 7  # a wide kernel has a wider window
 _ROUNDS, _FINE_ROUNDS = 8, 4  # alternations at a coarse level, and at levels 1 and 0
-_POLISH_ROUNDS, _LONG_ROUNDS = 8, 6
+_POLISH_ROUNDS, _GROWTH_ROUNDS = 8, 12
 _CLEAN, _MOST_CAUTION = 0.008, 3  # past this ``noisiness`` a polish raises λ, by up to this factor
 _NOISE_PER_L0_WEIGHT, _NOISE_SLOPE = 0.07, 0.42  # σ² of ``variational``, from λ and the noise
 _POLISH_MARGIN, _SPRAWL = 4, 18  # pixels; the latter is far wider than any trail
-_SLIGHT, _LONG = 9, 35  # pixels: the least that a start looks within, and a kernel with more rounds
+_LONGER = 1.4  # times its extent; a kernel that grows by this had lost a tail
+_SLIGHT, _LONG = 9, 35  # pixels: the least that a start looks within, and a long kernel
 
 
 @dataclass(frozen=True)
@@ -118,12 +120,39 @@ def from_edges(views: Views, start: Start, max_size: int) -> list[Array]:
     return [trim(each) for each in (psf, *found)]
 
 
+def from_line(scene: Scene, line: Array, max_size: int) -> Array:
+    """Return the trail that the edges bend a straight line into, at full size from the first.
+
+    In a picture of fine texture, the pyramid shrinks a short trail to its brightest spots.
+    """
+    psf = pruned(scipy.ndimage.gaussian_filter(np.pad(np.sqrt(line), 4), 1), 0.05)
+    params = replace(constants.SEARCH, ridge=5 * constants.SEARCH.ridge)
+    l0_weights = np.full(_ROUNDS, 2 * params.l0_weight)
+    return trim(_refined(scene, psf, l0_weights, params, (max_size - 1) // 2))
+
+
+def _grown(scene: Scene, psf: Array, max_size: int, reduction: int) -> Array:
+    """Refit a long kernel in a smaller picture, where its faint trail stands out and can grow."""
+    usual, small = constants.SEARCH, scene.scaled(1 / reduction)
+    gentle = replace(
+        usual,
+        ridge=3 * usual.ridge,
+        sparsity=0.3 * usual.sparsity,
+        prune_below=usual.prune_below / 2,
+    )
+    l0_weights = np.full(_GROWTH_ROUNDS, reduction * usual.l0_weight)
+    psf = _refined(small, binned(psf, reduction), l0_weights, gentle, max_size // (2 * reduction))
+    return enlarged(trim(psf), reduction)
+
+
 def polish(scene: Scene, psf: Array, max_size: int, source: str) -> Array:
     """Refit a kernel that is roughly right, with a lower λ in a larger window, and centre it."""
     usual, radius = constants.SEARCH, (max_size - 1) // 2
     params = STARTS[source].params if source == "slight" else constants.POLISH
-    if extent(psf) > _LONG:  # its faint trails are the last to converge
-        psf = _refined(scene, psf, np.full(_LONG_ROUNDS, usual.l0_weight), usual, radius)
+    if extent(psf) > _LONG:
+        # At a quarter of the size a lost tail is found, but the rest of the trail is coarsened.
+        coarse = _grown(scene, psf, max_size, 4)
+        psf = _grown(scene, coarse if extent(coarse) > _LONGER * extent(psf) else psf, max_size, 2)
     psf = np.pad(trim(centred(psf)), _POLISH_MARGIN).astype(np.float32)
     window = _window(scene, psf, _POLISH_SIDE)
     l0_weights = np.geomspace(2 * usual.l0_weight, constants.POLISH.l0_weight, _POLISH_ROUNDS)

@@ -7,7 +7,8 @@ proportional to 1 / (1 + cᵢ), with cᵢ from the last kernel, smoothed. It cle
 leave undecided, such as a tail along a long straight one.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import partial
 
 import numpy as np
 import scipy.fft
@@ -19,9 +20,11 @@ from trashrestore.blind.latent import LatentSolver
 from trashrestore.blind.scene import Scene
 from trashrestore.blind.shapes import pruned, weighted_quantile
 from trashrestore.blind.variational import GradientPosterior
+from trashrestore.compiled.jit import jit
 from trashrestore.physics.blur import Convolution
 
 _STEPS = 30
+_FEW = 1000  # entries of a kernel's array; up to here, sums are quicker than FFTs
 _MOSTLY_OBSERVED = 0.25  # an edge counts if less than this of its blur falls on unobserved pixels
 _KNEE = 0.02  # of the Laplacian's symbol, below which W is a gradient at any whitening
 _FAINT_NEARBY = 0.5  # sᵢ is halved where the last kernel had this share of its reference entry
@@ -36,14 +39,41 @@ def _lags(correlation: Array, radius: Array) -> Array:
     return np.asarray(correlation[np.ix_(*lags)])
 
 
+@jit
+def sparse_convolution(autocorrelation: Array, d: Array) -> Array:
+    """Return autocorrelation∗d on the array of d, which is mostly zero, by direct sums."""
+    (height, width), out = d.shape, np.zeros_like(d)
+    for y, x in zip(*np.nonzero(d)):  # noqa: B905 (Numba has no ``strict``)
+        for row in range(height):
+            result, lags, weight = (
+                out[row],
+                autocorrelation[height - 1 - y + row, width - 1 - x :],
+                d[y, x],
+            )
+            for column in range(width):
+                result[column] += weight * lags[column]
+    return out
+
+
+def _hessian(autocorrelation: Array, size: int) -> tuple[Callable[[Array], Array], float]:
+    """Return the map from d to autocorrelation∗d, and a bound on its eigenvalues."""
+    shape = tuple(scipy.fft.next_fast_len(side, real=True) for side in autocorrelation.shape)
+    spectrum = Convolution(autocorrelation, shape).transfer.real
+
+    def by_fft(d: Array) -> Array:
+        padded = scipy.fft.irfft2(scipy.fft.rfft2(d, shape) * spectrum, shape)
+        return np.asarray(padded[: d.shape[0], : d.shape[1]])
+
+    by_sums = partial(sparse_convolution, np.ascontiguousarray(autocorrelation, np.float32))
+    return by_sums if size <= _FEW else by_fft, float(spectrum.max())
+
+
 def fista(start: Array, descent: Array, autocorrelation: Array, ridge: float) -> Array:
     """Minimise ½dᵀ(autocorrelation∗d) - descentᵀd + ½ridge‖k‖² over k = start + d ≥ 0, for k."""
-    shape = tuple(scipy.fft.next_fast_len(side, real=True) for side in autocorrelation.shape)
-    hessian = Convolution(autocorrelation, shape).transfer.real
-    step, psf, extrapolated = 1 / (hessian.max() + ridge), start, start
+    hessian, bound = _hessian(autocorrelation, start.size)
+    step, psf, extrapolated = 1 / (bound + ridge), start, start
     for index in range(_STEPS):
-        hessian_d = scipy.fft.irfft2(scipy.fft.rfft2(extrapolated - start, shape) * hessian, shape)
-        gradient = hessian_d[: psf.shape[0], : psf.shape[1]] - descent + ridge * extrapolated
+        gradient = hessian(extrapolated - start) - descent + ridge * extrapolated
         before, psf = psf, np.maximum(extrapolated - step * gradient, 0)
         extrapolated = psf + index / (index + 3) * (psf - before)
     return psf

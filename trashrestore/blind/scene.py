@@ -1,13 +1,13 @@
 """The blurred picture that a kernel is estimated from, its smaller copies, and its best window."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 import scipy.ndimage
 from PIL import Image
 
 from trashrestore.base.aliases import Array, Shape
+from trashrestore.base.machine import lazy
 
 Window = tuple[slice, slice]
 _CELL = 8  # pixels; windows are placed on a grid of these
@@ -45,12 +45,20 @@ class Scene:
         """Return a copy whose sides are this many times as long. Averaging lowers its noise."""
         if factor == 1:
             return self
+        if factor in self._copies:
+            return self._copies[factor]
         shape = tuple(max(round(side * factor), 1) for side in self.shape)
         unobserved = resized(self.unobserved, shape, area=True) > MAX_UNOBSERVED
         noise = self.noise_variance * factor**2, self.shot_noise_gain * factor**2
-        return Scene(resized(self.luminance, shape), unobserved, *noise)
+        copy = Scene(resized(self.luminance, shape), unobserved, *noise)
+        return self._copies.setdefault(factor, copy)
 
-    @cached_property
+    @lazy
+    def _copies(self) -> dict[float, "Scene"]:
+        """Those that have been made, since every start climbs the same pyramid."""
+        return {}
+
+    @lazy
     def variance_map(self) -> Array:
         """The noise's variance at each pixel."""
         level = shot_noise_level(scipy.ndimage.uniform_filter(self.luminance, _CELL + 1))
@@ -62,7 +70,7 @@ class Scene:
         plane = self.luminance
         return np.stack([np.diff(plane, axis=a, append=plane.take([-1], a)) for a in (0, 1)])
 
-    @cached_property
+    @lazy
     def _edges(self) -> Array:
         """(4, row, column) of cells: the gradient's size down, across and along the diagonals."""
         cells = self.scaled(1 / _CELL)
