@@ -5,7 +5,7 @@ from functools import partial
 
 from trashrestore.base.aliases import Array, Shape
 from trashrestore.base.machine import in_threads
-from trashrestore.blind.edges import STARTS, from_edges, from_line, polish
+from trashrestore.blind.edges import STARTS, from_edges, from_line, from_rough, polish
 from trashrestore.blind.parametric import defocus, straight_motion
 from trashrestore.blind.shapes import centred, resize_support, thinned
 from trashrestore.blind.spectrum import LogSpectrum
@@ -62,6 +62,12 @@ def candidates(views: Views, max_size: int, threads: int | None) -> list[Candida
 
     sources = [by_formulas, *(partial(by_edges, name) for name in STARTS), by_streaks]
     return [each for some in in_threads(lambda find: find(), sources, threads) for each in some]
+
+
+def restarted(views: Views, rough: Candidate, max_size: int) -> Candidate:
+    """Return what a second search finds from a candidate's shape."""
+    scene = views.as_solved(rough.for_solver(max_size))
+    return Candidate(from_rough(scene, rough.psf, max_size), rough.source)
 
 
 def polished(views: Views, rough: Candidate, max_size: int) -> Candidate:

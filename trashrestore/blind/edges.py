@@ -131,6 +131,18 @@ def from_line(scene: Scene, line: Array, max_size: int) -> Array:
     return trim(_refined(scene, psf, l0_weights, params, (max_size - 1) // 2))
 
 
+def from_rough(scene: Scene, rough: Array, max_size: int) -> Array:
+    """Return the kernel that a new search finds from another's shape, with its weights evened.
+
+    A search stalls when a bright spot has taken the trail's weight. A high ridge keeps it spread.
+    """
+    params = replace(constants.SEARCH, ridge=10 * constants.SEARCH.ridge, prune_below=0.045)
+    psf, l0_weights = pruned(np.sqrt(binned(rough, 2)), 0), np.full(24, 6 * params.l0_weight)
+    psf = enlarged(trim(_refined(scene.scaled(0.5), psf, l0_weights, params, max_size // 4)), 2)
+    l0_weights = np.full(_FINE_ROUNDS, 2 * params.l0_weight)
+    return trim(_refined(scene, psf, l0_weights, constants.SEARCH, (max_size - 1) // 2))
+
+
 def _grown(scene: Scene, psf: Array, max_size: int, reduction: int) -> Array:
     """Refit a long kernel in a smaller picture, where its faint trail stands out and can grow."""
     usual, small = constants.SEARCH, scene.scaled(1 / reduction)

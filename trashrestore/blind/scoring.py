@@ -4,13 +4,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from trashrestore.base.machine import in_threads
-from trashrestore.blind.candidates import FORMULA, Candidate, polished
+from trashrestore.blind.candidates import FORMULA, Candidate, polished, restarted
 from trashrestore.blind.features import Evidence, Features
 from trashrestore.blind.network import fitted
-from trashrestore.blind.shapes import likeness
+from trashrestore.blind.shapes import extent, likeness
 from trashrestore.blind.views import Views
 
 _PLAINLY = 0.1  # a smaller difference between scores says little
+_DOUBTFUL = 0.6  # past this score, a second search seldom finds more
+_HAS_SHAPE = 15  # pixels; a smaller kernel leaves too little to start from at half size
 _ALIKE, _TWINS = 0.8, 0.99  # likenesses
 
 
@@ -21,6 +23,10 @@ class Scored:
     candidate: Candidate
     features: Features
     score: float  # about 1 for the true kernel, and 0 or less for one that is of no use
+
+
+def _ranked(scored: Sequence[Scored]) -> list[Scored]:
+    return sorted(scored, key=lambda each: -each.score)
 
 
 class Ranking:
@@ -41,9 +47,19 @@ class Ranking:
         fine = self.scored([polished(self._views, rough.candidate, self._max_size)])[0]
         return fine if fine.score > rough.score - _PLAINLY else rough
 
+    def with_second_search(self, scored: Sequence[Scored]) -> list[Scored]:
+        """Return them from best to worst. If none convinces, two are starts for more."""
+        ranked = _ranked(scored)
+        if ranked[0].score > _DOUBTFUL:
+            return ranked
+        free = (each.candidate for each in ranked if each.candidate.source != FORMULA)
+        rough = [each for each in free if extent(each.psf) > _HAS_SHAPE][:2]
+        more = in_threads(lambda k: restarted(self._views, k, self._max_size), rough, self._threads)
+        return _ranked([*ranked, *self.scored(more)])
+
     def best(self, candidates: Sequence[Candidate]) -> Scored:
         """Polish the best free-form kernel and any close rival, and return the best of all."""
-        scored = sorted(self.scored(candidates), key=lambda each: -each.score)
+        scored = self.with_second_search(self.scored(candidates))
         exact = [each for each in scored if each.candidate.source == FORMULA]
         first, *others = (each for each in scored if each.candidate.source != FORMULA)
         rivals = [
