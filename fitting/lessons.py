@@ -58,7 +58,7 @@ def searched(seed, files, folder):
     found = candidates(views, max_size, 1)
     free = [each for each in found if each.source != FORMULA]
     rough = max(free, key=lambda each: merit(each.psf, shot.kernel) + draws.normal(0, 0.15))
-    return shot, views, [*found, polished(views, rough, max_size)]
+    return shot, views, [*found, draws.choice(polished(views, rough, max_size, 1))]
 
 
 @kept

@@ -5,9 +5,9 @@ from functools import partial
 
 from trashrestore.base.aliases import Array, Shape
 from trashrestore.base.machine import in_threads
-from trashrestore.blind.edges import STARTS, from_edges, from_line, from_rough, polish
+from trashrestore.blind.edges import STARTS, from_edges, from_line, from_rough, grown, polish
 from trashrestore.blind.parametric import defocus, straight_motion
-from trashrestore.blind.shapes import centred, resize_support, thinned
+from trashrestore.blind.shapes import centred, extent, resize_support, thinned
 from trashrestore.blind.spectrum import LogSpectrum
 from trashrestore.blind.streaks import recurring_streaks
 from trashrestore.blind.views import Views
@@ -15,6 +15,7 @@ from trashrestore.physics.kernels import trim
 
 STREAK, FORMULA, BENT, GIVEN = "streak", "formula", "bent line", "given"
 _WIDEST, _WIDEST_SHARE = 200, 0.24  # unless told: in pixels, and of the square root of the area
+_LONG = 35  # pixels
 _STREAKS, _SPECTRUM_SIDE = 3, 640
 
 
@@ -70,7 +71,16 @@ def restarted(views: Views, rough: Candidate, max_size: int) -> Candidate:
     return Candidate(from_rough(scene, rough.psf, max_size), rough.source)
 
 
-def polished(views: Views, rough: Candidate, max_size: int) -> Candidate:
-    """Return a candidate refitted under the tone curve that it would be used with."""
+def polished(views: Views, rough: Candidate, max_size: int, threads: int | None) -> list[Candidate]:
+    """Return a candidate refitted under the tone curve that it would be used with.
+
+    A long one is also refitted after it has grown, unless it is a streak, which was seen whole.
+    """
     scene = views.as_solved(rough.for_solver(max_size))
-    return Candidate(polish(scene, rough.psf, max_size, rough.source), rough.source)
+
+    def refitted(grow: bool) -> Candidate:
+        psf = grown(scene, rough.psf, max_size) if grow else rough.psf
+        return Candidate(polish(scene, psf, max_size, rough.source), rough.source)
+
+    could_grow = extent(rough.psf) > _LONG and rough.source != STREAK
+    return in_threads(refitted, [False, True] if could_grow else [False], threads)

@@ -31,7 +31,7 @@ _CLEAN, _MOST_CAUTION = 0.008, 3  # past this ``noisiness`` a polish raises λ, 
 _NOISE_PER_L0_WEIGHT, _NOISE_SLOPE = 0.07, 0.42  # σ² of ``variational``, from λ and the noise
 _POLISH_MARGIN, _SPRAWL = 4, 18  # pixels; the latter is far wider than any trail
 _LONGER = 1.4  # times its extent; a kernel that grows by this had lost a tail
-_SLIGHT, _LONG = 9, 35  # pixels: the least that a start looks within, and a long kernel
+_SLIGHT = 9  # pixels; the least that a start looks within
 
 
 @dataclass(frozen=True)
@@ -143,7 +143,7 @@ def from_rough(scene: Scene, rough: Array, max_size: int) -> Array:
     return trim(_refined(scene, psf, l0_weights, constants.SEARCH, (max_size - 1) // 2))
 
 
-def _grown(scene: Scene, psf: Array, max_size: int, reduction: int) -> Array:
+def _grown_at(scene: Scene, psf: Array, max_size: int, reduction: int) -> Array:
     """Refit a long kernel in a smaller picture, where its faint trail stands out and can grow."""
     usual, small = constants.SEARCH, scene.scaled(1 / reduction)
     gentle = replace(
@@ -157,14 +157,17 @@ def _grown(scene: Scene, psf: Array, max_size: int, reduction: int) -> Array:
     return enlarged(trim(psf), reduction)
 
 
+def grown(scene: Scene, psf: Array, max_size: int) -> Array:
+    """Return a long kernel with any tail that it lacked. In print, that may be a false one."""
+    # A quarter of the size finds the faintest tails, but coarsens the rest of the trail.
+    coarse = _grown_at(scene, psf, max_size, 4)
+    return _grown_at(scene, coarse if extent(coarse) > _LONGER * extent(psf) else psf, max_size, 2)
+
+
 def polish(scene: Scene, psf: Array, max_size: int, source: str) -> Array:
     """Refit a kernel that is roughly right, with a lower λ in a larger window, and centre it."""
     usual, radius = constants.SEARCH, (max_size - 1) // 2
     params = STARTS[source].params if source == "slight" else constants.POLISH
-    if extent(psf) > _LONG:
-        # At a quarter of the size a lost tail is found, but the rest of the trail is coarsened.
-        coarse = _grown(scene, psf, max_size, 4)
-        psf = _grown(scene, coarse if extent(coarse) > _LONGER * extent(psf) else psf, max_size, 2)
     psf = np.pad(trim(centred(psf)), _POLISH_MARGIN).astype(np.float32)
     window = _window(scene, psf, _POLISH_SIDE)
     l0_weights = np.geomspace(2 * usual.l0_weight, constants.POLISH.l0_weight, _POLISH_ROUNDS)

@@ -4,7 +4,7 @@ import numpy as np
 import scipy.ndimage
 
 from trashrestore.base.aliases import Array
-from trashrestore.blind.candidates import FORMULA, GIVEN, Candidate, formulas, polished
+from trashrestore.blind.candidates import FORMULA, GIVEN, Candidate, formulas
 from trashrestore.blind.scoring import Ranking, Scored
 from trashrestore.blind.shapes import enlarged, extent, pruned
 from trashrestore.blind.views import Views
@@ -68,7 +68,7 @@ def refined(
     disk, line = (Candidate(psf, FORMULA) for psf in formulas(views, max_size))
     fits = {"replaced by a disk": disk, "replaced by a line": line}
     if extent(rough.psf) <= max_size:
-        fits["refitted"] = polished(views, rough, max_size)
+        fits["refitted"] = ranking.polished(best).candidate
     best = better_of(fits)
     if best.candidate is rough:
         return (rough.psf if changes else given), changes

@@ -44,7 +44,8 @@ class Ranking:
 
     def polished(self, rough: Scored) -> Scored:
         """Return it refitted, unless that is plainly worse. The score is blind to finer gains."""
-        fine = self.scored([polished(self._views, rough.candidate, self._max_size)])[0]
+        forms = polished(self._views, rough.candidate, self._max_size, self._threads)
+        fine = _ranked(self.scored(forms))[0]
         return fine if fine.score > rough.score - _PLAINLY else rough
 
     def with_second_search(self, scored: Sequence[Scored]) -> list[Scored]:
@@ -55,7 +56,9 @@ class Ranking:
         free = (each.candidate for each in ranked if each.candidate.source != FORMULA)
         rough = [each for each in free if extent(each.psf) > _HAS_SHAPE][:2]
         more = in_threads(lambda k: restarted(self._views, k, self._max_size), rough, self._threads)
-        return _ranked([*ranked, *self.scored(more)])
+        # Among more tries some score higher by chance, so a new kernel must lead clearly.
+        better = (each for each in self.scored(more) if each.score > ranked[0].score + _PLAINLY / 2)
+        return _ranked([*ranked, *better])
 
     def best(self, candidates: Sequence[Candidate]) -> Scored:
         """Polish the best free-form kernel and any close rival, and return the best of all."""
