@@ -58,7 +58,8 @@ def searched(seed, files, folder):
     found = candidates(views, max_size, 1)
     free = [each for each in found if each.source != FORMULA]
     rough = max(free, key=lambda each: merit(each.psf, shot.kernel) + draws.normal(0, 0.15))
-    return shot, views, [*found, draws.choice(polished(views, rough, max_size, 1))]
+    scene = views.as_solved(rough.for_solver(max_size)).light
+    return shot, views, [*found, draws.choice(polished(scene, rough, max_size, 1))]
 
 
 @kept

@@ -7,6 +7,7 @@ from trashrestore.base.aliases import Array, Shape
 from trashrestore.base.machine import in_threads
 from trashrestore.blind.edges import STARTS, from_edges, from_line, from_rough, grown, polish
 from trashrestore.blind.parametric import defocus, straight_motion
+from trashrestore.blind.scene import Scene
 from trashrestore.blind.shapes import centred, extent, resize_support, thinned
 from trashrestore.blind.spectrum import LogSpectrum
 from trashrestore.blind.streaks import recurring_streaks
@@ -21,7 +22,7 @@ _STREAKS, _SPECTRUM_SIDE = 3, 640
 
 @dataclass(frozen=True)
 class Candidate:
-    """A kernel, and where it came from: the name of a start, or one of the four above."""
+    """A kernel, and where it came from: the name of one of ``STARTS``, or of another source."""
 
     psf: Array
     source: str
@@ -65,18 +66,16 @@ def candidates(views: Views, max_size: int, threads: int | None) -> list[Candida
     return [each for some in in_threads(lambda find: find(), sources, threads) for each in some]
 
 
-def restarted(views: Views, rough: Candidate, max_size: int) -> Candidate:
+def restarted(scene: Scene, rough: Candidate, max_size: int) -> Candidate:
     """Return what a second search finds from a candidate's shape."""
-    scene = views.as_solved(rough.for_solver(max_size))
     return Candidate(from_rough(scene, rough.psf, max_size), rough.source)
 
 
-def polished(views: Views, rough: Candidate, max_size: int, threads: int | None) -> list[Candidate]:
-    """Return a candidate refitted under the tone curve that it would be used with.
+def polished(scene: Scene, rough: Candidate, max_size: int, threads: int | None) -> list[Candidate]:
+    """Return a candidate refitted; and, if it is long, also refitted after it has grown.
 
-    A long one is also refitted after it has grown, unless it is a streak, which was seen whole.
+    A streak does not grow, since it was seen whole.
     """
-    scene = views.as_solved(rough.for_solver(max_size))
 
     def refitted(grow: bool) -> Candidate:
         psf = grown(scene, rough.psf, max_size) if grow else rough.psf

@@ -65,6 +65,8 @@ def refined(
             {k: Candidate(trim(v), GIVEN) for k, v in mistakes(best.candidate.psf).items()}
         )
     rough = best.candidate
+    ranking = ranking.as_solved(rough)
+    best = ranking.scored([rough])[0]
     disk, line = (Candidate(psf, FORMULA) for psf in formulas(views, max_size))
     fits = {"replaced by a disk": disk, "replaced by a line": line}
     if extent(rough.psf) <= max_size:

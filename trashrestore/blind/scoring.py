@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 from trashrestore.base.machine import in_threads
 from trashrestore.blind.candidates import FORMULA, Candidate, polished, restarted
@@ -11,6 +12,7 @@ from trashrestore.blind.shapes import extent, likeness
 from trashrestore.blind.views import Views
 
 _PLAINLY = 0.1  # a smaller difference between scores says little
+_CLEARLY = 0.05  # of several tries one scores higher by chance, so a later one must lead by this
 _DOUBTFUL = 0.6  # past this score, a second search seldom finds more
 _HAS_SHAPE = 15  # pixels; a smaller kernel leaves too little to start from at half size
 _ALIKE, _TWINS = 0.8, 0.99  # likenesses
@@ -42,10 +44,16 @@ class Ranking:
         scores = fitted("score")(rows)[:, 0].tolist() if rows else []
         return list(map(Scored, candidates, rows, scores))
 
+    def as_solved(self, candidate: Candidate) -> "Ranking":
+        """Return the ranking under the tone curve that a solve with this kernel would take."""
+        views = self._views.as_solved(candidate.for_solver(self._max_size))
+        return self if views is self._views else Ranking(views, self._max_size, self._threads)
+
     def polished(self, rough: Scored) -> Scored:
         """Return it refitted, unless that is plainly worse. The score is blind to finer gains."""
-        forms = polished(self._views, rough.candidate, self._max_size, self._threads)
-        fine = _ranked(self.scored(forms))[0]
+        forms = polished(self._views.light, rough.candidate, self._max_size, self._threads)
+        plain, *grown = self.scored(forms)
+        fine = next((each for each in grown if each.score > plain.score + _CLEARLY), plain)
         return fine if fine.score > rough.score - _PLAINLY else rough
 
     def with_second_search(self, scored: Sequence[Scored]) -> list[Scored]:
@@ -55,14 +63,14 @@ class Ranking:
             return ranked
         free = (each.candidate for each in ranked if each.candidate.source != FORMULA)
         rough = [each for each in free if extent(each.psf) > _HAS_SHAPE][:2]
-        more = in_threads(lambda k: restarted(self._views, k, self._max_size), rough, self._threads)
-        # Among more tries some score higher by chance, so a new kernel must lead clearly.
-        better = (each for each in self.scored(more) if each.score > ranked[0].score + _PLAINLY / 2)
+        search = partial(restarted, self._views.light, max_size=self._max_size)
+        more = in_threads(search, rough, self._threads)
+        better = (each for each in self.scored(more) if each.score > ranked[0].score + _CLEARLY)
         return _ranked([*ranked, *better])
 
-    def best(self, candidates: Sequence[Candidate]) -> Scored:
+    def improved(self, scored: Sequence[Scored]) -> Scored:
         """Polish the best free-form kernel and any close rival, and return the best of all."""
-        scored = self.with_second_search(self.scored(candidates))
+        scored = self.with_second_search(scored)
         exact = [each for each in scored if each.candidate.source == FORMULA]
         first, *others = (each for each in scored if each.candidate.source != FORMULA)
         rivals = [
@@ -81,3 +89,13 @@ class Ranking:
             and likeness(each.candidate.psf, best.candidate.psf) > _TWINS
         )
         return next(twins, best)
+
+    def best(self, candidates: Sequence[Candidate]) -> Scored:
+        """Return the best kernel, chosen and improved under the tone curve of its solve.
+
+        Its measures are those under the likelier curve, on which the decision was fitted.
+        """
+        scored = _ranked(self.scored(candidates))
+        if (solved := self.as_solved(scored[0].candidate)) is self:
+            return self.improved(scored)
+        return self.scored([solved.improved(solved.scored(candidates)).candidate])[0]

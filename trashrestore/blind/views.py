@@ -30,11 +30,16 @@ class Views:
     radiance: Array  # the luminance of ``light``, with its lamps as bright as the file has them
     favours_other: Callable[[Array], bool]  # whether a solve with a kernel would take that curve
 
-    def as_solved(self, psf: Array) -> Scene:
-        """Return the picture as a solve with this kernel would see it."""
-        if self.favours_other(psf):
-            return replace(self.other, unobserved=self.light.unobserved)
-        return self.light
+    def as_solved(self, psf: Array) -> "Views":
+        """Return them with ``light`` under the curve that a solve with this kernel would take."""
+        if not self.favours_other(psf):
+            return self
+        return replace(
+            self,
+            light=replace(self.other, unobserved=self.light.unobserved),
+            other=replace(self.light, unobserved=self.other.unobserved),
+            favours_other=lambda psf: not self.favours_other(psf),
+        )
 
 
 def integrated(gradients: Array) -> Array:
