@@ -142,7 +142,7 @@ def told_examples(pool, score, files, folder, count):
     return 2 * [(row | {"score": score([row])[0, 0]}, *result) for row, *result in made]
 
 
-def fit_examples(lessons, more=()):
+def fit_examples(lessons, more):
     rows, outcomes, _ = zip(*itertools.chain(*lessons, more), strict=True)
     return fit_decision(rows, outcomes)
 

@@ -231,9 +231,11 @@ def test_a_chart_out_of_focus_is_improved():
         ((0.1, 0.5, 0.3, 0.1), Verdict.SHARP),
         ((0.45, 0.05, 0.4, 0.1), Verdict.VARIES),
         ((0.1, 0.4, 0.3, 0.2), Verdict.UNSURE),
+        ((0.1, 0.3, 0.4, 0.2), Verdict.VARIES),
+        ((0.1, 0.2, 0.3, 0.4), Verdict.UNSURE),
     ],
 )
-def test_a_reason_must_outweigh_the_others(chances, verdict):
+def test_sharp_must_outweigh_the_other_reasons(chances, verdict):
     assert verdict_of(np.array(chances)) is verdict
 
 

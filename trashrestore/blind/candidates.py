@@ -1,5 +1,6 @@
 """The kernels that a picture may have: from its edges, from its streaks, and from formulas."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
@@ -62,7 +63,8 @@ def candidates(views: Views, max_size: int, threads: int | None) -> list[Candida
         bent = from_line(views.light, line, max_size)
         return [Candidate(disk, FORMULA), Candidate(line, FORMULA), Candidate(bent, BENT)]
 
-    sources = [by_formulas, *(partial(by_edges, name) for name in STARTS), by_streaks]
+    by_starts = (partial(by_edges, name) for name in STARTS)
+    sources: list[Callable[[], list[Candidate]]] = [by_formulas, *by_starts, by_streaks]
     return [each for some in in_threads(lambda find: find(), sources, threads) for each in some]
 
 

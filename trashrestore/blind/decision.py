@@ -63,13 +63,15 @@ def grounds(
 def verdict_of(chances: Array) -> Verdict:
     """Return the verdict for the probabilities of ``OUTCOMES``.
 
-    A kernel is used if it is more likely than not to help. A reason for leaving a picture alone is
-    given if it is likelier than the other reasons together.
+    A kernel is used if it is more likely than not to help. Otherwise the likeliest reason is given;
+    but "sharp", which leaves the user nothing to try, must outweigh the other two together.
     """
     if chances[0] > 0.5:
         return Verdict.BLURRED
-    reasons = chances[1:] / chances[1:].sum()
-    return OUTCOMES[1 + int(reasons.argmax())] if reasons.max() > 0.5 else Verdict.UNSURE
+    _, sharp, varies, unsure = chances
+    if sharp > varies + unsure:
+        return Verdict.SHARP
+    return Verdict.VARIES if varies > max(sharp, unsure) else Verdict.UNSURE
 
 
 def decide(features: Features) -> tuple[Verdict, float]:

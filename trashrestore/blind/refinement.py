@@ -5,7 +5,7 @@ import scipy.ndimage
 
 from trashrestore.base.aliases import Array
 from trashrestore.blind.candidates import FORMULA, GIVEN, Candidate, formulas
-from trashrestore.blind.scoring import Ranking, Scored
+from trashrestore.blind.scoring import PLAINLY, Ranking, Scored
 from trashrestore.blind.shapes import enlarged, extent, pruned
 from trashrestore.blind.views import Views
 from trashrestore.physics.kernels import trim
@@ -13,7 +13,6 @@ from trashrestore.physics.sampling import binned
 from trashrestore.physics.tone import decode_srgb
 
 _SCALES = (1 / 4, 1 / 3, 1 / 2, 2 / 3, 0.8, 0.9, 1.1, 1.25, 1.5, 2)
-_MARGIN = 0.03  # of the score; a change must gain this much
 
 
 def _orientations(psf: Array) -> dict[str, Array]:
@@ -36,6 +35,10 @@ def _sizes_and_tones(psf: Array) -> dict[str, Array]:
     return scaled | {"decoded from srgb": pruned(decode_srgb(psf / psf.max()), 0)}
 
 
+def _given(kernels: dict[str, Array]) -> dict[str, Candidate]:
+    return {name: Candidate(trim(psf), GIVEN) for name, psf in kernels.items()}
+
+
 def _moved_to(centred: Array, psf: Array) -> Array:
     """Return a centred kernel with its centroid where another's is, to keep the result still."""
     offset = np.array(scipy.ndimage.center_of_mass(psf)) - np.array(psf.shape) // 2
@@ -55,17 +58,18 @@ def refined(
         options = {k: each for k, each in options.items() if extent(each.psf) <= max_size}
         scored = dict(zip(options, ranking.scored(list(options.values())), strict=True))
         name = max(scored, key=lambda each: scored[each].score, default=None)
-        if name is None or scored[name].score < best.score + _MARGIN:
+        if name is None or scored[name].score < best.score + PLAINLY:
             return best
         changes.append(name)
         return scored[name]
 
-    for mistakes in (_orientations, _sizes_and_tones):
-        best = better_of(
-            {k: Candidate(trim(v), GIVEN) for k, v in mistakes(best.candidate.psf).items()}
-        )
-    rough = best.candidate
-    ranking = ranking.as_solved(rough)
+    # Both kinds are tried at once, since a kernel of the wrong size is as bad any way round.
+    turns, sizes = _orientations(best.candidate.psf), _sizes_and_tones(best.candidate.psf)
+    best = better_of(_given(turns | sizes))
+    if changes:
+        remaining = _sizes_and_tones if changes[0] in turns else _orientations
+        best = better_of(_given(remaining(best.candidate.psf)))
+    rough, ranking = best.candidate, ranking.as_solved(best)
     best = ranking.scored([rough])[0]
     disk, line = (Candidate(psf, FORMULA) for psf in formulas(views, max_size))
     fits = {"replaced by a disk": disk, "replaced by a line": line}

@@ -11,7 +11,7 @@ from trashrestore.blind.network import fitted
 from trashrestore.blind.shapes import extent, likeness
 from trashrestore.blind.views import Views
 
-_PLAINLY = 0.1  # a smaller difference between scores says little
+PLAINLY = 0.1  # a smaller difference between scores says little
 _CLEARLY = 0.05  # of several tries one scores higher by chance, so a later one must lead by this
 _DOUBTFUL = 0.6  # past this score, a second search seldom finds more
 _HAS_SHAPE = 15  # pixels; a smaller kernel leaves too little to start from at half size
@@ -44,9 +44,11 @@ class Ranking:
         scores = fitted("score")(rows)[:, 0].tolist() if rows else []
         return list(map(Scored, candidates, rows, scores))
 
-    def as_solved(self, candidate: Candidate) -> "Ranking":
+    def as_solved(self, kernel: Scored) -> "Ranking":
         """Return the ranking under the tone curve that a solve with this kernel would take."""
-        views = self._views.as_solved(candidate.for_solver(self._max_size))
+        if kernel.score < PLAINLY:  # a kernel that is of no use cannot tell the curve
+            return self
+        views = self._views.as_solved(kernel.candidate.for_solver(self._max_size))
         return self if views is self._views else Ranking(views, self._max_size, self._threads)
 
     def polished(self, rough: Scored) -> Scored:
@@ -54,7 +56,7 @@ class Ranking:
         forms = polished(self._views.light, rough.candidate, self._max_size, self._threads)
         plain, *grown = self.scored(forms)
         fine = next((each for each in grown if each.score > plain.score + _CLEARLY), plain)
-        return fine if fine.score > rough.score - _PLAINLY else rough
+        return fine if fine.score > rough.score - PLAINLY else rough
 
     def with_second_search(self, scored: Sequence[Scored]) -> list[Scored]:
         """Return them from best to worst. If none convinces, two are starts for more."""
@@ -76,7 +78,7 @@ class Ranking:
         rivals = [
             each
             for each in others
-            if each.score > first.score - _PLAINLY
+            if each.score > first.score - PLAINLY
             and likeness(each.candidate.psf, first.candidate.psf) < _ALIKE
         ]
         fine = in_threads(self.polished, [first, *rivals[:1]], self._threads)
@@ -85,7 +87,7 @@ class Ranking:
         twins = (
             each
             for each in exact
-            if each.score > best.score - _PLAINLY
+            if each.score > best.score - PLAINLY
             and likeness(each.candidate.psf, best.candidate.psf) > _TWINS
         )
         return next(twins, best)
@@ -96,6 +98,6 @@ class Ranking:
         Its measures are those under the likelier curve, on which the decision was fitted.
         """
         scored = _ranked(self.scored(candidates))
-        if (solved := self.as_solved(scored[0].candidate)) is self:
+        if (solved := self.as_solved(scored[0])) is self:
             return self.improved(scored)
         return self.scored([solved.improved(solved.scored(candidates)).candidate])[0]
