@@ -146,10 +146,9 @@ def checks(blur="disk:4"):
     return chart(lambda y, x: (x // 25 + y // 25) % 2, blur)
 
 
-def screenshot():
-    page = Image.new("RGB", (400, 300), "white")
-    letters = np.random.default_rng(0).choice(list("etaoin shrdlu cmfwyp  TQ"), (16, 60))
-    ImageDraw.Draw(page).text((8, 6), "\n".join(map("".join, letters)), fill="navy", font_size=13)
+def printed(page, lines, columns, **style):
+    letters = np.random.default_rng(0).choice(list("etaoin shrdlu cmfwyp  TQ"), (lines, columns))
+    ImageDraw.Draw(page).text((8, 6), "\n".join(map("".join, letters)), **style)
     return np.array(page)
 
 
@@ -183,7 +182,8 @@ def test_the_decision_on_a_kernel_that_is_supplied(make, psf, verdicts):
 
 
 def test_print_on_pure_white_is_not_measured_as_smooth():
-    views = views_of(Photo.of(screenshot()), "srgb", 1)[0]
+    page = printed(Image.new("RGB", (400, 300), "white"), 16, 60, fill="navy", font_size=13)
+    views = views_of(Photo.of(page), "srgb", 1)[0]
     features = Evidence(views, 1).of(Candidate(shake(), GIVEN))
     assert min(value for name, value in features.items() if "sharpness" in name) > 0.3
 
@@ -268,10 +268,8 @@ def test_where_no_kernel_is_found_it_says_what_to_try(restore, here):
 
 @pytest.mark.quality
 def test_print_that_moved_is_not_taken_for_sharp():
-    page = Image.new("L", (400, 400), 255)
-    letters = np.random.default_rng(0).choice(list("etaoin shrdlu cmfwyp  TQ"), (18, 50))
-    ImageDraw.Draw(page).text((8, 6), "\n".join(map("".join, letters)), fill=0, font_size=15)
-    found = estimate_kernel(Photo.of(chart(lambda *_: np.array(page) / 255, "motion:15,0")))
+    page = printed(Image.new("L", (400, 400), 255), 18, 50, fill=0, font_size=15)
+    found = estimate_kernel(Photo.of(chart(lambda *_: page / 255, "motion:15,0")))
     assert likeness(found.kernel, kernel("motion:15,0")) > 0.95
 
 

@@ -9,15 +9,15 @@ from helpers import ASYMMETRIC, AWKWARD_SHAPES, at_night, noise, shake, shaken
 from numpy.testing import assert_allclose
 
 from trashrestore import kernel
-from trashrestore.blind import kernel_update, latent, shapes, variational
+from trashrestore.blind import edges, kernel_update, latent, shapes, variational
 from trashrestore.blind.parametric import defocus, straight_motion
 from trashrestore.blind.scene import Scene
 from trashrestore.blind.spectrum import LogSpectrum
 from trashrestore.blind.streaks import recurring_streaks
 from trashrestore.blind.trial import Trial
-from trashrestore.blind.views import equalised, integrated
+from trashrestore.blind.views import Views, equalised, integrated
 from trashrestore.physics.blur import Convolution
-from trashrestore.physics.kernels import spread
+from trashrestore.physics.kernels import spread, trim
 
 
 def scene_of(pixels):
@@ -37,7 +37,9 @@ def test_the_compiled_steps_agree_with_their_equations(shape):
     assert_allclose(spectrum, expected, rtol=1e-5)
 
 
-def test_the_kernel_step_solves_non_negative_least_squares():
+@pytest.mark.parametrize("by_fft", [False, True])
+def test_the_kernel_step_solves_non_negative_least_squares(monkeypatch, by_fft):
+    monkeypatch.setattr(kernel_update, "_FEW", 0 if by_fft else 15)
     auto = np.zeros((5, 9))
     auto[1:4, 3:6] = np.outer([0.2, 1, 0.2], [0.3, 1, 0.3])
     places = list(np.ndindex(3, 5))
@@ -128,6 +130,44 @@ def test_a_streak_that_recurs_is_preferred_to_a_brighter_line():
     found = recurring_streaks(scene_of(pixels), pixels / 255, 45, 2)
     assert shapes.likeness(found[0], shake()) > 0.93
     assert recurring_streaks(scene_of(dark := np.zeros((50, 50))), dark, 20, 2) == []
+
+
+def long_shake(zoom):
+    psf = scipy.ndimage.zoom(shake(), zoom, order=1)
+    return psf / psf.sum(), scene_of(shaken(psf / psf.sum(), side=362)[1])
+
+
+def test_a_line_is_bent_into_the_trail():
+    line = kernel("motion:13,160")
+    bent = edges.from_line(scene_of(shaken()[1]), line, 45)
+    assert shapes.likeness(line, shake()) < 0.8 < 0.9 < shapes.likeness(bent, shake())
+
+
+def test_a_second_search_spreads_a_bright_spot_along_the_trail():
+    true, scene = long_shake(2)
+    stalled = true + 1.8 * (true == true.max())
+    found = edges.from_rough(scene, stalled / stalled.sum(), 61)
+    assert shapes.likeness(stalled, true) < 0.7 < 0.93 < shapes.likeness(found, true)
+
+
+def test_a_trail_that_was_cut_short_grows_its_tail():
+    true, scene = long_shake(3.5)
+    cut = trim(shapes.centred(true[:45] / true[:45].sum()))
+    found = edges.polish(scene, edges.grown(scene, cut, 85), 85, "plain")
+    assert shapes.likeness(cut, true) < 0.9 < 0.96 < shapes.likeness(found, true)
+
+
+def test_the_views_change_curves_with_the_solve_and_keep_their_clipping():
+    clipped, missing = np.eye(4, dtype=bool), np.zeros((4, 4), bool)
+    light, other = Scene(noise(4, 4), clipped), Scene(noise(4, 4, seed=1), missing)
+    views = Views(light, other, other, light.luminance, lambda psf: psf.size > 1)
+    assert views.as_solved(np.ones((1, 1))) is views
+    solved = views.as_solved(shake())
+    assert solved.light.luminance is other.luminance
+    assert solved.other.luminance is light.luminance
+    assert solved.light.unobserved is clipped
+    assert solved.other.unobserved is missing
+    assert solved.as_solved(shake()) is solved
 
 
 def test_likeness_ignores_a_shift_and_sees_a_turn():

@@ -92,6 +92,16 @@ def test_a_rough_kernel_gives_most_of_the_gain(true, given):
     assert psnr(truth, deblur(blurred, given, refine_psf=True)) > before + 0.8 * (known - before)
 
 
+def test_a_kernel_of_the_wrong_size_is_not_turned_as_well():
+    fine = np.kron(shake(), np.ones((3, 3))) / 9
+    assert refine_kernel(Photo.of(shaken()[1]), fine, None, "auto")[1] == ["scaled by 0.33"]
+
+
+def test_a_right_gaussian_is_not_replaced_by_a_disk():
+    psf = kernel("gaussian:1.6")
+    assert refine_kernel(Photo.of(shaken(psf)[1]), psf, None, "auto")[1] == []
+
+
 @pytest.mark.parametrize("pixels", [np.full((60, 60), 9.0), np.eye(12)])
 def test_with_nothing_to_refine_against_the_kernel_stays(pixels):
     found, changes = refine_kernel(Photo.of(pixels), given := kernel("motion:5,30"), None, "auto")
