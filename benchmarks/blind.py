@@ -140,8 +140,11 @@ def real():
     rows = []
     for name in ("lai-real", "shaken"):
         files = sorted((file for file in DOWNLOADS[name] if ".pmp" not in file), key=str.casefold)
-        held_out = files[2::3]
-        thirds = {"in view": [file for file in files if file not in held_out], "held out": held_out}
+        set_aside = files[2::3]
+        thirds = {
+            "in view": [file for file in files if file not in set_aside],
+            "set aside": set_aside,
+        }
         for title, some in thirds.items():
             found = dict(zip(some, everywhere(_estimated, some), strict=True))
             used = {file: each.kernel for file, each in found.items() if each.is_blurred}
