@@ -81,7 +81,9 @@ def test_new_weights_make_new_cells(kind):
 
 def test_what_cannot_be_read_is_never_reused():
     train(0.1)
-    write("mine.py", f"{MODEL}\nnet = beside(torch._C.FileCheck())")
+    # One that has not run prints when it is collected, into the output of a later test.
+    opaque = "check = torch._C.FileCheck()\ncheck.check('a').run('a')"
+    write("mine.py", f"{MODEL}\n{opaque}\nnet = beside(check)")
     with pytest.warns(InputWarning, match=r"cannot be read \(FileCheck\)"):
         assert key() != key()
 
