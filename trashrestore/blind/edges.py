@@ -121,7 +121,7 @@ def from_edges(views: Views, start: Start, max_size: int) -> list[Array]:
 
 
 def from_line(scene: Scene, line: Array, max_size: int) -> Array:
-    """Return the trail that the edges bend a straight line into, at full size from the first.
+    """Return the trail that the edges bend a straight line into, with no pyramid.
 
     In a picture of fine texture, the pyramid shrinks a short trail to its brightest spots.
     """
@@ -158,7 +158,7 @@ def _grown_at(scene: Scene, psf: Array, max_size: int, reduction: int) -> Array:
 
 
 def grown(scene: Scene, psf: Array, max_size: int) -> Array:
-    """Return a long kernel with any tail that it lacked. In print, that may be a false one."""
+    """Return a long kernel with any tail that it lacked. On text, that may be a false one."""
     # A quarter of the size finds the faintest tails, but coarsens the rest of the trail.
     coarse = _grown_at(scene, psf, max_size, 4)
     return _grown_at(scene, coarse if extent(coarse) > _LONGER * extent(psf) else psf, max_size, 2)

@@ -69,8 +69,9 @@ def refined(
     if changes:
         remaining = _sizes_and_tones if changes[0] in turns else _orientations
         best = better_of(_given(remaining(best.candidate.psf)))
-    rough, ranking = best.candidate, ranking.as_solved(best)
-    best = ranking.scored([rough])[0]
+    rough = best.candidate
+    if (solved := ranking.as_solved(best)) is not ranking:
+        ranking, best = solved, solved.scored([rough])[0]
     disk, line = (Candidate(psf, FORMULA) for psf in formulas(views, max_size))
     fits = {"replaced by a disk": disk, "replaced by a line": line}
     if extent(rough.psf) <= max_size:

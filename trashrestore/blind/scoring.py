@@ -59,7 +59,7 @@ class Ranking:
         return fine if fine.score > rough.score - PLAINLY else rough
 
     def with_second_search(self, scored: Sequence[Scored]) -> list[Scored]:
-        """Return them from best to worst. If none convinces, two are starts for more."""
+        """Rank the kernels, best first. If none scores well, search again from the best two."""
         ranked = _ranked(scored)
         if ranked[0].score > _DOUBTFUL:
             return ranked
@@ -97,7 +97,7 @@ class Ranking:
 
         Its measures are those under the likelier curve, on which the decision was fitted.
         """
-        scored = _ranked(self.scored(candidates))
-        if (solved := self.as_solved(scored[0])) is self:
+        scored = self.scored(candidates)
+        if (solved := self.as_solved(max(scored, key=lambda each: each.score))) is self:
             return self.improved(scored)
         return self.scored([solved.improved(solved.scored(candidates)).candidate])[0]
