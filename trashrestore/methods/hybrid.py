@@ -115,7 +115,7 @@ def solve(
     """Run the iteration above, and return the result of each round as a stage."""
     data, colours = data_step(observation, params.refill), ColourSpace.of(observation)
     frame, blur = Framelet(data.f.shape, params.levels), observation.blur.convolution
-    variance = max(observation.sigma, MIN_SIGMA) ** 2
+    variance, spectrum = max(observation.sigma, MIN_SIGMA) ** 2, observation.noise_spectrum
 
     def denoise(
         x: Array, tau: float, noise: Array, fine: _GroupPrior, wide: _GroupPrior | None, planes: int
@@ -147,7 +147,7 @@ def solve(
             before, u = u, data.solve(z, weight)
             u.clip(*observation.image_bounds, out=u)
             x = u + params.momentum * (u - before)
-            noise = blur.noise_power(weight, params.noise_margin * variance)
+            noise = blur.noise_power(weight * spectrum, params.noise_margin * variance * spectrum)
             z = colours.merge(denoise(colours.split(x), tau, noise, fine, wide, planes))
             z = further_prior(z, x, tau, weight) if further_prior else z
             if callback:

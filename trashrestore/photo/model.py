@@ -17,7 +17,10 @@ from trashrestore.photo import tone
 from trashrestore.photo.compression import jpeg_step
 from trashrestore.photo.highlights import dilate
 from trashrestore.photo.levels import Normalisation, ValueRange
-from trashrestore.photo.masks import blank_pixels, valid_pixels
+from trashrestore.photo.bands import without_bands
+from trashrestore.photo.blanks import blank_pixels
+from trashrestore.photo.masks import observed_pixels
+from trashrestore.photo.outliers import Outliers, find_outliers
 from trashrestore.photo.noise import Noise, estimate_noise, typical_brightness
 from trashrestore.photo.picture import Photo
 from trashrestore.photo.samples import Samples, windows
@@ -60,7 +63,13 @@ class FormationModel:
         check_fits(kernels.shape[1:], colour.shape, photo.name)
         step, mean_kernel = jpeg_step(colour, photo.tags.jpeg_steps), kernels.mean(axis=0)
         blank, with_fringe = blank_pixels(colour, photo.alpha, mean_kernel, step)
-        observed = valid_pixels(colour, with_fringe, photo.mask, mean_kernel, photo.name)
+        seen = observed_pixels(colour, with_fringe, photo.mask, photo.name)
+        outliers = find_outliers(colour, seen, mean_kernel, threads)
+        for each in (outliers.defects, outliers.sharp):
+            seen = seen if each is None else seen & ~each
+        if outliers.sharp is not None:
+            blank = outliers.sharp if blank is None else blank | outliers.sharp
+        observed = None if seen.all() else seen
         values = ValueRange.of(colour, observed, photo.name)
         levels = Normalisation.of(values, Curve())
         return cls(colour, kernels, observed, blank, values, levels, photo.tags, step, threads)
@@ -111,7 +120,8 @@ class FormationModel:
         places = windows(self.colour.shape[:2], self.kernels.shape[1:])
         observed = [self.observe(index, "open") for index in places]
         alike = [replace(each, kernels=each.kernel[None]) for each in observed]
-        return Samples(alike, self.levels, self.threads)
+        level, bands = without_bands(alike)
+        return Samples(level, self.levels, self.threads, bands)
 
     def with_noise(self, sigma: float | None = None) -> "FormationModel":
         """Return it with its noise estimated; or with even noise of this σ, in stored units."""

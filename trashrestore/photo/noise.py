@@ -11,6 +11,8 @@ import scipy.ndimage
 
 from trashrestore.base.aliases import Array
 from trashrestore.photo.levels import TYPICAL_SPAN, Normalisation
+from trashrestore.photo.grain import block_powers, equivalent_variance, find_grain
+from trashrestore.physics.spectra import NoiseSpectrum
 from trashrestore.photo.noise_floor import flat_patch_variance, spectral_floors
 from trashrestore.photo.samples import Samples, stopband_filter
 from trashrestore.physics.observation import NoiseModel, Observation
@@ -57,6 +59,8 @@ class Noise:
     channel_covariance: Array | None = None  # (3, 3), over the variance; None if independent
     kernel_error_dominates: bool = False
     is_white: bool = True
+    spectrum: NoiseSpectrum | None = None  # over the variance
+    has_outliers: bool = False
 
     @property
     def sigma(self) -> float:
@@ -65,11 +69,12 @@ class Noise:
 
     def for_solver(self, levels: Normalisation) -> NoiseModel:
         """Return it as solvers take it: relative to σ², and in each channel's own grey levels."""
+        even = NoiseModel(0, 0, 1, self.channel_covariance, self.is_white, self.spectrum, self.has_outliers)
         if not self.shot_noise_gain:
-            return NoiseModel(channel_covariance=self.channel_covariance, is_white=self.is_white)
+            return even
         slope, floor = self.shot_noise_gain / self.sigma**2, self.variance_at_black / self.sigma**2
         level, floor = self.reference_level - levels.channel_offsets, max(floor, _MIN_VARIANCE)
-        return NoiseModel(slope, level, floor, self.channel_covariance, self.is_white)
+        return replace(even, slope=slope, reference_level=level, min_variance=floor)
 
     def plus_stored_noise(self, stored_sigma: float, levels: Normalisation) -> "Noise":
         """Add noise of one σ in stored values; in light it follows the slope of the curve."""
@@ -151,6 +156,33 @@ def _variances(window: Observation, slope: float, levels: Normalisation) -> tupl
     return floors or (flat_patch_variance(grey, relative), 0.0)
 
 
+def _with_spectrum(noise: Noise, samples: Samples) -> Noise:
+    """Return the noise with its bands, and with any grain that is far stronger than it."""
+
+    def powers(window: Observation) -> Array:
+        light = (window.canvas.crop(window.planes) + samples.levels.channel_offsets).mean(axis=0)
+        variance = noise.variance_at_black + noise.shot_noise_gain * np.maximum(light, 0)
+        variance = np.maximum(variance, _MIN_VARIANCE * noise.sigma**2)
+        return block_powers(window.values.sum(axis=0), len(window.values) * variance)
+
+    if (kernel := samples.windows[0].kernel).size == 1:
+        return noise
+    grain, variance = find_grain(np.vstack(samples.each(powers)), kernel), noise.sigma**2
+    if not (grain or any(samples.bands)):
+        return noise
+    rows, columns = samples.bands
+    spectrum = replace((grain or NoiseSpectrum()).times(variance), rows=rows, columns=columns)
+    factor = equivalent_variance(spectrum, kernel) / variance if grain else 1.0
+    return replace(
+        noise,
+        variance_at_black=factor * noise.variance_at_black,
+        shot_noise_gain=factor * noise.shot_noise_gain,
+        kernel_error_dominates=noise.kernel_error_dominates and not grain,
+        is_white=False,
+        spectrum=spectrum.times(1 / (factor * variance)),
+    )
+
+
 def estimate_noise(samples: Samples, rounding: float, jpeg_step: float) -> Noise:
     """Measure a picture's noise with a known kernel, and add what cannot be measured.
 
@@ -173,7 +205,7 @@ def estimate_noise(samples: Samples, rounding: float, jpeg_step: float) -> Noise
         dark *= mildness ** (2 * INFLATION.mild)
     misfit = bool(excess > max(white_variance, 1 / (1 + slope * reference)))
     is_white = not processed and covariance is None
-    noise = Noise(dark, dark * slope, reference, covariance, misfit, is_white)
+    noise = Noise(dark, dark * slope, reference, covariance, misfit, is_white, has_outliers=True)
 
     # These are in the file's units, whose squares may be past the range of a float.
     unseen_rounding = math.sqrt(rounding**2 - min(noise.stored_sigma(levels), rounding) ** 2)
@@ -181,4 +213,4 @@ def estimate_noise(samples: Samples, rounding: float, jpeg_step: float) -> Noise
     # Compression empties the high frequencies, and leaves its error at the low ones.
     compression = INFLATION.jpeg * jpeg_step * mildness**INFLATION.mild_jpeg
     stored = math.hypot(unseen_rounding, kernel_error * (kernel.size > 1), compression)
-    return noise.plus_stored_noise(stored, levels)
+    return _with_spectrum(noise.plus_stored_noise(stored, levels), samples)

@@ -80,6 +80,7 @@ class Restored:
     stored_sigma: float  # the noise's, in stored units, before ``strength`` divides it
     tone: str
     first_tile: Solve | None  # a constant picture is not solved
+    findings: object
     loss: storage.Loss  # in the input's type, unless float32 was asked for
 
 
@@ -142,4 +143,4 @@ def restore_photo(
     if options.dtype == storage.AUTO and loss.matters and pixels.dtype.name not in _WIDE:
         pixels = to_pixels(restored, storage.FLOAT32)[0]
     first = solves[min(solves)] if solves else None
-    return Restored(pixels, model.stored_sigma, model.levels.curve.name, first, loss)
+    return Restored(pixels, model.stored_sigma, model.levels.curve.name, first, (model.noise.spectrum and np.round(list(vars(model.noise.spectrum).values()),2).tolist()) or "", loss)

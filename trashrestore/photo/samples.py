@@ -28,6 +28,7 @@ class Samples:
     windows: list[Observation]
     levels: Normalisation
     threads: int | None = None
+    bands: tuple[float, float] = (0.0, 0.0)  # variances of rows' and columns' offsets, taken off
 
     def each(self, measure: Callable[[Observation], Made]) -> list[Made]:
         """Return a measure of each window, taken in threads."""

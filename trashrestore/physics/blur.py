@@ -98,8 +98,8 @@ class Convolution(Blur):
     def convolution(self) -> "Convolution":
         return self
 
-    def noise_power(self, weight: float, variance: float = 1) -> Array:
-        """Return the power spectrum of white noise after :meth:`solve`, for the mean channel."""
+    def noise_power(self, weight: float | Array, variance: float | Array = 1) -> Array:
+        """Return the power spectrum of noise after :meth:`solve`, for the mean channel."""
         power = self.power if self.kernel.ndim == len(self.shape) else self.power.mean(axis=0)
         return np.asarray(variance * power / (power + weight) ** 2)
 
@@ -107,12 +107,13 @@ class Convolution(Blur):
 class Tikhonov:
     """The frequency responses of û = argmin ‖Au - f‖² + weight·‖∇u‖², or with ‖u‖² in its place.
 
-    With P the penalty's transfer function, each is a ratio to |H|² + P.
+    With P the penalty's transfer function, each is a ratio to |H|² + P. For noise that is not
+    white, the weight is multiplied by its spectrum.
     """
 
-    def __init__(self, blur: Convolution, weight: float, on_gradient: bool = True) -> None:
-        self._blur = blur
-        self._penalty = np.float32(weight) * (laplacian_symbol(blur.shape) if on_gradient else 1)
+    def __init__(self, blur: Convolution, weight: float | Array, on_gradient: bool = True) -> None:
+        self._blur, weight = blur, np.asarray(weight, np.float32)
+        self._penalty = weight * (laplacian_symbol(blur.shape) if on_gradient else 1)
 
     def _ratio(self, numerator: Any) -> Array:
         return np.asarray(numerator / (self._blur.power + self._penalty))

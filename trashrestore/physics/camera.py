@@ -13,6 +13,7 @@ from trashrestore.physics.noise import count_photons
 from trashrestore.physics.tone import encode_srgb
 
 READ_NOISE = 3.0  # electrons
+SHARPENING_RADIUS = 1.2  # pixels
 # Green at a red or blue site: its neighbours' mean, corrected by that colour's own curvature
 # (Malvar, He and Cutler 2004).
 _ALONG = np.array([[-1, 2, 2, 2, -1]]) / 8
@@ -66,13 +67,26 @@ def compress(pixels: Array, quality: int) -> Degraded:
         return Degraded(np.asarray(saved), jpeg_steps=tuple(saved.quantization[0]))
 
 
+def sharpen(stored: Array, amount: float, radius: float = SHARPENING_RADIUS) -> Array:
+    """Return (row, column[, channel]) values after an unsharp mask of this amount and std."""
+    soft = scipy.ndimage.gaussian_filter(stored, (radius, radius, 0)[: stored.ndim])
+    return np.asarray(stored + amount * (stored - soft))
+
+
+def develop(light: Array, photons: float, draws: np.random.Generator) -> Array:
+    """Return the sRGB values, from 0 to 1, that a sensor makes of light. Grey has no mosaic."""
+    if light.ndim == 2:
+        return encode_srgb(expose(light, photons, draws))
+    return encode_srgb(demosaic(expose(mosaic(light), photons, draws)))
+
+
+def save(stored: Array, quality: int | None) -> Degraded:
+    """Return values on the 0-255 scale as a file holds them: in 8 bits, and perhaps as a JPEG."""
+    return Degraded(to_bytes(stored)) if quality is None else compress(to_bytes(stored), quality)
+
+
 def photograph(
     light: Array, photons: float, quality: int | None, draws: np.random.Generator
 ) -> Degraded:
-    """Return the 8-bit sRGB picture of light from 0 to 1. A grey scene has no mosaic."""
-    if light.ndim == 2:
-        sensed = expose(light, photons, draws)
-    else:
-        sensed = demosaic(expose(mosaic(light), photons, draws))
-    pixels = to_bytes(PEAK * encode_srgb(sensed))
-    return Degraded(pixels) if quality is None else compress(pixels, quality)
+    """Return the plain 8-bit sRGB picture of light from 0 to 1."""
+    return save(PEAK * develop(light, photons, draws), quality)

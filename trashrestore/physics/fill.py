@@ -70,20 +70,20 @@ def conjugate_gradients(
         residual -= step * q_direction
 
 
-def refine_unobserved(f: Array, free: Array, blur: Convolution, sigma: float) -> None:
+def refine_unobserved(f: Array, free: Array, blur: Convolution, sigma: float, spectrum: Array | float = 1.0) -> None:
     """Move the ``free`` pixels of f, in place, towards their mean under a Gaussian prior on ∇u.
 
     That prior predicts p = 0, and its weight is σ² over the variance of a typical gradient.
     """
-    precision = Tikhonov(blur, 1e-3 * max(sigma, 0.5) ** 2).residual_factors
+    precision = Tikhonov(blur, 1e-3 * max(sigma, 0.5) ** 2 * spectrum).residual_factors / spectrum
     conjugate_gradients(f, blur.filter(f, -precision), free, precision, blur, _STEPS)
 
 
-def fill_unobserved(f: Array, lower_bound: Array, blur: Convolution, sigma: float) -> Array:
+def fill_unobserved(f: Array, lower_bound: Array, blur: Convolution, sigma: float, spectrum: Array | float = 1.0) -> Array:
     """Return f with each NaN replaced by its estimate, or by its lower bound if that is more."""
     unobserved = np.isnan(f)
     start = np.where(unobserved & np.isfinite(lower_bound), lower_bound, f)
     filled = interpolate(start, ~np.isnan(start))
-    refine_unobserved(filled, unobserved, blur, sigma)
+    refine_unobserved(filled, unobserved, blur, sigma, spectrum)
     np.maximum(filled, lower_bound, out=filled, where=unobserved)
     return filled

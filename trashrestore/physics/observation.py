@@ -13,7 +13,7 @@ from trashrestore.physics.blur import Blur, Convolution
 from trashrestore.physics.canvas import Canvas
 from trashrestore.physics.fill import fill_unobserved
 from trashrestore.physics.kernels import spread
-from trashrestore.physics.spectra import laplacian_symbol
+from trashrestore.physics.spectra import NoiseSpectrum, laplacian_symbol
 
 BOUNDARIES = ("periodic", "open")
 NO_LOWER_BOUND = np.array(-np.inf, np.float32)
@@ -32,6 +32,8 @@ class NoiseModel:
     min_variance: float = 1.0
     channel_covariance: Array | None = None  # (3, 3), over that variance
     is_white: bool = True  # σ is noise alone, so a good fit leaves a residual of σ
+    spectrum: NoiseSpectrum | None = None  # None if it is flat
+    has_outliers: bool = False  # so a pixel that fits far worse than the rest is to count for less
 
 
 @dataclass(frozen=True)
@@ -130,7 +132,12 @@ class Observation:
         if self.unobserved is None:
             return self.measured
         blur = self.blur.convolution
-        return fill_unobserved(self.measured, self.canvas_lower_bound, blur, self.sigma)
+        return fill_unobserved(self.measured, self.canvas_lower_bound, blur, self.sigma, self.noise_spectrum)
+
+    @lazy
+    def noise_spectrum(self) -> Array | float:
+        """S, the noise's power over σ², at each frequency of the canvas; 1 for white noise."""
+        return self.noise.spectrum.on(self.canvas.shape) if self.noise.spectrum else 1.0
 
     @lazy
     def noise_scale(self) -> Array | None:

@@ -27,6 +27,12 @@ def encode_srgb(light: Array) -> Array:
     return np.where(light <= _TOE_LIGHT, light * _TOE_SLOPE, curved)
 
 
+def add_contrast(stored: Array, contrast: float) -> Array:
+    """Return values from 0 to 1 after an S-curve, which at a contrast of 1 is 3v² - 2v³."""
+    inside = np.clip(stored, 0, 1)
+    return np.asarray(stored + contrast * inside * (1 - inside) * (2 * inside - 1))
+
+
 def _decode_pq(stored: Array) -> Array:
     """Return the light of SMPTE ST 2084, where 1 is 10,000 cd/m²."""
     m1, m2, c1, c2, c3 = 2610 / 16384, 2523 / 32, 107 / 128, 2413 / 128, 2392 / 128

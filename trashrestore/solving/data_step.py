@@ -1,6 +1,7 @@
 """The step that every iterative method shares: fit the data while staying near a target."""
 
 import itertools
+from collections.abc import Callable
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from trashrestore.compiled.jit import jit
 from trashrestore.physics.blur import Convolution, Tikhonov
 from trashrestore.physics.fill import conjugate_gradients
 from trashrestore.physics.observation import Observation
+from trashrestore.solving.weights import PixelWeights
 
 _REFILL_STEPS = 2  # enough, since each starts from the last
 
@@ -32,19 +34,40 @@ class DataStep:
 
     Unobserved values of f are unknowns of the same problem, and at its minimum they equal Au.
     Here they take the last Au, which gets there at a rate of only w for each step.
+
+    If there may be outliers, each value of f is its measurement only by that pixel's weight, and
+    for the rest is such an unknown too.
     """
 
     def __init__(self, observation: Observation) -> None:
         self.observation, self.f = observation, observation.planes.copy()
+        self._weigher = PixelWeights(observation) if observation.noise.has_outliers else None
+        self._has_unknowns = observation.unobserved is not None or self._weigher is not None
+        self._weights: Array | None = None
 
     def solve(self, target: Array, weight: float) -> Array:
-        """Return u, and renew the unobserved values of ``f``."""
-        blur, unobserved = self.observation.blur, self.observation.unobserved
+        """Return u, and renew the unknown values of ``f``."""
+        blur = self.observation.blur
         u = blur.solve(self.f, weight, target)
-        if unobserved is not None and target.any():
-            bound = self.observation.canvas_lower_bound
-            np.maximum(blur.forward(u), bound, out=self.f, where=unobserved)
+        if self._has_unknowns and target.any():
+            residual = blur.forward(u) - self.f
+            self._renew(residual, lambda free: np.add(self.f, residual, out=self.f, where=free))
         return u
+
+    def _renew(self, residual: Array, fill: Callable[[Array], object]) -> None:
+        """Weigh each pixel by ``residual``, which is Au - f, and ``fill`` those that are free."""
+        seen, had_weights = self.observation, self._weights is not None
+        self._weights = weights = self._weigher and self._weigher.at(self.f, residual)
+        unobserved = np.False_ if seen.unobserved is None else seen.unobserved
+        bound, free = seen.canvas_lower_bound, unobserved
+        if seen.data_lower_bound is not None:
+            # An active set: a pixel at its bound stays there unless the fit pulls it up.
+            free = unobserved & ((self.f > bound) | (residual > 0))
+        fill(free if weights is None else free | (~unobserved & (weights < 1)))
+        np.maximum(self.f, bound, out=self.f, where=unobserved)
+        if weights is not None or had_weights:
+            doubt = 0 if weights is None else 1 - weights
+            np.copyto(self.f, seen.planes + doubt * (self.f - seen.planes), where=~unobserved)
 
     def relative_residual(self, u: Array) -> float:
         """Return ‖Au - f‖ / ‖f‖ over the observed pixels."""
@@ -54,38 +77,43 @@ class DataStep:
 
 
 class _FourierStep(DataStep):
-    """The same for a convolution: Aᵀf is kept, and conjugate gradients find the unobserved f."""
+    """The same for a convolution: Aᵀf is kept, and conjugate gradients find the unknown f.
+
+    For noise with a spectrum S, u = (|H|²/S + w)⁻¹ (H̄f/S + w·target).
+    """
 
     def __init__(self, observation: Observation, refill_every: int) -> None:
         super().__init__(observation)
         self._blur = observation.blur.convolution
         self._refills = itertools.cycle([False] * (refill_every - 1) + [True])
-        self._conjugate = self._blur.transfer.conj()
+        self._conjugate = self._blur.transfer.conj() / observation.noise_spectrum
         self._transform()
-        self._power = np.repeat(self._blur.power, 2).reshape(-1, 2 * self._spectrum[0].size)
+        power = self._blur.power / observation.noise_spectrum
+        self._power = np.repeat(power, 2).reshape(-1, 2 * self._spectrum[0].size)
 
     def _transform(self) -> None:
         self._spectrum = self._blur.rfft(self.f)
         self._back_projection = self._spectrum * self._conjugate
 
     def solve(self, target: Array, weight: float) -> Array:
-        spectrum, unobserved = self._blur.rfft(target), self.observation.unobserved
+        spectrum = self._blur.rfft(target)
         # A start from zero says nothing of the unobserved pixels; their first guess is better.
-        if unobserved is not None and next(self._refills) and target.any():
-            self._refill(spectrum * self._blur.transfer, unobserved, weight)
+        if self._has_unknowns and next(self._refills) and target.any():
+            self._refill(spectrum * self._blur.transfer, weight)
         back_projection = _as_reals(self._back_projection)
         _divide(_as_reals(spectrum), back_projection, self._power, np.float32(weight))
         return self._blur.irfft(spectrum)
 
-    def _refill(self, prediction: Array, unobserved: Array, weight: float) -> None:
-        precision = Tikhonov(self._blur, weight, on_gradient=False).residual_factors
-        residual = self._blur.irfft((prediction - self._spectrum) * precision)
-        bound, free = self.observation.canvas_lower_bound, unobserved
-        if self.observation.data_lower_bound is not None:
-            # An active set: a pixel at its bound stays there unless the fit pulls it up.
-            free = unobserved & ((self.f > bound) | (residual > 0))
-        conjugate_gradients(self.f, residual, free, precision, self._blur, _REFILL_STEPS)
-        np.maximum(self.f, bound, out=self.f, where=unobserved)
+    def _refill(self, prediction: Array, weight: float) -> None:
+        blur, noise = self._blur, self.observation.noise_spectrum
+        precision = Tikhonov(blur, weight * noise, on_gradient=False).residual_factors / noise
+        residual = blur.irfft((prediction - self._spectrum) * precision)
+
+        def fill(free: Array) -> None:
+            if free.any():
+                conjugate_gradients(self.f, residual, free, precision, blur, _REFILL_STEPS)
+
+        self._renew(residual, fill)
         self._transform()
 
 
@@ -98,4 +126,4 @@ def data_step(observation: Observation, refill_every: int = 1) -> DataStep:
 def tikhonov(observation: Observation, weight: float) -> Array:
     """Return a pilot estimate on the canvas: argmin ‖Au - f‖² + weight·‖∇u‖²."""
     blur = observation.blur.convolution
-    return blur.filter(observation.planes, Tikhonov(blur, max(weight, 1e-9)).inverse)
+    return blur.filter(observation.planes, Tikhonov(blur, max(weight, 1e-9) * observation.noise_spectrum).inverse)

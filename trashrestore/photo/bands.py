@@ -1,0 +1,82 @@
+"""Banding: an offset of its own in each row, or in each column, of a picture.
+
+It is what a row's left and right halves have in common in the kernel's stopband. The edge of a
+horizon is common to both too, so bands are believed only if every part of the picture shows them.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from trashrestore.base.aliases import Array
+from trashrestore.physics.blur import Convolution, Tikhonov
+from trashrestore.physics.fill import interpolate
+from trashrestore.physics.observation import Observation
+
+_MIN_SIDE = 48  # pixels
+_WEIGHTS = (1e-3, 1e-2)  # Tikhonov weights that mark off a deep and a shallow stopband
+_MIN_STOPBAND = 0.08  # of the frequencies across the bands; with less, bands do no harm
+_PARTS = 3  # of a window, from top to bottom
+_CLEAR = 12  # times the variance that noise leaves in the mean of a row
+_REMOVING_WEIGHT = 0.1  # the same kind of weight, for a variance of 1
+_MAD = 0.6745  # of a normal distribution
+
+
+def _stopband(length: int, kernel: Array, weight: float) -> tuple[Convolution, Array]:
+    """Return the blur of a column of row means, mirrored to twice its length, and its stopband."""
+    blur = Convolution(kernel.sum(axis=1), (2 * length,), np.float64)
+    return blur, Tikhonov(blur, weight).residual_factors
+
+
+def _filtered(profiles: Array, blur: Convolution, response: Array) -> Array:
+    return blur.filter(np.hstack([profiles, profiles[:, ::-1]]), response)[:, : profiles.shape[1]]
+
+
+def _estimates(plane: Array, kernel: Array) -> list[Array]:
+    """Return, for each part and stopband, the variances that the halves share and do not share."""
+    halves, found = np.stack([each.mean(axis=1) for each in np.array_split(plane, 2, axis=1)]), []
+    for weight in _WEIGHTS:
+        blur, stopband = _stopband(len(plane), kernel, weight)
+        if stopband.mean() >= _MIN_STOPBAND:
+            left, right = _filtered(halves, blur, stopband)[:, : len(plane) // _PARTS * _PARTS]
+            sizes = np.abs([left + right, left - right]).reshape(2, _PARTS, -1) / 2
+            both, apart = (np.median(sizes, axis=2) / _MAD) ** 2 / np.mean(stopband**2)
+            found += list(np.stack([both - apart, apart], axis=1))
+    return found
+
+
+def _row_variance(planes: list[Array], kernel: Array) -> float:
+    """Return the variance of the rows' offsets in these planes, or 0 unless nearly all show it."""
+    if not (estimates := [each for plane in planes for each in _estimates(plane, kernel)]):
+        return 0.0
+    shared, apart = np.transpose(estimates)
+    return float(np.median(shared)) if np.mean(shared > _CLEAR * apart) > 0.8 else 0.0
+
+
+def _offsets(plane: Array, kernel: Array, variance: float) -> Array | float:
+    """Return the likeliest offset of each row, as a column."""
+    if not variance:
+        return 0.0
+    stopband = _stopband(len(plane), kernel, _REMOVING_WEIGHT * variance)
+    return _filtered(plane.mean(axis=1)[None], *stopband).T
+
+
+def without_bands(windows: list[Observation]) -> tuple[list[Observation], tuple[float, float]]:
+    """Return windows with their bands taken off, and the variances of rows' and columns' offsets.
+
+    Those are of the channels' sum over the root of their number, as σ is.
+    """
+    kernel, count = windows[0].kernel, len(windows[0].values)
+    if min(windows[0].values.shape[1:]) < _MIN_SIDE:
+        return windows, (0.0, 0.0)
+    greys = (window.values.mean(axis=0, keepdims=True) for window in windows)
+    planes = [interpolate(grey, ~np.isnan(grey))[0] for grey in greys]
+    rows = _row_variance(planes, kernel)
+    columns = _row_variance([plane.T for plane in planes], kernel.T)
+
+    def levelled(window: Observation, plane: Array) -> Observation:
+        offsets = _offsets(plane, kernel, rows) + np.transpose(_offsets(plane.T, kernel.T, columns))
+        return replace(window, values=window.values - offsets.astype(window.values.dtype))
+
+    windows = list(map(levelled, windows, planes)) if rows or columns else windows
+    return windows, (count * rows, count * columns)

@@ -1,0 +1,77 @@
+"""A sensor's own faults: specks of a few pixels, and bad rows and columns."""
+
+import numpy as np
+import scipy.ndimage
+
+from trashrestore.base.aliases import Array
+from trashrestore.photo.misfit import Misfit
+from trashrestore.photo.points import could_be_points, windows_at
+
+_SUSPECT, _SUSPECT_IN_LINE = 4, 2  # in tolerances
+_OUTSTANDING = 6  # times the standard deviation of the values round a speck
+_UNFITTED = 0.1  # the least share of a defect's height that is left in the residual
+_ABRUPT = 0.7  # the least share of a line's height that it gains within one pixel
+_REACH = 3  # pixels round a suspect that it is compared with
+_SPECK = 16  # pixels at the most
+_MIN_LINE = 0.25  # of the picture's side, if it reaches a border; otherwise twice that
+_BATCH = 50_000  # suspects at a time, to bound the memory
+_MAD = 0.6745  # of a normal distribution
+
+
+def _are_spikes(misfit: Misfit, places: Array, kernel: Array) -> Array:
+    """Tell for (2, n) places whether they stand out from those round them, as no star does."""
+    around = windows_at(misfit.plane, places, _REACH)
+    ground = np.median(around, axis=1)
+    scatter = np.maximum(np.median(np.abs(around - ground[:, None]), axis=1) / _MAD, 2 * misfit.noise)
+    height = misfit.plane[*places] - ground
+    usual = np.median(windows_at(misfit.residual, places, _REACH + 1), axis=1) / _MAD
+    residual = misfit.residual[*places]
+    # On a slope the values scatter widely, and the residual has to make up for it.
+    by_value, by_residual = np.abs(height) / scatter, residual / np.maximum(usual, misfit.noise)
+    found = (by_value * by_residual > _OUTSTANDING**2) & (by_value > 2) & (by_residual > _SUSPECT)
+    found &= residual > _UNFITTED * np.abs(height)
+    bright = np.flatnonzero(found & (height > 0))
+    lowered = ground[bright] - scatter[bright]
+    found[bright] = ~could_be_points(misfit.plane, places[:, bright], lowered, kernel)
+    return np.asarray(found)
+
+
+def specks(misfit: Misfit, kernel: Array) -> Array:
+    """Return the mask of hot and dead pixels, alone or in small clusters."""
+    spikes = misfit.above(_SUSPECT)
+    suspects = np.array(np.unravel_index(np.flatnonzero(spikes), spikes.shape))
+    for start in range(0, suspects.shape[1], _BATCH):
+        places = suspects[:, start : start + _BATCH]
+        spikes[*places] = _are_spikes(misfit, places, kernel)
+    if not spikes.any():
+        return spikes
+    labels = scipy.ndimage.label(spikes, np.ones((3, 3)))[0]
+    return np.asarray(spikes & (np.bincount(labels.ravel()) <= _SPECK)[labels])
+
+
+def _densest_run(marks: Array) -> slice:
+    """Return the stretch in which marks most outnumber gaps."""
+    totals = np.cumsum(np.hstack([0, marks - 0.5]))
+    stop = int(np.argmax(totals - np.minimum.accumulate(totals)))
+    return slice(int(np.argmin(totals[: stop + 1])), stop)
+
+
+def lines(misfit: Misfit) -> Array:
+    """Return the mask of rows and columns, or long parts of them, that are all too high or low."""
+    suspect = misfit.above(_SUSPECT_IN_LINE)
+    found = np.zeros_like(suspect)
+    for turn in (np.asarray, np.transpose):
+        plane, residual, marks, out = map(turn, (misfit.plane, misfit.residual, suspect, found))
+        length = plane.shape[1]
+        least = max(_MIN_LINE * length, 2 * _SPECK)
+        for row in np.flatnonzero(np.count_nonzero(marks, axis=1) > least / 2):
+            height = plane[row] - np.median(plane[max(row - _REACH, 0) : row + _REACH + 1], axis=0)
+            height *= np.sign(np.median(height[marks[row]]))
+            jump = np.abs(plane[max(row - 1, 0) : row + 2] - plane[row]).max(axis=0)
+            stands_out = (height > _OUTSTANDING * misfit.noise) & (jump > _ABRUPT * height)
+            run = _densest_run(marks[row] & stands_out & (residual[row] < 2 * height))
+            start, stop = (0 if run.start < _SPECK else run.start), run.stop
+            stop = length if stop > length - _SPECK else stop
+            if stop - start >= least * (1 if start == 0 or stop == length else 2):
+                out[row, start:stop] = True
+    return found

@@ -1,0 +1,59 @@
+"""A weight for each pixel of the data term, renewed from the residual (Cho, Wang and Lee, 2011).
+
+    w = min(1, (t / m)²), where m is the mean square of f - Au round the pixel
+
+The tolerance t grows with the noise, and with the contrast nearby: a star is fitted late, and no
+kernel is exact.
+"""
+
+import numpy as np
+import scipy.ndimage
+
+from trashrestore.base.aliases import Array
+from trashrestore.compiled.jit import jit
+from trashrestore.physics.observation import Observation
+
+_SIGMAS = 1.5  # the root mean square residual, in σ, up to which a pixel counts in full
+_CONTRAST = 0.15  # the share of the nearby contrast that counts as one σ
+_SIDE = 3  # pixels over which the residual is averaged
+_CELL = 4  # pixels over which contrast is
+
+
+@jit
+def _mean_squares(measured: Array, f: Array, residual: Array, precision: Array) -> Array:
+    """Return the channels' mean of precision·(measured - f - residual)², on flat planes."""
+    out = np.zeros(measured.shape[1], np.float32)
+    for channel in range(len(measured)):
+        for i in range(len(out)):
+            misfit = measured[channel, i] - f[channel, i] - residual[channel, i]
+            out[i] += precision[channel, i] * misfit * misfit / np.float32(len(measured))
+    return out
+
+
+def _contrast(planes: Array) -> Array:
+    """Return the range of the cells' means round each pixel. A lone pixel has little part in it."""
+    grey = planes.mean(axis=0)
+    cells = scipy.ndimage.uniform_filter(grey, _CELL)[(np.s_[_CELL // 2 :: _CELL],) * grey.ndim]
+    contrast = scipy.ndimage.morphological_gradient(cells, 3)
+    for axis, side in enumerate(grey.shape):
+        contrast = contrast.take(np.arange(side) // _CELL, axis, mode="clip")
+    return np.asarray(contrast)
+
+
+class PixelWeights:
+    """The weights of one observation, on its canvas. All channels of a pixel share one."""
+
+    def __init__(self, observation: Observation) -> None:
+        self._measured, scale = observation.planes, observation.noise_scale
+        noise = np.float32(max(observation.sigma, 0.5)) * (1 if scale is None else scale)
+        variance = noise**2 + (_CONTRAST * _contrast(self._measured)) ** 2
+        self._precision = ~np.isnan(observation.measured) / np.float32(_SIGMAS**2 * variance)
+
+    def at(self, f: Array, residual: Array) -> Array | None:
+        """Return the weights when Au is ``f + residual``, or None if they are all 1."""
+        flat = (each.reshape(len(f), -1) for each in (self._measured, f, residual, self._precision))
+        squares = _mean_squares(*flat).reshape(f.shape[1:])
+        if squares.max() <= 1:
+            return None
+        excess = scipy.ndimage.uniform_filter(squares, _SIDE)
+        return np.asarray(np.maximum(excess, 1) ** -2) if excess.max() > 1 else None
