@@ -99,6 +99,7 @@ def deblur(
     psf_oversample: float | None = None,
     psf_tone: str | None = None,
     refine_psf: bool | None = None,
+    trust_pixels: bool | None = None,
     **params: Any,
 ) -> Array:
     """Restore a picture that is already blurred. No argument is changed.
@@ -125,12 +126,16 @@ def deblur(
         psf_oversample: How many times as finely as the image the kernel is sampled.
         psf_tone: The kernel's tone curve, in place of what its file's tags say.
         refine_psf: Whether to take the kernel as a first guess, and improve it against the image.
+        trust_pixels: Whether to take every pixel as a measurement, and set none aside.
         **params: The method's own parameters, which refer to a picture scaled to 0-255.
-            One that is named as one of the last four keywords takes that keyword's value.
+            One that is named as one of the last five keywords takes that keyword's value.
 
     Returns:
         An array of the image's shape and units, and by default its type. Integers are rounded and
         clipped, with a warning if that loses over 1% of the light.
+
+    Warns:
+        InputWarning: If the kernel does not fit the image, or the image is interlaced.
 
     Raises:
         InputError: A ValueError whose message names the cause.
@@ -146,12 +151,13 @@ def deblur(
     chosen = find_method(method) if isinstance(method, str) else as_method(as_module(method))
     # Users' methods could have parameters of these names before deblur did.
     ours: dict[str, Any] = {"dtype": dtype, "psf_oversample": psf_oversample, "psf_tone": psf_tone}
-    ours["refine_psf"] = refine_psf
+    ours |= {"refine_psf": refine_psf, "trust_pixels": trust_pixels}
     taken = [key for key in ours if key in chosen.parameters and ours[key] is not None]
     params |= {key: ours.pop(key) for key in taken}
     wanted = ours.pop("dtype", None)
     wanted = storage.SAME if wanted is None else wanted
-    options = Options.checked(chosen, params, sigma, boundary, strength, tile, tone, wanted)
+    trusts = ours.pop("trust_pixels", None) or False
+    options = Options.checked(chosen, params, sigma, boundary, strength, tile, tone, wanted, trusts)
     task = Task.checked(options, psf, as_flags=False, psf_size=psf_size, **ours)
     task = task if mask is None else replace(task, mask=Picture(np.asarray(mask)))
     result = deblur_picture(Picture(np.asanyarray(image)), task, _NAME)
@@ -159,6 +165,8 @@ def deblur(
         verdict = result.estimate.verdict
         warn(f"{_NAME} {verdict.value}{verdict.advice(as_flags=False)}")
         return np.array(result.pixels)
+    for doubt in result.warnings(_NAME, task, as_flags=False):
+        warn(doubt)
     if result.restored and result.restored.loss.matters and options.dtype == storage.SAME:
         lost = result.restored.loss.describe(result.pixels.dtype)
         warn(f"the result loses {lost}; dtype='float32' keeps it")

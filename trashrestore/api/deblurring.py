@@ -40,6 +40,7 @@ def _warn_of_unused(options: Options, has_psf: bool, as_flags: bool, said: dict[
     usual = Options(options.method, options.settings)
     keys = ("sigma", "strength", "tone", "boundary")
     unused = ["psf"] * has_psf + [*said] + [k for k in keys if vars(options)[k] != vars(usual)[k]]
+    unused += ["trust_pixels"] * options.trusts_pixels
     if names := ", ".join(f"--{key.replace('_', '-')}" if as_flags else key for key in unused):
         warn(f"{options.method.name} is given the stored picture alone, so {names} has no effect")
 
@@ -93,6 +94,10 @@ class Deblurred(NamedTuple):
     restored: Restored | None  # None if the picture is left alone, or the method takes no kernel
     changes: Sequence[str] = ()  # what refining did to the kernel
 
+    def warnings(self, name: str, task: Task, as_flags: bool) -> list[str]:
+        """Return the reasons to doubt the result."""
+        return self.restored.findings.warnings(name, as_flags, task.refine) if self.restored else []
+
 
 def deblur_picture(picture: Picture, task: Task, name: str, progress: Progress = None) -> Deblurred:
     """Restore a picture with its given or estimated kernel; with no trusted one, leave it alone."""
@@ -121,4 +126,6 @@ def deblur_picture(picture: Picture, task: Task, name: str, progress: Progress =
 
         kernel, changes = refine_kernel(photo, kernel, task.psf_size, options.tone)
     restored = restore_photo(photo, kernel, options, progress)
+    if estimate:  # its own verdict has weighed it against more rivals, and says how sure it is
+        restored = replace(restored, findings=replace(restored.findings, mismatch=None))
     return Deblurred(restored.pixels, kernel, estimate, restored, changes)

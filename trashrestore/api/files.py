@@ -130,6 +130,11 @@ def restore_file(files: Files, task: Task) -> tuple[dict[str, Any], str]:
         line = _about_kernel(task, picture, result)
         line += f"sigma {restored.stored_sigma:.3g} ({origin}), tone {restored.tone}"
         line += f", {chosen.method.heading}" if chosen.method.is_trained else ""
+        line += "".join(f", {phrase}" for phrase in restored.findings.phrases())
+        doubts = result.warnings(str(photo), task, as_flags=True)
+        report |= restored.findings.report() | {"warnings": doubts}
+        for doubt in doubts:
+            warn(doubt)
         line += _say_what_is_lost(files, picture, restored, is_widened)
     report |= {
         "dtype": pixels.dtype.name,

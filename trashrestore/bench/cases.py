@@ -14,9 +14,11 @@ from trashrestore.base.aliases import Array
 from trashrestore.base.scale import parse_sigma
 from trashrestore.bench.estimators import Estimator
 from trashrestore.bench.shot import Shot
+from trashrestore.bench.store.rows import FLAW_FIELDS
 from trashrestore.errors import InputError, Skip
 from trashrestore.inputs.psf import NamedKernel
 from trashrestore.inputs.tags import Tags
+from trashrestore.physics.camera import Flaws
 from trashrestore.physics.degrade import Simulation
 from trashrestore.physics.kernels import NO_BLUR
 from trashrestore.physics.noise import Seed
@@ -68,8 +70,10 @@ class Case:
         return self.simulation is not None and self.simulation.photons is None
 
     def truth(self, clean: Array) -> Array:
-        """Return the part of a clean image that is observed, and so scored."""
-        return self.simulation.crop(clean) if self.simulation else clean
+        """Return the part of a clean image that is observed, with any contrast curve."""
+        if not (simulation := self.simulation):
+            return clean
+        return simulation.flaws.toned(simulation.crop(clean))
 
     def observe(self, clean: Array, seed: Seed) -> Observation | Shot:
         """Simulate what methods are given of a clean image."""
@@ -96,6 +100,11 @@ CASE_AXES: dict[str, Callable[[str], Any]] = {
     "photons": lambda text: words.bounded(text, "photons", 0.1, 1e9),
     "camera": lambda text: words.boolean(text, "camera"),
     "jpeg": _quality,
+    "contrast": lambda text: words.bounded(text, "contrast", 0, 1),
+    "grain": lambda text: words.bounded(text, "grain", 0, 100),
+    "banding": lambda text: words.bounded(text, "banding", 0, 100),
+    "sharpening": lambda text: words.bounded(text, "sharpening", 0, 10),
+    "outliers": lambda text: words.bounded(text, "outliers", 0, 0.5),
 }
 
 
@@ -110,7 +119,9 @@ class CaseKeyError(InputError):
 def make_case(blur: NamedKernel, assumed: Assumed = None, **given: Any) -> Case:
     """Return a simulated case from the keys that were typed, or refuse those that conflict."""
     noises, camera = [key for key in NOISES if key in given], given.get("camera", False)
+    flaws = {key: given.pop(key) for key in FLAW_FIELDS if key in given}
     conflicts = (
+        *((key, flaws[key] and not camera, f"{key} comes from the camera; add camera") for key in flaws),
         ("jpeg", given.get("jpeg") and not camera, "jpeg is the camera's setting; add camera"),
         ("camera", camera and "photons" not in given, "the camera needs photons for its noise"),
         ("blur", not noises, "a case needs its noise: photons, sigma or bsnr"),
@@ -124,7 +135,7 @@ def make_case(blur: NamedKernel, assumed: Assumed = None, **given: Any) -> Case:
             raise CaseKeyError(key, message)
     if camera:
         given |= {"boundary": "open", "quantise": True}
-    return Case(blur, Simulation(blur.kernel, **given)).assuming(assumed)
+    return Case(blur, Simulation(blur.kernel, **given, flaws=Flaws(**flaws))).assuming(assumed)
 
 
 def check_method(method: Method, case: Case) -> None:
@@ -143,7 +154,8 @@ def facts(case: Case) -> dict[str, Any]:
     simulation = case.simulation or Simulation(case.blur.kernel, boundary="open")
     return {
         "blur": case.blur.name,
-        **{key: getattr(simulation, key) for key in CASE_AXES},
+        **{key: getattr(simulation, key) for key in CASE_AXES if key not in FLAW_FIELDS},
+        **{field: getattr(simulation.flaws, key) for key, field in FLAW_FIELDS.items()},
         "sigma": simulation.sigma if case.sigma_is_known else None,
         "assumed": case.assumed.name if case.assumed else "",
         "captured": case.simulation is None,
@@ -163,4 +175,5 @@ def extras_as_typed(row: Mapping[str, Any]) -> list[str]:
     """Return what else sets a case apart, as it would be typed, from a row with its facts."""
     parts = [f"missing={row['missing']:g}"] if row["missing"] else []
     parts += ["camera"] if row["camera"] else ["quantise"] * row["quantise"]
+    parts += [f"{key}={row[field]:g}" for key, field in FLAW_FIELDS.items() if row[field]]
     return parts + [f"{key}={row[key]}" for key in ("jpeg", "assumed") if row[key]]

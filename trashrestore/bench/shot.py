@@ -45,5 +45,5 @@ class Shot:
     @property
     def sigma(self) -> float:
         """The σ that ``deblur`` estimates, on the 0-255 scale."""
-        model = FormationModel.as_stored(self.photo, self.kernel, None)
-        return model.in_tone(AUTO).with_noise().stored_sigma * PEAK / self.white
+        model = FormationModel.as_stored(self.photo, self.kernel, None).in_tone(AUTO)
+        return model.with_processing().with_noise().stored_sigma * PEAK / self.white

@@ -43,6 +43,6 @@ class Network:
 
 
 @cache
-def fitted(name: str) -> Network:
+def fitted(name: str, folder: Path = FOLDER) -> Network:
     """Return the network of this name that ships with the package."""
-    return Network.read(FOLDER / f"{name}.json")
+    return Network.read(folder / f"{name}.json")

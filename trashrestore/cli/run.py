@@ -103,6 +103,21 @@ def run(
         ),
     ] = False,
     jpeg: Annotated[str | None, Option(metavar="QUALITY", help="The camera saves a JPEG.")] = None,
+    contrast: Annotated[
+        str | None, Option(metavar="X", help="The camera's S-curve, from 0 to 1.")
+    ] = None,
+    grain: Annotated[
+        str | None, Option(metavar="S", help="The std of its noise that is wider than a pixel.")
+    ] = None,
+    banding: Annotated[
+        str | None, Option(metavar="S", help="The std of an offset in each of its rows.")
+    ] = None,
+    sharpening: Annotated[
+        str | None, Option(metavar="X", help="The amount of its unsharp mask.")
+    ] = None,
+    outliers: Annotated[
+        str | None, Option(metavar="SHARE", help="Its pixels that are stuck at black or white.")
+    ] = None,
     assumed: Annotated[
         str | None,
         Option(
@@ -184,6 +199,7 @@ def run(
     case = options.one_case(
         blur, given, sigma=sigma, bsnr=bsnr, photons=photons, boundary=boundary, missing=missing,
         quantise="true" if quantise else None, camera="true" if camera else None, jpeg=jpeg,
+        contrast=contrast, grain=grain, banding=banding, sharpening=sharpening, outliers=outliers,
     )  # fmt: skip
     cases.check_method(chosen, case)
     typed = {"channel": channel, "shave": shave, "round": str(rounded), "align": align}

@@ -101,7 +101,7 @@ def _with_islands(region: Array) -> Array:
 
 def blank_pixels(
     colour: Array, alpha: Array | None, kernel: Array, jpeg_step: float
-) -> tuple[Array | None, Array | None]:
+) -> tuple[Array, Array]:
     """Return masks of the pixels that are no part of the picture, without and with their fringe."""
     if (hidden := _blanked_by_alpha(colour, alpha)) is not None:
         return hidden, hidden
@@ -116,6 +116,6 @@ def blank_pixels(
             blank |= found[0]
             fringe |= dilate(found[0], int(found[1]))
     if not blank.any() or fringe.all():
-        return None, None
+        return np.zeros_like(blank), np.zeros_like(blank)
     blank = _with_islands(blank)
     return blank, blank | fringe

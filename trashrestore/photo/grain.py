@@ -9,6 +9,7 @@ import scipy.fft
 import scipy.special
 
 from trashrestore.base.aliases import Array
+from trashrestore.photo.whittle import whittle_fits
 from trashrestore.physics.blur import Convolution, Tikhonov
 from trashrestore.physics.spectra import NoiseSpectrum, radial_frequency
 
@@ -28,8 +29,8 @@ _REFERENCE = 0.1  # the share of that power that serves methods best as σ²
 _GRID = (64, 64)
 
 _FREQUENCIES = np.arange(_BLOCK) / (2 * _BLOCK)
-_RADIUS = np.hypot(*np.ix_(_FREQUENCIES, _FREQUENCIES)).ravel()
-_FITTED = (_RADIUS >= _LOWEST) & np.outer(_FREQUENCIES, _FREQUENCIES).ravel().astype(bool)  # no bands
+RADIUS = np.hypot(*np.ix_(_FREQUENCIES, _FREQUENCIES)).ravel()
+_FITTED = (RADIUS >= _LOWEST) & np.outer(_FREQUENCIES, _FREQUENCIES).ravel().astype(bool)  # no bands
 
 
 def block_powers(plane: Array, relative: Array) -> Array:
@@ -45,22 +46,12 @@ def block_powers(plane: Array, relative: Array) -> Array:
     return np.asarray(powers[powers[:, 1:].sum(axis=1) > 1e-6])
 
 
-def _whittle_fits(power: Array, terms: Array) -> tuple[Array, Array]:
-    """Fit power as a sum of (fit, term, frequency) with weights from 0; return those and costs."""
-    weights = np.quantile(power / (terms + 1e-30), 0.1, axis=2)[:, None] / 2
-    for _ in range(20):  # multiplicative updates, as for the Itakura-Saito divergence
-        model = weights @ terms
-        weights *= (power / model**2) @ terms.swapaxes(1, 2) / ((1 / model) @ terms.swapaxes(1, 2))
-    model = (weights @ terms)[:, 0]
-    return weights[:, 0], np.mean(power / model + np.log(model), axis=1)
-
-
-def _scene_power(kernel: Array) -> Array:
-    """Return the power of a typical scene through the kernel at each coefficient, up to a factor."""
-    passed = Convolution(kernel, (8 * _BLOCK,) * 2, np.float64).power
+def passed_power(kernel: Array) -> Array:
+    """Return |H|² at each coefficient of a block."""
+    passed = Convolution(kernel, (4 * _BLOCK,) * 2, np.float64).power
     # A cosine holds a frequency together with its mirror image.
-    passed = (passed + np.roll(passed[::-1], 1, axis=0))[: 4 * _BLOCK : 4, : 4 * _BLOCK : 4]
-    return np.asarray(passed.ravel()[_FITTED] / _RADIUS[_FITTED] ** _SCENE_POWER + 1e-12)
+    passed = (passed + np.roll(passed[::-1], 1, axis=0)) / 2
+    return np.asarray(passed[: 2 * _BLOCK : 2, : 2 * _BLOCK : 2].ravel())
 
 
 def find_grain(powers: Array, kernel: Array) -> NoiseSpectrum | None:
@@ -71,19 +62,20 @@ def find_grain(powers: Array, kernel: Array) -> NoiseSpectrum | None:
     if len(powers) < _MIN_BLOCKS:
         return None
     # Blocks are chosen by other frequencies than those that are measured, so as not to bias them.
-    roughness = powers[:, (_RADIUS > 0) & (_RADIUS < _LOWEST)].sum(axis=1)
-    powers, radius = powers[:, _FITTED], _RADIUS[_FITTED]
+    roughness = powers[:, (RADIUS > 0) & (RADIUS < _LOWEST)].sum(axis=1)
+    powers, radius = powers[:, _FITTED], RADIUS[_FITTED]
     power = powers[roughness <= np.quantile(roughness, _QUIET)].mean(axis=0)
     if (strongest := power[radius < 2.5 * _LOWEST].mean()) < _STRONG / 2:
         return None
     grain = np.exp(-((2 * np.pi * _WIDTHS[:, None] * radius) ** 2))
-    terms = np.stack(np.broadcast_arrays(1.0, grain, _scene_power(kernel)), axis=1)
-    weights, costs = _whittle_fits(power, terms)
-    if _whittle_fits(power, terms[:1, ::2])[1][0] - costs.min() < _CLEAR_GAIN:
+    scene = passed_power(kernel)[_FITTED] / radius**_SCENE_POWER + 1e-12
+    terms = np.stack(np.broadcast_arrays(1.0, grain, scene), axis=1)
+    weights, costs = whittle_fits(power, terms)
+    if whittle_fits(power, terms[:1, ::2])[1][0] - costs.min() < _CLEAR_GAIN:
         return None
     # What a block's borders leak to high frequencies would make the grain seem narrower.
     white, pedestal = weights[costs.argmin(), 0], _LEAKAGE * strongest
-    weights, costs = _whittle_fits(power + pedestal, terms)
+    weights, costs = whittle_fits(power + pedestal, terms)
     best = int(costs.argmin())
     model = weights[best] @ terms[best]
     band = weights[best, 1] * grain[best] > 0.6 * model

@@ -30,14 +30,12 @@ def declared_pixels(colour: Array, mask: Array | None, tags: Tags, name: str) ->
     return np.asarray(np.logical_and.reduce(parts)) if parts else None
 
 
-def observed_pixels(colour: Array, blank: Array | None, mask: Array | None, name: str) -> Array:
+def observed_pixels(colour: Array, blank: Array, mask: Array | None, name: str) -> Array:
     """Return the (row, column) pixels that hold a value of the picture.
 
     ``mask`` is from :func:`declared_pixels`.
     """
-    observed = np.ones(colour.shape[:2], bool) if mask is None else mask.copy()
-    if blank is not None:
-        observed &= ~blank
+    observed = ~blank if mask is None else mask & ~blank
     for plane in to_planes(colour) if colour.dtype.kind == "f" else ():
         observed &= np.abs(plane) < np.finfo(plane.dtype).max  # the extremes stand for "no data"
     if not observed.any():

@@ -1,6 +1,6 @@
 """The image formation model of a file, as far as its values and tags tell:
 
-stored values = curve(clip(kernel * light + noise)), wherever a pixel was observed.
+stored values = sharpen(curve(clip(kernel * light + noise))), wherever a pixel was observed.
 """
 
 from dataclasses import dataclass, replace
@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from trashrestore.base.aliases import Array
-from trashrestore.base.axes import to_planes
+from trashrestore.base.axes import from_planes, to_planes
 from trashrestore.base.scale import PEAK, check_sigma, guess_white
 from trashrestore.inputs.tags import AUTO, Tags
 from trashrestore.io.images.tone_tags import LIGHT
@@ -20,59 +20,64 @@ from trashrestore.photo.levels import Normalisation, ValueRange
 from trashrestore.photo.bands import without_bands
 from trashrestore.photo.blanks import blank_pixels
 from trashrestore.photo.masks import observed_pixels
-from trashrestore.photo.outliers import Outliers, find_outliers
+from trashrestore.photo.outliers import Screen, SetAside, find_outliers
+from trashrestore.photo.processing import Processing, find_processing, unsharpened
+from trashrestore.physics.fill import interpolate
 from trashrestore.photo.noise import Noise, estimate_noise, typical_brightness
 from trashrestore.photo.picture import Photo
 from trashrestore.photo.samples import Samples, windows
 from trashrestore.physics.kernels import check_fits, trim
 from trashrestore.physics.noise import ROUNDING
 from trashrestore.physics.observation import Observation
-from trashrestore.physics.tone import HLG, LINEAR, PQ, SRGB, Curve
+from trashrestore.physics.tone import HLG, LINEAR, PQ, SRGB, Curve, light_with_contrast
 from trashrestore.solving.tiles import Index
 
 _NOT_YET_KNOWN = Noise(1.0, 0.0, 0.0)
+_UNPROCESSED = Processing()
 
 
 @dataclass(frozen=True)
 class FormationModel:
     """A picture, with each term of the equation above.
 
-    Build it in three steps: :meth:`as_stored`, :meth:`in_tone`, :meth:`with_noise`. The picture
-    stays in its own type, and only the window in hand is ever converted to floats.
+    Build it in steps: :meth:`as_stored`, :meth:`in_tone`, :meth:`with_processing` if it may have
+    any, and :meth:`with_noise`. The picture stays in its own type, and only the window in hand is ever converted to floats.
     """
 
     colour: Array  # stored values, (row, column[, 3]), without alpha
     kernels: Array  # (channel, row, column), with one channel if all share a kernel
-    valid: Array | None  # (row, column): False at masked, blank and hot pixels, not saturated ones
-    blank: Array | None  # pixels that are no part of the picture, and are left as they are
+    valid: Array | None  # (row, column): False at masked pixels and outliers, not saturated ones
+    kept: Array | None  # pixels that are blank or sharp already, and are left as they are
+    set_aside: SetAside
     value_range: ValueRange
     levels: Normalisation
     tags: Tags
     jpeg_step: float
     threads: int | None = None
+    processing: Processing = _UNPROCESSED
     noise: Noise = _NOT_YET_KNOWN
     stored_sigma: float = 0.0  # ``noise.sigma`` is in grey levels; this is in stored units
 
     @classmethod
-    def as_stored(cls, photo: Photo, kernel: Array, threads: int | None) -> "FormationModel":
+    def as_stored(
+        cls, photo: Photo, kernel: Array, threads: int | None, screen: Screen = find_outliers
+    ) -> "FormationModel":
         """Find which pixels are observed, and take their values as light.
 
-        ``kernel`` is ([channel,] row, column).
+        ``kernel`` is ([channel,] row, column), and ``screen`` finds the outliers.
         """
         kernels, colour = trim(kernel.reshape(-1, *kernel.shape[-2:])), photo.colour
         check_fits(kernels.shape[1:], colour.shape, photo.name)
         step, mean_kernel = jpeg_step(colour, photo.tags.jpeg_steps), kernels.mean(axis=0)
         blank, with_fringe = blank_pixels(colour, photo.alpha, mean_kernel, step)
         seen = observed_pixels(colour, with_fringe, photo.mask, photo.name)
-        outliers = find_outliers(colour, seen, mean_kernel, threads)
-        for each in (outliers.defects, outliers.sharp):
-            seen = seen if each is None else seen & ~each
-        if outliers.sharp is not None:
-            blank = outliers.sharp if blank is None else blank | outliers.sharp
-        observed = None if seen.all() else seen
+        defects, sharp = screen(colour, seen, mean_kernel, threads)
+        counts = SetAside(*(int(np.count_nonzero(each)) for each in (defects, sharp, blank)))
+        seen &= ~(defects | sharp)
+        observed, kept = None if seen.all() else seen, sharp | blank if counts.kept else None
         values = ValueRange.of(colour, observed, photo.name)
         levels = Normalisation.of(values, Curve())
-        return cls(colour, kernels, observed, blank, values, levels, photo.tags, step, threads)
+        return cls(colour, kernels, observed, kept, counts, values, levels, photo.tags, step, threads)
 
     @property
     def _white(self) -> float:
@@ -95,7 +100,7 @@ class FormationModel:
         # With no blur there is nothing to undo in light, and noise is more even as it is stored.
         if self.kernels.size == 1 or not self.could_be_curved:
             return LINEAR
-        curved = tone.is_curved(self._samples, self._white, self.tags, self.jpeg_step)
+        curved = tone.is_curved(self.samples, self._white, self.tags, self.jpeg_step)
         return self.curve_name if curved else LINEAR
 
     def in_tone(self, name: str) -> "FormationModel":
@@ -110,29 +115,45 @@ class FormationModel:
             curve = Curve.named(name, np.iinfo(self.colour.dtype).max if is_deep else self._white)
         return replace(self, levels=Normalisation.of(self.value_range, curve))
 
+    def with_processing(self) -> "FormationModel":
+        """Return it with any sharpening and contrast undone, if it is in plain sRGB."""
+        curve = self.levels.curve
+        if self.is_constant or self.kernels.size == 1 or curve.name != SRGB:
+            return self
+        if (found := find_processing(self.samples, self.jpeg_step)) == self.processing:
+            return self
+        if found.contrast:
+            curve = Curve.tabulated(SRGB, light_with_contrast(found.contrast), curve.white, curve.black)
+        return replace(self, processing=found, levels=Normalisation.of(self.value_range, curve))
+
     @property
     def is_constant(self) -> bool:
         """Whether each channel has one value, so that there is nothing to restore."""
         return self.levels.unit == 0
 
     @cached_property
-    def _samples(self) -> Samples:
+    def samples(self) -> Samples:
+        """The windows in which its tone curve, its processing and its noise are measured."""
         places = windows(self.colour.shape[:2], self.kernels.shape[1:])
         observed = [self.observe(index, "open") for index in places]
         alike = [replace(each, kernels=each.kernel[None]) for each in observed]
         level, bands = without_bands(alike)
         return Samples(level, self.levels, self.threads, bands)
 
-    def with_noise(self, sigma: float | None = None) -> "FormationModel":
-        """Return it with its noise estimated; or with even noise of this σ, in stored units."""
+    def with_noise(self, sigma: float | None = None, has_outliers: bool = False) -> "FormationModel":
+        """Return it with its noise estimated; or with even noise of this σ, in stored units.
+
+        If an estimate ``has_outliers``, a solver weighs each pixel by how well it fits.
+        """
         if self.is_constant:
             return replace(self, stored_sigma=sigma or 0.0)
         rounding, levels = 0.0 if self.colour.dtype.kind == "f" else ROUNDING, self.levels
         if sigma is None:
-            noise = estimate_noise(self._samples, rounding, self.jpeg_step)
+            noise = estimate_noise(self.samples, rounding, self.jpeg_step)
+            noise = replace(noise, has_outliers=has_outliers and self.kernels.size > 1)
             return replace(self, noise=noise, stored_sigma=noise.stored_sigma(levels))
         check_sigma(sigma, guess_white(self.value_range.percentiles))
-        sigma, silent = max(sigma, rounding), Noise(0, 0, typical_brightness(self._samples))
+        sigma, silent = max(sigma, rounding), Noise(0, 0, typical_brightness(self.samples))
         noise = silent.plus_stored_noise(min(sigma, 1e3 * PEAK * levels.unit), levels)
         return replace(self, noise=noise, stored_sigma=sigma)
 
@@ -142,6 +163,11 @@ class FormationModel:
         saturated, lower_bound = stored >= self.value_range.saturation, None
         missing = np.zeros(0, int) if self.valid is None else ~self.valid[index]
         stored[missing] = saturated[missing] = 0
+        if self.processing.sharpening:
+            planes, known = to_planes(stored).astype(np.float32), np.ones(stored.shape, bool)
+            known[missing] = False
+            planes = unsharpened(interpolate(planes, to_planes(known)), self.processing.sharpening)
+            stored = from_planes(np.maximum(planes, 0))
         values = to_planes(grey_levels := levels.to_grey_levels(stored))
         grey_levels[missing] = np.nan
         if saturated.any() and self.kernels.size > 1:

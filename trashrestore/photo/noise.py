@@ -15,6 +15,8 @@ from trashrestore.photo.grain import block_powers, equivalent_variance, find_gra
 from trashrestore.physics.spectra import NoiseSpectrum
 from trashrestore.photo.noise_floor import flat_patch_variance, spectral_floors
 from trashrestore.photo.samples import Samples, stopband_filter
+from trashrestore.physics.kernels import spread
+from trashrestore.physics.tone import LINEAR
 from trashrestore.physics.observation import NoiseModel, Observation
 
 
@@ -34,6 +36,7 @@ class Inflation:
 INFLATION = Inflation()
 _STRONG_BLUR, _MILDEST = 0.03, 4.0  # mildness is Σk² over the first, from 1 to the second
 _KERNEL_ERROR = 0.5  # grey levels that are always allowed for
+_SHORT, _LONG, _ERROR_POWER = 3, 9, 1.4  # spreads between which hidden error grows, and how fast
 _MIN_VARIANCE = 0.03  # the least variance anywhere, as a share of σ²
 _PROCESSED = 0.2  # the excess, over the white noise, that shows demosaicing
 _UNKNOWN = 2.0  # grey levels, when too few pixels are observed to say
@@ -114,9 +117,9 @@ def _residuals(samples: Samples) -> tuple[Array, Array]:
         return _blocks(window.canvas.crop(filtered))
 
     blocks = np.hstack([_blocks(window.values) for window in samples.windows])
-    usable = (np.ptp(blocks, axis=2) > 0).all(axis=0)
+    usable = np.ix_(samples.live, (np.ptp(blocks, axis=2) > 0)[samples.live].all(axis=0))
     brightness = np.maximum(blocks.mean(axis=2) + samples.levels.channel_offsets[:, 0], 0)
-    return np.hstack(samples.each(in_stopband))[:, usable], brightness[:, usable]
+    return np.hstack(samples.each(in_stopband))[usable], brightness[usable]
 
 
 def _variance_slope(residuals: Array, brightness: Array) -> float:
@@ -136,7 +139,7 @@ def _variance_slope(residuals: Array, brightness: Array) -> float:
 
 def _channel_covariance(residuals: Array) -> Array | None:
     """Return the quieter blocks' covariance over their variance along grey; None if independent."""
-    if len(residuals) == 1 or residuals.shape[1] < 10:
+    if len(residuals) < 3 or residuals.shape[1] < 10:
         return None
     energy = (residuals**2).mean(axis=(0, 2))
     covariance = np.cov(residuals[:, energy <= np.median(energy)].reshape(3, -1))
@@ -147,23 +150,38 @@ def _channel_covariance(residuals: Array) -> Array | None:
     return np.asarray(covariance / (covariance.sum() / 3))
 
 
-def _variances(window: Observation, slope: float, levels: Normalisation) -> tuple[float, float]:
+def _brightness(window: Observation, samples: Samples) -> Array:
+    planes = window.canvas.crop(window.planes) + samples.levels.channel_offsets
+    return np.asarray(planes[samples.live].mean(axis=0))
+
+
+def _variances(window: Observation, slope: float, samples: Samples) -> tuple[float, float]:
     """Return white noise's variance and the excess at middle frequencies, in grey and at black."""
-    grey = window.values.sum(axis=0) / math.sqrt(len(window.values))
-    light = (window.canvas.crop(window.planes) + levels.channel_offsets).mean(axis=0)
+    grey = window.values.sum(axis=0) / math.sqrt(samples.live.sum())
+    light = _brightness(window, samples)
     relative = 1 + slope * np.maximum(scipy.ndimage.uniform_filter(light, 9), 0)
     floors = spectral_floors(grey, window.kernel, relative)
     return floors or (flat_patch_variance(grey, relative), 0.0)
+
+
+def _hidden_error(excess: float, kernel: Array) -> float:
+    """Return the variance of a kernel's error at frequencies too low for it to be measured.
+
+    With no tone curve the excess is mostly the kernel's, and all channels have it alike. A longer
+    kernel has zeros at lower frequencies, where the scene, and so that error, is stronger.
+    """
+    length = float(np.clip(spread(kernel) / _SHORT, 1, _LONG / _SHORT))
+    return INFLATION.excess * excess * float(length**_ERROR_POWER - 1)
 
 
 def _with_spectrum(noise: Noise, samples: Samples) -> Noise:
     """Return the noise with its bands, and with any grain that is far stronger than it."""
 
     def powers(window: Observation) -> Array:
-        light = (window.canvas.crop(window.planes) + samples.levels.channel_offsets).mean(axis=0)
+        light = _brightness(window, samples)
         variance = noise.variance_at_black + noise.shot_noise_gain * np.maximum(light, 0)
         variance = np.maximum(variance, _MIN_VARIANCE * noise.sigma**2)
-        return block_powers(window.values.sum(axis=0), len(window.values) * variance)
+        return block_powers(window.values.sum(axis=0), int(samples.live.sum()) * variance)
 
     if (kernel := samples.windows[0].kernel).size == 1:
         return noise
@@ -191,7 +209,7 @@ def estimate_noise(samples: Samples, rounding: float, jpeg_step: float) -> Noise
     levels, kernel = samples.levels, samples.windows[0].kernel
     (residuals, brightness), reference = _residuals(samples), typical_brightness(samples)
     slope = _variance_slope(residuals, brightness)
-    measured = np.array(samples.each(lambda window: _variances(window, slope, levels)))
+    measured = np.array(samples.each(lambda window: _variances(window, slope, samples)))
     measured = measured[np.isfinite(measured[:, 0])]
     white_variance, excess = np.median(measured, axis=0) if len(measured) else (_UNKNOWN**2, 0)
     # Demosaicing and JPEG leave colour noise at low frequencies only, where it cannot be measured.
@@ -204,13 +222,15 @@ def estimate_noise(samples: Samples, rounding: float, jpeg_step: float) -> Noise
     if jpeg_step or (processed and len(residuals) == 3):
         dark *= mildness ** (2 * INFLATION.mild)
     misfit = bool(excess > max(white_variance, 1 / (1 + slope * reference)))
+    if excess > white_variance and levels.curve.name == LINEAR and len(residuals) == 3:
+        dark += _hidden_error(excess, kernel)
     is_white = not processed and covariance is None
-    noise = Noise(dark, dark * slope, reference, covariance, misfit, is_white, has_outliers=True)
+    noise = Noise(dark, dark * slope, reference, covariance, misfit, is_white)
 
     # These are in the file's units, whose squares may be past the range of a float.
     unseen_rounding = math.sqrt(rounding**2 - min(noise.stored_sigma(levels), rounding) ** 2)
-    kernel_error = float(_KERNEL_ERROR / levels.stored_step(np.array(TYPICAL_SPAN / 2)))
+    least_error = float(_KERNEL_ERROR / levels.stored_step(np.array(TYPICAL_SPAN / 2)))
     # Compression empties the high frequencies, and leaves its error at the low ones.
     compression = INFLATION.jpeg * jpeg_step * mildness**INFLATION.mild_jpeg
-    stored = math.hypot(unseen_rounding, kernel_error * (kernel.size > 1), compression)
+    stored = math.hypot(unseen_rounding, least_error * (kernel.size > 1), compression)
     return _with_spectrum(noise.plus_stored_noise(stored, levels), samples)

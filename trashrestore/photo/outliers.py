@@ -4,14 +4,16 @@ Specks and bad lines are defects, to be filled in. Anything larger is sharp alre
 kept. Whatever has the kernel's own shape is a star or a lamp, and is neither.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 import scipy.ndimage
 
-from trashrestore.base.aliases import Array
+from trashrestore.base.aliases import Array, Shape
 from trashrestore.photo.defects import lines, specks
 from trashrestore.photo.highlights import dilate
+from trashrestore.photo.levels import robust_range, subsample
 from trashrestore.photo.misfit import CELL, Misfit, cell_means, grey_plane, to_pixels
 from trashrestore.photo.points import could_be_points, values_at, windows_at
 
@@ -20,17 +22,37 @@ _ROUNDS = 3  # a gross defect hides fainter ones beside it
 _SHARP, _JOINS = 3.8, 2  # in tolerances: where a sharp thing starts, and how far it goes on
 _MIN_SHARP_CELLS = 5
 _LINK, _GAP = 3, 5  # cells: half of the widest gap that is crossed, and that is closed
+_GROSS = 10  # times the usual residual
+_MOST_SHARP = 0.9  # of the picture
 _LAMP = 50  # grey levels above its surroundings, at the least
 _PEAK_REACH = 6  # pixels
 _ALL = np.ones((3, 3), bool)
 
 
-@dataclass(frozen=True)
-class Outliers:
-    """Two (row, column) masks; either is None if it is empty."""
+# Of the pixels to leave out, and whether a rough fit will do.
+Fit = Callable[[Array, bool], Misfit]
+# Of stored values, the observed pixels, the kernel and the threads. It gives two masks: the
+# defects, and what is sharp.
+Screen = Callable[[Array, Array, Array, int | None], tuple[Array, Array]]
 
-    defects: Array | None = None
-    sharp: Array | None = None
+
+@dataclass(frozen=True)
+class SetAside:
+    """How many pixels of each kind take no part in a solve."""
+
+    defects: int = 0
+    sharp: int = 0
+    blank: int = 0
+
+    @property
+    def kept(self) -> int:
+        """Those that stay as they were."""
+        return self.sharp + self.blank
+
+    @property
+    def total(self) -> int:
+        """All of them."""
+        return self.defects + self.kept
 
 
 def _from_lamps(misfit: Misfit, cells: Array, kernel: Array) -> Array:
@@ -71,42 +93,72 @@ def _with_insides(cells: Array, excess: Array) -> Array:
     return np.asarray(cells | scipy.ndimage.binary_erosion(grown, _ALL, _GAP))
 
 
-def find_outliers(colour: Array, observed: Array, kernel: Array, threads: int | None) -> Outliers:
-    """Find the outliers among the ``observed`` pixels of stored (row, column[, 3]) values."""
-    if kernel.size == 1 or min(observed.shape) < _MIN_SIDE:
-        return Outliers()
-    if not (scaled := grey_plane(colour, observed)):
-        return Outliers()
-    (grey, step), shape = scaled, observed.shape
-
-    def without(pixels: Array, rough: bool = True) -> Misfit:
-        return Misfit.of(np.where(pixels, np.nan, grey), step, kernel, threads, rough)
-
+def _find_defects(fit: Fit, shape: Shape, kernel: Array) -> tuple[Array, Array, Misfit]:
+    """Return the bad lines, the specks, and the misfit without the gross ones among them."""
     bad_lines, bad_specks = np.zeros((2, *shape), bool)
-    misfit = without(bad_lines)
+    misfit = fit(bad_lines, True)
     for _ in range(_ROUNDS):
-        if (more := lines(misfit)).any():
-            bad_lines |= more
-        elif (more := specks(misfit, kernel)).any():
-            bad_specks |= more
-        if not (misfit.residual[more] > 2 * _SHARP * np.median(misfit.tolerance)).any():
+        in_lines = (more := lines(misfit)).any()
+        more = more if in_lines else specks(misfit, kernel)
+        (bad_lines if in_lines else bad_specks)[more] = True
+        if not (in_lines or (misfit.residual[more] > _GROSS * misfit.noise).any()):
             break
-        misfit = without(bad_lines | bad_specks)
-    defects = (bad_lines | bad_specks) & observed
-    if not _seeds(misfit, kernel).any():
-        return Outliers(defects if defects.any() else None)
-    if not (seeds := _seeds(misfit := without(defects, rough=False), kernel)).any():
-        return Outliers(defects if defects.any() else None)
+        misfit = fit(bad_lines | bad_specks, True)
+    return bad_lines, bad_specks, misfit
 
+
+def _find_sharp(fit: Fit, defects: Array, bad_specks: Array, kernel: Array) -> Array:
+    """Return the mask of what is sharp. Specks in it or beside it were its own fine detail."""
+    shape, misfit = defects.shape, fit(defects, False)
+    if not (seeds := _seeds(misfit, kernel)).any():
+        return np.zeros(shape, bool)
     # Once the worst is out, its ringing no longer passes for more of it.
     cores = to_pixels(dilate(seeds, 1), shape) & misfit.above(_SHARP)
-    rest = without(defects | dilate(cores, 1), rough=False)
+    rest = fit(defects | dilate(cores, 1), False)
     weak = (rest.excess > _JOINS) & (misfit.excess > _JOINS)
     weak |= (cell_means(cores | bad_specks) > 0) | seeds
     cells = weak & scipy.ndimage.binary_propagation(seeds, _ALL, dilate(weak, _LINK))
     filled = _with_insides(cells, misfit.excess)
     rim = to_pixels(filled, shape) & (cores | bad_specks | rest.above(_JOINS))
     inside = to_pixels(~dilate(~filled, 1), shape)
-    sharp = ~dilate(~dilate(rim | inside, 3), 2) & observed & ~bad_lines
-    defects &= ~sharp
-    return Outliers(defects if defects.any() else None, sharp)
+    return np.asarray(~dilate(~dilate(rim | inside, 3), 2))
+
+
+def _fit_of(colour: Array, observed: Array, kernel: Array, threads: int | None) -> Fit | None:
+    """Return what fits the picture, or None if it could show no outlier."""
+    if kernel.size == 1 or min(observed.shape) < _MIN_SIDE:
+        return None
+    if not (scaled := grey_plane(colour, observed)):
+        return None
+    grey, step = scaled
+    return lambda out, rough: Misfit.of(np.where(out, np.nan, grey) if out.any() else grey, step, kernel, threads, rough)
+
+
+def no_outliers(colour: Array, observed: Array, kernel: Array, threads: int | None) -> tuple[Array, Array]:
+    """Return two empty masks, as a ``Screen`` that trusts every pixel."""
+    return np.zeros_like(observed), np.zeros_like(observed)
+
+
+def find_outliers(colour: Array, observed: Array, kernel: Array, threads: int | None) -> tuple[Array, Array]:
+    """Return masks of the defects and of what is sharp, among ``observed`` stored values."""
+    if not (fit := _fit_of(colour, observed, kernel, threads)):
+        return no_outliers(colour, observed, kernel, threads)
+    bad_lines, bad_specks, misfit = _find_defects(fit, observed.shape, kernel)
+    defects, sharp = (bad_lines | bad_specks) & observed, np.zeros_like(observed)
+    if _seeds(misfit, kernel).any():
+        sharp = _find_sharp(fit, defects, bad_specks, kernel) & observed & ~bad_lines
+    # If most of it is sharp, then the kernel is at fault, and nothing would be left to show that.
+    if np.count_nonzero(sharp) > _MOST_SHARP * np.count_nonzero(observed):
+        sharp[:] = False
+    return defects & ~sharp, sharp
+
+
+def gross_defects(colour: Array, observed: Array, kernel: Array, threads: int | None) -> tuple[Array, Array]:
+    """Return only the defects that lie far outside the picture's range, for an unknown kernel."""
+    low, high = robust_range(subsample(colour if observed.all() else colour[observed]))
+    far = (colour > 2 * high - low) | (colour < 2 * low - high)
+    far = np.atleast_3d(far).any(axis=2) & observed
+    if not far.any() or not (fit := _fit_of(colour, observed, kernel, threads)):
+        return no_outliers(colour, observed, kernel, threads)
+    bad_lines, bad_specks, _ = _find_defects(fit, observed.shape, kernel)
+    return far & (bad_lines | bad_specks), np.zeros_like(far)

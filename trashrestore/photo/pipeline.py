@@ -8,7 +8,11 @@ import numpy as np
 from trashrestore.base import words
 from trashrestore.base.aliases import Array, Settings
 from trashrestore.base.axes import to_planes
-from trashrestore.inputs.tags import parse_tone
+from trashrestore.inputs.tags import AUTO, parse_tone
+from trashrestore.photo.findings import Findings
+from trashrestore.photo.interlace import Interlace, deinterlaced
+from trashrestore.photo.kernel_check import find_mismatch, residual_over_noise, unexplained
+from trashrestore.photo.outliers import find_outliers, no_outliers
 from trashrestore.photo import defaults, highlights, stars, storage
 from trashrestore.photo.model import FormationModel
 from trashrestore.photo.picture import Photo
@@ -35,6 +39,7 @@ class Options:
     threads: int | None = None  # by default, one for each core
     dtype: str = storage.SAME
     ceiling: float = np.inf  # the most that the file can hold, if that is less than its type can
+    trusts_pixels: bool = False  # so none is set aside as an outlier
 
     @classmethod
     def checked(
@@ -47,6 +52,7 @@ class Options:
         tile: int,
         tone: str,
         dtype: object = storage.SAME,
+        trust_pixels: object = False,
     ) -> "Options":
         """Return the options as a user gave them, or refuse one."""
         method.check_has_truth(False)
@@ -60,6 +66,7 @@ class Options:
             words.whole(tile, "tile", _MIN_TILE, 10**6) if tile else 0,
             parse_tone(tone),
             dtype=storage.parse_dtype(dtype),
+            trusts_pixels=words.boolean(trust_pixels, "trust_pixels"),
         )
 
 
@@ -80,7 +87,7 @@ class Restored:
     stored_sigma: float  # the noise's, in stored units, before ``strength`` divides it
     tone: str
     first_tile: Solve | None  # a constant picture is not solved
-    findings: object
+    findings: Findings
     loss: storage.Loss  # in the input's type, unless float32 was asked for
 
 
@@ -94,6 +101,28 @@ def _run_method(options: Options, tile: Observation, callback: Callback) -> tupl
     return np.concatenate([planes for planes, _ in channels]), channels[0][1]
 
 
+def model_of(photo: Photo, kernel: Array, options: Options) -> FormationModel:
+    """Return a picture's model, with each part that the options leave open estimated."""
+    screen = no_outliers if options.trusts_pixels else find_outliers
+    model = FormationModel.as_stored(photo, kernel, options.threads, screen).in_tone(options.tone)
+    if options.tone == AUTO and options.sigma is None:
+        model = model.with_processing()
+    return model.with_noise(options.sigma, has_outliers=not options.trusts_pixels)
+
+
+def _findings(
+    model: FormationModel, options: Options, interlace: Interlace | None, residuals: list[float]
+) -> Findings:
+    """Check a solve, given each tile's residual, and return all that was found."""
+    residual, spectrum = float(np.median(residuals)) if residuals else None, model.noise.spectrum
+    mismatch = None if model.is_constant else find_mismatch(model.samples, bool(spectrum and spectrum.grain))
+    # With any other method or setting, a large residual need not be the kernel's fault.
+    chosen = options.method.name, options.settings, options.sigma
+    if chosen == (defaults.METHOD, {}, None) and options.strength >= 1 and model.kernels.size > 1:
+        mismatch = mismatch or unexplained(residual)
+    return Findings(model.set_aside, model.processing, spectrum, interlace, mismatch, residual)
+
+
 def restore_photo(
     photo: Photo,
     kernel: Array,
@@ -105,15 +134,17 @@ def restore_photo(
 
     If it is one tile, ``callback`` gets a function that makes the pixels of each iterate.
     """
-    model = FormationModel.as_stored(photo, kernel, options.threads)
-    model = model.in_tone(options.tone).with_noise(options.sigma)
+    is_taken_as_it_is = options.trusts_pixels or kernel.size == 1
+    photo, interlace = (photo, None) if is_taken_as_it_is else deinterlaced(photo)
+    model = model_of(photo, kernel, options)
+    residuals: list[float | None] = []
     shape = to_planes(photo.colour).shape
     solves: dict[tuple[int, ...], Solve] = {}  # by the corner of their tile
 
     def to_pixels(planes: Array, dtype: str) -> tuple[Array, storage.Loss]:
         if dtype == storage.FLOAT32:
-            return storage.to_pixels(model, planes, photo.pixels, np.dtype(np.float32))
-        return storage.to_pixels(model, planes, photo.pixels, photo.colour.dtype, options.ceiling)
+            return storage.to_pixels(model, planes, photo, np.dtype(np.float32))
+        return storage.to_pixels(model, planes, photo, photo.colour.dtype, options.ceiling)
 
     def solve_tile(index: Index, boundary: str) -> Array:
         tile = model.observe(index, boundary)
@@ -129,6 +160,7 @@ def restore_photo(
                 callback(lambda: to_pixels(tile.canvas.crop(iterate) + lamps, options.dtype)[0])
 
         planes, result = _run_method(options, tile, report if callback else None)
+        residuals.append(residual_over_noise(tile, planes, model.noise.sigma))
         corner = tuple(axis.flat[0] for axis in index)
         params = options.method.complete(tile, options.settings)
         solves[corner] = Solve(params, result.iterations, result.stopped)
@@ -143,4 +175,5 @@ def restore_photo(
     if options.dtype == storage.AUTO and loss.matters and pixels.dtype.name not in _WIDE:
         pixels = to_pixels(restored, storage.FLOAT32)[0]
     first = solves[min(solves)] if solves else None
-    return Restored(pixels, model.stored_sigma, model.levels.curve.name, first, (model.noise.spectrum and np.round(list(vars(model.noise.spectrum).values()),2).tolist()) or "", loss)
+    findings = _findings(model, options, interlace, list(filter(None, residuals)))
+    return Restored(pixels, model.stored_sigma, model.levels.curve.name, first, findings, loss)

@@ -7,6 +7,7 @@ nothing. What it does hold there tells of its tone curve, its noise and the erro
 import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -29,6 +30,18 @@ class Samples:
     levels: Normalisation
     threads: int | None = None
     bands: tuple[float, float] = (0.0, 0.0)  # variances of rows' and columns' offsets, taken off
+
+    @cached_property
+    def live(self) -> Array:
+        """Which channels hold more than one value; an empty one shows no noise."""
+        values = np.hstack([each.values[:, ::4].reshape(len(each.values), -1) for each in self.windows])
+        varies = np.fmax.reduce(values, axis=1) > np.fmin.reduce(values, axis=1)
+        return np.asarray(varies | ~varies.any())
+
+    @cached_property
+    def by_contrast(self) -> list[Observation]:
+        """The windows, from the one whose values spread most."""
+        return sorted(self.windows, key=lambda each: -each.planes[:, ::8, ::8].mean(axis=0).std())
 
     def each(self, measure: Callable[[Observation], Made]) -> list[Made]:
         """Return a measure of each window, taken in threads."""

@@ -18,8 +18,10 @@ from trashrestore.blind.sharpness import is_flat
 from trashrestore.blind.views import Views
 from trashrestore.errors import InputError
 from trashrestore.inputs.tags import AUTO
+from trashrestore.photo.interlace import deinterlaced
 from trashrestore.photo.levels import TYPICAL_SPAN
 from trashrestore.photo.model import FormationModel
+from trashrestore.photo.outliers import gross_defects
 from trashrestore.photo.picture import Photo
 from trashrestore.physics.fill import interpolate
 from trashrestore.physics.tone import LINEAR
@@ -94,12 +96,14 @@ def _tones(stored: FormationModel, tone: str) -> list[str]:
 
 def _takes_second(photo: Photo, tones: list[str], threads: int | None, psf: Array) -> bool:
     """Tell whether a solve with this kernel would take the less likely of two tone curves."""
-    return len(tones) > 1 and FormationModel.as_stored(photo, psf, threads).find_tone() == tones[1]
+    if len(tones) == 1:
+        return False
+    return FormationModel.as_stored(photo, psf, threads, gross_defects).find_tone() == tones[1]
 
 
 def views_of(photo: Photo, tone: str, threads: int | None) -> tuple[Views, str] | None:
     """Return the forms in which a picture is searched, and its likelier tone; None if constant."""
-    stored = FormationModel.as_stored(photo, _SOME_BLUR, threads)
+    stored = FormationModel.as_stored(photo, _SOME_BLUR, threads, gross_defects)
     if stored.is_constant:
         return None
     tones = _tones(stored, tone)
@@ -112,7 +116,7 @@ def views_of(photo: Photo, tone: str, threads: int | None) -> tuple[Views, str] 
 
 def detailed_views(photo: Photo, tone: str, threads: int | None) -> tuple[Views, str] | None:
     """Return ``views_of`` the part that is searched, or None if that has no detail."""
-    viewed = views_of(photo[_region(photo)], tone, threads)
+    viewed = views_of(deinterlaced(photo)[0][_region(photo)], tone, threads)
     return (
         None
         if not viewed or is_flat(viewed[0].light[viewed[0].light.best_window(_PROBE)])

@@ -11,6 +11,7 @@ from trashrestore.base.axes import from_planes
 from trashrestore.base.machine import in_threads
 from trashrestore.errors import InputError
 from trashrestore.photo.model import FormationModel
+from trashrestore.photo.picture import Photo
 from trashrestore.physics.tone import LINEAR
 
 AUTO, SAME, FLOAT32 = "auto", "same", "float32"
@@ -91,9 +92,9 @@ def _store_rows(
     # In a photograph, white is the end of the scale: what was white already is no loss.
     if levels.curve.name != LINEAR and cut.any():
         cut &= original < min(most, model.value_range.saturation)
-    kept = np.zeros(original.shape, bool)  # blank and no-data pixels stay as they were
-    if model.blank is not None:
-        kept[model.blank[rows]] = True
+    kept = np.zeros(original.shape, bool)  # blank, sharp and no-data pixels stay as they were
+    if model.kept is not None:
+        kept[model.kept[rows]] = True
     if (empty := model.tags.without_data(original)) is not None:
         kept |= empty
         taken = values == model.tags.no_data  # such a result would read as a hole
@@ -124,14 +125,15 @@ def check_holds(pixels: Array, dtype: str, name: object) -> None:
 def to_pixels(
     model: FormationModel,
     restored: Array,
-    like: Array,
+    photo: Photo,
     dtype: np.dtype[Any],
     ceiling: float = np.inf,
 ) -> tuple[Array, Loss]:
     """Return a restoration in the file's units and in this type, and what that loses.
 
-    ``restored`` is planes in grey levels. The result has the shape of ``like``, and its alpha.
+    ``restored`` is planes in grey levels. The result has the photo's shape, and its alpha.
     """
+    like, empty = photo.pixels, list(photo.empty_channels)
     result = np.empty(like.shape, dtype)
     channels = np.atleast_3d(result)
     if channels.shape[2] % 2 == 0:
@@ -146,4 +148,6 @@ def to_pixels(
     # Strips fit in the cache, and spare float copies of the whole picture.
     strips = (slice(top, top + _STRIP) for top in range(0, len(result), _STRIP))
     losses = in_threads(convert, strips, model.threads)
+    if empty:
+        result[..., empty] = like[..., empty]
     return result, Loss(*map(sum, zip(*map(astuple, losses), strict=True)))

@@ -1,6 +1,7 @@
 """A camera behind its lens: from blurred light to the picture in a file."""
 
 import io
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -10,10 +11,10 @@ from PIL import Image, JpegImagePlugin
 from trashrestore.base.aliases import Array
 from trashrestore.base.scale import PEAK, to_bytes
 from trashrestore.physics.noise import count_photons
-from trashrestore.physics.tone import encode_srgb
+from trashrestore.physics.tone import add_contrast, encode_srgb
 
 READ_NOISE = 3.0  # electrons
-SHARPENING_RADIUS = 1.2  # pixels
+SHARPENING_RADIUS, GRAIN_WIDTH = 1.2, 1.0  # Gaussians' standard deviations, in pixels
 # Green at a red or blue site: its neighbours' mean, corrected by that colour's own curvature
 # (Malvar, He and Cutler 2004).
 _ALONG = np.array([[-1, 2, 2, 2, -1]]) / 8
@@ -73,6 +74,11 @@ def sharpen(stored: Array, amount: float, radius: float = SHARPENING_RADIUS) -> 
     return np.asarray(stored + amount * (stored - soft))
 
 
+def sharpening_response(radius: Array, amount: float) -> Array:
+    """Return the gain of :func:`sharpen` at these frequencies, in cycles per pixel."""
+    return np.asarray(1 + amount * (1 - np.exp(-2 * (np.pi * SHARPENING_RADIUS * radius) ** 2)))
+
+
 def develop(light: Array, photons: float, draws: np.random.Generator) -> Array:
     """Return the sRGB values, from 0 to 1, that a sensor makes of light. Grey has no mosaic."""
     if light.ndim == 2:
@@ -85,8 +91,37 @@ def save(stored: Array, quality: int | None) -> Degraded:
     return Degraded(to_bytes(stored)) if quality is None else compress(to_bytes(stored), quality)
 
 
+@dataclass(frozen=True)
+class Flaws:
+    """What a camera may add to a plain sRGB picture, in this order. All channels get the same."""
+
+    contrast: float = 0.0  # of an S-curve, from 0 to 1
+    grain: float = 0.0  # the σ, in grey levels, of noise that is wider than a pixel
+    banding: float = 0.0  # the σ of an offset in each row
+    sharpening: float = 0.0  # the amount of an unsharp mask
+    outliers: float = 0.0  # the share of pixels that are stuck at black or at white
+
+    def toned(self, stored: Array) -> Array:
+        """Return values on the 0-255 scale after the contrast curve, which a truth has too."""
+        return PEAK * add_contrast(stored / PEAK, self.contrast) if self.contrast else stored
+
+    def added_to(self, stored: Array, draws: np.random.Generator) -> Array:
+        """Return (row, column[, channel]) values on the 0-255 scale with all of them."""
+        if self == Flaws():
+            return stored
+        shape = (*stored.shape[:2], 1)[: stored.ndim]
+        grain = scipy.ndimage.gaussian_filter(draws.normal(size=shape), GRAIN_WIDTH, mode="wrap")
+        bands = draws.normal(size=(len(stored), 1, 1)[: stored.ndim])
+        noise = self.grain * grain / (grain.std() or 1) + self.banding * bands
+        stored, luck = sharpen(self.toned(stored) + noise, self.sharpening), draws.random(shape)
+        return np.where(luck < self.outliers, PEAK * (luck < self.outliers / 2), stored)
+
+
+FLAWLESS = Flaws()
+
+
 def photograph(
-    light: Array, photons: float, quality: int | None, draws: np.random.Generator
+    light: Array, photons: float, quality: int | None, draws: np.random.Generator, flaws: Flaws = FLAWLESS
 ) -> Degraded:
-    """Return the plain 8-bit sRGB picture of light from 0 to 1."""
-    return save(PEAK * develop(light, photons, draws), quality)
+    """Return the 8-bit sRGB picture of light from 0 to 1."""
+    return save(flaws.added_to(PEAK * develop(light, photons, draws), draws), quality)

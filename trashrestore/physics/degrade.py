@@ -10,7 +10,7 @@ from trashrestore.base.axes import from_planes, to_planes
 from trashrestore.base.scale import PEAK, to_bytes
 from trashrestore.errors import InputError
 from trashrestore.physics.blur import Convolution
-from trashrestore.physics.camera import Degraded, photograph
+from trashrestore.physics.camera import FLAWLESS, Degraded, Flaws, photograph
 from trashrestore.physics.kernels import check_fits
 from trashrestore.physics.noise import ROUNDING, Seed, count_photons, generator, standard_noise
 from trashrestore.physics.tone import decode_srgb
@@ -34,6 +34,7 @@ class Simulation:
     photons: float | None = None  # at white
     camera: bool = False
     jpeg: int | None = None  # the camera's quality
+    flaws: Flaws = FLAWLESS  # the camera's
 
     def crop(self, image: Array) -> Array:
         """Return the part that is observed: open borders lose the rim that wrapping would reach."""
@@ -66,7 +67,8 @@ class Simulation:
             return Degraded(np.asarray(image, np.float64), sigma=sigma)
         draws, photons = generator(seed, _PHOTONS), self.photons
         if self.camera:
-            return photograph(self.blurred(decode_srgb(clean / PEAK)), photons, self.jpeg, draws)
+            light = self.blurred(decode_srgb(clean / PEAK))
+            return photograph(light, photons, self.jpeg, draws, self.flaws)
         counts = count_photons(self.blurred(clean) / PEAK, photons, draws)
         return Degraded(self._store(counts * PEAK / photons, seed))
 

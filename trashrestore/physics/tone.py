@@ -33,6 +33,11 @@ def add_contrast(stored: Array, contrast: float) -> Array:
     return np.asarray(stored + contrast * inside * (1 - inside) * (2 * inside - 1))
 
 
+def light_with_contrast(contrast: float) -> Array:
+    """Return the light at each value of ``GRID``, in an sRGB picture that has this S-curve."""
+    return decode_srgb(np.interp(GRID, add_contrast(GRID, contrast), GRID))
+
+
 def _decode_pq(stored: Array) -> Array:
     """Return the light of SMPTE ST 2084, where 1 is 10,000 cd/m²."""
     m1, m2, c1, c2, c3 = 2610 / 16384, 2523 / 32, 107 / 128, 2413 / 128, 2392 / 128

@@ -8,7 +8,7 @@ from typing import Any
 
 from trashrestore.base import words
 from trashrestore.base.scale import parse_sigma
-from trashrestore.bench.store.rows import PAPERS_CASE, Row
+from trashrestore.bench.store.rows import FLAW_FIELDS, PAPERS_CASE, Row
 from trashrestore.errors import InputError
 from trashrestore.io.datasets import KOEHLER
 from trashrestore.solving.network import TRAINED
@@ -20,7 +20,7 @@ AXES = (*FIRST_AXES, "dataset", *PAPERS_CASE)
 STAND_IN = "§"
 _HEADINGS = {
     "case": "Blur / noise", "sigma": "Noise", "bsnr": "BSNR", "dataset": "Data set", "jpeg": "JPEG",
-    "solved_by": "Method",
+    "solved_by": "Method", **{field: key.capitalize() for key, field in FLAW_FIELDS.items()},
 }  # fmt: skip
 _NUMERALS = {"1": "I", "2": "II", "3": "III", "4": "IV"}
 
@@ -70,6 +70,7 @@ def conditions(row: Row) -> str:
     parts = [_noise_name(row)]
     if row["camera"]:
         parts.append(f"camera, JPEG {row['jpeg']}" if row["jpeg"] else "camera")
+        parts += [f"{key} {row[field]:g}" for key, field in FLAW_FIELDS.items() if row[field]]
     elif not row["captured"]:
         parts += ["open"] * (row["boundary"] == "open") + ["8-bit"] * row["quantise"]
     parts += [f"{100 * row['missing']:g}% missing"] if row["missing"] else []

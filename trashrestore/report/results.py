@@ -9,7 +9,7 @@ from typing import Any
 
 from trashrestore.base import words
 from trashrestore.bench.store.folder import Store
-from trashrestore.bench.store.rows import Row
+from trashrestore.bench.store.rows import FLAW_FIELDS, Row
 from trashrestore.errors import InputError
 from trashrestore.report.axes import AXES, FIRST_AXES, Axis, grouped, show
 from trashrestore.solving.network import DENOISER, TRAINED
@@ -29,7 +29,7 @@ _LIBRARY_TITLES = {
 }
 _AXIS_NAMES = {
     "images": "image", "methods": "method", "seeds": "seed", "datasets": "dataset",
-    "set": "dataset",
+    "set": "dataset", **FLAW_FIELDS,
 }  # fmt: skip
 
 
@@ -156,7 +156,8 @@ class Results:
     def axis(self, typed: str) -> Axis:
         """Look up an axis, or a method's parameter, by the name that the user typed."""
         parameters = {name: None for row in self.rows for name in row["settings"]}
-        name = words.choose(typed, [*AXES, *parameters], "axis", _AXIS_NAMES)
+        aliases = {key: name for key, name in _AXIS_NAMES.items() if key not in parameters}
+        name = words.choose(typed, [*AXES, *parameters], "axis", aliases)
         return Axis(name, name in parameters and name not in FIRST_AXES)
 
     def where(self, conditions: Conditions) -> "Results":

@@ -7,6 +7,7 @@ from trashrestore.bench.cases import NOISES
 from trashrestore.bench.methods import ALL_METHODS
 from trashrestore.bench.own_metric import DIRECTIONS
 from trashrestore.bench.scoring import CHANNELS, MAX_ALIGN, WARPS
+from trashrestore.bench.store.rows import FLAW_FIELDS
 from trashrestore.bench.spec.reading import PUBLISHED
 from trashrestore.bench.store.rows import BUILT_IN_METRICS
 from trashrestore.inputs.psf import FORMS, PAPER
@@ -68,11 +69,16 @@ def _case() -> Schema:
         "photons": _axis(_NUMBER, "Poisson noise, with this many photons at white."),
         "camera": _axis(_BOOL, "Blur in light, then a Bayer sensor and 8-bit sRGB."),
         "jpeg": _axis(quality, "The quality at which the camera saves."),
+        "contrast": _axis(_NUMBER, "The strength of the camera's S-curve, from 0 to 1."),
+        "grain": _axis(_NUMBER, "The std of the camera's noise that is wider than a pixel."),
+        "banding": _axis(_NUMBER, "The std of an offset in each of the camera's rows."),
+        "sharpening": _axis(_NUMBER, "The amount of the camera's unsharp mask."),
+        "outliers": _axis(_NUMBER, "The share of the camera's pixels stuck at black or white."),
         "assumed": _ASSUMED,
     }
     return _object(properties, ["blur"]) | {
         "oneOf": [{"required": [key]} for key in NOISES],
-        "dependencies": {"jpeg": ["camera"]},
+        "dependencies": {key: ["camera"] for key in ("jpeg", *FLAW_FIELDS)},
     }
 
 

@@ -5,6 +5,7 @@ import math
 from typing import Any
 
 from trashrestore.io.datasets import set_of
+from trashrestore.physics.camera import FLAWLESS
 
 Row = dict[str, Any]
 METRIC_FIELDS = (
@@ -21,23 +22,26 @@ METRIC_FIELDS = (
 BLIND_METRIC_FIELDS = ("error_ratio", "ratio_under_2", "true_kernel_psnr", "estimate_seconds")
 LATER_METRIC_FIELDS = ("kernel_similarity", "parameters", "peak_memory")
 BUILT_IN_METRICS = (*METRIC_FIELDS, *BLIND_METRIC_FIELDS, *LATER_METRIC_FIELDS)
+# The field for each of the camera's flaws. Its prefix leaves the plain word to users' metrics.
+FLAW_FIELDS = {key: f"camera_{key}" for key in vars(FLAWLESS)}
 # What a problem is unless it says otherwise. Format 1 knew no other.
 PAPERS_CASE = {
     "quantise": False, "photons": None, "camera": False, "jpeg": None, "assumed": "",
-    "captured": False,
+    "captured": False, **dict.fromkeys(FLAW_FIELDS.values(), 0.0),
 }  # fmt: skip
 PAPERS_SCORING = {"channel": "rgb", "shave": 0, "round": False, "align": 0}
 PAPERS_PROTOCOL: Row = PAPERS_CASE | PAPERS_SCORING
 CSV_COLUMNS = (
     "image", "blur", "sigma", "method", "seed", "params", "tuned", *METRIC_FIELDS, "stopped",
     "status", "error", "title", "tuned_on", "stand_in", "bsnr", "boundary", "missing", "key",
-    "data_range", "data_range_from", "dataset", *PAPERS_PROTOCOL, "estimated_sigma",
+    "data_range", "data_range_from", "dataset",
+    *(key for key in PAPERS_PROTOCOL if key not in FLAW_FIELDS.values()), "estimated_sigma",
 )  # fmt: skip
 # The names that a user's metric cannot have, since it is a field of the row.
 RESERVED = (
     *CSV_COLUMNS, "problem", "column", "shape", "settings", "labelled", "tune", "oracle",
     "version", "files", "changed_files", "traceback", "solves", "history", "metrics", "time",
-    "clipped",
+    "clipped", *FLAW_FIELDS.values(),
 )  # fmt: skip
 
 
@@ -89,7 +93,7 @@ def csv_rows(rows: list[Row], own_metrics: list[str]) -> tuple[list[str], list[l
     ]
     trained = ["trained"] * ("trained" not in own_metrics and any(r["is_trained"] for r in rows))
     later = [n for n in LATER_METRIC_FIELDS if any(not math.isnan(r[n]) for r in rows)]
-    later += ["sequence"] * any(row["sequence"] for row in rows)
+    later += [n for n in ("sequence", *FLAW_FIELDS.values()) if any(row[n] for row in rows)]
     header = [*CSV_COLUMNS, *blind, *trained, *own_metrics]
     header += [name for name in later if name not in own_metrics]
     return header, [[shown(row, name) for name in header] for row in rows]
