@@ -30,7 +30,11 @@ SHOTS, SHAPE = 6000, (256, 256)
 
 def some_kernel(draws):
     size = shots.log_uniform(draws, 5, 30)
-    formulas = [f"motion:{size},{draws.integers(180)}", f"disk:{size / 4}", f"gaussian:{size / 10 + 0.3}"]
+    formulas = [
+        f"motion:{size},{draws.integers(180)}",
+        f"disk:{size / 4}",
+        f"gaussian:{size / 10 + 0.3}",
+    ]
     if draws.random() < 0.5:
         return kernel(draws.choice(formulas))
     return shots.trail(shots.camera_path(draws, size)[0], width=draws.uniform(0.4, 0.8))
@@ -49,16 +53,24 @@ def sensed(draws, light):
 def lesson(seed, files):
     """Return the features of one shot, with its sharpening and contrast; None if it has none."""
     draws = np.random.default_rng([26, seed])
-    scene = shots.page(draws, SHAPE) if draws.random() < 0.06 else shots.detailed_view(draws, files, SHAPE)
+    scene = (
+        shots.page(draws, SHAPE)
+        if draws.random() < 0.06
+        else shots.detailed_view(draws, files, SHAPE)
+    )
     light, psf = decode_srgb(np.float32(scene) / 255), some_kernel(draws)
-    light = shots.at_night(draws, light) if draws.random() < 0.12 else light * draws.uniform(0.5, 1.1)
+    light = (
+        shots.at_night(draws, light) if draws.random() < 0.12 else light * draws.uniform(0.5, 1.1)
+    )
     lens = draws.choice([0, draws.uniform(0.3, 0.8)])  # it is no part of the given kernel
     light = shots.blurred(scipy.ndimage.gaussian_filter(light, (lens, lens, 0)), [psf])
     stored = sensed(draws, light.mean(axis=2) if draws.random() < 0.15 else light)
     amount = draws.choice([0, draws.uniform(0.3, 1.7)], p=[0.6, 0.4])
     contrast = draws.choice([0, draws.uniform(0.3, 1)], p=[0.6, 0.4])
     stored = camera.sharpen(add_contrast(stored, contrast), amount, draws.uniform(0.9, 1.7))
-    photo = Photo.of(*shots.as_file(draws, 255 * stored, int(draws.choice([0, 0, 75, 80, 85, 90, 92, 95]))))
+    photo = Photo.of(
+        *shots.as_file(draws, 255 * stored, int(draws.choice([0, 0, 75, 80, 85, 90, 92, 95])))
+    )
     model = FormationModel.as_stored(photo, psf, 1, no_outliers).in_tone(SRGB)
     features = None if model.is_constant else processing_features(model.samples, model.jpeg_step)
     return features and (features, (amount, contrast))
@@ -82,4 +94,6 @@ def gather(files, numbers):
 
 if __name__ == "__main__":
     count = int(sys.argv[2]) if sys.argv[2:] else SHOTS
-    save(fit(gather(sorted(Path(sys.argv[1]).iterdir()), range(count))), WEIGHTS / "processing.json")
+    save(
+        fit(gather(sorted(Path(sys.argv[1]).iterdir()), range(count))), WEIGHTS / "processing.json"
+    )

@@ -152,7 +152,9 @@ def deblur(
 
     found, settings = find_method(method), options.assignments(assignments)
     tile = defaults.TILE if tile is None else tile
-    chosen = Options.checked(found, settings, sigma, boundary, strength, tile, tone, dtype, trust_pixels)
+    chosen = Options.checked(
+        found, settings, sigma, boundary, strength, tile, tone, dtype, trust_pixels
+    )
     said = {"psf_size": psf_size, "save_psf": save_psf, "refine_psf": refine_psf}
     said |= {"psf_oversample": psf_oversample, "psf_tone": psf_tone}
     task = Task.checked(chosen, psf, as_flags=True, **said)

@@ -17,7 +17,8 @@ _MIN_SIDE = 48  # pixels
 _WEIGHTS = (1e-3, 1e-2)  # Tikhonov weights that mark off a deep and a shallow stopband
 _MIN_STOPBAND = 0.08  # of the frequencies across the bands; with less, bands do no harm
 _PARTS = 3  # of a window, from top to bottom
-_CLEAR = 12  # times the variance that noise leaves in the mean of a row
+_MOST = 0.8  # of those parts
+_CLEAR = 13  # times the variance that noise leaves in the mean of a row
 _REMOVING_WEIGHT = 0.1  # the same kind of weight, for a variance of 1
 _MAD = 0.6745  # of a normal distribution
 
@@ -29,28 +30,24 @@ def _stopband(length: int, kernel: Array, weight: float) -> tuple[Convolution, A
 
 
 def _filtered(profiles: Array, blur: Convolution, response: Array) -> Array:
-    return blur.filter(np.hstack([profiles, profiles[:, ::-1]]), response)[:, : profiles.shape[1]]
+    mirrored = np.concatenate([profiles, profiles[..., ::-1]], axis=-1)
+    return blur.filter(mirrored, response)[..., : profiles.shape[-1]]
 
 
-def _estimates(plane: Array, kernel: Array) -> list[Array]:
-    """Return, for each part and stopband, the variances that the halves share and do not share."""
-    halves, found = np.stack([each.mean(axis=1) for each in np.array_split(plane, 2, axis=1)]), []
+def _row_variance(planes: Array, kernel: Array) -> float:
+    """Return the variance of the rows' offsets in (window, row, column) planes, or else 0."""
+    halves = np.stack([each.mean(axis=2) for each in np.array_split(planes, 2, axis=2)])
+    length, found = planes.shape[1], []
     for weight in _WEIGHTS:
-        blur, stopband = _stopband(len(plane), kernel, weight)
+        blur, stopband = _stopband(length, kernel, weight)
         if stopband.mean() >= _MIN_STOPBAND:
-            left, right = _filtered(halves, blur, stopband)[:, : len(plane) // _PARTS * _PARTS]
-            sizes = np.abs([left + right, left - right]).reshape(2, _PARTS, -1) / 2
-            both, apart = (np.median(sizes, axis=2) / _MAD) ** 2 / np.mean(stopband**2)
-            found += list(np.stack([both - apart, apart], axis=1))
-    return found
-
-
-def _row_variance(planes: list[Array], kernel: Array) -> float:
-    """Return the variance of the rows' offsets in these planes, or 0 unless nearly all show it."""
-    if not (estimates := [each for plane in planes for each in _estimates(plane, kernel)]):
+            left, right = _filtered(halves, blur, stopband)[..., : length // _PARTS * _PARTS]
+            sizes = np.abs([left + right, left - right]).reshape(2, _PARTS * len(planes), -1) / 2
+            found.append((np.median(sizes, axis=2) / _MAD) ** 2 / np.mean(stopband**2))
+    if not found:
         return 0.0
-    shared, apart = np.transpose(estimates)
-    return float(np.median(shared)) if np.mean(shared > _CLEAR * apart) > 0.8 else 0.0
+    both, apart = np.hstack(found)
+    return float(np.median(both - apart)) if np.mean(both > _CLEAR * apart) > _MOST else 0.0
 
 
 def _offsets(plane: Array, kernel: Array, variance: float) -> Array | float:
@@ -70,9 +67,9 @@ def without_bands(windows: list[Observation]) -> tuple[list[Observation], tuple[
     if min(windows[0].values.shape[1:]) < _MIN_SIDE:
         return windows, (0.0, 0.0)
     greys = (window.values.mean(axis=0, keepdims=True) for window in windows)
-    planes = [interpolate(grey, ~np.isnan(grey))[0] for grey in greys]
+    planes = np.vstack([interpolate(grey, ~np.isnan(grey)) for grey in greys])
     rows = _row_variance(planes, kernel)
-    columns = _row_variance([plane.T for plane in planes], kernel.T)
+    columns = _row_variance(planes.swapaxes(1, 2), kernel.T)
 
     def levelled(window: Observation, plane: Array) -> Observation:
         offsets = _offsets(plane, kernel, rows) + np.transpose(_offsets(plane.T, kernel.T, columns))

@@ -31,7 +31,7 @@ def _flat_shades(pixels: Array, tolerance: float) -> list[Array]:
     """Return the values of flat patches that have the most abrupt steps near them."""
     grid = pixels[::_PATCH, ::_PATCH]
     flat = np.ones((len(grid) - 1, grid.shape[1] - 1), bool)
-    for down, right in ((0, 3), (3, 0), (3, 3), (1, 2), (2, 1)):
+    for down, right in ((0, 3), (3, 0), (3, 3), (1, 2), (2, 1), (1, 1), (2, 2)):
         other = pixels[down::_PATCH, right::_PATCH][: len(flat), : flat.shape[1]]
         for channel in range(pixels.shape[2]):
             flat &= other[..., channel] == grid[:-1, :-1, channel]
@@ -51,8 +51,12 @@ def _steps(pixels: Array, level: Array, shade: Array) -> tuple[Array, Array]:
     """
     places, heights = [], []
     for axis, sign in ((0, 1), (0, -1), (1, 1), (1, -1)):
-        edge = np.array(np.nonzero(level & ~np.roll(level, -sign, axis)))
-        edge = edge[:, (0 <= edge[axis] + sign * _DEPTH) & (edge[axis] + sign * _DEPTH < level.shape[axis])]
+        edge = np.array(
+            np.divmod(np.flatnonzero(level > np.roll(level, -sign, axis)), level.shape[1])
+        )
+        edge = edge[
+            :, (edge[axis] + sign * _DEPTH >= 0) & (edge[axis] + sign * _DEPTH < level.shape[axis])
+        ]
         beyond = edge[..., None].repeat(3, axis=2)
         beyond[axis] += sign * np.array([1, 2, _DEPTH])
         places.append(np.ravel_multi_index(tuple(edge), level.shape))

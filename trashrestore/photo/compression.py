@@ -14,11 +14,11 @@ _MIN_COUNT, _MIN_PERIODICITY = 80, 0.4
 
 def _step(coefficients: Array) -> int | None:
     """Return the step at whose non-zero multiples DCT coefficients gather, if there is one."""
-    periodicity = {}
+    periodicity, sizes = {}, np.abs(coefficients)
     for step in _STEPS:
-        multiples = coefficients[np.abs(coefficients) > step / 2] / step
-        if len(multiples) >= _MIN_COUNT:
-            periodicity[step] = np.cos(2 * np.pi * multiples).mean()
+        if len(sizes := sizes[sizes > step / 2]) < _MIN_COUNT:
+            break
+        periodicity[step] = np.cos(sizes * np.float32(2 * np.pi / step)).sum() / len(sizes)
     best = max(periodicity, key=periodicity.__getitem__, default=None)
     return best if best and periodicity[best] > _MIN_PERIODICITY else None
 
@@ -43,4 +43,5 @@ def jpeg_step(colour: Array, table: tuple[int, ...] | None) -> float:
     luma = middle @ _LUMA if middle.ndim == 3 else middle
     steps = _steps(luma)
     # A drawing's coefficients gather too, but on any grid.
-    return float(np.mean(steps)) if len(steps) >= 3 + 2 * len(_steps(luma[3:, 3:])) else 0.0
+    is_on_grid = len(steps) >= 3 and len(steps) >= 3 + 2 * len(_steps(luma[3:, 3:]))
+    return float(np.mean(steps)) if is_on_grid else 0.0

@@ -22,7 +22,9 @@ def _are_spikes(misfit: Misfit, places: Array, kernel: Array) -> Array:
     """Tell for (2, n) places whether they stand out from those round them, as no star does."""
     around = windows_at(misfit.plane, places, _REACH)
     ground = np.median(around, axis=1)
-    scatter = np.maximum(np.median(np.abs(around - ground[:, None]), axis=1) / _MAD, 2 * misfit.noise)
+    scatter = np.maximum(
+        np.median(np.abs(around - ground[:, None]), axis=1) / _MAD, 2 * misfit.noise
+    )
     height = misfit.plane[*places] - ground
     usual = np.median(windows_at(misfit.residual, places, _REACH + 1), axis=1) / _MAD
     residual = misfit.residual[*places]

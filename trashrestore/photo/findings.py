@@ -86,6 +86,3 @@ class Findings:
             "psf_mismatch": self.mismatch and self.mismatch.cause.name.lower(),
             "residual": self.residual and round(self.residual, 2),
         }
-
-    def __str__(self):
-        return ' '.join(self.phrases()[:9] if self.set_aside.total>20 or len(self.phrases())>1 or not self.set_aside.total else [])+str(self.interlace or '')+str(self.mismatch or '')+(f' res {self.residual:.1f}' if (self.residual or 0)>2 else '')

@@ -26,7 +26,9 @@ class Interlace:
 
     def mended(self, photo: Photo) -> Photo:
         """Return the photo with its fields in one place, or with one of them unobserved."""
-        observed = np.ones(photo.colour.shape[:2], bool) if photo.mask is None else photo.mask.copy()
+        observed = (
+            np.ones(photo.colour.shape[:2], bool) if photo.mask is None else photo.mask.copy()
+        )
         colour, width = photo.colour.copy(), observed.shape[1]
         if self.drops_odd_rows:
             observed[1::2] = False
@@ -55,7 +57,9 @@ def _find(photo: Photo) -> Interlace | None:
     if (whole := usable.all(axis=(0, 2))).sum() < _MIN_SIDE // 4:
         return None
     values = values[:, whole].astype(np.float64)
-    above, odd, below = np.float32(values.clip(*np.percentile(values[1, :, ::4], (2, 98))) - values.min())
+    above, odd, below = np.float32(
+        values.clip(*np.percentile(values[1, :, ::4], (2, 98))) - values.min()
+    )
     reach = min(_MOST_SHIFT, width // 8)
     middle, even = np.s_[:, reach:-reach], (above + below) / 2
 

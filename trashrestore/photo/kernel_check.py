@@ -70,7 +70,9 @@ def _likeliest_rival(plane: Array, kernel: Array) -> tuple[Mismatch, float]:
     tapered = (plane - plane.mean()) * np.outer(*map(spectra.taper, plane.shape))
     radius = spectra.radial_frequency(plane.shape).astype(np.float32)
     # The taper ties neighbours together, and the axes hold the borders' own edges.
-    used = (radius > _BAND[0]) & (radius < _BAND[1]) & (np.indices(radius.shape).sum(axis=0) % 2 == 0)
+    used = (
+        (radius > _BAND[0]) & (radius < _BAND[1]) & (np.indices(radius.shape).sum(axis=0) % 2 == 0)
+    )
     used[:2] = used[-1] = used[:, :2] = False
     power, radius = np.abs(scipy.fft.rfft2(tapered)[used]) ** 2, radius[used]
     rivals = [(Mismatch(Cause.UNKNOWN), kernel), *_rivals(kernel)]
@@ -112,7 +114,9 @@ def residual_over_noise(tile: Observation, planes: Array, sigma: float) -> float
     Means of a few pixels are compared, since a wrong kernel fails at low frequencies.
     """
     blur = Convolution(tile.kernel, tile.canvas.shape)
-    residual = tile.values.mean(axis=0) - tile.canvas.crop(blur.forward(tile.to_canvas(planes.mean(axis=0))))
+    residual = tile.values.mean(axis=0) - tile.canvas.crop(
+        blur.forward(tile.to_canvas(planes.mean(axis=0)))
+    )
     if tile.noise_scale is not None:
         residual /= tile.canvas.crop(tile.noise_scale).mean(axis=0)
     down, across = (side // 2 + 1 for side in tile.kernel.shape)

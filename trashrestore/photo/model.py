@@ -14,18 +14,18 @@ from trashrestore.base.scale import PEAK, check_sigma, guess_white
 from trashrestore.inputs.tags import AUTO, Tags
 from trashrestore.io.images.tone_tags import LIGHT
 from trashrestore.photo import tone
+from trashrestore.photo.bands import without_bands
+from trashrestore.photo.blanks import blank_pixels
 from trashrestore.photo.compression import jpeg_step
 from trashrestore.photo.highlights import dilate
 from trashrestore.photo.levels import Normalisation, ValueRange
-from trashrestore.photo.bands import without_bands
-from trashrestore.photo.blanks import blank_pixels
 from trashrestore.photo.masks import observed_pixels
-from trashrestore.photo.outliers import Screen, SetAside, find_outliers
-from trashrestore.photo.processing import Processing, find_processing, unsharpened
-from trashrestore.physics.fill import interpolate
 from trashrestore.photo.noise import Noise, estimate_noise, typical_brightness
+from trashrestore.photo.outliers import Screen, SetAside, find_outliers
 from trashrestore.photo.picture import Photo
+from trashrestore.photo.processing import Processing, find_processing, unsharpened
 from trashrestore.photo.samples import Samples, windows
+from trashrestore.physics.fill import interpolate
 from trashrestore.physics.kernels import check_fits, trim
 from trashrestore.physics.noise import ROUNDING
 from trashrestore.physics.observation import Observation
@@ -77,7 +77,9 @@ class FormationModel:
         observed, kept = None if seen.all() else seen, sharp | blank if counts.kept else None
         values = ValueRange.of(colour, observed, photo.name)
         levels = Normalisation.of(values, Curve())
-        return cls(colour, kernels, observed, kept, counts, values, levels, photo.tags, step, threads)
+        return cls(
+            colour, kernels, observed, kept, counts, values, levels, photo.tags, step, threads
+        )
 
     @property
     def _white(self) -> float:
@@ -123,7 +125,9 @@ class FormationModel:
         if (found := find_processing(self.samples, self.jpeg_step)) == self.processing:
             return self
         if found.contrast:
-            curve = Curve.tabulated(SRGB, light_with_contrast(found.contrast), curve.white, curve.black)
+            curve = Curve.tabulated(
+                SRGB, light_with_contrast(found.contrast), curve.white, curve.black
+            )
         return replace(self, processing=found, levels=Normalisation.of(self.value_range, curve))
 
     @property
@@ -140,7 +144,9 @@ class FormationModel:
         level, bands = without_bands(alike)
         return Samples(level, self.levels, self.threads, bands)
 
-    def with_noise(self, sigma: float | None = None, has_outliers: bool = False) -> "FormationModel":
+    def with_noise(
+        self, sigma: float | None = None, has_outliers: bool = False
+    ) -> "FormationModel":
         """Return it with its noise estimated; or with even noise of this σ, in stored units.
 
         If an estimate ``has_outliers``, a solver weighs each pixel by how well it fits.

@@ -10,14 +10,14 @@ import numpy as np
 import scipy.ndimage
 
 from trashrestore.base.aliases import Array
-from trashrestore.photo.levels import TYPICAL_SPAN, Normalisation
 from trashrestore.photo.grain import block_powers, equivalent_variance, find_grain
-from trashrestore.physics.spectra import NoiseSpectrum
+from trashrestore.photo.levels import TYPICAL_SPAN, Normalisation
 from trashrestore.photo.noise_floor import flat_patch_variance, spectral_floors
 from trashrestore.photo.samples import Samples, stopband_filter
 from trashrestore.physics.kernels import spread
-from trashrestore.physics.tone import LINEAR
 from trashrestore.physics.observation import NoiseModel, Observation
+from trashrestore.physics.spectra import NoiseSpectrum
+from trashrestore.physics.tone import LINEAR
 
 
 @dataclass(frozen=True)
@@ -72,7 +72,9 @@ class Noise:
 
     def for_solver(self, levels: Normalisation) -> NoiseModel:
         """Return it as solvers take it: relative to σ², and in each channel's own grey levels."""
-        even = NoiseModel(0, 0, 1, self.channel_covariance, self.is_white, self.spectrum, self.has_outliers)
+        even = NoiseModel(
+            0, 0, 1, self.channel_covariance, self.is_white, self.spectrum, self.has_outliers
+        )
         if not self.shot_noise_gain:
             return even
         slope, floor = self.shot_noise_gain / self.sigma**2, self.variance_at_black / self.sigma**2

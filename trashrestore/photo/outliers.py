@@ -22,7 +22,7 @@ _ROUNDS = 3  # a gross defect hides fainter ones beside it
 _SHARP, _JOINS = 3.8, 2  # in tolerances: where a sharp thing starts, and how far it goes on
 _MIN_SHARP_CELLS = 5
 _LINK, _GAP = 3, 5  # cells: half of the widest gap that is crossed, and that is closed
-_GROSS = 10  # times the usual residual
+_GROSS = 10  # times the usual residual, or 2 grey levels if that is more
 _MOST_SHARP = 0.9  # of the picture
 _LAMP = 50  # grey levels above its surroundings, at the least
 _PEAK_REACH = 6  # pixels
@@ -78,7 +78,10 @@ def _seeds(misfit: Misfit, kernel: Array) -> Array:
     cells = misfit.excess > _SHARP
     if np.count_nonzero(cells) < _MIN_SHARP_CELLS:
         return np.zeros_like(cells)
-    groups, lamps = scipy.ndimage.label(dilate(cells, 2), _ALL)[0], _from_lamps(misfit, cells, kernel)
+    groups, lamps = (
+        scipy.ndimage.label(dilate(cells, 2), _ALL)[0],
+        _from_lamps(misfit, cells, kernel),
+    )
     sharp, lit = (np.bincount(groups.ravel(), each.ravel()) for each in (cells & ~lamps, lamps))
     return np.asarray(cells & ~lamps & ((sharp >= _MIN_SHARP_CELLS) & (sharp > lit))[groups])
 
@@ -101,7 +104,7 @@ def _find_defects(fit: Fit, shape: Shape, kernel: Array) -> tuple[Array, Array, 
         in_lines = (more := lines(misfit)).any()
         more = more if in_lines else specks(misfit, kernel)
         (bad_lines if in_lines else bad_specks)[more] = True
-        if not (in_lines or (misfit.residual[more] > _GROSS * misfit.noise).any()):
+        if not (in_lines or (misfit.residual[more] > _GROSS * max(misfit.noise, 2)).any()):
             break
         misfit = fit(bad_lines | bad_specks, True)
     return bad_lines, bad_specks, misfit
@@ -131,15 +134,21 @@ def _fit_of(colour: Array, observed: Array, kernel: Array, threads: int | None) 
     if not (scaled := grey_plane(colour, observed)):
         return None
     grey, step = scaled
-    return lambda out, rough: Misfit.of(np.where(out, np.nan, grey) if out.any() else grey, step, kernel, threads, rough)
+    return lambda out, rough: Misfit.of(
+        np.where(out, np.nan, grey) if out.any() else grey, step, kernel, threads, rough
+    )
 
 
-def no_outliers(colour: Array, observed: Array, kernel: Array, threads: int | None) -> tuple[Array, Array]:
+def no_outliers(
+    colour: Array, observed: Array, kernel: Array, threads: int | None
+) -> tuple[Array, Array]:
     """Return two empty masks, as a ``Screen`` that trusts every pixel."""
     return np.zeros_like(observed), np.zeros_like(observed)
 
 
-def find_outliers(colour: Array, observed: Array, kernel: Array, threads: int | None) -> tuple[Array, Array]:
+def find_outliers(
+    colour: Array, observed: Array, kernel: Array, threads: int | None
+) -> tuple[Array, Array]:
     """Return masks of the defects and of what is sharp, among ``observed`` stored values."""
     if not (fit := _fit_of(colour, observed, kernel, threads)):
         return no_outliers(colour, observed, kernel, threads)
@@ -153,7 +162,9 @@ def find_outliers(colour: Array, observed: Array, kernel: Array, threads: int | 
     return defects & ~sharp, sharp
 
 
-def gross_defects(colour: Array, observed: Array, kernel: Array, threads: int | None) -> tuple[Array, Array]:
+def gross_defects(
+    colour: Array, observed: Array, kernel: Array, threads: int | None
+) -> tuple[Array, Array]:
     """Return only the defects that lie far outside the picture's range, for an unknown kernel."""
     low, high = robust_range(subsample(colour if observed.all() else colour[observed]))
     far = (colour > 2 * high - low) | (colour < 2 * low - high)

@@ -18,7 +18,11 @@ def _one_stain(colour: Array) -> tuple[Array, tuple[int, ...]]:
     if colour.ndim == 2:
         return colour, ()
     planes = to_planes(colour)
-    empty = tuple(c for c, plane in enumerate(planes) if all((each == plane[0, 0]).all() for each in (plane[::16], plane)))
+    empty = tuple(
+        c
+        for c, plane in enumerate(planes)
+        if all((each == plane[0, 0]).all() for each in (plane[::16], plane))
+    )
     stained = [plane for c, plane in enumerate(planes) if c not in empty]
     if stained and empty and np.array_equal(stained[0], stained[-1]):
         return stained[0], empty

@@ -9,12 +9,17 @@ from trashrestore.base import words
 from trashrestore.base.aliases import Array, Settings
 from trashrestore.base.axes import to_planes
 from trashrestore.inputs.tags import AUTO, parse_tone
-from trashrestore.photo.findings import Findings
-from trashrestore.photo.interlace import Interlace, deinterlaced
-from trashrestore.photo.kernel_check import find_mismatch, residual_over_noise, unexplained
-from trashrestore.photo.outliers import find_outliers, no_outliers
 from trashrestore.photo import defaults, highlights, stars, storage
+from trashrestore.photo.findings import Findings
+from trashrestore.photo.interlace import deinterlaced
+from trashrestore.photo.kernel_check import (
+    Mismatch,
+    find_mismatch,
+    residual_over_noise,
+    unexplained,
+)
 from trashrestore.photo.model import FormationModel
+from trashrestore.photo.outliers import find_outliers, no_outliers
 from trashrestore.photo.picture import Photo
 from trashrestore.physics.observation import BOUNDARIES, Observation
 from trashrestore.plugins.own_denoiser import configure
@@ -40,6 +45,12 @@ class Options:
     dtype: str = storage.SAME
     ceiling: float = np.inf  # the most that the file can hold, if that is less than its type can
     trusts_pixels: bool = False  # so none is set aside as an outlier
+
+    @property
+    def leave_little_residual(self) -> bool:
+        """Whether they are known to fit a picture closely, if its kernel is right."""
+        chosen = self.method.name, self.settings, self.sigma
+        return chosen == (defaults.METHOD, {}, None) and self.strength >= 1
 
     @classmethod
     def checked(
@@ -101,26 +112,19 @@ def _run_method(options: Options, tile: Observation, callback: Callback) -> tupl
     return np.concatenate([planes for planes, _ in channels]), channels[0][1]
 
 
-def model_of(photo: Photo, kernel: Array, options: Options) -> FormationModel:
-    """Return a picture's model, with each part that the options leave open estimated."""
+def _model_of(
+    photo: Photo, kernel: Array, options: Options
+) -> tuple[FormationModel, Mismatch | None]:
+    """Estimate each part of a picture's model that the options leave open, and check its kernel."""
     screen = no_outliers if options.trusts_pixels else find_outliers
     model = FormationModel.as_stored(photo, kernel, options.threads, screen).in_tone(options.tone)
     if options.tone == AUTO and options.sigma is None:
         model = model.with_processing()
-    return model.with_noise(options.sigma, has_outliers=not options.trusts_pixels)
-
-
-def _findings(
-    model: FormationModel, options: Options, interlace: Interlace | None, residuals: list[float]
-) -> Findings:
-    """Check a solve, given each tile's residual, and return all that was found."""
-    residual, spectrum = float(np.median(residuals)) if residuals else None, model.noise.spectrum
-    mismatch = None if model.is_constant else find_mismatch(model.samples, bool(spectrum and spectrum.grain))
-    # With any other method or setting, a large residual need not be the kernel's fault.
-    chosen = options.method.name, options.settings, options.sigma
-    if chosen == (defaults.METHOD, {}, None) and options.strength >= 1 and model.kernels.size > 1:
-        mismatch = mismatch or unexplained(residual)
-    return Findings(model.set_aside, model.processing, spectrum, interlace, mismatch, residual)
+    noisy = model.with_noise(options.sigma, has_outliers=not options.trusts_pixels)
+    if model.is_constant:
+        return noisy, None
+    spectrum = noisy.noise.spectrum
+    return noisy, find_mismatch(model.samples, bool(spectrum and spectrum.grain))
 
 
 def restore_photo(
@@ -136,7 +140,7 @@ def restore_photo(
     """
     is_taken_as_it_is = options.trusts_pixels or kernel.size == 1
     photo, interlace = (photo, None) if is_taken_as_it_is else deinterlaced(photo)
-    model = model_of(photo, kernel, options)
+    model, mismatch = _model_of(photo, kernel, options)
     residuals: list[float | None] = []
     shape = to_planes(photo.colour).shape
     solves: dict[tuple[int, ...], Solve] = {}  # by the corner of their tile
@@ -175,5 +179,10 @@ def restore_photo(
     if options.dtype == storage.AUTO and loss.matters and pixels.dtype.name not in _WIDE:
         pixels = to_pixels(restored, storage.FLOAT32)[0]
     first = solves[min(solves)] if solves else None
-    findings = _findings(model, options, interlace, list(filter(None, residuals)))
+    residual = float(np.median(known)) if (known := list(filter(None, residuals))) else None
+    if options.leave_little_residual and kernel.size > 1:
+        mismatch = mismatch or unexplained(residual)
+    findings = Findings(
+        model.set_aside, model.processing, model.noise.spectrum, interlace, mismatch, residual
+    )
     return Restored(pixels, model.stored_sigma, model.levels.curve.name, first, findings, loss)

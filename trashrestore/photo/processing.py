@@ -27,7 +27,18 @@ from trashrestore.physics.tone import GRID, encode_srgb, light_with_contrast
 
 WEIGHTS = Path(__file__).with_name("weights")
 _LUMA = np.array([0.3, 0.59, 0.11], np.float32)
-_BANDS = (0.02, 0.07, 0.11, 0.15, 0.19, 0.24, 0.3, 0.37, 0.46, 0.7)  # their edges, in cycles per pixel
+_BANDS = (
+    0.02,
+    0.07,
+    0.11,
+    0.15,
+    0.19,
+    0.24,
+    0.3,
+    0.37,
+    0.46,
+    0.7,
+)  # their edges, in cycles per pixel
 _STOPBANDS, _PROBED_CONTRAST = (2e-4, 2e-3, 5e-2), 0.6  # the former by their Tikhonov weights
 _WINDOWS = 2
 _MIN_BLOCKS = 60
@@ -67,9 +78,13 @@ def _spectra(powers: Array, kernel: Array) -> dict[str, float]:
         "kernel": passed,
         "quiet": np.diff(quiet, prepend=0),
         "middling": np.diff(middling, prepend=0),
-        "busy": np.diff(np.log(np.exp(busy) - np.exp(np.minimum(quiet, busy - 0.1))) - passed, prepend=0),
+        "busy": np.diff(
+            np.log(np.exp(busy) - np.exp(np.minimum(quiet, busy - 0.1))) - passed, prepend=0
+        ),
     }
-    return {f"{name} {i}": float(value) for name, row in rows.items() for i, value in enumerate(row)}
+    return {
+        f"{name} {i}": float(value) for name, row in rows.items() for i, value in enumerate(row)
+    }
 
 
 def _edges(window: Observation, light: Array) -> Array:
@@ -117,7 +132,9 @@ def processing_features(samples: Samples, jpeg_step: float) -> dict[str, float] 
     weights = _LUMA if len(offset) == 3 else np.ones(1, np.float32)
     powers, edges, harmonics = [], [], []
     for window in samples.by_contrast[:_WINDOWS]:
-        light = np.tensordot(weights, window.planes, 1) * np.float32(scale) + np.float32(weights @ offset)
+        light = np.tensordot(weights, window.planes, 1) * np.float32(scale) + np.float32(
+            weights @ offset
+        )
         stored = encode_srgb(light.clip(0, 1))
         seen = np.where(np.isnan(window.values.sum(axis=0)), np.nan, window.canvas.crop(stored))
         powers.append(block_powers(PEAK * seen, np.ones_like(seen)))
@@ -125,10 +142,17 @@ def processing_features(samples: Samples, jpeg_step: float) -> dict[str, float] 
         harmonics.append(_harmonics(window, stored))
     if sum(map(len, powers)) < _MIN_BLOCKS:
         return None
-    rows = {"edges": np.mean(edges, axis=0), "harmonics": np.arcsinh(_SPREAD * np.mean(harmonics, axis=0))}
+    rows = {
+        "edges": np.mean(edges, axis=0),
+        "harmonics": np.arcsinh(_SPREAD * np.mean(harmonics, axis=0)),
+    }
     features = {f"{name} {i}": float(x) for name, row in rows.items() for i, x in enumerate(row)}
     features |= {"jpeg": float(np.log1p(jpeg_step)), "channels": len(offset)}
-    return features | {"spread": float(np.log(spread(kernel) + 0.5))} | _spectra(np.vstack(powers), kernel)
+    return (
+        features
+        | {"spread": float(np.log(spread(kernel) + 0.5))}
+        | _spectra(np.vstack(powers), kernel)
+    )
 
 
 def find_processing(samples: Samples, jpeg_step: float) -> Processing:

@@ -22,6 +22,12 @@ from trashrestore.solving.tiles import Index
 _SIDE = 224
 
 
+def _spread(values: Array) -> float:
+    """Return the root of the observed values' sum of squares about their mean."""
+    seen = values[~np.isnan(values)]
+    return float(seen.std() * np.sqrt(len(seen))) if len(seen) else 0.0
+
+
 @dataclass(frozen=True)
 class Samples:
     """The windows, in the grey levels that ``levels`` gives."""
@@ -34,14 +40,18 @@ class Samples:
     @cached_property
     def live(self) -> Array:
         """Which channels hold more than one value; an empty one shows no noise."""
-        values = np.hstack([each.values[:, ::4].reshape(len(each.values), -1) for each in self.windows])
+        values = np.hstack(
+            [each.values[:, ::4].reshape(len(each.values), -1) for each in self.windows]
+        )
         varies = np.fmax.reduce(values, axis=1) > np.fmin.reduce(values, axis=1)
         return np.asarray(varies | ~varies.any())
 
     @cached_property
     def by_contrast(self) -> list[Observation]:
         """The windows, from the one whose values spread most."""
-        return sorted(self.windows, key=lambda each: -each.planes[:, ::8, ::8].mean(axis=0).std())
+        return sorted(
+            self.windows, key=lambda each: -_spread(each.values[:, ::8, ::8].mean(axis=0))
+        )
 
     def each(self, measure: Callable[[Observation], Made]) -> list[Made]:
         """Return a measure of each window, taken in threads."""

@@ -6,11 +6,13 @@ emptied. Those that sRGB would make can be predicted from the picture, and looke
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import scipy.ndimage
 
 from trashrestore.base.aliases import Array
+from trashrestore.base.machine import in_threads
 from trashrestore.base.scale import PEAK
 from trashrestore.inputs.tags import Tags
 from trashrestore.io.images.tone_tags import CAMERA, CURVE
@@ -25,6 +27,7 @@ from trashrestore.physics.tone import GRID, Curve, decode_srgb
 # Log odds of a curve before the picture is looked at, by what is known of the file.
 _FROM_CAMERA, _OWN_CURVE, _COMPRESSED = 12.0, 4.0, 2.5
 _TAGGED, _PROCESSED, _PLAIN = 1.5, 0.5, -2.5
+_FIRST, _DECISIVE = 2, 6.0  # windows; at these log odds from them, the rest are not looked at
 # Editors assign curves this close to sRGB by habit. It is a difference in light, at half of white.
 _LIKE_SRGB = 0.02
 _UNIT_ERROR_PIXELS = 50  # the effective sample size at which a slope has an error of 1
@@ -144,9 +147,15 @@ def is_curved(stored: Samples, white: float, tags: Tags, jpeg_step: float) -> bo
     """
     if is_certain(tags.curve):
         return True
-    sums = stored.each(lambda window: _regression_sums(window, stored.levels, white))
-    product, sample_size = np.sum(sums, axis=0) + 1e-9
-    slope = np.clip(product / sample_size, 0, _IN_SRGB.mean)
-    curved, linear = (each.log_likelihood(slope, sample_size) for each in (_IN_SRGB, _IN_LINEAR))
-    prior = _prior_log_odds(stored.windows, tags, jpeg_step)
-    return bool(prior + _stopband_depth(stored.windows[0].blur.convolution) * (curved - linear) > 0)
+    prior, sums = _prior_log_odds(stored.windows, tags, jpeg_step), np.full(2, 1e-9)
+    depth, odds = _stopband_depth(stored.windows[0].blur.convolution), 0.0
+    for windows in filter(None, (stored.by_contrast[:_FIRST], stored.by_contrast[_FIRST:])):
+        measure = partial(_regression_sums, levels=stored.levels, white=white)
+        sums += np.sum(in_threads(measure, windows, stored.threads), axis=0)
+        slope, sample_size = np.clip(sums[0] / sums[1], 0, _IN_SRGB.mean), sums[1]
+        curved, linear = (
+            each.log_likelihood(slope, sample_size) for each in (_IN_SRGB, _IN_LINEAR)
+        )
+        if abs(odds := prior + depth * (curved - linear)) > _DECISIVE:
+            break
+    return bool(odds > 0)

@@ -121,7 +121,11 @@ FLAWLESS = Flaws()
 
 
 def photograph(
-    light: Array, photons: float, quality: int | None, draws: np.random.Generator, flaws: Flaws = FLAWLESS
+    light: Array,
+    photons: float,
+    quality: int | None,
+    draws: np.random.Generator,
+    flaws: Flaws = FLAWLESS,
 ) -> Degraded:
     """Return the 8-bit sRGB picture of light from 0 to 1."""
     return save(flaws.added_to(PEAK * develop(light, photons, draws), draws), quality)

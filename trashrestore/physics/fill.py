@@ -55,22 +55,26 @@ def conjugate_gradients(
     The preconditioner is Q⁻¹, which is exact far from the observed pixels.
     """
     covariance = 1 / np.maximum(precision, np.float32(_MIN_PRECISION))
-    residual, direction, norm = residual * free, np.zeros_like(f), np.ones((), np.float32)
-    for _ in range(steps):
+    free = free.astype(np.float32)  # once, and not in each product
+    residual, direction, norm = residual * free, f, np.ones((), np.float32)
+    for index in range(steps):
         preconditioned = blur.filter(residual, covariance)
         preconditioned *= free
         last_norm, norm = norm, _dot(residual, preconditioned)
         if norm.max() < _TOLERANCE:
             return
-        direction = preconditioned + norm / last_norm * direction
+        direction = preconditioned + norm / last_norm * direction if index else preconditioned
         q_direction = blur.filter(direction, precision)
         q_direction *= free
         step = np.where(norm < _TOLERANCE, 0, norm / _dot(direction, q_direction))
         f += step * direction
-        residual -= step * q_direction
+        if index < steps - 1:
+            residual -= step * q_direction
 
 
-def refine_unobserved(f: Array, free: Array, blur: Convolution, sigma: float, spectrum: Array | float = 1.0) -> None:
+def refine_unobserved(
+    f: Array, free: Array, blur: Convolution, sigma: float, spectrum: Array | float = 1.0
+) -> None:
     """Move the ``free`` pixels of f, in place, towards their mean under a Gaussian prior on ∇u.
 
     That prior predicts p = 0, and its weight is σ² over the variance of a typical gradient.
@@ -79,7 +83,9 @@ def refine_unobserved(f: Array, free: Array, blur: Convolution, sigma: float, sp
     conjugate_gradients(f, blur.filter(f, -precision), free, precision, blur, _STEPS)
 
 
-def fill_unobserved(f: Array, lower_bound: Array, blur: Convolution, sigma: float, spectrum: Array | float = 1.0) -> Array:
+def fill_unobserved(
+    f: Array, lower_bound: Array, blur: Convolution, sigma: float, spectrum: Array | float = 1.0
+) -> Array:
     """Return f with each NaN replaced by its estimate, or by its lower bound if that is more."""
     unobserved = np.isnan(f)
     start = np.where(unobserved & np.isfinite(lower_bound), lower_bound, f)

@@ -132,7 +132,9 @@ class Observation:
         if self.unobserved is None:
             return self.measured
         blur = self.blur.convolution
-        return fill_unobserved(self.measured, self.canvas_lower_bound, blur, self.sigma, self.noise_spectrum)
+        return fill_unobserved(
+            self.measured, self.canvas_lower_bound, blur, self.sigma, self.noise_spectrum
+        )
 
     @lazy
     def noise_spectrum(self) -> Array | float:

@@ -44,6 +44,7 @@ class DataStep:
         self._weigher = PixelWeights(observation) if observation.noise.has_outliers else None
         self._has_unknowns = observation.unobserved is not None or self._weigher is not None
         self._weights: Array | None = None
+        self._weighings = itertools.cycle([True, False])  # weights change slowly
 
     def solve(self, target: Array, weight: float) -> Array:
         """Return u, and renew the unknown values of ``f``."""
@@ -57,14 +58,16 @@ class DataStep:
     def _renew(self, residual: Array, fill: Callable[[Array], object]) -> None:
         """Weigh each pixel by ``residual``, which is Au - f, and ``fill`` those that are free."""
         seen, had_weights = self.observation, self._weights is not None
-        self._weights = weights = self._weigher and self._weigher.at(self.f, residual)
+        if self._weigher and next(self._weighings):
+            self._weights = self._weigher.at(self.f, residual)
         unobserved = np.False_ if seen.unobserved is None else seen.unobserved
-        bound, free = seen.canvas_lower_bound, unobserved
+        bound, free, weights = seen.canvas_lower_bound, unobserved, self._weights
         if seen.data_lower_bound is not None:
             # An active set: a pixel at its bound stays there unless the fit pulls it up.
             free = unobserved & ((self.f > bound) | (residual > 0))
         fill(free if weights is None else free | (~unobserved & (weights < 1)))
-        np.maximum(self.f, bound, out=self.f, where=unobserved)
+        if seen.data_lower_bound is not None:
+            np.maximum(self.f, bound, out=self.f, where=unobserved)
         if weights is not None or had_weights:
             doubt = 0 if weights is None else 1 - weights
             np.copyto(self.f, seen.planes + doubt * (self.f - seen.planes), where=~unobserved)
@@ -126,4 +129,6 @@ def data_step(observation: Observation, refill_every: int = 1) -> DataStep:
 def tikhonov(observation: Observation, weight: float) -> Array:
     """Return a pilot estimate on the canvas: argmin ‖Au - f‖² + weight·‖∇u‖²."""
     blur = observation.blur.convolution
-    return blur.filter(observation.planes, Tikhonov(blur, max(weight, 1e-9) * observation.noise_spectrum).inverse)
+    return blur.filter(
+        observation.planes, Tikhonov(blur, max(weight, 1e-9) * observation.noise_spectrum).inverse
+    )

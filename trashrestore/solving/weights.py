@@ -15,8 +15,7 @@ from trashrestore.physics.observation import Observation
 
 _SIGMAS = 1.5  # the root mean square residual, in σ, up to which a pixel counts in full
 _CONTRAST = 0.15  # the share of the nearby contrast that counts as one σ
-_SIDE = 3  # pixels over which the residual is averaged
-_CELL = 4  # pixels over which contrast is
+_CELL = 4  # pixels over which the values are averaged before their contrast is taken
 
 
 @jit
@@ -32,8 +31,10 @@ def _mean_squares(measured: Array, f: Array, residual: Array, precision: Array) 
 
 def _contrast(planes: Array) -> Array:
     """Return the range of the cells' means round each pixel. A lone pixel has little part in it."""
-    grey = planes.mean(axis=0)
-    cells = scipy.ndimage.uniform_filter(grey, _CELL)[(np.s_[_CELL // 2 :: _CELL],) * grey.ndim]
+    cells = grey = planes.mean(axis=0)
+    for axis, side in enumerate(grey.shape):
+        places = np.arange(0, side, _CELL)
+        cells = sum(cells.take(places + step, axis, mode="clip") for step in range(_CELL)) / _CELL
     contrast = scipy.ndimage.morphological_gradient(cells, 3)
     for axis, side in enumerate(grey.shape):
         contrast = contrast.take(np.arange(side) // _CELL, axis, mode="clip")
@@ -52,8 +53,7 @@ class PixelWeights:
     def at(self, f: Array, residual: Array) -> Array | None:
         """Return the weights when Au is ``f + residual``, or None if they are all 1."""
         flat = (each.reshape(len(f), -1) for each in (self._measured, f, residual, self._precision))
-        squares = _mean_squares(*flat).reshape(f.shape[1:])
-        if squares.max() <= 1:
-            return None
-        excess = scipy.ndimage.uniform_filter(squares, _SIDE)
+        excess = _mean_squares(*flat).reshape(f.shape[1:])
+        for axis in range(excess.ndim):  # the mean of three pixels along each
+            excess = (np.roll(excess, 1, axis) + excess + np.roll(excess, -1, axis)) / 3
         return np.asarray(np.maximum(excess, 1) ** -2) if excess.max() > 1 else None

@@ -7,9 +7,8 @@ from trashrestore.bench.cases import NOISES
 from trashrestore.bench.methods import ALL_METHODS
 from trashrestore.bench.own_metric import DIRECTIONS
 from trashrestore.bench.scoring import CHANNELS, MAX_ALIGN, WARPS
-from trashrestore.bench.store.rows import FLAW_FIELDS
 from trashrestore.bench.spec.reading import PUBLISHED
-from trashrestore.bench.store.rows import BUILT_IN_METRICS
+from trashrestore.bench.store.rows import BUILT_IN_METRICS, FLAW_FIELDS
 from trashrestore.inputs.psf import FORMS, PAPER
 from trashrestore.physics.observation import BOUNDARIES
 from trashrestore.solving.method import Method, Parameter
