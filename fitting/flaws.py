@@ -96,8 +96,11 @@ def one_stain(scene, psf, draws):
 def date_stamp(scene, psf, draws):
     place, size = (draws.integers(10, 80), draws.integers(150, 215)), draws.integers(16, 38)
     ink = np.array([(255, 150, 40), (255, 255, 255), (255, 230, 0)][draws.integers(3)])
-    cover = lambda stored: text_cover(stored.shape, "'98 12 24", place, size)  # noqa: E731
-    return photo(scene, psf, draws, lambda stored: stored + cover(stored) * (ink - stored))
+
+    def stamped(stored):
+        return stored + text_cover(stored.shape, "'98 12 24", place, size) * (ink - stored)
+
+    return photo(scene, psf, draws, stamped)
 
 
 def screenshot(scene, psf, draws):
@@ -107,8 +110,7 @@ def screenshot(scene, psf, draws):
         window = np.pad(stored, [(40, 20), (30, 30), (0, 0)], constant_values=paper)
         return window + text_cover(window.shape, "Open  Save  Zoom", (12, 8), 16) * (ink - window)
 
-    twin, spoilt = photo(scene, psf, draws, framed, quality=None)
-    return twin, spoilt
+    return photo(scene, psf, draws, framed, quality=None)
 
 
 def sharp_subject(scene, psf, draws):
@@ -152,7 +154,9 @@ def sky(draws, side):
     """Return sources of many sizes on black, as a radio map has them."""
     rows, columns = np.indices((side, side))
     places, sizes = draws.uniform(0, side, (30, 2)), draws.uniform(1, 7, 30)
-    shapes = (np.hypot(rows - y, columns - x) / size for (y, x), size in zip(places, sizes))  # noqa: B905
+    shapes = (
+        np.hypot(rows - y, columns - x) / size for (y, x), size in zip(places, sizes, strict=True)
+    )
     return sum(draws.uniform(0.2, 0.9) * np.exp(-radius) for radius in shapes)
 
 
@@ -181,10 +185,12 @@ def wrong_kernel(make, spoil):
 
 
 def zoomed(factor):
-    return lambda psf: scipy.ndimage.zoom(
-        np.pad(psf, 1), (round(factor * (len(psf) + 2)) | 1) / (len(psf) + 2), order=1, grid_mode=True,
-        mode="grid-constant",
-    )  # fmt: skip
+    def spoil(psf):
+        wide = np.pad(psf, 1)
+        zoom = (round(factor * len(wide)) | 1) / len(wide)
+        return scipy.ndimage.zoom(wide, zoom, order=1, grid_mode=True, mode="grid-constant")
+
+    return spoil
 
 
 # Each takes a scene, a kernel and a generator, and gives the twin and the spoilt file.

@@ -7,7 +7,7 @@ import skimage.data
 from helpers import ASYMMETRIC, astronaut, camera, observe
 from numpy.testing import assert_allclose, assert_array_equal
 
-from trashrestore import InputError, deblur, degrade, kernel, psnr
+from trashrestore import InputError, InputWarning, deblur, degrade, kernel, psnr
 from trashrestore.methods.registry import BUILT_IN
 from trashrestore.photo.picture import Photo
 from trashrestore.photo.pipeline import Options, restore_photo
@@ -48,7 +48,8 @@ def test_small_odd_images_and_an_unnormalised_kernel(shape):
 def test_an_asymmetric_kernel_is_neither_shifted_nor_flipped():
     blurred, truth = scipy.signal.convolve2d(camera(), ASYMMETRIC, "valid"), camera()[1:-2, 2:-2]
     assert psnr(truth, deblur(blurred, ASYMMETRIC)) > 34
-    assert psnr(truth, deblur(blurred, ASYMMETRIC[::-1, ::-1])) < 26
+    with pytest.warns(InputWarning, match="turned"):
+        assert psnr(truth, deblur(blurred, ASYMMETRIC[::-1, ::-1])) < 26
 
 
 def test_uint8_rgba_keeps_its_type_alpha_brightness_and_arguments():

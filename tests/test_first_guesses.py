@@ -115,7 +115,7 @@ def test_a_users_own_parameter_keeps_the_name():
         return np.full_like(image, refine_psf)
 
     pixels = shaken()[1]
-    first, second = (deblur(pixels, "IV", method=own, refine_psf=value) for value in (40, 90))
+    first, second = (deblur(pixels, shake(), method=own, refine_psf=value) for value in (40, 90))
     assert second.mean() > first.mean() + 20
     with pytest.raises(InputError, match="refine_psf"):
         deblur(pixels, "IV", refine_psf="maybe")

@@ -1,5 +1,7 @@
 """Kernels as people measure and store them."""
 
+import warnings
+
 import numpy as np
 import pytest
 from helpers import ASYMMETRIC, astronaut, camera, save
@@ -59,7 +61,8 @@ def test_a_kernel_for_each_channel(method):
     blurred = np.dstack([degrade(clean[..., c], blurs[c], 1, seed=c) for c in range(3)])
     with pytest.warns(InputWarning, match="red, green and blue"):
         own = deblur(blurred, layers, method=method, boundary="periodic")
-    shared = deblur(blurred, layers.mean(axis=2), method=method, boundary="periodic")
+    with warnings.catch_warnings(action="ignore", category=InputWarning):  # it fits no channel
+        shared = deblur(blurred, layers.mean(axis=2), method=method, boundary="periodic")
     assert psnr(clean, own) > max(psnr(clean, shared), psnr(clean, blurred)) + 5
 
 

@@ -121,7 +121,7 @@ def make_case(blur: NamedKernel, assumed: Assumed = None, **given: Any) -> Case:
     noises, camera = [key for key in NOISES if key in given], given.get("camera", False)
     flaws = {key: given.pop(key) for key in FLAW_FIELDS if key in given}
     conflicts = (
-        *((key, flaws[key] and not camera, f"{key} comes from the camera; add camera") for key in flaws),
+        *((k, flaws[k] and not camera, f"{k} comes from the camera; add camera") for k in flaws),
         ("jpeg", given.get("jpeg") and not camera, "jpeg is the camera's setting; add camera"),
         ("camera", camera and "photons" not in given, "the camera needs photons for its noise"),
         ("blur", not noises, "a case needs its noise: photons, sigma or bsnr"),

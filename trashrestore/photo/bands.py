@@ -12,10 +12,12 @@ from trashrestore.base.aliases import Array
 from trashrestore.physics.blur import Convolution, Tikhonov
 from trashrestore.physics.fill import interpolate
 from trashrestore.physics.observation import Observation
+from trashrestore.physics.spectra import taper
 
 _MIN_SIDE = 48  # pixels
 _WEIGHTS = (1e-3, 1e-2)  # Tikhonov weights that mark off a deep and a shallow stopband
-_MIN_STOPBAND = 0.08  # of the frequencies across the bands; with less, bands do no harm
+_FADES = 2.5
+_MIN_STOPBAND = 0.03  # of the frequencies across the bands; with less, bands do no harm
 _PARTS = 3  # of a window, from top to bottom
 _MOST = 0.8  # of those parts
 _CLEAR = 13  # times the variance that noise leaves in the mean of a row
@@ -38,13 +40,18 @@ def _row_variance(planes: Array, kernel: Array) -> float:
     """Return the variance of the rows' offsets in (window, row, column) planes, or else 0."""
     halves = np.stack([each.mean(axis=2) for each in np.array_split(planes, 2, axis=2)])
     length, found = planes.shape[1], []
+    # A border would ring all through the stopband, so the ends are faded out and not counted.
+    halves = (halves - halves.mean(axis=2, keepdims=True)) * taper(length)
+    counted = slice(length // 6, length // 6 + 2 * length // 3 // _PARTS * _PARTS)
     for weight in _WEIGHTS:
         blur, stopband = _stopband(length, kernel, weight)
-        if stopband.mean() >= _MIN_STOPBAND:
-            left, right = _filtered(halves, blur, stopband)[..., : length // _PARTS * _PARTS]
-            sizes = np.abs([left + right, left - right]).reshape(2, _PARTS * len(planes), -1) / 2
-            found.append((np.median(sizes, axis=2) / _MAD) ** 2 / np.mean(stopband**2))
-    if not found:
+        if stopband.mean() < _MIN_STOPBAND:
+            return 0.0
+        left, right = _filtered(halves, blur, stopband)[..., counted]
+        sizes = np.abs([left + right, left - right]).reshape(2, _PARTS * len(planes), -1) / 2
+        found.append((np.median(sizes, axis=2) / _MAD) ** 2 / np.mean(stopband**2))
+    # What a barcode or a blind leaves in the stopband fades as that gets deeper. Noise does not.
+    if np.median(found[1][0]) > _FADES * np.median(found[0][0]):
         return 0.0
     both, apart = np.hstack(found)
     return float(np.median(both - apart)) if np.mean(both > _CLEAR * apart) > _MOST else 0.0
@@ -73,6 +80,8 @@ def without_bands(windows: list[Observation]) -> tuple[list[Observation], tuple[
 
     def levelled(window: Observation, plane: Array) -> Observation:
         offsets = _offsets(plane, kernel, rows) + np.transpose(_offsets(plane.T, kernel.T, columns))
+        is_empty = np.ptp(window.values, axis=(1, 2), keepdims=True) == 0
+        offsets = np.where(is_empty, 0, offsets * count / max(np.count_nonzero(~is_empty), 1))
         return replace(window, values=window.values - offsets.astype(window.values.dtype))
 
     windows = list(map(levelled, windows, planes)) if rows or columns else windows

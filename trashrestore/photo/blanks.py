@@ -12,7 +12,7 @@ from trashrestore.photo.highlights import dilate
 _RINGING = 4  # how far compression moves the values beside an edge, in low-frequency steps
 _PATCH = 4  # pixels a side that must be exactly flat, for their value to be tried
 _SHADES = 4  # how many values are tried
-_MIN_AREA, _MIN_RUN = 36, 16  # pixels of a region, and of the border that a white one covers
+_MIN_AREA, _MIN_RUN = 36, 16  # pixels of a region, and of its abrupt edge
 _DEPTH = 6  # pixels beyond its edge at which the full height of a step is taken
 _ABRUPT = 0.8  # the share of its step that the edge takes within two pixels
 _THIN = 0.7  # with this share of the rest within that depth, a region is the paper behind print
@@ -85,9 +85,13 @@ def _region(
     edges, votes = (np.bincount(owners, each, count + 1) for each in (None, abrupt))
     blank = (votes > 0.55 * edges) & (votes >= _MIN_RUN)
     blank &= np.bincount(labels.ravel()) >= np.maximum(_MIN_AREA, edges)
-    if is_white or tolerance:
-        rim = np.hstack([labels[0], labels[-1], labels[:, 0], labels[:, -1]])
-        blank &= np.bincount(rim, minlength=count + 1) >= max(min(level.shape) / 2, _MIN_RUN)
+    rim = np.hstack([labels[0], labels[-1], labels[:, 0], labels[:, -1]])
+    is_margin = np.bincount(rim, minlength=count + 1) >= max(min(level.shape) / 2, _MIN_RUN)
+    if tolerance or shade.min() > np.nanmin(pixels):
+        # Only the lowest value is "no data" in any shape; a lamp may be clipped to the highest.
+        boxes = scipy.ndimage.find_objects(labels)
+        for label in np.flatnonzero(blank & ~is_margin):
+            blank[label] = is_white and not tolerance and level[boxes[label - 1]].all()
     region = blank[labels]
     if not blank.any() or _DEPTH * edges[blank].sum() > _THIN * np.count_nonzero(~region):
         return None

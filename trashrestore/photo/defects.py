@@ -9,6 +9,7 @@ from trashrestore.photo.points import could_be_points, windows_at
 
 _SUSPECT, _SUSPECT_IN_LINE = 4, 2  # in tolerances
 _OUTSTANDING = 6  # times the standard deviation of the values round a speck
+_ON_EDGE, _UNFITTED_ON_EDGE = 8, 0.17  # times the usual residual; and of the range round it
 _UNFITTED = 0.1  # the least share of a defect's height that is left in the residual
 _ABRUPT = 0.7  # the least share of a line's height that it gains within one pixel
 _REACH = 3  # pixels round a suspect that it is compared with
@@ -18,20 +19,19 @@ _BATCH = 50_000  # suspects at a time, to bound the memory
 _MAD = 0.6745  # of a normal distribution
 
 
-def _are_spikes(misfit: Misfit, places: Array, kernel: Array) -> Array:
-    """Tell for (2, n) places whether they stand out from those round them, as no star does."""
-    around = windows_at(misfit.plane, places, _REACH)
+def _are_spikes(misfit: Misfit, places: Array, kernel: Array, reach: int) -> Array:
+    """Tell for (2, n) places whether they stand out from those within reach, as no star does."""
+    around, residual = windows_at(misfit.plane, places, reach), misfit.residual[*places]
     ground = np.median(around, axis=1)
-    scatter = np.maximum(
-        np.median(np.abs(around - ground[:, None]), axis=1) / _MAD, 2 * misfit.noise
-    )
-    height = misfit.plane[*places] - ground
+    scatter = np.median(np.abs(around - ground[:, None]), axis=1) / _MAD
+    scatter, height = np.maximum(scatter, 2 * misfit.noise), misfit.plane[*places] - ground
     usual = np.median(windows_at(misfit.residual, places, _REACH + 1), axis=1) / _MAD
-    residual = misfit.residual[*places]
     # On a slope the values scatter widely, and the residual has to make up for it.
     by_value, by_residual = np.abs(height) / scatter, residual / np.maximum(usual, misfit.noise)
     found = (by_value * by_residual > _OUTSTANDING**2) & (by_value > 2) & (by_residual > _SUSPECT)
-    found &= residual > _UNFITTED * np.abs(height)
+    found &= (residual > _UNFITTED * np.abs(height)) & (residual < 2 * np.abs(height))
+    if reach < _REACH:  # the flank of a star is as steep as an edge, but leaves less
+        found &= residual > _UNFITTED_ON_EDGE * np.ptp(around, axis=1)
     bright = np.flatnonzero(found & (height > 0))
     lowered = ground[bright] - scatter[bright]
     found[bright] = ~could_be_points(misfit.plane, places[:, bright], lowered, kernel)
@@ -44,7 +44,10 @@ def specks(misfit: Misfit, kernel: Array) -> Array:
     suspects = np.array(np.unravel_index(np.flatnonzero(spikes), spikes.shape))
     for start in range(0, suspects.shape[1], _BATCH):
         places = suspects[:, start : start + _BATCH]
-        spikes[*places] = _are_spikes(misfit, places, kernel)
+        spikes[*places] = _are_spikes(misfit, places, kernel, _REACH)
+        # On an edge, only the nearest pixels show what a pixel should have been.
+        places = places[:, ~spikes[*places] & (misfit.residual[*places] > _ON_EDGE * misfit.noise)]
+        spikes[*places] = _are_spikes(misfit, places, kernel, 1)
     if not spikes.any():
         return spikes
     labels = scipy.ndimage.label(spikes, np.ones((3, 3)))[0]
@@ -62,18 +65,18 @@ def lines(misfit: Misfit) -> Array:
     """Return the mask of rows and columns, or long parts of them, that are all too high or low."""
     suspect = misfit.above(_SUSPECT_IN_LINE)
     found = np.zeros_like(suspect)
-    for turn in (np.asarray, np.transpose):
-        plane, residual, marks, out = map(turn, (misfit.plane, misfit.residual, suspect, found))
+    by_rows = [misfit.plane, misfit.residual, suspect, found]
+    for plane, residual, marks, out in (by_rows, [each.T for each in by_rows]):
         length = plane.shape[1]
-        least = max(_MIN_LINE * length, 2 * _SPECK)
+        least = max(_MIN_LINE * length, 3 * _SPECK)
         for row in np.flatnonzero(np.count_nonzero(marks, axis=1) > least / 2):
             height = plane[row] - np.median(plane[max(row - _REACH, 0) : row + _REACH + 1], axis=0)
             height *= np.sign(np.median(height[marks[row]]))
             jump = np.abs(plane[max(row - 1, 0) : row + 2] - plane[row]).max(axis=0)
             stands_out = (height > _OUTSTANDING * misfit.noise) & (jump > _ABRUPT * height)
             run = _densest_run(marks[row] & stands_out & (residual[row] < 2 * height))
-            start, stop = (0 if run.start < _SPECK else run.start), run.stop
-            stop = length if stop > length - _SPECK else stop
-            if stop - start >= least * (1 if start == 0 or stop == length else 2):
+            start = 0 if run.start < _SPECK else run.start
+            stop = length if run.stop > length - _SPECK else run.stop
+            if run.stop - run.start >= least * (1 if start == 0 or stop == length else 2):
                 out[row, start:stop] = True
     return found

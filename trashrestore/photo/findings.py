@@ -50,10 +50,11 @@ class Findings:
     def _remedy(self, as_flags: bool, is_refined: bool) -> str:
         assert self.mismatch
         cause, width = self.mismatch.cause, self.mismatch.width
-        stated = {
+        by_cause: dict[Cause, list[tuple[str, object]]] = {
             Cause.OVERSAMPLED: [("psf_oversample", round(width))],
             Cause.CURVED: [("psf_tone", "srgb")],
-        }.get(cause, [])
+        }
+        stated = by_cause.get(cause, [])
         options = [*stated, *[("refine_psf", True)] * (not is_refined)] or [("psf", "auto")]
         return " or ".join(_option(name, value, as_flags) for name, value in options)
 

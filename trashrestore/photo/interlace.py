@@ -57,14 +57,13 @@ def _find(photo: Photo) -> Interlace | None:
     if (whole := usable.all(axis=(0, 2))).sum() < _MIN_SIDE // 4:
         return None
     values = values[:, whole].astype(np.float64)
-    above, odd, below = np.float32(
-        values.clip(*np.percentile(values[1, :, ::4], (2, 98))) - values.min()
-    )
+    low, high = np.percentile(values[1, :, ::4], (2, 98))  # so that no outlier decides
+    above, odd, below = ((values.clip(low, high) - low) / (high - low or 1)).astype(np.float32)
     reach = min(_MOST_SHIFT, width // 8)
     middle, even = np.s_[:, reach:-reach], (above + below) / 2
 
     def moved(shift: int) -> Array:
-        return odd[:, reach + shift : width - reach + shift]
+        return np.asarray(odd[:, reach + shift : width - reach + shift])
 
     errors = {shift: _difference(moved(shift), even[middle]) for shift in range(-reach, reach + 1)}
     shift = min(errors, key=errors.__getitem__)

@@ -15,7 +15,7 @@ from trashrestore.photo.misfit import CELL, cell_means
 from trashrestore.photo.samples import Samples
 from trashrestore.photo.whittle import whittle_fits
 from trashrestore.physics import spectra
-from trashrestore.physics.blur import Convolution, Tikhonov
+from trashrestore.physics.blur import Tikhonov
 from trashrestore.physics.observation import Observation
 from trashrestore.physics.tone import decode_srgb
 
@@ -23,6 +23,7 @@ _MIN_SIDE, _SIDE = 64, 224  # pixels that are looked at; the margins below are f
 _BAND = (0.02, 0.25)  # cycles per pixel
 _WIDTHS = (1.15, 1.4, 2, 3, 4, 6)  # how many times too wide a kernel may be
 _LIKELIER = 0.06  # in log-likelihood for each frequency
+_LIKELIER_TURNED = 0.1  # since a regular pattern in the scene can favour one way round
 _LIKELIER_WITH_GRAIN = 0.15  # since grain is as smooth as the scene
 _SPARSER = 0.008  # in the logarithm of the gradients' L1 over their L2 norm
 _UNEXPLAINED = 2.8  # times the noise
@@ -79,7 +80,7 @@ def _likeliest_rival(plane: Array, kernel: Array) -> tuple[Mismatch, float]:
     passed = np.array([_narrowed(psf, plane.shape, each.width)[used] for each, psf in rivals])
     # White noise, the kernel's error, and scenes whose spectra fall slowly and fast.
     shapes = np.float32(1), radius**-1.5, passed / radius**2, passed / radius**3.2
-    power = np.float32(power / (power.mean() + 1e-30) + 1e-12)
+    power = (power / (power.mean() + 1e-30) + 1e-12).astype(np.float32)
     costs = whittle_fits(power, np.stack(np.broadcast_arrays(*shapes), axis=1))[1]
     return rivals[costs.argmin()][0], float(costs[0] - costs.min())
 
@@ -103,7 +104,8 @@ def find_mismatch(samples: Samples, has_grain: bool) -> Mismatch | None:
         return None
     chance = max(_SIDE / np.sqrt(np.count_nonzero(~np.isnan(window.values[0])) + 1), 1)
     rival, gain = _likeliest_rival(plane, window.kernel)
-    if gain > chance * (_LIKELIER_WITH_GRAIN if has_grain else _LIKELIER):
+    margin = _LIKELIER_TURNED if rival.cause is Cause.TURNED else _LIKELIER
+    if gain > chance * (_LIKELIER_WITH_GRAIN if has_grain else margin):
         return rival
     return Mismatch(Cause.TURNED) if _turning_gain(window) > chance * _SPARSER else None
 
@@ -113,10 +115,10 @@ def residual_over_noise(tile: Observation, planes: Array, sigma: float) -> float
 
     Means of a few pixels are compared, since a wrong kernel fails at low frequencies.
     """
-    blur = Convolution(tile.kernel, tile.canvas.shape)
-    residual = tile.values.mean(axis=0) - tile.canvas.crop(
-        blur.forward(tile.to_canvas(planes.mean(axis=0)))
-    )
+    # With one kernel for all channels, their mean needs only one transform.
+    sharp = planes.mean(axis=0, keepdims=True) if len(tile.kernels) == 1 else planes
+    fit = tile.canvas.crop(tile.blur.forward(tile.to_canvas(sharp)))
+    residual = tile.values.mean(axis=0) - fit.mean(axis=0)
     if tile.noise_scale is not None:
         residual /= tile.canvas.crop(tile.noise_scale).mean(axis=0)
     down, across = (side // 2 + 1 for side in tile.kernel.shape)

@@ -13,7 +13,7 @@ import numpy as np
 from trashrestore.base.aliases import Array
 from trashrestore.photo.highlights import dilate
 from trashrestore.photo.levels import TYPICAL_SPAN, subsample
-from trashrestore.physics.blur import Tikhonov
+from trashrestore.physics.blur import Convolution, Tikhonov
 from trashrestore.physics.fill import interpolate
 from trashrestore.physics.observation import Observation
 from trashrestore.physics.spectra import laplacian_symbol
@@ -57,11 +57,14 @@ def grey_plane(colour: Array, observed: Array) -> tuple[Array, float] | None:
     low, high = np.percentile(sample, (2, 98))
     if not (unit := (high - low or np.ptp(sample)) / TYPICAL_SPAN):
         return None
-    precision = np.float32 if colour.dtype.kind != "f" and colour.itemsize <= 2 else np.float64
+    precision: type = (
+        np.float32 if colour.dtype.kind != "f" and colour.itemsize <= 2 else np.float64
+    )
 
     def scaled(plane: Array) -> Array:
         with np.errstate(over="ignore"):
-            return np.float32(((plane.astype(precision) - low) / unit).clip(-_FAR, _FAR))
+            levels = (plane.astype(precision) - precision(low)) / precision(unit)
+        return np.asarray(levels.clip(-_FAR, _FAR), np.float32)
 
     if colour.ndim == 2:
         grey = scaled(colour)
@@ -72,6 +75,12 @@ def grey_plane(colour: Array, observed: Array) -> tuple[Array, float] | None:
     grey[~observed] = np.nan
     steps = np.diff(np.unique(sample[:: len(sample) // 4096 + 1]))
     return grey, float(np.median(steps) / unit) if len(steps) else TYPICAL_SPAN
+
+
+def _response(blur: Convolution) -> Array:
+    """Return the frequency response from a plane to its residual."""
+    precision = Tikhonov(blur, _WEIGHT * np.sum(blur.kernel**2)).residual_factors
+    return np.asarray(precision * np.exp(np.float32(-_SMOOTHING) * laplacian_symbol(blur.shape)))
 
 
 @dataclass(frozen=True)
@@ -93,10 +102,9 @@ class Misfit:
             tile = Observation.of(grey[index], kernel, 3.0, boundary)
             blur, crop = tile.blur.convolution, tile.canvas.crop
             f = interpolate(tile.measured, ~np.isnan(tile.measured)) if rough else tile.planes
-            precision = Tikhonov(blur, _WEIGHT * np.sum(kernel**2)).residual_factors
-            response = precision * np.exp(np.float32(-_SMOOTHING) * laplacian_symbol(blur.shape))
-            # An outlier rings far and wide, but only at its own place is the picture abrupt.
-            residual = np.minimum(np.abs(crop(blur.filter(f, response))), local_range(crop(f)))
+            residual = np.minimum(
+                np.abs(crop(blur.filter(f, _response(blur)))), local_range(crop(f))
+            )
             return np.concatenate([crop(f), np.where(np.isnan(tile.values), 0, residual)])
 
         layout = (2, *grey.shape), kernel.shape, _TILE, "open"

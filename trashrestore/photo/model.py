@@ -41,7 +41,7 @@ class FormationModel:
     """A picture, with each term of the equation above.
 
     Build it in steps: :meth:`as_stored`, :meth:`in_tone`, :meth:`with_processing` if it may have
-    any, and :meth:`with_noise`. The picture stays in its own type, and only the window in hand is ever converted to floats.
+    any, and :meth:`with_noise`. The picture stays in its own type.
     """
 
     colour: Array  # stored values, (row, column[, 3]), without alpha

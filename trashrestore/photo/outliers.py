@@ -18,7 +18,8 @@ from trashrestore.photo.misfit import CELL, Misfit, cell_means, grey_plane, to_p
 from trashrestore.photo.points import could_be_points, values_at, windows_at
 
 _MIN_SIDE = 16  # pixels; a smaller picture cannot show what is usual for it
-_ROUNDS = 3  # a gross defect hides fainter ones beside it
+_ROUNDS = 5  # a gross defect hides fainter ones beside it, and so do many
+_MANY = 5e-4  # of the pixels
 _SHARP, _JOINS = 3.8, 2  # in tolerances: where a sharp thing starts, and how far it goes on
 _MIN_SHARP_CELLS = 5
 _LINK, _GAP = 3, 5  # cells: half of the widest gap that is crossed, and that is closed
@@ -104,7 +105,8 @@ def _find_defects(fit: Fit, shape: Shape, kernel: Array) -> tuple[Array, Array, 
         in_lines = (more := lines(misfit)).any()
         more = more if in_lines else specks(misfit, kernel)
         (bad_lines if in_lines else bad_specks)[more] = True
-        if not (in_lines or (misfit.residual[more] > _GROSS * max(misfit.noise, 2)).any()):
+        is_gross = (misfit.residual[more] > _GROSS * max(misfit.noise, 2)).any()
+        if not (in_lines or is_gross or np.count_nonzero(more) > _MANY * more.size):
             break
         misfit = fit(bad_lines | bad_specks, True)
     return bad_lines, bad_specks, misfit
@@ -165,7 +167,7 @@ def find_outliers(
 def gross_defects(
     colour: Array, observed: Array, kernel: Array, threads: int | None
 ) -> tuple[Array, Array]:
-    """Return only the defects that lie far outside the picture's range, for an unknown kernel."""
+    """Return only the defects that lie far outside the picture's range, whatever its kernel."""
     low, high = robust_range(subsample(colour if observed.all() else colour[observed]))
     far = (colour > 2 * high - low) | (colour < 2 * low - high)
     far = np.atleast_3d(far).any(axis=2) & observed

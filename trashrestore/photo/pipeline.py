@@ -19,7 +19,7 @@ from trashrestore.photo.kernel_check import (
     unexplained,
 )
 from trashrestore.photo.model import FormationModel
-from trashrestore.photo.outliers import find_outliers, no_outliers
+from trashrestore.photo.outliers import find_outliers, gross_defects, no_outliers
 from trashrestore.photo.picture import Photo
 from trashrestore.physics.observation import BOUNDARIES, Observation
 from trashrestore.plugins.own_denoiser import configure
@@ -116,7 +116,8 @@ def _model_of(
     photo: Photo, kernel: Array, options: Options
 ) -> tuple[FormationModel, Mismatch | None]:
     """Estimate each part of a picture's model that the options leave open, and check its kernel."""
-    screen = no_outliers if options.trusts_pixels else find_outliers
+    screen = find_outliers if options.sigma is None else gross_defects
+    screen = no_outliers if options.trusts_pixels else screen
     model = FormationModel.as_stored(photo, kernel, options.threads, screen).in_tone(options.tone)
     if options.tone == AUTO and options.sigma is None:
         model = model.with_processing()

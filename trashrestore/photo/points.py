@@ -13,7 +13,8 @@ _LIKE_A_POINT = 0.35  # the share of a peak that a point must explain
 
 def values_at(plane: Array, places: Array) -> Array:
     """Return the values at (2, ...) places, of which any outside are moved to the border."""
-    return plane[places[0].clip(0, plane.shape[0] - 1), places[1].clip(0, plane.shape[1] - 1)]
+    rows, columns = (each.clip(0, side - 1) for each, side in zip(places, plane.shape, strict=True))
+    return np.asarray(plane[rows, columns])
 
 
 def windows_at(plane: Array, places: Array, reach: int) -> Array:
@@ -26,7 +27,7 @@ def windows_at(plane: Array, places: Array, reach: int) -> Array:
 def _fits(plane: Array, places: Array, ground: Array, taps: Array, weights: Array) -> Array:
     """Try each tap as the one at the place, and check the first ``_CHECKED`` taps against it."""
     found, top = np.zeros(len(ground), np.bool_), plane.max()
-    checked = min(_CHECKED, np.count_nonzero(weights >= _STRONG_TAP))
+    checked = min(_CHECKED, int(np.count_nonzero(weights >= _STRONG_TAP)))
     for i in range(len(ground)):
         light = _LIKE_A_POINT * (plane[places[0, i], places[1, i]] - ground[i])
         for own in range(len(weights)):

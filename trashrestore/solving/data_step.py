@@ -60,7 +60,7 @@ class DataStep:
         seen, had_weights = self.observation, self._weights is not None
         if self._weigher and next(self._weighings):
             self._weights = self._weigher.at(self.f, residual)
-        unobserved = np.False_ if seen.unobserved is None else seen.unobserved
+        unobserved = np.zeros(self.f.shape, bool) if seen.unobserved is None else seen.unobserved
         bound, free, weights = seen.canvas_lower_bound, unobserved, self._weights
         if seen.data_lower_bound is not None:
             # An active set: a pixel at its bound stays there unless the fit pulls it up.
