@@ -13,6 +13,7 @@ _ON_EDGE, _UNFITTED_ON_EDGE = 8, 0.17  # times the usual residual; and of the ra
 _UNFITTED = 0.1  # the least share of a defect's height that is left in the residual
 _ABRUPT = 0.7  # the least share of a line's height that it gains within one pixel
 _REACH = 3  # pixels round a suspect that it is compared with
+_BETTER_SEEING = 2.5  # a star may be as sharp as this power of its kernel
 _SPECK = 16  # pixels at the most
 _MIN_LINE = 0.25  # of the picture's side, if it reaches a border; otherwise twice that
 _BATCH = 50_000  # suspects at a time, to bound the memory
@@ -34,7 +35,14 @@ def _are_spikes(misfit: Misfit, places: Array, kernel: Array, reach: int) -> Arr
         found &= residual > _UNFITTED_ON_EDGE * np.ptp(around, axis=1)
     bright = np.flatnonzero(found & (height > 0))
     lowered = ground[bright] - scatter[bright]
-    found[bright] = ~could_be_points(misfit.plane, places[:, bright], lowered, kernel)
+    if reach < _REACH:  # a peak that is above all round it is no edge, and is judged already
+        wide = np.median(windows_at(misfit.plane, places[:, bright], _REACH), axis=1)
+        found[bright] = around[bright].min(axis=1) <= wide + 2 * misfit.noise
+    peaks = misfit.plane, places[:, bright], lowered
+    found[bright] &= ~could_be_points(*peaks, kernel)
+    sharper = (kernel.clip(0) / kernel.max()) ** _BETTER_SEEING
+    if sharper.sum() > 2:  # or else any lone pixel would pass for it
+        found[bright] &= ~could_be_points(*peaks, sharper, share=0.75)
     return np.asarray(found)
 
 

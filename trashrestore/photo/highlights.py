@@ -94,5 +94,7 @@ def split_highlights(tile: Observation, drop_outliers: bool) -> tuple[Observatio
     unknown = saturated & (blend > 0.5)
     values = crop(np.where(unknown, np.nan, fit - glare + blend * residual))
     bound = crop(np.where(unknown, bound - glare, -np.inf))
-    dimmed = replace(tile, values=values, data_lower_bound=bound)
+    # No kernel from a camera is exact enough for a lamp.
+    noise = replace(tile.noise, has_rough_kernel=not tile.noise.is_white)
+    dimmed = replace(tile, values=values, data_lower_bound=bound, noise=noise)
     return dimmed.with_image_above(np.where(blend > 0.5, -np.inf, background)), crop(lamps)

@@ -64,6 +64,7 @@ class Noise:
     is_white: bool = True
     spectrum: NoiseSpectrum | None = None  # over the variance
     has_outliers: bool = False
+    has_rough_kernel: bool = False
 
     @property
     def sigma(self) -> float:
@@ -73,7 +74,11 @@ class Noise:
     def for_solver(self, levels: Normalisation) -> NoiseModel:
         """Return it as solvers take it: relative to σ², and in each channel's own grey levels."""
         even = NoiseModel(
-            0, 0, 1, self.channel_covariance, self.is_white, self.spectrum, self.has_outliers
+            channel_covariance=self.channel_covariance,
+            is_white=self.is_white,
+            spectrum=self.spectrum,
+            has_outliers=self.has_outliers,
+            has_rough_kernel=self.has_rough_kernel,
         )
         if not self.shot_noise_gain:
             return even
@@ -223,11 +228,14 @@ def estimate_noise(samples: Samples, rounding: float, jpeg_step: float) -> Noise
     dark = float(white_variance + INFLATION.excess * excess)
     if jpeg_step or (processed and len(residuals) == 3):
         dark *= mildness ** (2 * INFLATION.mild)
-    misfit = bool(excess > max(white_variance, 1 / (1 + slope * reference)))
-    if excess > white_variance and levels.curve.name == LINEAR and len(residuals) == 3:
+    is_rough = bool(excess > white_variance) and levels.curve.name == LINEAR and len(residuals) == 3
+    if is_rough:
         dark += _hidden_error(excess, kernel)
+    misfit = bool(excess > max(white_variance, 1 / (1 + slope * reference)))
     is_white = not processed and covariance is None
-    noise = Noise(dark, dark * slope, reference, covariance, misfit, is_white)
+    noise = Noise(
+        dark, dark * slope, reference, covariance, misfit, is_white, has_rough_kernel=is_rough
+    )
 
     # These are in the file's units, whose squares may be past the range of a float.
     unseen_rounding = math.sqrt(rounding**2 - min(noise.stored_sigma(levels), rounding) ** 2)

@@ -165,7 +165,8 @@ def restore_photo(
                 callback(lambda: to_pixels(tile.canvas.crop(iterate) + lamps, options.dtype)[0])
 
         planes, result = _run_method(options, tile, report if callback else None)
-        residuals.append(residual_over_noise(tile, planes, model.noise.sigma))
+        if not np.any(lamps):  # whose residual is large even with the true kernel
+            residuals.append(residual_over_noise(tile, planes, model.noise.sigma))
         corner = tuple(axis.flat[0] for axis in index)
         params = options.method.complete(tile, options.settings)
         solves[corner] = Solve(params, result.iterations, result.stopped)

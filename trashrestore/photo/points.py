@@ -8,7 +8,6 @@ from trashrestore.compiled.jit import jit
 _STRONG_TAP, _WEAK_TAP = 0.1, 1e-4  # of the kernel's peak
 _CHECKED = 24  # strong taps, spread over the kernel, that a point must show
 _MIN_LIT = 3  # of those, where the rest is beyond the border
-_LIKE_A_POINT = 0.35  # the share of a peak that a point must explain
 
 
 def values_at(plane: Array, places: Array) -> Array:
@@ -24,12 +23,14 @@ def windows_at(plane: Array, places: Array, reach: int) -> Array:
 
 
 @jit
-def _fits(plane: Array, places: Array, ground: Array, taps: Array, weights: Array) -> Array:
+def _fits(
+    plane: Array, places: Array, ground: Array, taps: Array, weights: Array, share: float
+) -> Array:
     """Try each tap as the one at the place, and check the first ``_CHECKED`` taps against it."""
     found, top = np.zeros(len(ground), np.bool_), plane.max()
     checked = min(_CHECKED, int(np.count_nonzero(weights >= _STRONG_TAP)))
     for i in range(len(ground)):
-        light = _LIKE_A_POINT * (plane[places[0, i], places[1, i]] - ground[i])
+        light = share * (plane[places[0, i], places[1, i]] - ground[i])
         for own in range(len(weights)):
             lit = dark = 0
             for tap in range(checked):
@@ -47,8 +48,10 @@ def _fits(plane: Array, places: Array, ground: Array, taps: Array, weights: Arra
     return found
 
 
-def could_be_points(plane: Array, places: Array, ground: Array, kernel: Array) -> Array:
-    """Tell for (2, n) places whether the kernel fits under the peak there, above its ground.
+def could_be_points(
+    plane: Array, places: Array, ground: Array, kernel: Array, share: float = 0.35
+) -> Array:
+    """Tell for (2, n) places whether a point explains this share of the peak above its ground.
 
     Light is never negative, so a point cannot be brighter than the faintest part of its image
     allows. A pixel at the plane's maximum may be clipped, and allows anything.
@@ -62,4 +65,4 @@ def could_be_points(plane: Array, places: Array, ground: Array, kernel: Array) -
     taps = np.array(np.unravel_index(order, kernel.shape))
     contiguous = np.ascontiguousarray
     given = contiguous(plane), contiguous(places), contiguous(ground, np.float32)
-    return np.asarray(_fits(*given, taps, weights[order].astype(np.float32)))
+    return np.asarray(_fits(*given, taps, weights[order].astype(np.float32), share))

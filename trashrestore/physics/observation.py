@@ -34,6 +34,7 @@ class NoiseModel:
     is_white: bool = True  # σ is noise alone, so a good fit leaves a residual of σ
     spectrum: NoiseSpectrum | None = None  # None if it is flat
     has_outliers: bool = False  # so a pixel that fits far worse than the rest is to count for less
+    has_rough_kernel: bool = False  # whose errors at bright edges are such outliers too
 
 
 @dataclass(frozen=True)

@@ -2,8 +2,8 @@
 
     w = min(1, (t / m)²), where m is the mean square of f - Au round the pixel
 
-The tolerance t grows with the noise, and with the contrast nearby: a star is fitted late, and no
-kernel is exact.
+The tolerance t grows with the noise, and with the contrast nearby: a star is fitted late, and
+must not be let go before that.
 """
 
 import numpy as np
@@ -13,8 +13,9 @@ from trashrestore.base.aliases import Array
 from trashrestore.compiled.jit import jit
 from trashrestore.physics.observation import Observation
 
-_SIGMAS = 1.5  # the root mean square residual, in σ, up to which a pixel counts in full
-_CONTRAST = 0.15  # the share of the nearby contrast that counts as one σ
+# The root mean square residual, in σ, up to which a pixel counts in full; and the share of the
+# nearby contrast that counts as one σ. With a rough kernel, σ is already far above the noise.
+_LENIENT, _STRICT = (1.5, 0.15), (0.8, 0.02)
 _CELL = 4  # pixels over which the values are averaged before their contrast is taken
 
 
@@ -47,8 +48,9 @@ class PixelWeights:
     def __init__(self, observation: Observation) -> None:
         self._measured, scale = observation.planes, observation.noise_scale
         noise = np.float32(max(observation.sigma, 0.5)) * (1 if scale is None else scale)
-        variance = noise**2 + (_CONTRAST * _contrast(self._measured)) ** 2
-        self._precision = ~np.isnan(observation.measured) / np.float32(_SIGMAS**2 * variance)
+        sigmas, share = _STRICT if observation.noise.has_rough_kernel else _LENIENT
+        variance = noise**2 + (share * _contrast(self._measured)) ** 2
+        self._precision = ~np.isnan(observation.measured) / np.float32(sigmas**2 * variance)
 
     def at(self, f: Array, residual: Array) -> Array | None:
         """Return the weights when Au is ``f + residual``, or None if they are all 1."""
