@@ -1,14 +1,24 @@
-"""Simulated files with one flaw each, beside their twins without it."""
+"""Simulate files with one flaw each, and report how much of their twins' gain ``deblur`` keeps.
 
+python fitting/flaws.py
+
+A twin is the same picture without the flaw. The scenes are those of gb82 that nothing is fitted on.
+"""
+
+import warnings
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.ndimage
+from photos import REPORTED
 from PIL import Image, ImageDraw
+from tabulate import tabulate
 
-from trashrestore import kernel
+from trashrestore import deblur, kernel
+from trashrestore.base.machine import cores
 from trashrestore.base.scale import to_bytes
-from trashrestore.inputs.tags import NO_TAGS, Tags
+from trashrestore.io.datasets import CleanImage
 from trashrestore.physics import camera
 from trashrestore.physics.degrade import Simulation
 from trashrestore.physics.tone import add_contrast, decode_srgb, encode_srgb
@@ -25,7 +35,6 @@ class File:
     pixels: np.ndarray
     psf: np.ndarray
     truth: np.ndarray
-    tags: Tags = NO_TAGS
 
 
 def blurred(scene, psf):
@@ -53,8 +62,8 @@ def photo(scene, psf, draws, edit=lambda stored: stored, edit_truth=True, qualit
     stored, truth = 255 * camera.develop(light, 4000, draws), 255 * encode_srgb(truth)
     twin, spoilt = (camera.save(each, quality) for each in (stored, edit(stored)))
     return (
-        File(twin.pixels, psf, truth, Tags(twin.jpeg_steps)),
-        File(spoilt.pixels, psf, edit(truth) if edit_truth else truth, Tags(spoilt.jpeg_steps)),
+        File(twin.pixels, psf, truth),
+        File(spoilt.pixels, psf, edit(truth) if edit_truth else truth),
     )
 
 
@@ -213,3 +222,44 @@ FLAWS = {
     "disc too wide": (wrong_kernel(photo, zoomed(1.15)), ["disk:5", "disk:7", "disk:4"]),
     "kernel oversampled": (wrong_kernel(counts, zoomed(4)), SOFT),
 }
+
+SIDE = 290
+
+
+def outcome(file, **options):
+    """Return the PSNR of a file and of its result, up to a constant, and if it got a warning."""
+
+    def db(pixels):
+        return -10 * np.log10(np.nanmean((file.truth - pixels) ** 2))
+
+    with warnings.catch_warnings(record=True, action="always") as said:
+        restored = deblur(file.pixels, file.psf, **options)
+    warned = any(word in str(each.message) for each in said for word in ("kernel", "interlaced"))
+    return db(file.pixels), db(restored), warned
+
+
+def trial(name, index):
+    """Return the share of the twin's gain, and whether the file and its twin got a warning."""
+    (make, blurs), draws = FLAWS[name], np.random.default_rng([26, index])
+    scene = CleanImage(f"gb82/{REPORTED[index]}").load()
+    top, left = draws.integers(len(scene) - SIDE, size=2)
+    crop = scene[top : top + SIDE, left : left + SIDE]
+    twin, spoilt = make(crop, kernel(blurs[index % len(blurs)]), draws)
+    (start, best, false_alarm), (before, after, warned) = outcome(twin), outcome(spoilt)
+    if twin.psf is not spoilt.psf:
+        after = outcome(spoilt, refine_psf=True)[1]
+    # The error of a defect or a comb is no part of the blur, so removing it is no gain.
+    before = start if make in (hot_pixels, bad_columns, interlaced) else before
+    return (after - before) / (best - start), warned, false_alarm
+
+
+if __name__ == "__main__":
+    rows = []
+    with ProcessPoolExecutor(cores()) as pool:
+        for name in FLAWS:
+            found = pool.map(trial, [name] * len(REPORTED), range(len(REPORTED)))
+            shares, warned, alarms = np.transpose(list(found))
+            figures = f"{np.median(shares):.0%}", f"{shares.min():.0%}"
+            rows.append([name, *figures, f"{warned.sum():.0f}", f"{alarms.sum():.0f}"])
+    header = ["flaw", "median share", "least", "warned", "twins warned"]
+    print(tabulate(rows, header, tablefmt="github", disable_numparse=True))

@@ -221,6 +221,13 @@ def test_the_command_counts_what_it_set_aside(restore):
     assert (clean["pixels_set_aside"], clean["psf_fits"], clean["warnings"]) == (0, True, [])
 
 
+def test_a_large_sharp_part_gets_a_warning():
+    mixed = shot(LINE, side=200)[1]
+    mixed[40:140, 30:130] = skimage.data.grass()[:100, :100]
+    with pytest.warns(InputWarning, match="% of the image is sharper than the kernel allows"):
+        deblur(mixed, LINE)
+
+
 def test_stars_that_are_sharper_than_their_kernel_are_no_defects():
     draws, sky = np.random.default_rng(1), np.full((128, 128), 100.0)
     sky[*draws.integers(12, 116, (2, 20))] += np.geomspace(500, 500_000, 20)

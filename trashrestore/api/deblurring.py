@@ -96,7 +96,9 @@ class Deblurred(NamedTuple):
 
     def warnings(self, name: str, task: Task, as_flags: bool) -> list[str]:
         """Return the reasons to doubt the result."""
-        return self.restored.findings.warnings(name, as_flags, task.refine) if self.restored else []
+        if not self.restored:
+            return []
+        return self.restored.findings.warnings(name, as_flags, task.refine, bool(self.estimate))
 
 
 def deblur_picture(picture: Picture, task: Task, name: str, progress: Progress = None) -> Deblurred:

@@ -12,9 +12,13 @@ from trashrestore.blind.streaks import streaks_at
 from trashrestore.errors import InputError
 from trashrestore.inputs.tags import AUTO
 from trashrestore.io.kernel_writing import quantise_kernel
+from trashrestore.photo.kernel_check import Cause, find_mismatch
+from trashrestore.photo.model import FormationModel
+from trashrestore.photo.outliers import gross_defects
 from trashrestore.photo.picture import Photo
 from trashrestore.photo.scenes import REGION, detailed_views, parts_of, views_of
 from trashrestore.physics.kernels import NO_BLUR, trim
+from trashrestore.physics.sampling import binned
 
 _MIN_SIDE = 24  # pixels
 _SAME_SHAPE = 0.96  # a likeness
@@ -100,6 +104,12 @@ def refine_kernel(
     shape, mean = photo.colour.shape[:2], kernel.mean(axis=0) if kernel.ndim == 3 else kernel
     if min(shape) < _MIN_SIDE or not (viewed := detailed_views(photo, tone, None)):
         return kernel, []
+    # The score cannot rank kernels as soft as these, but the picture's spectrum can.
+    model = FormationModel.as_stored(photo, mean, None, gross_defects).in_tone(tone)
+    mismatch, first = None if model.is_constant else find_mismatch(model.samples, False), []
+    if mismatch and mismatch.cause is Cause.OVERSAMPLED and mismatch.width > 2:
+        mean, first = binned(mean, mismatch.width), [f"scaled by {1 / mismatch.width:.2g}"]
     max_size = size_limit(shape, size or max(size_limit(shape, None), extent(mean)))
     psf, changes = refined(viewed[0], mean, max_size, None)
+    changes = first + changes
     return trim(quantise_kernel(psf)) if changes else kernel, changes

@@ -10,6 +10,8 @@ from trashrestore.photo.outliers import SetAside
 from trashrestore.photo.processing import Processing
 from trashrestore.physics.spectra import NoiseSpectrum
 
+_MUCH = 0.15  # of the picture
+
 
 def _option(name: str, value: object, as_flags: bool) -> str:
     if not as_flags:
@@ -27,6 +29,7 @@ class Findings:
     interlace: Interlace | None
     mismatch: Mismatch | None
     residual: float | None  # of the result blurred again, over the noise
+    pixels: int  # in the picture
 
     @property
     def _noise_kinds(self) -> list[str]:
@@ -58,7 +61,9 @@ class Findings:
         options = [*stated, *[("refine_psf", True)] * (not is_refined)] or [("psf", "auto")]
         return " or ".join(_option(name, value, as_flags) for name, value in options)
 
-    def warnings(self, name: str, as_flags: bool, is_refined: bool) -> list[str]:
+    def warnings(
+        self, name: str, as_flags: bool, is_refined: bool, is_estimated: bool
+    ) -> list[str]:
         """Return a line for each reason to doubt the result, with the option that mends it."""
         found = []
         if interlace := self.interlace:
@@ -72,6 +77,12 @@ class Findings:
             found.append(
                 f"the kernel does not fit {name}, so the result may be worse than it: the kernel "
                 f"probably {mismatch.cause.value}{by}; try {self._remedy(as_flags, is_refined)}"
+            )
+        elif not is_estimated and (share := self.set_aside.sharp / self.pixels) > _MUCH:
+            found.append(
+                f"{share:.0%} of {name} is sharper than the kernel allows, and is left as it was; "
+                "unless that part is in focus, the kernel is too wide or oversampled, so try "
+                + _option("refine_psf", True, as_flags)
             )
         return found
 

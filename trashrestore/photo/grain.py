@@ -19,11 +19,13 @@ _QUIET = 0.35  # the share of blocks in which the spectrum is measured
 _WIDTHS = np.geomspace(0.5, 4, 16)  # of grain, in pixels
 _SCENE_POWER = 2.4  # with which a scene's spectrum falls
 _LOWEST = 0.05  # cycles per pixel; below this there is always more scene than noise
-_STRONG = 5  # times the variance that is allowed for already
+_STRONG = 2.5  # times the variance that is allowed for already
 _MIN_BAND = 12  # coefficients that must be mostly grain
-_CLEAR_GAIN = 0.35  # in log-likelihood for each frequency, over a fit with no grain
+_CLEAR_GAIN = 0.25  # in log-likelihood for each frequency, over a fit with no grain
 _LEAKAGE = 0.02  # of the power at low frequencies
-_QUANTILES, _UNEVEN = np.array([0.05, 0.4]), 1.5  # of blocks' energies, and how far they may stray
+# Two quantiles of the blocks' energies, and their bounds over those of even noise. JPEG's error
+# has grain's spectrum, but leaves some blocks quiet.
+_QUANTILES, _LEAST, _MOST_USUAL = np.array([0.05, 0.4]), 0.89, 1.5
 _LEAST_WHITE = 0.02  # of the grain's power, since its fall is never exactly a Gaussian
 _REFERENCE = 0.1  # the share of that power that serves methods best as σ²
 _GRID = (64, 64)
@@ -67,7 +69,7 @@ def find_grain(powers: Array, kernel: Array) -> NoiseSpectrum | None:
     roughness = powers[:, (RADIUS > 0) & (RADIUS < _LOWEST)].sum(axis=1)
     powers, radius = powers[:, _FITTED], RADIUS[_FITTED]
     power = powers[roughness <= np.quantile(roughness, _QUIET)].mean(axis=0)
-    if (strongest := power[radius < 2.5 * _LOWEST].mean()) < _STRONG / 2:
+    if power[radius < 2.5 * _LOWEST].mean() < 0.8 * _STRONG:
         return None
     grain = np.exp(-((2 * np.pi * _WIDTHS[:, None] * radius) ** 2))
     scene = passed_power(kernel)[_FITTED] / radius**_SCENE_POWER + 1e-12
@@ -76,7 +78,7 @@ def find_grain(powers: Array, kernel: Array) -> NoiseSpectrum | None:
     if whittle_fits(power, terms[:1, ::2])[1][0] - costs.min() < _CLEAR_GAIN:
         return None
     # What a block's borders leak to high frequencies would make the grain seem narrower.
-    white, pedestal = weights[costs.argmin(), 0], _LEAKAGE * strongest
+    white, pedestal = weights[costs.argmin(), :2] * (1, _LEAKAGE)
     weights, costs = whittle_fits(power + pedestal, terms)
     best = int(costs.argmin())
     model = weights[best] @ terms[best]
@@ -86,7 +88,7 @@ def find_grain(powers: Array, kernel: Array) -> NoiseSpectrum | None:
     energies = np.mean((powers[:, band] + pedestal) / model[band], axis=1)
     expected = 2 * scipy.special.gammaincinv(count / 2, _QUANTILES) / count  # χ², over its mean
     least, usual = np.quantile(energies, _QUANTILES) / expected
-    if weights[best, 1] < _STRONG or least < 1 / _UNEVEN or usual > _UNEVEN:
+    if weights[best, 1] < _STRONG or white > _MOST_USUAL or least < _LEAST or usual > _MOST_USUAL:
         return None
     found = float(weights[best, 1])
     return NoiseSpectrum(max(float(white), _LEAST_WHITE * found), found, float(_WIDTHS[best]))

@@ -184,7 +184,6 @@ def restore_photo(
     residual = float(np.median(known)) if (known := list(filter(None, residuals))) else None
     if options.leave_little_residual and kernel.size > 1:
         mismatch = mismatch or unexplained(residual)
-    findings = Findings(
-        model.set_aside, model.processing, model.noise.spectrum, interlace, mismatch, residual
-    )
+    found = model.set_aside, model.processing, model.noise.spectrum, interlace, mismatch
+    findings = Findings(*found, residual, shape[1] * shape[2])
     return Restored(pixels, model.stored_sigma, model.levels.curve.name, first, findings, loss)
