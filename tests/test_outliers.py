@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import skimage.data
+import twins
 from helpers import save
 from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image, ImageDraw
@@ -106,9 +107,9 @@ def test_a_date_stamp_stays_sharp_and_sends_out_no_ripples(blur):
 
 def test_a_subject_in_focus_stays():
     truth, blurred = shot(LINE, side=200)
-    subject = np.s_[100:160, 30:90]
+    subject = np.s_[100:150, 30:80]
     truth, mixed = truth.copy(), blurred.copy()
-    truth[subject] = mixed[subject] = skimage.data.grass()[:60, :60]
+    truth[subject] = mixed[subject] = skimage.data.grass()[:50, :50]
     restored = deblur(mixed, LINE)
     assert np.mean(restored[subject] == mixed[subject]) > 0.9
     assert db(truth, restored) > db(truth, mixed) + 2.5
@@ -138,6 +139,17 @@ def test_a_point_is_told_by_the_kernels_shape():
     assert could_be_points(plane, places, np.zeros(2), psf).tolist() == [True, False]
 
 
+@pytest.mark.parametrize("blur", [LINE, "disk:2"])
+def test_the_search_for_a_point_agrees_with_its_twin(blur):
+    draws, psf = np.random.default_rng(2), kernel(blur)
+    plane = np.float32(degrade(draws.pareto(1, (24, 24)), blur, 0) + draws.pareto(2, (24, 24)))
+    places, ground = np.indices(plane.shape).reshape(2, -1), np.full(plane.size, np.median(plane))
+    psf = psf * (psf >= np.sort(psf, axis=None)[-20])  # few enough for all to be checked
+    expected = [twins.could_be_point(plane, at, ground[0], psf, 0.35) for at in places.T]
+    assert 0 < sum(expected) < len(expected)
+    assert could_be_points(plane, places, ground, psf).tolist() == expected
+
+
 def robust(observation):
     return replace(observation, noise=NoiseModel(has_outliers=True))
 
@@ -163,7 +175,9 @@ def test_the_data_step_lets_go_of_an_outlier(make):
     assert errors[1] < errors[0] / 10
 
 
-@pytest.mark.parametrize("method", ["split-bregman", "mdal", "proposed", "idd-bm3d", "hybrid-fast"])
+@pytest.mark.parametrize(
+    "method", ["split-bregman", "mdal", "proposed", "idd-bm3d", "nonlocal-tv", "hybrid-fast"]
+)
 def test_iterative_methods_weigh_their_pixels(method):
     truth, blurred = shot(SOFT, 1, side=72)
     blurred[np.random.default_rng(0).random(truth.shape) < 0.01] += 40

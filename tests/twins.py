@@ -187,3 +187,16 @@ def thresholded_gradient_adjoint(u, threshold):
     down, across = shifted(u, 1, 0) - u, shifted(u, 0, 1) - u
     down, across = (slope * (down**2 + across**2 > threshold) for slope in (down, across))
     return shifted(down, -1, 0) - down + shifted(across, 0, -1) - across
+
+
+def could_be_point(plane, place, ground, kernel, share):
+    taps, weights = np.argwhere(kernel > 0), kernel[kernel > 0] / kernel.max()
+    light = share * (plane[tuple(place)] - ground)
+    for own, weight in zip(taps, weights, strict=True):
+        at = place + taps - own
+        used = (weights >= 0.1) & ((at >= 0) & (at < plane.shape)).all(axis=1)
+        needed = np.minimum(ground + light * weights[used] / weight, plane.max())
+        lit = plane[tuple(at[used].T)] >= needed
+        if np.sum(~lit) <= len(lit) // 10 and lit.sum() >= 3:
+            return True
+    return False

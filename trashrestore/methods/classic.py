@@ -30,7 +30,9 @@ def wiener(observation: Observation, params: WienerParams, callback: Callback = 
     height, width = observation.canvas.shape
     repeats = 1 if observation.kernel.shape != (height, width // 2 + 1) else 3
     # A penalty on the gradient suits photographs better than the default, on the Laplacian.
-    gradient = np.sqrt(laplacian_symbol((height, repeats * width))).astype(np.complex64)
+    shape, noise = (height, repeats * width), observation.noise.spectrum
+    penalty = laplacian_symbol(shape) * (noise.on(shape) if noise else 1)
+    gradient = np.sqrt(penalty).astype(np.complex64)
     tiled, kernel = np.tile(observation.planes, repeats), observation.kernel
     planes = [restoration.wiener(f, kernel, params.balance, gradient, clip=False) for f in tiled]
     return Result(np.stack(planes)[..., :width].clip(*observation.image_bounds), 1, DIRECT)

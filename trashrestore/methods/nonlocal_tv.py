@@ -18,7 +18,7 @@ from trashrestore.physics.observation import Observation
 from trashrestore.priors.colour import ColourSpace
 from trashrestore.priors.nonlocal_tv import NonlocalTV, similarity_graph
 from trashrestore.priors.search import MAX_WINDOW
-from trashrestore.solving.data_step import tikhonov
+from trashrestore.solving.data_step import ResidualStep, tikhonov
 from trashrestore.solving.features import PowerLaw, ProblemFeatures
 from trashrestore.solving.method import Callback, Method, Result, count, parameter
 from trashrestore.solving.stopping import CAPPED, CONVERGED, FITTED, move_towards
@@ -48,12 +48,12 @@ def solve(observation: Observation, params: Params, callback: Callback = None) -
     prior = NonlocalTV(graph, len(f))
     observed = True if observation.unobserved is None else ~observation.unobserved
     noise_scale = 1 if observation.noise_scale is None else observation.noise_scale
-    u = blur.adjoint(f)
+    u, data = blur.adjoint(f), ResidualStep(observation)
     fit = blur.forward(u)
     added = np.zeros_like(f)  # the residuals so far: v = Aᵀ(f + added)
     stopped = CAPPED
     for iteration in range(1, params.max_iter + 1):  # noqa: B007
-        w = u + params.delta * blur.solve((f + added - fit) * observed, params.epsilon)
+        w = u + params.delta * data.correction(f + added - fit, f - fit, params.epsilon)
         weight = params.mu * params.delta
         smooth = prior.prox(colours.split(w), colours.split(u), weight, params.inner)
         change = move_towards(u, colours.merge(smooth), 1.0)

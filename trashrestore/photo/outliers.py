@@ -26,6 +26,7 @@ _LINK, _GAP = 3, 5  # cells: half of the widest gap that is crossed, and that is
 _GROSS = 10  # times the usual residual, or 2 grey levels if that is more
 _MOST_SHARP = 0.9  # of the picture
 _LAMP = 50  # grey levels above its surroundings, at the least
+_BATCH = 20_000  # cells at a time, to bound the memory
 _PEAK_REACH = 6  # pixels
 _ALL = np.ones((3, 3), bool)
 
@@ -56,21 +57,29 @@ class SetAside:
         return self.defects + self.kept
 
 
-def _from_lamps(misfit: Misfit, cells: Array, kernel: Array) -> Array:
-    """Return those of these cells whose residual comes from a star or a lamp."""
-    plane, reach = misfit.plane, max(kernel.shape) // (2 * CELL) + 2
-    at = np.array(np.nonzero(cells))
+def _peaks(plane: Array, means: Array, at: Array, kernel: Array) -> Array:
+    """Return, for (2, n) cells, whether the peak by each is a lamp, and the range round it."""
     around = windows_at(plane, centres := CELL * at + CELL // 2, _PEAK_REACH)
     offsets = np.array(np.divmod(around.argmax(axis=1), 2 * _PEAK_REACH + 1)) - _PEAK_REACH
-    ground = np.quantile(windows_at(cell_means(plane), at, min(reach + 1, 8)), 0.75, axis=1)
-    peaks, top = centres + offsets, plane.max()
-    height = values_at(plane, peaks) - ground
-    is_lamp = (height > _LAMP) | (height + ground == top)
+    reach = min(max(kernel.shape) // (2 * CELL) + 3, 8)
+    # An upper quartile, so that the bright side of an edge is no peak.
+    ground, peaks = np.quantile(windows_at(means, at, reach), 0.75, axis=1), centres + offsets
+    values = values_at(plane, peaks)
+    is_lamp = (values > ground + _LAMP) | (values == plane.max())
     is_lamp[is_lamp] = could_be_points(plane, peaks[:, is_lamp], ground[is_lamp], kernel)
+    return np.stack([is_lamp, np.ptp(around, axis=1)])
+
+
+def _from_lamps(misfit: Misfit, cells: Array, kernel: Array) -> Array:
+    """Return those of these cells whose residual comes from a star or a lamp."""
+    at, means = np.array(np.nonzero(cells)), cell_means(misfit.plane)
+    batches = np.array_split(at, at.shape[1] // _BATCH + 1, axis=1)
+    marks, ranges = np.hstack([_peaks(misfit.plane, means, each, kernel) for each in batches])
+    is_lamp, reach = marks > 0, max(kernel.shape) // (2 * CELL) + 2
     lamps, found = np.zeros(cells.shape, np.float32), np.zeros_like(cells)
-    lamps[*at[:, is_lamp]] = np.ptp(around, axis=1)[is_lamp]
+    lamps[*at[:, is_lamp]] = ranges[is_lamp]
     # A lamp also rings in fainter places, some way off.
-    found[cells] = is_lamp | (dilate(lamps, 2 * reach)[cells] > 3 * np.ptp(around, axis=1))
+    found[cells] = is_lamp | (dilate(lamps, 2 * reach)[cells] > 3 * ranges)
     return found
 
 
@@ -79,10 +88,8 @@ def _seeds(misfit: Misfit, kernel: Array) -> Array:
     cells = misfit.excess > _SHARP
     if np.count_nonzero(cells) < _MIN_SHARP_CELLS:
         return np.zeros_like(cells)
-    groups, lamps = (
-        scipy.ndimage.label(dilate(cells, 2), _ALL)[0],
-        _from_lamps(misfit, cells, kernel),
-    )
+    groups = scipy.ndimage.label(dilate(cells, 2), _ALL)[0]
+    lamps = _from_lamps(misfit, cells, kernel)
     sharp, lit = (np.bincount(groups.ravel(), each.ravel()) for each in (cells & ~lamps, lamps))
     return np.asarray(cells & ~lamps & ((sharp >= _MIN_SHARP_CELLS) & (sharp > lit))[groups])
 

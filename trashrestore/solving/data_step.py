@@ -120,6 +120,30 @@ class _FourierStep(DataStep):
         self._transform()
 
 
+class ResidualStep:
+    """The same step for a method that corrects u by its residual, and so fills nothing in."""
+
+    def __init__(self, observation: Observation) -> None:
+        self._observation = observation
+        self._observed = True if observation.unobserved is None else ~observation.unobserved
+        self._weigher = PixelWeights(observation) if observation.noise.has_outliers else None
+
+    def _solve(self, residual: Array, weight: float) -> Array:
+        blur, spectrum = self._observation.blur, self._observation.noise_spectrum
+        if np.ndim(spectrum) and isinstance(blur, Convolution):
+            return blur.filter(residual, Tikhonov(blur, weight * spectrum, False).inverse)
+        return blur.solve(residual, weight)
+
+    def correction(self, wanted: Array, residual: Array, weight: float) -> Array:
+        """Return argmin ‖Ad - wanted‖² + weight·‖d‖². Pixels are weighed by ``residual``."""
+        wanted, residual = wanted * self._observed, residual * self._observed
+        if self._weigher:
+            left = self._observation.blur.forward(self._solve(residual, weight)) - residual
+            weights = self._weigher.at(self._observation.planes, left)
+            wanted = wanted if weights is None else wanted * weights
+        return self._solve(wanted, weight)
+
+
 def data_step(observation: Observation, refill_every: int = 1) -> DataStep:
     """Return the quickest step for the blur. It may renew unobserved pixels only every so often."""
     is_convolution = isinstance(observation.blur, Convolution)
