@@ -172,3 +172,18 @@ def test_flaws_are_keys_of_a_case(restore, here):
     restore("run", "scene.png", "--blur", "I", "--sigma", 2, "--grain", 3).refused(
         "grain", "camera"
     )
+
+
+@pytest.mark.parametrize("hole", [np.s_[30:150, 120:240], np.s_[5::23, 5::19]])
+def test_holes_do_not_hide_a_jpegs_noise(hole):
+    options = {"boundary": "open", "photons": 4000, "camera": True, "jpeg": 92}
+    shot = observe(skimage.data.chelsea()[:, 50:350], SOFT, 0, 0, **options)[1]
+    mask = np.ones(shot.pixels.shape[:2], bool)
+    mask[hole] = False
+    whole, holed = (
+        FormationModel.as_stored(Photo.of(shot.pixels, shot.tags, each), shot.kernel, None)
+        .in_tone("srgb")
+        .with_noise()
+        for each in (None, mask)
+    )
+    assert holed.stored_sigma == pytest.approx(whole.stored_sigma, rel=0.2)

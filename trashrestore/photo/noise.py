@@ -39,6 +39,7 @@ _KERNEL_ERROR = 0.5  # grey levels that are always allowed for
 _SHORT, _LONG, _ERROR_POWER = 3, 9, 1.4  # spreads between which hidden error grows, and how fast
 _MIN_VARIANCE = 0.03  # the least variance anywhere, as a share of σ²
 _PROCESSED = 0.2  # the excess, over the white noise, that shows demosaicing
+_FEW_HOLES = 0.03  # of a window
 _UNKNOWN = 2.0  # grey levels, when too few pixels are observed to say
 _BLOCK = 8
 _TIKHONOV_WEIGHT = 1e-3
@@ -165,6 +166,11 @@ def _brightness(window: Observation, samples: Samples) -> Array:
 def _variances(window: Observation, slope: float, samples: Samples) -> tuple[float, float]:
     """Return white noise's variance and the excess at middle frequencies, in grey and at black."""
     grey = window.values.sum(axis=0) / math.sqrt(samples.live.sum())
+    if 0 < (missing := np.isnan(grey)).mean() < _FEW_HOLES:
+        # Each speck would take a wide disk out of the periodogram, so it counts as it is filled.
+        specks = missing & ~scipy.ndimage.binary_opening(missing, np.ones((3, 3)))
+        filled = window.canvas.crop(window.planes).sum(axis=0) / math.sqrt(samples.live.sum())
+        grey = np.where(specks, filled, grey)
     light = _brightness(window, samples)
     relative = 1 + slope * np.maximum(scipy.ndimage.uniform_filter(light, 9), 0)
     floors = spectral_floors(grey, window.kernel, relative)

@@ -89,6 +89,8 @@ def spectral_floors(plane: Array, kernel: Array, relative: Array) -> tuple[float
     radius = spectra.radial_frequency(plane.shape)
     bands = ((radius > low) & (radius <= top) for low, top in (MIDDLE_BAND, HIGH_BAND))
     (middle, middle_error), (high, high_error) = (_fit_floor(power[b], signal[b]) for b in bands)
-    if high < 5 * high_error or kernel_power[radius > HIGH_BAND[0]].min() > _NULL:
+    # What a hole leaks can hide the faint high frequencies of a JPEG, but not its middle ones.
+    is_measured = high >= 5 * high_error or (not known.all() and middle >= 5 * middle_error)
+    if not is_measured or kernel_power[radius > HIGH_BAND[0]].min() > _NULL:
         return None  # the kernel passes too much for its zeros to tell
-    return high, max(middle - middle_error - high, 0)
+    return max(high, 0), max(middle - middle_error - max(high, 0), 0)
