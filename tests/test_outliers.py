@@ -246,3 +246,10 @@ def test_stars_that_are_sharper_than_their_kernel_are_no_defects():
     draws, sky = np.random.default_rng(1), np.full((128, 128), 100.0)
     sky[*draws.integers(12, 116, (2, 20))] += np.geomspace(500, 500_000, 20)
     assert set_aside(draws.poisson(degrade(sky, "gaussian:1.2", 0)), SOFT) == SetAside()
+
+
+def test_sparse_counts_keep_their_flux():
+    draws, sky = np.random.default_rng(3), np.full((128, 128), 0.05)
+    sky[*draws.integers(20, 108, (2, 4))] += (300, 1000, 3000, 6000)
+    counts = draws.poisson(degrade(sky, "gaussian:1.3", 0)).astype(float)
+    assert_array_equal(deblur(counts, SOFT), deblur(counts, SOFT, trust_pixels=True))

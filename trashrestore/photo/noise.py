@@ -40,6 +40,7 @@ _SHORT, _LONG, _ERROR_POWER = 3, 9, 1.4  # spreads between which hidden error gr
 _MIN_VARIANCE = 0.03  # the least variance anywhere, as a share of σ²
 _PROCESSED = 0.2  # the excess, over the white noise, that shows demosaicing
 _FEW_HOLES = 0.03  # of a window
+_SPARSE = 20  # the brightness at which σ is stated, over that of the usual block
 _UNKNOWN = 2.0  # grey levels, when too few pixels are observed to say
 _BLOCK = 8
 _TIKHONOV_WEIGHT = 1e-3
@@ -225,6 +226,10 @@ def estimate_noise(samples: Samples, rounding: float, jpeg_step: float) -> Noise
     measured = np.array(samples.each(lambda window: _variances(window, slope, samples)))
     measured = measured[np.isfinite(measured[:, 0])]
     white_variance, excess = np.median(measured, axis=0) if len(measured) else (_UNKNOWN**2, 0)
+    # Among sparse counts the brightest source makes all of the excess, and would smooth the rest.
+    is_grey_light = len(residuals) == 1 and levels.curve.name == LINEAR and not jpeg_step
+    if is_grey_light and brightness.size and reference > _SPARSE * max(np.median(brightness), 1):
+        excess = 0.0
     # Demosaicing and JPEG leave colour noise at low frequencies only, where it cannot be measured.
     processed = bool(jpeg_step) or excess > _PROCESSED * white_variance
     stabilised = residuals / np.sqrt(1 + slope * brightness)[..., None]

@@ -27,6 +27,7 @@ from trashrestore.solving.method import Callback, Method, Result
 from trashrestore.solving.tiles import Index, Progress, solve_in_tiles
 
 _MIN_TILE = 64
+_STARRY = 1000  # grey levels, of which the usual picture spans 220
 _WIDE = ("float32", "float64")
 
 
@@ -157,6 +158,9 @@ def restore_photo(
         lamps: Array | float = 0.0
         if tile.data_lower_bound is not None:
             tile, lamps = highlights.split_highlights(tile, model.noise.kernel_error_dominates)
+        if not tile.noise.has_rough_kernel and np.fmax.reduce(tile.values, None) > _STARRY:
+            # A star's light counts in full, however badly its kernel or its noise is known.
+            tile = replace(tile, noise=replace(tile.noise, has_outliers=False))
         sky = stars.background_bound(tile) if kernel.size > 1 else None
         tile = tile if sky is None else tile.with_image_above(sky)
 
