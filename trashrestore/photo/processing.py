@@ -44,9 +44,9 @@ _WINDOWS = 2
 _MIN_BLOCKS = 60
 _SPREAD = 10  # harmonics are fed to the network as arcsinh of this many times their logarithm
 _FEWER_HARMONICS = 0.06  # the least fall in the logarithm of the deepest stopband, at edges
-_LIKELY = 0.77  # the least probability at which either is undone
-# Stronger processing is plainer, so this much is undone at that probability and at certainty.
-_SHARPENING, _CONTRAST = (0.6, 1.1), (0.45, 0.75)
+# The least probability at which each is undone; noise in strong colours can pass for sharpening.
+# Stronger processing is plainer, so the amounts that follow are for that and for certainty.
+_SHARPENING, _CONTRAST = ((0.85, 1), (0.8, 1.1)), ((0.77, 1), (0.45, 0.75))
 
 
 @dataclass(frozen=True)
@@ -164,4 +164,4 @@ def find_processing(samples: Samples, jpeg_step: float) -> Processing:
     against_middle, middle = (np.sinh(features[f"harmonics {i}"]) / _SPREAD for i in (3, 4))
     chances[1] *= against_middle + middle < -_FEWER_HARMONICS
     pairs = zip(chances, (_SHARPENING, _CONTRAST), strict=True)
-    return Processing(*(round(float(np.interp(p, (_LIKELY, 1), span, 0)), 2) for p, span in pairs))
+    return Processing(*(round(float(np.interp(p, *span, 0)), 2) for p, span in pairs))
