@@ -15,7 +15,7 @@ from trashrestore.photo.misfit import CELL, cell_means
 from trashrestore.photo.samples import Samples
 from trashrestore.photo.whittle import whittle_fits
 from trashrestore.physics import spectra
-from trashrestore.physics.blur import Convolution, Tikhonov
+from trashrestore.physics.blur import Tikhonov
 from trashrestore.physics.observation import Observation
 from trashrestore.physics.tone import decode_srgb
 
@@ -57,14 +57,10 @@ def _narrowed(kernel: Array, shape: tuple[int, ...], width: float) -> Array:
     return np.asarray(np.abs(down @ np.float32(kernel / kernel.sum()) @ across.T) ** 2)
 
 
-def _mirrored(kernel: Array) -> tuple[Array, ...]:
-    """Return the kernel in each way round that has another power spectrum."""
-    return kernel[::-1], kernel.T, np.rot90(kernel)
-
-
 def _rivals(kernel: Array) -> list[tuple[Mismatch, Array]]:
     """Return what could be wrong with a kernel, each with the kernel that would then be right."""
-    found = [(Mismatch(Cause.TURNED), each) for each in _mirrored(kernel)]
+    turned = (kernel[::-1], kernel.T, np.rot90(kernel))
+    found = [(Mismatch(Cause.TURNED), each) for each in turned]
     found.append((Mismatch(Cause.CURVED), decode_srgb(kernel.clip(0) / kernel.max())))
     causes = (Cause.TOO_WIDE if width < 2 else Cause.OVERSAMPLED for width in _WIDTHS)
     return found + [(Mismatch(*each), kernel) for each in zip(causes, _WIDTHS, strict=True)]
@@ -89,15 +85,15 @@ def _likeliest_rival(plane: Array, kernel: Array) -> tuple[Mismatch, float]:
     return rivals[costs.argmin()][0], float(costs[0] - costs.min())
 
 
-def _densities(window: Observation, kernel: Array) -> list[float]:
-    """Return how dense a restoration's gradients are with a kernel, and with it turned by 180°."""
-    blur, densities = Convolution(kernel, window.canvas.shape), []
+def _turning_gain(window: Observation) -> float:
+    """Return how much sparser a restoration's gradients are with the kernel turned by 180°."""
+    blur, densities = window.blur.convolution, []
     inverse = Tikhonov(blur, 4e-3).inverse
     both = blur.filter(window.planes.mean(axis=0), np.stack([inverse, inverse.conj()]))
     for u in window.canvas.crop(both)[:, 4:-4, 4:-4]:
         squares = np.diff(u, axis=0)[:, 1:] ** 2 + np.diff(u, axis=1)[1:] ** 2 + np.float32(1e-12)
-        densities.append(float(np.log(np.sqrt(squares).mean() / np.sqrt(squares.mean()))))
-    return densities
+        densities.append(np.log(np.sqrt(squares).mean() / np.sqrt(squares.mean())))
+    return float(densities[0] - densities[1])
 
 
 def find_mismatch(samples: Samples, has_grain: bool) -> Mismatch | None:
@@ -108,15 +104,14 @@ def find_mismatch(samples: Samples, has_grain: bool) -> Mismatch | None:
         return None
     chance = max(_SIDE / np.sqrt(np.count_nonzero(~np.isnan(window.values[0])) + 1), 1)
     rival, gain = _likeliest_rival(plane, window.kernel)
+    if rival.cause is Cause.TURNED and gain > _LIKELIER_TURNED:
+        for other in samples.by_contrast[1:2]:  # a pattern is seldom the same in two places
+            again, more = _likeliest_rival(other.canvas.crop(other.planes).mean(0), other.kernel)
+            gain = min(gain, more * (again.cause is Cause.TURNED))
     margin = _LIKELIER_TURNED if rival.cause is Cause.TURNED else _LIKELIER
-    is_likelier = gain > chance * (_LIKELIER_WITH_GRAIN if has_grain else margin)
-    if is_likelier and rival.cause is not Cause.TURNED:
+    if gain > chance * (_LIKELIER_WITH_GRAIN if has_grain else margin):
         return rival
-    # A grid of windows can favour a mirrored kernel's spectrum, so its restoration must agree.
-    given, *turned = _densities(window, window.kernel)
-    for psf in _mirrored(window.kernel) if is_likelier else ():
-        turned += _densities(window, psf)
-    return Mismatch(Cause.TURNED) if given - min(turned) > chance * _SPARSER else None
+    return Mismatch(Cause.TURNED) if _turning_gain(window) > chance * _SPARSER else None
 
 
 def residual_over_noise(tile: Observation, planes: Array, sigma: float) -> float | None:
