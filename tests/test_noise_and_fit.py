@@ -132,7 +132,7 @@ def test_a_wrong_kernel_is_named_with_its_remedy(true, given, words):
         deblur(blurred, given)
 
 
-def test_the_command_reports_a_wrong_kernel(restore):
+def test_the_command_reports_a_wrong_kernel(restore, here):
     save("in.png", to_bytes(degrade(SCENE, "gaussian:1.5", 1, boundary="open")))
     done = restore("deblur", "in.png", "--psf", "gaussian:6", "--json", "-o", "out.png")
     report = done.json()

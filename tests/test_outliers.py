@@ -221,7 +221,7 @@ def test_a_field_that_no_shift_explains_is_set_aside():
         assert db(truth, deblur(combed, SOFT)) > db(truth, combed) + 4
 
 
-def test_the_command_counts_what_it_set_aside(restore):
+def test_the_command_counts_what_it_set_aside(restore, here):
     pixels = to_bytes(shot(SOFT)[1])
     save("clean.png", pixels)
     pixels[:, 70] = 255
