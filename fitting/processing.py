@@ -25,7 +25,7 @@ from trashrestore.photo.processing import WEIGHTS, processing_features
 from trashrestore.physics import camera
 from trashrestore.physics.tone import SRGB, add_contrast, decode_srgb, encode_srgb
 
-SHOTS, SHAPE = 6000, (256, 256)
+SHOTS, SHAPE = 7000, (256, 256)
 
 
 def some_kernel(draws):
@@ -38,6 +38,15 @@ def some_kernel(draws):
     if draws.random() < 0.5:
         return kernel(draws.choice(formulas))
     return shots.trail(shots.camera_path(draws, size)[0], width=draws.uniform(0.4, 0.8))
+
+
+def vivid(draws, light):
+    """Return the light in stronger colours, as of paint or petals, of which stock has too few."""
+    if draws.random() < 0.5:
+        tint = draws.permutation([1, *(shots.log_uniform(draws, 0.01, most) for most in (1, 0.2))])
+        return light * np.float32(tint)
+    brightest = light.max(axis=2, keepdims=True) + 1e-6
+    return brightest * (light / brightest) ** draws.uniform(2, 6)
 
 
 def sensed(draws, light):
@@ -59,6 +68,7 @@ def lesson(seed, files):
         else shots.detailed_view(draws, files, SHAPE)
     )
     light, psf = decode_srgb(np.float32(scene) / 255), some_kernel(draws)
+    light = vivid(draws, light) if draws.random() < 0.3 else light
     light = (
         shots.at_night(draws, light) if draws.random() < 0.12 else light * draws.uniform(0.5, 1.1)
     )

@@ -32,7 +32,7 @@ def _deblur(shot: Shot, params: Any, callback: Callback) -> Result:
     found = estimate_kernel(shot.photo, threads=1)
     if not found.is_blurred:
         return replace(_unchanged(shot, params, callback), stopped=LEFT_ALONE, cost=None)
-    options = Options(BUILT_IN[defaults.METHOD], {}, threads=1)
+    options = Options(BUILT_IN[defaults.METHOD], {}, threads=1, checks_kernel=False)
     restored = restore_photo(shot.photo, found.kernel, options)
     return Result(to_planes(shot.on_byte_scale(restored.pixels)), 0, "returned")
 

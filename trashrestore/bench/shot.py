@@ -6,9 +6,11 @@ import numpy as np
 
 from trashrestore.base.aliases import Array
 from trashrestore.base.scale import PEAK
-from trashrestore.inputs.tags import AUTO, NO_TAGS, Tags
-from trashrestore.photo.model import FormationModel
+from trashrestore.inputs.tags import NO_TAGS, Tags
+from trashrestore.methods.registry import BUILT_IN
+from trashrestore.photo import defaults
 from trashrestore.photo.picture import Photo
+from trashrestore.photo.pipeline import Options, examine
 from trashrestore.physics.kernels import NO_BLUR
 
 
@@ -45,5 +47,5 @@ class Shot:
     @property
     def sigma(self) -> float:
         """The σ that ``deblur`` estimates, on the 0-255 scale."""
-        model = FormationModel.as_stored(self.photo, self.kernel, None).in_tone(AUTO)
-        return model.with_processing().with_noise().stored_sigma * PEAK / self.white
+        options = Options(BUILT_IN[defaults.METHOD], {}, checks_kernel=False)
+        return examine(self.photo, self.kernel, options).model.stored_sigma * PEAK / self.white

@@ -11,6 +11,7 @@ import numpy as np
 from trashrestore.base.aliases import Array
 from trashrestore.physics.blur import Convolution, Tikhonov
 from trashrestore.physics.fill import interpolate
+from trashrestore.physics.noise import NORMAL_MAD
 from trashrestore.physics.observation import Observation
 from trashrestore.physics.spectra import taper
 
@@ -22,7 +23,6 @@ _PARTS = 3  # of a window, from top to bottom
 _MOST = 0.8  # of those parts
 _CLEAR = 13  # times the variance that noise leaves in the mean of a row
 _REMOVING_WEIGHT = 0.1  # the same kind of weight, for a variance of 1
-_MAD = 0.6745  # of a normal distribution
 
 
 def _stopband(length: int, kernel: Array, weight: float) -> tuple[Convolution, Array]:
@@ -49,7 +49,7 @@ def _row_variance(planes: Array, kernel: Array) -> float:
             return 0.0
         left, right = _filtered(halves, blur, stopband)[..., counted]
         sizes = np.abs([left + right, left - right]).reshape(2, _PARTS * len(planes), -1) / 2
-        found.append((np.median(sizes, axis=2) / _MAD) ** 2 / np.mean(stopband**2))
+        found.append((np.median(sizes, axis=2) / NORMAL_MAD) ** 2 / np.mean(stopband**2))
     # What a barcode or a blind leaves in the stopband fades as that gets deeper. Noise does not.
     if np.median(found[1][0]) > _FADES * np.median(found[0][0]):
         return 0.0

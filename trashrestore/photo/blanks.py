@@ -7,7 +7,7 @@ import numpy as np
 import scipy.ndimage
 
 from trashrestore.base.aliases import Array
-from trashrestore.photo.highlights import dilate
+from trashrestore.base.cells import dilate
 
 _RINGING = 4  # how far compression moves the values beside an edge, in low-frequency steps
 _PATCH = 4  # pixels a side that must be exactly flat, for their value to be tried

@@ -6,6 +6,7 @@ import scipy.ndimage
 from trashrestore.base.aliases import Array
 from trashrestore.photo.misfit import Misfit
 from trashrestore.photo.points import could_be_points, windows_at
+from trashrestore.physics.noise import NORMAL_MAD
 
 _SUSPECT, _SUSPECT_IN_LINE = 4, 2  # in tolerances
 _OUTSTANDING = 6  # times the standard deviation of the values round a speck
@@ -17,16 +18,15 @@ _BETTER_SEEING = 2.5  # a star may be as sharp as this power of its kernel
 _SPECK = 16  # pixels at the most
 _MIN_LINE = 0.25  # of the picture's side, if it reaches a border; otherwise twice that
 _BATCH = 50_000  # suspects at a time, to bound the memory
-_MAD = 0.6745  # of a normal distribution
 
 
 def _are_spikes(misfit: Misfit, places: Array, kernel: Array, reach: int) -> Array:
     """Tell for (2, n) places whether they stand out from those within reach, as no star does."""
     around, residual = windows_at(misfit.plane, places, reach), misfit.residual[*places]
     ground = np.median(around, axis=1)
-    scatter = np.median(np.abs(around - ground[:, None]), axis=1) / _MAD
+    scatter = np.median(np.abs(around - ground[:, None]), axis=1) / NORMAL_MAD
     scatter, height = np.maximum(scatter, 2 * misfit.noise), misfit.plane[*places] - ground
-    usual = np.median(windows_at(misfit.residual, places, _REACH + 1), axis=1) / _MAD
+    usual = np.median(windows_at(misfit.residual, places, _REACH + 1), axis=1) / NORMAL_MAD
     # On a slope the values scatter widely, and the residual has to make up for it.
     by_value, by_residual = np.abs(height) / scatter, residual / np.maximum(usual, misfit.noise)
     found = (by_value * by_residual > _OUTSTANDING**2) & (by_value > 2) & (by_residual > _SUSPECT)

@@ -32,9 +32,8 @@ _GRID = (64, 64)
 
 _FREQUENCIES = np.arange(_BLOCK) / (2 * _BLOCK)
 RADIUS = np.hypot(*np.ix_(_FREQUENCIES, _FREQUENCIES)).ravel()
-_FITTED = (RADIUS >= _LOWEST) & np.outer(_FREQUENCIES, _FREQUENCIES).ravel().astype(
-    bool
-)  # no bands
+_OFF_AXES = np.outer(_FREQUENCIES, _FREQUENCIES).ravel() > 0  # the axes hold any bands
+_FITTED = (RADIUS >= _LOWEST) & _OFF_AXES
 
 
 def block_powers(plane: Array, relative: Array) -> Array:

@@ -11,6 +11,7 @@ import numpy as np
 import scipy.ndimage
 
 from trashrestore.base.aliases import Array
+from trashrestore.base.cells import dilate
 from trashrestore.photo.stars import lower_envelope
 from trashrestore.physics.blur import Blur
 from trashrestore.physics.fill import interpolate
@@ -22,17 +23,6 @@ _HEADROOM = 25  # grey levels past white that are left to the solver
 _MIN_SATURATED = 0.15  # the least share of a lamp's light that falls on saturated pixels
 _PATCH = 2.5  # pixels over which a misfit is averaged
 _HALF_BLEND_GLARE = 4  # in σ: the blurred light from lamps at which the blend is a half
-
-
-def dilate(planes: Array, by: int) -> Array:
-    """Return the greatest value within ``by`` pixels along the last two axes."""
-    for axis in (-2, -1) * by:  # quicker than a maximum filter
-        source = np.moveaxis(planes, axis, 0)
-        planes = planes.copy(order="K")
-        target = np.moveaxis(planes, axis, 0)
-        np.maximum(target[1:], source[:-1], out=target[1:])
-        np.maximum(target[:-1], source[1:], out=target[:-1])
-    return planes
 
 
 def _richardson_lucy(

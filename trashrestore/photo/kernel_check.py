@@ -11,7 +11,7 @@ import numpy as np
 import scipy.fft
 
 from trashrestore.base.aliases import Array
-from trashrestore.photo.misfit import CELL, cell_means
+from trashrestore.base.cells import CELL, cell_means, gradient_squares
 from trashrestore.photo.samples import Samples
 from trashrestore.photo.whittle import whittle_fits
 from trashrestore.physics import spectra
@@ -91,7 +91,7 @@ def _turning_gain(window: Observation) -> float:
     inverse = Tikhonov(blur, 4e-3).inverse
     both = blur.filter(window.planes.mean(axis=0), np.stack([inverse, inverse.conj()]))
     for u in window.canvas.crop(both)[:, 4:-4, 4:-4]:
-        squares = np.diff(u, axis=0)[:, 1:] ** 2 + np.diff(u, axis=1)[1:] ** 2 + np.float32(1e-12)
+        squares = gradient_squares(u)
         densities.append(np.log(np.sqrt(squares).mean() / np.sqrt(squares.mean())))
     return float(densities[0] - densities[1])
 

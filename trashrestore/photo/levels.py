@@ -22,6 +22,11 @@ def subsample(values: Array) -> Array:
     return np.asarray(values.flat[:: values.size // _SAMPLES | 1], np.float64)
 
 
+def precision_for(dtype: np.dtype[np.generic]) -> type:
+    """Return the narrowest float type in which stored values of this type can be scaled."""
+    return np.float32 if dtype.kind != "f" and dtype.itemsize <= 2 else np.float64
+
+
 def robust_range(values: Array) -> tuple[np.float64, np.float64]:
     """Return the 0.5th and 99.5th percentiles."""
     low, high = np.percentile(values, (0.5, 99.5))
@@ -92,12 +97,9 @@ class Normalisation:
         light = curve.decode(values.percentiles)
         return cls(curve, light[:, 1], _grey_level(light), 0.0 if light.min() >= 0 else -np.inf)
 
-    def _precision(self, dtype: np.dtype[np.generic]) -> type:
-        return np.float32 if dtype.kind != "f" and dtype.itemsize <= 2 else np.float64
-
     def to_grey_levels(self, pixels: Array) -> Array:
         """Return the grey levels of stored (row, column[, channel]) pixels."""
-        precision = self._precision(pixels.dtype)
+        precision = precision_for(pixels.dtype)
         light = self.curve.decode(pixels.astype(precision))
         return np.asarray((light - self.offset.astype(precision)) / self.unit)
 
@@ -106,7 +108,7 @@ class Normalisation:
 
         It has no upper limit: a sharp star outshines its blurred self.
         """
-        precision = self._precision(dtype)
+        precision = precision_for(dtype)
         light = image.astype(precision) * self.unit + self.offset.astype(precision)
         return np.asarray(np.maximum(light, self.black))
 

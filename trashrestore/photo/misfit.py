@@ -11,16 +11,15 @@ from functools import cached_property
 import numpy as np
 
 from trashrestore.base.aliases import Array
-from trashrestore.photo.highlights import dilate
-from trashrestore.photo.levels import TYPICAL_SPAN, subsample
+from trashrestore.base.cells import CELL, cell_means, dilate, local_range, to_pixels
+from trashrestore.photo.levels import TYPICAL_SPAN, precision_for, subsample
 from trashrestore.physics.blur import Convolution, Tikhonov
 from trashrestore.physics.fill import interpolate
 from trashrestore.physics.observation import Observation
 from trashrestore.physics.spectra import laplacian_symbol
+from trashrestore.physics.tone import LUMA
 from trashrestore.solving.tiles import Index, solve_in_tiles
 
-CELL = 4  # pixels a side
-_LUMA = np.array([0.3, 0.59, 0.11], np.float32)
 _SMOOTHING = 0.3  # half the variance of a Gaussian that damps the traces of demosaicing
 _WEIGHT = 0.15  # of the fit's penalty, over Σk²
 _TILE = 1024
@@ -29,23 +28,6 @@ _LEAST_SHARE, _MOST_SHARE = 0.008, 0.07
 _FLOOR = 0.5  # grey levels that are always allowed for
 _RINGING = 0.004  # the share of a contrast that is allowed for some way off
 _FAR = 1e5  # grey levels; float32 could not carry a picture beside values past this
-
-
-def cell_means(plane: Array) -> Array:
-    """Return the mean of each cell of a plane, whose last row and column are repeated to fit."""
-    padded = np.pad(plane, [(0, -side % CELL) for side in plane.shape], "edge")
-    rows = padded.reshape(-1, CELL, padded.shape[1]).sum(axis=1, dtype=np.float32)
-    return np.asarray(sum(rows[:, right::CELL] for right in range(CELL)) / CELL**2)
-
-
-def to_pixels(cells: Array, shape: tuple[int, ...]) -> Array:
-    """Return the plane of this shape in which each pixel has its cell's value."""
-    return cells.repeat(CELL, axis=1).repeat(CELL, axis=0)[: shape[0], : shape[1]]
-
-
-def local_range(plane: Array, reach: int = 1) -> Array:
-    """Return the greatest less the least value within ``reach`` of each pixel."""
-    return np.asarray(dilate(plane, reach) + dilate(-plane, reach))
 
 
 def grey_plane(colour: Array, observed: Array) -> tuple[Array, float] | None:
@@ -57,9 +39,7 @@ def grey_plane(colour: Array, observed: Array) -> tuple[Array, float] | None:
     low, high = np.percentile(sample, (2, 98))
     if not (unit := (high - low or np.ptp(sample)) / TYPICAL_SPAN):
         return None
-    precision: type = (
-        np.float32 if colour.dtype.kind != "f" and colour.itemsize <= 2 else np.float64
-    )
+    precision = precision_for(colour.dtype)
 
     def scaled(plane: Array) -> Array:
         with np.errstate(over="ignore"):
@@ -70,7 +50,7 @@ def grey_plane(colour: Array, observed: Array) -> tuple[Array, float] | None:
         grey = scaled(colour)
     else:  # by squares, since a tone curve magnifies the noise in a colour's weakest channel
         channels = (scaled(colour[..., c]) for c in range(3))
-        squares = sum(w * each * np.abs(each) for w, each in zip(_LUMA, channels, strict=True))
+        squares = sum(w * each * np.abs(each) for w, each in zip(LUMA, channels, strict=True))
         grey = np.copysign(np.sqrt(np.abs(squares)), squares)
     grey[~observed] = np.nan
     steps = np.diff(np.unique(sample[:: len(sample) // 4096 + 1]))

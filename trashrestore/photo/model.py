@@ -10,6 +10,7 @@ import numpy as np
 
 from trashrestore.base.aliases import Array
 from trashrestore.base.axes import from_planes, to_planes
+from trashrestore.base.cells import dilate
 from trashrestore.base.scale import PEAK, check_sigma, guess_white
 from trashrestore.inputs.tags import AUTO, Tags
 from trashrestore.io.images.tone_tags import LIGHT
@@ -17,7 +18,6 @@ from trashrestore.photo import tone
 from trashrestore.photo.bands import without_bands
 from trashrestore.photo.blanks import blank_pixels
 from trashrestore.photo.compression import jpeg_step
-from trashrestore.photo.highlights import dilate
 from trashrestore.photo.levels import Normalisation, ValueRange
 from trashrestore.photo.masks import observed_pixels
 from trashrestore.photo.noise import Noise, estimate_noise, typical_brightness

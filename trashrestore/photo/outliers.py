@@ -11,10 +11,10 @@ import numpy as np
 import scipy.ndimage
 
 from trashrestore.base.aliases import Array, Shape
+from trashrestore.base.cells import CELL, cell_means, dilate, to_pixels
 from trashrestore.photo.defects import lines, specks
-from trashrestore.photo.highlights import dilate
 from trashrestore.photo.levels import robust_range, subsample
-from trashrestore.photo.misfit import CELL, Misfit, cell_means, grey_plane, to_pixels
+from trashrestore.photo.misfit import Misfit, grey_plane
 from trashrestore.photo.points import could_be_points, values_at, windows_at
 
 _MIN_SIDE = 16  # pixels; a smaller picture cannot show what is usual for it

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from trashrestore.base.axes import to_planes
 from trashrestore.inputs.tags import AUTO, parse_tone
 from trashrestore.photo import defaults, highlights, stars, storage
 from trashrestore.photo.findings import Findings
-from trashrestore.photo.interlace import deinterlaced
+from trashrestore.photo.interlace import Interlace, deinterlaced
 from trashrestore.photo.kernel_check import (
     Mismatch,
     find_mismatch,
@@ -46,6 +47,7 @@ class Options:
     dtype: str = storage.SAME
     ceiling: float = np.inf  # the most that the file can hold, if that is less than its type can
     trusts_pixels: bool = False  # so none is set aside as an outlier
+    checks_kernel: bool = True  # which changes the findings, and not the result
 
     @property
     def leave_little_residual(self) -> bool:
@@ -113,20 +115,29 @@ def _run_method(options: Options, tile: Observation, callback: Callback) -> tupl
     return np.concatenate([planes for planes, _ in channels]), channels[0][1]
 
 
-def _model_of(
-    photo: Photo, kernel: Array, options: Options
-) -> tuple[FormationModel, Mismatch | None]:
+class Examined(NamedTuple):
+    """A picture as it is solved, which is without any interlace, and what is known of it."""
+
+    photo: Photo
+    model: FormationModel
+    interlace: Interlace | None
+    mismatch: Mismatch | None
+
+
+def examine(photo: Photo, kernel: Array, options: Options) -> Examined:
     """Estimate each part of a picture's model that the options leave open, and check its kernel."""
+    is_taken_as_it_is = options.trusts_pixels or kernel.size == 1
+    photo, interlace = (photo, None) if is_taken_as_it_is else deinterlaced(photo)
     screen = find_outliers if options.sigma is None else gross_defects
     screen = no_outliers if options.trusts_pixels else screen
     model = FormationModel.as_stored(photo, kernel, options.threads, screen).in_tone(options.tone)
     if options.tone == AUTO and options.sigma is None:
         model = model.with_processing()
     noisy = model.with_noise(options.sigma, has_outliers=not options.trusts_pixels)
-    if model.is_constant:
-        return noisy, None
-    spectrum = noisy.noise.spectrum
-    return noisy, find_mismatch(model.samples, bool(spectrum and spectrum.grain))
+    spectrum, mismatch = noisy.noise.spectrum, None
+    if options.checks_kernel and not model.is_constant:
+        mismatch = find_mismatch(model.samples, bool(spectrum and spectrum.grain))
+    return Examined(photo, noisy, interlace, mismatch)
 
 
 def restore_photo(
@@ -140,9 +151,7 @@ def restore_photo(
 
     If it is one tile, ``callback`` gets a function that makes the pixels of each iterate.
     """
-    is_taken_as_it_is = options.trusts_pixels or kernel.size == 1
-    photo, interlace = (photo, None) if is_taken_as_it_is else deinterlaced(photo)
-    model, mismatch = _model_of(photo, kernel, options)
+    photo, model, interlace, mismatch = examine(photo, kernel, options)
     residuals: list[float | None] = []
     shape = to_planes(photo.colour).shape
     solves: dict[tuple[int, ...], Solve] = {}  # by the corner of their tile
@@ -169,7 +178,8 @@ def restore_photo(
                 callback(lambda: to_pixels(tile.canvas.crop(iterate) + lamps, options.dtype)[0])
 
         planes, result = _run_method(options, tile, report if callback else None)
-        if not np.any(lamps):  # whose residual is large even with the true kernel
+        # Round lamps, the residual is large even with the true kernel.
+        if options.checks_kernel and not np.any(lamps):
             residuals.append(residual_over_noise(tile, planes, model.noise.sigma))
         corner = tuple(axis.flat[0] for axis in index)
         params = options.method.complete(tile, options.settings)

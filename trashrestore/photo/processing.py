@@ -13,40 +13,27 @@ import scipy.fft
 import scipy.special
 
 from trashrestore.base.aliases import Array
+from trashrestore.base.cells import CELL, cell_means, local_range
 from trashrestore.base.scale import PEAK
 from trashrestore.blind.network import fitted
 from trashrestore.photo.grain import RADIUS, block_powers, passed_power
-from trashrestore.photo.misfit import CELL, cell_means, local_range
 from trashrestore.photo.samples import Samples, stopband_filter
-from trashrestore.physics.blur import Tikhonov
 from trashrestore.physics.camera import sharpening_response
 from trashrestore.physics.kernels import spread
 from trashrestore.physics.observation import Observation
-from trashrestore.physics.spectra import radial_frequency
-from trashrestore.physics.tone import GRID, encode_srgb, light_with_contrast
+from trashrestore.physics.tone import GRID, LUMA, encode_srgb, light_with_contrast
 
 WEIGHTS = Path(__file__).with_name("weights")
-_LUMA = np.array([0.3, 0.59, 0.11], np.float32)
-_BANDS = (
-    0.02,
-    0.07,
-    0.11,
-    0.15,
-    0.19,
-    0.24,
-    0.3,
-    0.37,
-    0.46,
-    0.7,
-)  # their edges, in cycles per pixel
+# The edges of the bands, in cycles per pixel.
+_BANDS = (0.02, 0.07, 0.11, 0.15, 0.19, 0.24, 0.3, 0.37, 0.46, 0.7)
 _STOPBANDS, _PROBED_CONTRAST = (2e-4, 2e-3, 5e-2), 0.6  # the former by their Tikhonov weights
 _WINDOWS = 2
 _MIN_BLOCKS = 60
 _SPREAD = 10  # harmonics are fed to the network as arcsinh of this many times their logarithm
 _FEWER_HARMONICS = 0.06  # the least fall in the logarithm of the deepest stopband, at edges
-# The least probability at which each is undone; noise in strong colours can pass for sharpening.
-# Stronger processing is plainer, so the amounts that follow are for that and for certainty.
-_SHARPENING, _CONTRAST = ((0.85, 1), (0.8, 1.1)), ((0.77, 1), (0.45, 0.75))
+# Probabilities, and the amounts that are undone at them. Those start from nothing, since a crisp
+# scene can pass for a sharpened one, and a little that is wrongly undone costs next to nothing.
+_SHARPENING, _CONTRAST = ((0.78, 1), (0, 1.1)), ((0.77, 0.85, 1), (0, 0.55, 0.75))
 
 
 @dataclass(frozen=True)
@@ -87,18 +74,6 @@ def _spectra(powers: Array, kernel: Array) -> dict[str, float]:
     }
 
 
-def _edges(window: Observation, light: Array) -> Array:
-    """Return how much each norm of the restored gradients falls if sharpening is undone."""
-    blur, norms = window.blur.convolution, []
-    inverse, radius = Tikhonov(blur, 4e-3).inverse, radial_frequency(blur.shape)
-    for amount in (0, 1):
-        response = inverse / sharpening_response(radius, amount).astype(np.float32)
-        u = window.canvas.crop(blur.filter(light, response))[4:-4, 4:-4]
-        squares = np.diff(u, axis=0)[:, 1:] ** 2 + np.diff(u, axis=1)[1:] ** 2 + np.float32(1e-12)
-        norms.append(np.log([np.sqrt(squares).mean(), squares.mean(), np.mean(squares**2)]))
-    return np.asarray(np.subtract(*norms) / [1, 2, 4])
-
-
 def _harmonics(window: Observation, stored: Array) -> Array:
     """Return how each stopband, in stored units, changes at edges as a contrast curve is undone.
 
@@ -129,8 +104,8 @@ def processing_features(samples: Samples, jpeg_step: float) -> dict[str, float] 
     """Measure samples whose sRGB curve is undone; None if too little of them is observed."""
     levels, kernel = samples.levels, samples.windows[0].kernel
     scale, offset = levels.unit / levels.curve.white, levels.offset / levels.curve.white
-    weights = _LUMA if len(offset) == 3 else np.ones(1, np.float32)
-    powers, edges, harmonics = [], [], []
+    weights = LUMA if len(offset) == 3 else np.ones(1, np.float32)
+    powers, harmonics = [], []
     for window in samples.by_contrast[:_WINDOWS]:
         light = np.tensordot(weights, window.planes, 1) * np.float32(scale) + np.float32(
             weights @ offset
@@ -138,15 +113,11 @@ def processing_features(samples: Samples, jpeg_step: float) -> dict[str, float] 
         stored = encode_srgb(light.clip(0, 1))
         seen = np.where(np.isnan(window.values.sum(axis=0)), np.nan, window.canvas.crop(stored))
         powers.append(block_powers(PEAK * seen, np.ones_like(seen)))
-        edges.append(_edges(window, light))
         harmonics.append(_harmonics(window, stored))
     if sum(map(len, powers)) < _MIN_BLOCKS:
         return None
-    rows = {
-        "edges": np.mean(edges, axis=0),
-        "harmonics": np.arcsinh(_SPREAD * np.mean(harmonics, axis=0)),
-    }
-    features = {f"{name} {i}": float(x) for name, row in rows.items() for i, x in enumerate(row)}
+    squeezed = np.arcsinh(_SPREAD * np.mean(harmonics, axis=0))
+    features = {f"harmonics {i}": float(value) for i, value in enumerate(squeezed)}
     features |= {"jpeg": float(np.log1p(jpeg_step)), "channels": len(offset)}
     return (
         features
@@ -164,4 +135,4 @@ def find_processing(samples: Samples, jpeg_step: float) -> Processing:
     against_middle, middle = (np.sinh(features[f"harmonics {i}"]) / _SPREAD for i in (3, 4))
     chances[1] *= against_middle + middle < -_FEWER_HARMONICS
     pairs = zip(chances, (_SHARPENING, _CONTRAST), strict=True)
-    return Processing(*(round(float(np.interp(p, *span, 0)), 2) for p, span in pairs))
+    return Processing(*(round(float(np.interp(p, *span)), 2) for p, span in pairs))

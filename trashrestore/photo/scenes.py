@@ -24,9 +24,8 @@ from trashrestore.photo.model import FormationModel
 from trashrestore.photo.outliers import gross_defects
 from trashrestore.photo.picture import Photo
 from trashrestore.physics.fill import interpolate
-from trashrestore.physics.tone import LINEAR
+from trashrestore.physics.tone import LINEAR, LUMA
 
-_LUMA = np.array([0.3, 0.59, 0.11], np.float32)  # JPEG keeps this mixture at full size
 _SOME_BLUR = np.outer([1, 2, 1], [1, 2, 1]) / 16  # a stand-in, for telling hot pixels and margins
 REGION = 1280  # the side of the part of a large picture that is searched
 _PROBE = 512  # the side of the windows in which the rest of it is checked
@@ -54,7 +53,7 @@ def _scenes(model: FormationModel) -> tuple[Scene, Scene, Array]:
         planes = np.fmax(planes, whole.data_lower_bound.astype(np.float32))
     lost = unobserved.mean(axis=(1, 2))
     used = lost <= lost.min() + _OFTEN_SATURATED
-    weights = _LUMA[: len(planes)][used]
+    weights = LUMA[: len(planes)][used]
     grey = np.tensordot(weights / weights.sum() / np.float32(PEAK), planes[used], 1)[None]
     grey = interpolate(grey, np.isfinite(grey))[0]
     missing = _with_rims(np.isnan(planes[used]).any(axis=0))

@@ -10,6 +10,7 @@ from trashrestore.errors import InputError
 
 Seed = int | str
 ROUNDING = 12**-0.5  # the σ that rounding to whole numbers adds
+NORMAL_MAD = 0.6745  # the median absolute deviation of normal noise, in σ
 _MODULUS, _MULTIPLIER, _START = 2**31 - 1, 16807, 1144108930
 
 

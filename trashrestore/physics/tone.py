@@ -7,6 +7,7 @@ import numpy as np
 from trashrestore.base.aliases import Array
 
 LINEAR, SRGB, PQ, HLG, BT709 = "linear", "srgb", "pq", "hlg", "bt709"
+LUMA = np.array([0.3, 0.59, 0.11], np.float32)  # the mixture that JPEG keeps at full size
 GRID = np.linspace(0, 1, 4097)  # the stored values at which other curves than sRGB are tabulated
 # A power is flat at black, where the least error in light would be many stored levels.
 _MIN_SLOPE, _MIN_PQ_SLOPE = 1 / 128, 1e-6

@@ -7,16 +7,15 @@ must not be let go before that.
 """
 
 import numpy as np
-import scipy.ndimage
 
 from trashrestore.base.aliases import Array
+from trashrestore.base.cells import cell_means, local_range, to_pixels
 from trashrestore.compiled.jit import jit
 from trashrestore.physics.observation import Observation
 
 # The root mean square residual, in σ, up to which a pixel counts in full; and the share of the
 # nearby contrast that counts as one σ. With a rough kernel, σ is already far above the noise.
 _LENIENT, _STRICT = (1.5, 0.15), (0.8, 0.02)
-_CELL = 4  # pixels over which the values are averaged before their contrast is taken
 
 
 @jit
@@ -32,14 +31,7 @@ def _mean_squares(measured: Array, f: Array, residual: Array, precision: Array) 
 
 def _contrast(planes: Array) -> Array:
     """Return the range of the cells' means round each pixel. A lone pixel has little part in it."""
-    cells = grey = planes.mean(axis=0)
-    for axis, side in enumerate(grey.shape):
-        places = np.arange(0, side, _CELL)
-        cells = sum(cells.take(places + step, axis, mode="clip") for step in range(_CELL)) / _CELL
-    contrast = scipy.ndimage.morphological_gradient(cells, 3)
-    for axis, side in enumerate(grey.shape):
-        contrast = contrast.take(np.arange(side) // _CELL, axis, mode="clip")
-    return np.asarray(contrast)
+    return to_pixels(local_range(cell_means(planes.mean(axis=0))), planes.shape)
 
 
 class PixelWeights:

@@ -67,7 +67,7 @@ def _deblur(shot: Shot, method: Method, settings: Settings, callback: LazyCallba
     def as_image(pixels: Array) -> Array:
         return clipped(shot.on_byte_scale(pixels))
 
-    options = Options(method, settings, boundary=shot.boundary, threads=1)
+    options = Options(method, settings, boundary=shot.boundary, threads=1, checks_kernel=False)
     report = (lambda pixels: callback(lambda: as_image(pixels()))) if callback else None
     restored = restore_photo(shot.photo, shot.kernel, options, callback=report)
     unsolved = Observation.of(np.zeros(shot.kernel.shape), shot.kernel, 1.0)
