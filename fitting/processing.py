@@ -86,7 +86,7 @@ def lesson(seed, files):
     return features and (features, (amount, contrast))
 
 
-def fit(lessons, units=12, decay=5e-3):
+def fit(lessons, units=12, decay=1.5e-3):
     """Return the network whose outputs are the log odds of sharpening and of a contrast curve."""
     rows, present = [row for row, _ in lessons], np.array([each for _, each in lessons]) > 0
 

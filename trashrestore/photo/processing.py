@@ -33,7 +33,7 @@ _SPREAD = 10  # harmonics are fed to the network as arcsinh of this many times t
 _FEWER_HARMONICS = 0.06  # the least fall in the logarithm of the deepest stopband, at edges
 # Probabilities, and the amounts that are undone at them. Those start from nothing, since a crisp
 # scene can pass for a sharpened one, and a little that is wrongly undone costs next to nothing.
-_SHARPENING, _CONTRAST = ((0.78, 1), (0, 1.1)), ((0.77, 0.85, 1), (0, 0.55, 0.75))
+_SHARPENING, _CONTRAST = ((0.78, 1), (0, 1.1)), ((0.84, 0.92, 1), (0, 0.55, 0.75))
 
 
 @dataclass(frozen=True)
