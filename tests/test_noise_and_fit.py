@@ -114,6 +114,13 @@ def test_a_cameras_processing_is_found_and_undone(flaw, amount):
         assert db(truth, deblur(shot.pixels, shot.kernel)) > as_plain + 0.3
 
 
+def test_a_crisp_scene_loses_nothing_by_passing_for_a_sharpened_one():
+    crisp = sharpen(skimage.data.astronaut()[:300, 100:400].astype(float), 0.6).clip(0, 255)
+    truth, shot = observe(crisp, "motion:11,30", 0, 0, boundary="open", photons=4000, camera=True)
+    as_plain = db(truth, deblur(shot.pixels, shot.kernel, tone="srgb"))
+    assert db(truth, deblur(shot.pixels, shot.kernel)) > as_plain - 0.05
+
+
 @pytest.mark.parametrize(
     ("true", "given", "words"),
     [
