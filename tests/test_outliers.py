@@ -17,8 +17,10 @@ from trashrestore.photo.model import FormationModel
 from trashrestore.photo.outliers import SetAside
 from trashrestore.photo.picture import Photo
 from trashrestore.photo.points import could_be_points
+from trashrestore.physics.camera import photograph
 from trashrestore.physics.degrade import Simulation
 from trashrestore.physics.observation import NoiseModel, Observation
+from trashrestore.physics.tone import decode_srgb, encode_srgb
 from trashrestore.solving.data_step import DataStep, data_step
 from trashrestore.solving.weights import PixelWeights
 
@@ -152,6 +154,24 @@ def test_the_search_for_a_point_agrees_with_its_twin(blur):
 
 def robust(observation):
     return replace(observation, noise=NoiseModel(has_outliers=True))
+
+
+@pytest.mark.parametrize("method", ["split-bregman", "nonlocal-tv", "mdal", "hybrid-fast"])
+def test_a_lamp_does_not_let_the_weights_wear_detail_away(method):
+    light = decode_srgb(skimage.data.astronaut()[20:148, 150:278] / 255)
+    light[20:23, 20:23] = 100
+    case = Simulation(kernel("motion:9,30"), boundary="open")
+    shot = photograph(case.blurred(light), 4000, 92, np.random.default_rng(0)).pixels
+    truth = 255 * encode_srgb(case.crop(light).clip(0, 1))
+    weighed, trusted = (
+        psnr(
+            truth,
+            deblur(shot, case.kernel, method=method, tone="srgb", trust_pixels=each),
+            data_range=255,
+        )
+        for each in (False, True)
+    )
+    assert weighed > trusted - 0.05
 
 
 def test_weights_follow_their_formula():

@@ -113,7 +113,8 @@ def solve(
     further_prior: FurtherPrior = None,
 ) -> Result:
     """Run the iteration above, and return the result of each round as a stage."""
-    data, colours = data_step(observation, params.refill), ColourSpace.of(observation)
+    data = data_step(observation, params.refill, fits_closely=True)
+    colours = ColourSpace.of(observation)
     frame, blur = Framelet(data.f.shape, params.levels), observation.blur.convolution
     variance, spectrum = max(observation.sigma, MIN_SIGMA) ** 2, observation.noise_spectrum
 

@@ -33,7 +33,7 @@ class Params:
 
 def solve(observation: Observation, params: Params, callback: Callback = None) -> Result:
     """Run the iteration above from the result of BM3D-DEB."""
-    data, colours = data_step(observation), ColourSpace.of(observation)
+    data, colours = data_step(observation, fits_closely=True), ColourSpace.of(observation)
     start = y = bm3d_deb.METHOD.run(observation, {}).planes
     groups = Groups(colours.guide(start), Grouping(4, 8, params.step, params.window))
     weight = max(observation.sigma, MIN_SIGMA) ** 2 / params.gamma

@@ -33,7 +33,8 @@ class Params(DenoiserParams):
 
 def solve(observation: Observation, params: Params, callback: Callback, network: Network) -> Result:
     """Run the iteration above, with this network as D."""
-    data, denoise = data_step(observation), Denoiser(network, params.device, observation)
+    data = data_step(observation, fits_closely=True)
+    denoise = Denoiser(network, params.device, observation)
     variance = max(observation.sigma, MIN_SIGMA) ** 2
     z = observation.planes
     for level in np.geomspace(params.level_start, params.level, params.iterations).tolist():

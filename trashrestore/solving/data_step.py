@@ -39,9 +39,10 @@ class DataStep:
     for the rest is such an unknown too.
     """
 
-    def __init__(self, observation: Observation) -> None:
+    def __init__(self, observation: Observation, fits_closely: bool = False) -> None:
         self.observation, self.f = observation, observation.planes.copy()
-        self._weigher = PixelWeights(observation) if observation.noise.has_outliers else None
+        is_robust = observation.noise.has_outliers
+        self._weigher = PixelWeights(observation, fits_closely) if is_robust else None
         self._has_unknowns = observation.unobserved is not None or self._weigher is not None
         self._weights: Array | None = None
         self._weighings = itertools.cycle([True, False])  # weights change slowly
@@ -85,8 +86,8 @@ class _FourierStep(DataStep):
     For noise with a spectrum S, u = (|H|²/S + w)⁻¹ (H̄f/S + w·target).
     """
 
-    def __init__(self, observation: Observation, refill_every: int) -> None:
-        super().__init__(observation)
+    def __init__(self, observation: Observation, refill_every: int, fits_closely: bool) -> None:
+        super().__init__(observation, fits_closely)
         self._blur = observation.blur.convolution
         self._refills = itertools.cycle([False] * (refill_every - 1) + [True])
         self._conjugate = self._blur.transfer.conj() / observation.noise_spectrum
@@ -144,10 +145,16 @@ class ResidualStep:
         return self._solve(wanted, weight)
 
 
-def data_step(observation: Observation, refill_every: int = 1) -> DataStep:
-    """Return the quickest step for the blur. It may renew unobserved pixels only every so often."""
-    is_convolution = isinstance(observation.blur, Convolution)
-    return _FourierStep(observation, refill_every) if is_convolution else DataStep(observation)
+def data_step(
+    observation: Observation, refill_every: int = 1, fits_closely: bool = False
+) -> DataStep:
+    """Return the quickest step for the blur. It may renew unobserved pixels only every so often.
+
+    :class:`PixelWeights` says which priors fit closely.
+    """
+    if isinstance(observation.blur, Convolution):
+        return _FourierStep(observation, refill_every, fits_closely)
+    return DataStep(observation, fits_closely)
 
 
 def tikhonov(observation: Observation, weight: float) -> Array:

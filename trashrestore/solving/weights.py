@@ -35,12 +35,16 @@ def _contrast(planes: Array) -> Array:
 
 
 class PixelWeights:
-    """The weights of one observation, on its canvas. All channels of a pixel share one."""
+    """The weights of one observation, on its canvas. All channels of a pixel share one.
 
-    def __init__(self, observation: Observation) -> None:
+    They are strict only for a prior that ``fits_closely``. One that shrinks edges leaves its own
+    bias in the residual; the edge would lose weight, shrink further, and at last be worn away.
+    """
+
+    def __init__(self, observation: Observation, fits_closely: bool = False) -> None:
         self._measured, scale = observation.planes, observation.noise_scale
         noise = np.float32(max(observation.sigma, 0.5)) * (1 if scale is None else scale)
-        sigmas, share = _STRICT if observation.noise.has_rough_kernel else _LENIENT
+        sigmas, share = _STRICT if fits_closely and observation.noise.has_rough_kernel else _LENIENT
         variance = noise**2 + (share * _contrast(self._measured)) ** 2
         self._precision = ~np.isnan(observation.measured) / np.float32(sigmas**2 * variance)
 
