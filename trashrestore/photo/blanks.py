@@ -7,7 +7,7 @@ import numpy as np
 import scipy.ndimage
 
 from trashrestore.base.aliases import Array
-from trashrestore.base.cells import dilate
+from trashrestore.base.cells import dilate, local_range
 
 _RINGING = 4  # how far compression moves the values beside an edge, in low-frequency steps
 _PATCH = 4  # pixels a side that must be exactly flat, for their value to be tried
@@ -38,7 +38,7 @@ def _flat_shades(pixels: Array, tolerance: float) -> list[Array]:
     if not flat.any():
         return []
     coarse = np.nan_to_num(grid[:-1, :-1].astype(np.float64).clip(-1e300, 1e300)).mean(axis=2)
-    flat &= dilate(coarse, 2) + dilate(-coarse, 2) > 4 * tolerance
+    flat &= local_range(coarse, 2) > 4 * tolerance
     _, first, counts = np.unique(coarse[flat], return_index=True, return_counts=True)
     shades = grid[:-1, :-1][flat][first[np.argsort(-counts, kind="stable")[:_SHADES]]]
     return [each for each in shades.astype(np.float64) if np.abs(each).max() < 1e300]
