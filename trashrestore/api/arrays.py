@@ -11,7 +11,7 @@ from trashrestore.api.deblurring import GivenPsf, Task, deblur_picture, parse_si
 from trashrestore.base import words
 from trashrestore.base.aliases import Array
 from trashrestore.base.scale import check_sigma, guess_white
-from trashrestore.errors import warn
+from trashrestore.errors import InputError, warn
 from trashrestore.inputs.psf import normalise, one_kernel, parse_blur
 from trashrestore.inputs.psf_repair import read_psf
 from trashrestore.inputs.tags import parse_tone
@@ -29,13 +29,22 @@ from trashrestore.solving.network import as_module
 _NAME = "the image"
 
 
-def kernel(psf: GivenPsf) -> Array:
+def kernel(psf: GivenPsf, shape: tuple[int, ...] | None = None) -> Array:
     """Return a unit-sum kernel, centred at ``shape // 2``, from an array, a file or a name.
+
+    A blur that varies is a field of such kernels, as (rows, columns, height, width). That of a shake
+    with roll depends on the picture's ``shape``.
 
     >>> kernel("motion:3,45").round(4)[1].tolist()
     [0.0754, 0.3215, 0.0754]
     """
-    return parse_blur(os.fspath(psf))[1] if isinstance(psf, str | os.PathLike) else normalise(psf)
+    if not isinstance(psf, str | os.PathLike):
+        return normalise(psf)
+    if (blur := parse_blur(os.fspath(psf))).poses and blur.varies:
+        if shape is None:
+            raise InputError(f"the kernels of {blur.name} depend on the picture; give its shape")
+        return blur.over(tuple(words.whole(n, "each side of shape", 1, 10**5) for n in shape[:2]))
+    return blur.kernel
 
 
 def degrade(
@@ -52,7 +61,8 @@ def degrade(
     level = words.bounded(sigma, "sigma", 0, 1e300)
     check_sigma(level, guess_white(np.asarray(image)))
     borders = words.choose(boundary, BOUNDARIES, "boundary")
-    simulation = Simulation(one_kernel(read_psf(psf), clean), level, boundary=borders)
+    blur = read_psf(psf)
+    simulation = Simulation(one_kernel(blur, clean), level, boundary=borders, poses=blur.poses)
     return simulation.degrade(clean, parse_seed(seed)).pixels
 
 
@@ -107,7 +117,7 @@ def deblur(
     Args:
         image: (row, column) or (row, column, channel), of any real type and on any scale.
             Alpha, a second or fourth channel, is kept. NaN pixels count as missing.
-        psf: The kernel, as for :func:`kernel`. ``"none"`` denoises or inpaints. It may be as
+        psf: The kernel or field, as for :func:`kernel`. ``"none"`` denoises or inpaints. It may be as
             measured: on a background, centred at the corner, or with a layer for each colour.
             ``"auto"`` estimates it; where :func:`estimate_psf` warns, the image is left as it is.
             ``"at:X,Y"`` takes it from the streak or star at column X and row Y.

@@ -10,7 +10,7 @@ import numpy as np
 from trashrestore.base import words
 from trashrestore.base.aliases import Array
 from trashrestore.errors import InputError, warn
-from trashrestore.inputs.psf import Psf
+from trashrestore.inputs.psf import NamedKernel, Psf
 from trashrestore.inputs.psf_repair import is_auto, kernel_for, parse_place, read_psf
 from trashrestore.inputs.tags import Tags
 from trashrestore.io.images import Picture
@@ -75,6 +75,11 @@ class Task:
             wanted, actual = ("estimated", "given") if is_read else ("given", "estimated")
             raise InputError(f"{name} is for a kernel that is {wanted}, but {own} is {actual}")
         given = read_psf(psf, said.get("psf_oversample"), said.get("psf_tone")) if is_read else None
+        if given and NamedKernel("", given.kernel, given.poses).varies:
+            options.method.check_takes(varying_blur=True)
+            if refine:
+                name = "--refine-psf" if as_flags else "refine_psf"
+                raise InputError(f"{name} improves one kernel, but the blur varies")
         size = parse_size(said.get("psf_size"))
         return cls(options, given, size, "psf_oversample" in said, place=place, refine=refine)
 
@@ -89,7 +94,7 @@ class Deblurred(NamedTuple):
     """A result, with how it was reached."""
 
     pixels: Array  # the picture's very array, if it is left alone in its own type
-    kernel: Array  # ([channel,] row, column)
+    kernel: Array  # ([channel,] row, column), or a field
     estimate: "Estimate | None"  # None if the kernel was given, or the method takes none
     restored: Restored | None  # None if the picture is left alone, or the method takes no kernel
     changes: Sequence[str] = ()  # what refining did to the kernel

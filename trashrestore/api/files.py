@@ -23,6 +23,7 @@ from trashrestore.io.images.writing import clip_level, holds_floats
 from trashrestore.io.kernel_writing import write_kernel
 from trashrestore.photo import storage
 from trashrestore.photo.pipeline import Options, Restored
+from trashrestore.physics.kernels import central, describe, is_field
 from trashrestore.physics.tone import LINEAR
 
 
@@ -53,8 +54,7 @@ def _about_kernel(task: Task, picture: Picture, result: Deblurred) -> str:
     refined = list(result.changes or ["not improved on"]) if task.refine else []
     if not (psf := task.psf_for(picture)):
         origin = "from {},{}".format(*task.place) if task.place else "estimated"
-        height, width = result.kernel.shape
-        return f"kernel {width}x{height} ({' and '.join([origin, *refined])}), "
+        return f"{describe(result.kernel)} ({' and '.join([origin, *refined])}), "
     is_mirrored = not psf.is_formula and are_opposite(psf.row_order, picture.row_order)
     changes = {
         f"decoded from {psf.tone}": psf.tone != LINEAR,
@@ -62,6 +62,8 @@ def _about_kernel(task: Task, picture: Picture, result: Deblurred) -> str:
         "mirrored to the picture's row order": is_mirrored,
     }
     made = " and ".join([change for change, is_made in changes.items() if is_made] + refined)
+    if is_field(result.kernel):
+        return f"{describe(result.kernel)} {made}".rstrip() + ", "
     return made and f"kernel {made}, "
 
 
@@ -102,7 +104,7 @@ def _draw(files: Files, picture: Picture, pixels: Array, kernel: Array | None, l
     rows = slice(None, None, -1 if are_opposite(picture.row_order, TOP_DOWN) else 1)
     title = f"{files.photo.name}: {line}"
     if kernel is not None:
-        kernel = (kernel.mean(axis=0) if kernel.ndim == 3 else kernel)[rows]
+        kernel = kernel[rows, :, rows] if is_field(kernel) else central(kernel)[rows]
     save_inspection(picture.pixels[rows], pixels[rows], kernel, title, files.figure)
 
 
@@ -143,18 +145,17 @@ def restore_file(files: Files, task: Task) -> tuple[dict[str, Any], str]:
     }
     if found:
         report |= {
-            "psf_size": max(kernel.shape),
+            "psf_size": max(kernel.shape[-2:]),
             "psf_trusted": found.is_blurred,
             "psf_verdict": found.verdict.name.lower(),
             "psf_probability": round(found.probability, 3),
         }
     elif task.place or task.refine:
         report |= {"psf_size": max(kernel.shape[-2:]), "psf_changes": list(changes)}
+    report |= {"psf_grid": list(kernel.shape[:2])} if is_field(kernel) else {}
     _write(files, picture, pixels)
     if files.psf:
-        write_kernel(
-            files.psf, kernel.mean(axis=0) if kernel.ndim == 3 else kernel, picture.row_order
-        )
+        write_kernel(files.psf, kernel if is_field(kernel) else central(kernel), picture.row_order)
     if files.figure:
         shown = found.best_guess if found else kernel if restored else None
         _draw(files, picture, pixels, shown, line)

@@ -70,7 +70,9 @@ class Capture:
             if as_rgb and clean.ndim == 3:
                 pixels, as_rgb = np.dstack([pixels] * 3), False
             ranges[self.clean.name] = scale
-        shot = Shot(pixels, self.blur.kernel, "open", found.white, Tags.of(picture), as_rgb)
+        shot = Shot(
+            pixels, self.blur.over(pixels.shape), "open", found.white, Tags.of(picture), as_rgb
+        )
         if self.clean and clean is not None:
             _check_pair(shot, clean, (name, self.clean.name), checks_exposure)
         return Loaded(shot, clean, ranges | {name: found})
@@ -113,7 +115,7 @@ def _with_levins_kernel(capture: Capture) -> Capture:
             fetch(sources()[FILES[image.name]])
     except InputError as error:
         raise InputError(f"{error}; or name the scenes that you have, as in {LEVIN}/im1") from error
-    name, published = parse_blur(f"{LEVIN}:{capture.blurred.name[-1]}")
+    name, published, _ = parse_blur(f"{LEVIN}:{capture.blurred.name[-1]}")
     return replace(capture, blur=NamedKernel(name, published[::-1, ::-1].copy()))
 
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from trashrestore.base import words
-from trashrestore.base.aliases import Array
+from trashrestore.base.aliases import Array, Shape
 from trashrestore.base.scale import parse_sigma
 from trashrestore.bench.estimators import Estimator
 from trashrestore.bench.shot import Shot
@@ -41,6 +41,10 @@ class Case:
     def assuming(self, assumed: Assumed) -> "Case":
         """Return the case with this assumed blur; the true kernel itself counts as none."""
         same = isinstance(assumed, NamedKernel) and np.array_equal(assumed.kernel, self.blur.kernel)
+        if same and isinstance(assumed, NamedKernel) and (assumed.poses or self.blur.poses):
+            same = (
+                assumed.name == self.blur.name
+            )  # shakes of any roll have one kernel at the centre
         return Case(self.blur, self.simulation, None if same and self.has_true_kernel else assumed)
 
     @property
@@ -48,11 +52,10 @@ class Case:
         """What estimates the kernel from the observation, if the case is blind."""
         return self.assumed if isinstance(self.assumed, Estimator) else None
 
-    @property
-    def assumed_kernel(self) -> Array:
-        """The kernel that methods are given. A blind case has none until its estimate is made."""
+    def assumed_kernel(self, shape: Shape) -> Array:
+        """Return what methods are given with a picture of this shape; a blind case has none yet."""
         blur = self.assumed or self.blur
-        return NO_BLUR if isinstance(blur, Estimator) else blur.kernel
+        return NO_BLUR if isinstance(blur, Estimator) else blur.over(shape)
 
     @property
     def has_true_kernel(self) -> bool:
@@ -75,11 +78,12 @@ class Case:
             return clean
         return simulation.flaws.toned(simulation.crop(clean))
 
-    def observe(self, clean: Array, seed: Seed) -> Observation | Shot:
-        """Simulate what methods are given of a clean image."""
+    def observe(self, clean: Array, seed: Seed, kernel: Array | None = None) -> Observation | Shot:
+        """Simulate what methods are given of a clean image, with this kernel or the assumed one."""
         assert self.simulation
         pixels, jpeg_steps, sigma = self.simulation.degrade(clean, seed)
-        kernel, boundary = self.assumed_kernel, self.simulation.boundary
+        kernel = self.assumed_kernel(pixels.shape) if kernel is None else kernel
+        boundary = self.simulation.boundary
         if sigma is None:
             return Shot(pixels, kernel, boundary, tags=Tags(jpeg_steps))
         return Observation.of(pixels, kernel, sigma, boundary)
@@ -135,7 +139,8 @@ def make_case(blur: NamedKernel, assumed: Assumed = None, **given: Any) -> Case:
             raise CaseKeyError(key, message)
     if camera:
         given |= {"boundary": "open", "quantise": True}
-    return Case(blur, Simulation(blur.kernel, **given, flaws=Flaws(**flaws))).assuming(assumed)
+    simulation = Simulation(blur.kernel, **given, flaws=Flaws(**flaws), poses=blur.poses)
+    return Case(blur, simulation).assuming(assumed)
 
 
 def check_method(method: Method, case: Case) -> None:
@@ -147,6 +152,11 @@ def check_method(method: Method, case: Case) -> None:
         )
     if not (method.kernel_free or case.gives_kernel):
         raise Skip("it needs a kernel, and the set has neither a psf nor 'assumed: auto'")
+    given = case.assumed or case.blur
+    try:
+        method.check_takes(isinstance(given, NamedKernel) and given.varies)
+    except InputError as error:
+        raise Skip(str(error)) from None
 
 
 def facts(case: Case) -> dict[str, Any]:

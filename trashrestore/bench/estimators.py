@@ -17,7 +17,7 @@ from trashrestore.inputs.psf_repair import is_auto
 from trashrestore.inputs.tags import AUTO
 from trashrestore.photo.estimate import estimate_kernel
 from trashrestore.photo.picture import Photo
-from trashrestore.physics.kernels import check_fits, trim
+from trashrestore.physics.kernels import central, check_fits, is_field, trim
 from trashrestore.physics.observation import Observation
 from trashrestore.physics.tone import LINEAR
 from trashrestore.plugins.loading import UserFunction
@@ -53,13 +53,16 @@ class Estimator(UserFunction):
             raise InputError(f"{found.name} must be a function of the blurred image alone")
         return found
 
-    def kernel(self, blurred: Observation | Shot) -> Array:
-        """Estimate a (row, column) kernel from the blurred picture alone."""
+    def estimate(self, blurred: Observation | Shot) -> tuple[Array, Array | None]:
+        """Estimate one kernel from the blurred picture alone, and a field if that is better."""
         if self.version:
-            return self._users_kernel(blurred.image)
+            kernel = self._users_kernel(blurred.image)
+            return central(kernel), kernel if is_field(kernel) else None
         if isinstance(blurred, Shot):
-            return estimate_kernel(blurred.photo, threads=1).kernel
-        return estimate_kernel(Photo.of(blurred.image), tone=LINEAR, threads=1).kernel
+            found = estimate_kernel(blurred.photo, threads=1)
+        else:
+            found = estimate_kernel(Photo.of(blurred.image), tone=LINEAR, threads=1)
+        return found.one_kernel, found.kernel if is_field(found.kernel) else None
 
     def _users_kernel(self, image: Array) -> Array:
         with self.running(self.name):
@@ -76,4 +79,4 @@ class Estimator(UserFunction):
 def warm_up_estimator() -> None:
     """Estimate a tiny picture's kernel once, so that loading compiled code goes untimed."""
     noise = np.random.default_rng(0).uniform(0, 255, (16, 16)).repeat(4, 0).repeat(4, 1)
-    Estimator().kernel(Shot(noise, np.ones((1, 1)), "open"))
+    Estimator().estimate(Shot(noise, np.ones((1, 1)), "open"))

@@ -15,7 +15,8 @@ if TYPE_CHECKING:
 
 BLURS = (
     "I to IV, motion:LENGTH,ANGLE, gaussian:STD, gaussian:SIZE,STD, uniform:SIZE, disk:RADIUS, "
-    "levin:N, lai:N, none, or a kernel file; FILE:NAME and FILE:N choose among several."
+    "shake:TRAVEL,ROLL,SEED, levin:N, lai:N, none, or a file with a kernel or a field of kernels; "
+    "FILE:NAME and FILE:N choose among several."
 )
 BOUNDARY_HELP = "Whether the blur wraps around the borders."
 Boundary = Annotated[

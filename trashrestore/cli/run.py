@@ -233,7 +233,7 @@ def run(
         console.meter("Solves tried") if tune else nullcontext() as meter,
     ):
         if estimator and not chosen.kernel_free:
-            trial = trial.with_estimate(trial.estimate_kernel())
+            trial = trial.with_estimate(trial.estimate_kernel(), chosen)
         outcome = cell.evaluate(trial, chosen, settings, search, meter.advance if meter else None)
         measured = measure_all(own, outcome.pair).get("metrics", {})
     for saved, pixels in ((out, outcome.solved.image), (save_degraded, trial.observation.image)):

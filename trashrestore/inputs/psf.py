@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trashrestore.base.aliases import Array
+from trashrestore.base.aliases import Array, Shape
 from trashrestore.base.axes import to_planes
 from trashrestore.base.words import bounded, choose, fold, number, tidy, whole
 from trashrestore.errors import InputError, warn
@@ -20,17 +20,21 @@ from trashrestore.io.downloads import fetch, sources
 from trashrestore.io.images import Picture, is_grey, read_picture, split_alpha
 from trashrestore.io.images.picture import TOP_DOWN
 from trashrestore.io.kernel_files import KernelFile, ambiguous_kernel_error, read_kernel_file
-from trashrestore.physics.kernels import disk, gaussian, motion, squared_radius, trim
+from trashrestore.physics.kernels import disk, gaussian, is_field, motion, squared_radius, trim
 from trashrestore.physics.sampling import binned
+from trashrestore.physics.shake import Poses
 from trashrestore.physics.tone import LINEAR
 
 MAX_SIZE = 1001
+MAX_NODES = 129  # kernels along a side of a field
+_MAX_TRAVEL, _MAX_ROLL = 200, 10  # pixels; degrees
 PAPER = {"I": "motion:10,20", "II": "gaussian:25,1.6", "III": "uniform:9", "IV": "motion:15,30"}
 FORMS = {
     "motion": "motion:LENGTH,ANGLE",
     "gaussian": "gaussian:STD or gaussian:SIZE,STD",
     "uniform": "uniform:SIZE",
     "disk": "disk:RADIUS",
+    "shake": "shake:TRAVEL,ROLL,SEED",
     "levin": "levin:N",
     "lai": "lai:N",
     "rational": "rational:SIZE",
@@ -75,12 +79,43 @@ def _from_formula(family: str, values: list[float]) -> Array:
     raise InputError(f"write the blur as {FORMS[family]}")
 
 
+def _shake(values: list[float]) -> Poses:
+    if len(values) != 3:
+        raise InputError(f"write the blur as {FORMS['shake']}, such as shake:14,1.0,3")
+    return Poses.of_shake(
+        bounded(values[0], "the travel of shake", 0, _MAX_TRAVEL),
+        bounded(values[1], "the roll of shake", 0, _MAX_ROLL),
+        whole(values[2], "the seed of shake", 0, 2**32 - 1),
+    )
+
+
+def _normalised_field(values: Array, name: object) -> Array:
+    """Return a field whose every kernel sums to one, or the kernel of a field of one."""
+    layout = f"{name} has the shape {values.shape}, but a field is (rows, columns, height, width)"
+    if not values.size or max(values.shape[:2]) > MAX_NODES or max(values.shape[2:]) > MAX_SIZE:
+        raise InputError(f"{layout}, with 1 to {MAX_NODES} kernels and {MAX_SIZE} pixels a side")
+    if values.dtype.kind in "buif" and np.isfinite(values).all():
+        along_first, along_last = (values.sum(axes, np.float64) for axes in ((0, 1), (2, 3)))
+        if np.allclose(along_first, 1, 1e-3) and not np.allclose(
+            along_last, along_last.mean(), 0.1
+        ):
+            raise InputError(f"{layout}; its kernels lie along the first two axes")
+    field = np.empty(values.shape)
+    for row, column in np.ndindex(values.shape[:2]):
+        field[row, column] = normalise(
+            values[row, column], f"{name} at [{row}, {column}] of its field"
+        )
+    return field[0, 0] if values.shape[:2] == (1, 1) else field
+
+
 def normalise(values: Array, name: object = "the kernel") -> Array:
-    """Return a (row, column) float64 kernel that sums to one, or refuse the values."""
+    """Return a float64 (row, column) kernel or field with sums of one, or refuse the values."""
     try:
         values = np.atleast_2d(np.asarray(values))  # a numpy.matrix cannot take a third axis
     except ValueError as error:
         raise InputError(f"{name} is not a rectangular array") from error
+    if is_field(values):
+        return _normalised_field(values, name)
     colour, alpha = split_alpha(values, name)
     if values.ndim == 3 and values.shape[2] == 2 and values.dtype.kind == "f":
         raise InputError(f"{name} is a stack of shape {values.shape}, not one kernel")
@@ -99,15 +134,25 @@ def normalise(values: Array, name: object = "the kernel") -> Array:
 
 def _margin(kernel: Array) -> int:
     """Return the width of the zeros that go all round a kernel."""
-    places = zip(np.nonzero(kernel), kernel.shape, strict=True)
+    places = zip(np.nonzero(kernel)[-2:], kernel.shape[-2:], strict=True)
     return min(int(min(used.min(), side - 1 - used.max())) for used, side in places)
 
 
 class NamedKernel(NamedTuple):
-    """A (row, column) kernel, with the name that results record."""
+    """A (row, column) kernel or a field, with the name that results record."""
 
     name: str
     kernel: Array
+    poses: Poses | None = None  # of a shake, whose ``kernel`` is that of a picture's centre
+
+    @property
+    def varies(self) -> bool:
+        """Whether the blur differs across a picture."""
+        return bool(self.poses.angles.any()) if self.poses else is_field(self.kernel)
+
+    def over(self, shape: Shape) -> Array:
+        """Return the kernel or the field for a picture of this shape."""
+        return self.poses.kernel(shape) if self.poses else self.kernel
 
 
 @dataclass(frozen=True)
@@ -115,7 +160,7 @@ class Psf:
     """A blur as its user gave it."""
 
     name: str | None  # its standard name; None for an array
-    kernel: Array  # (row, column): the mean of its layers
+    kernel: Array  # (row, column): the mean of its layers; or a field
     channel_kernels: Array | None = None  # (3, row, column), unnormalised, if its layers differ
     may_be_stack: bool = False  # nothing says that the layers are colours
     is_formula: bool = False
@@ -123,10 +168,18 @@ class Psf:
     row_order: str | None = None  # as a picture has one
     oversampling: float = 1  # its samples to a pixel, along a side
     tone: str = LINEAR  # the curve that its file's values have been decoded from
+    poses: Poses | None = None  # as in a NamedKernel
 
 
 def _channel_kernels(values: Array) -> Array | None:
     return to_planes(values) if values.shape[2:] == (3,) and not is_grey(values) else None
+
+
+def _in_light(values: Array, source: Picture, tone: str | None) -> tuple[Array, str]:
+    if not is_field(values):
+        return in_light(values, source, tone)
+    light, curve = in_light(values.reshape(-1, values.shape[-1] or 1), source, tone)
+    return light.reshape(values.shape), curve
 
 
 def from_array(values: Array, tone: str | None = None) -> Psf:
@@ -134,13 +187,13 @@ def from_array(values: Array, tone: str | None = None) -> Psf:
     kernel, array = normalise(values), np.asarray(values)
     may_be_stack = _channel_kernels(array) is not None and array.dtype != np.uint8
     if tone:
-        array = in_light(np.atleast_2d(array), Picture(array), tone)[0]
+        array = _in_light(np.atleast_2d(array), Picture(array), tone)[0]
         kernel = normalise(array)
     return Psf(None, kernel, _channel_kernels(array), may_be_stack)
 
 
 def one_kernel(psf: Psf, picture: Array | None = None) -> Array:
-    """Return one (row, column) kernel for a picture. Three layers need a picture in colour."""
+    """Return one kernel or field for all channels. Three layers need a picture in colour."""
     kernel = psf.kernel if psf.oversampling == 1 else trim(binned(psf.kernel, psf.oversampling))
     if not psf.may_be_stack:
         return kernel
@@ -154,15 +207,15 @@ def one_kernel(psf: Psf, picture: Array | None = None) -> Array:
 
 
 def parse_blur(text: str, base: Path = Path()) -> NamedKernel:
-    """Return the standard name and the (row, column) kernel of a blur as it was typed."""
+    """Return the standard name and the kernel of a blur as it was typed."""
     psf = read_blur(text, base)
-    return NamedKernel(str(psf.name), one_kernel(psf))
+    return NamedKernel(str(psf.name), one_kernel(psf), psf.poses)
 
 
 def _from_file(file: KernelFile, name: str, tone: str | None, oversampling: float | None) -> Psf:
     found = read_kernel_file(file)
     source = found.source or Picture(found.values)
-    values, curve = in_light(found.values, source, tone)
+    values, curve = _in_light(found.values, source, tone)
     kernel = normalise(values, f"the kernel in {found.label}")
     oversampling = oversampling or source.oversampling
     return Psf(
@@ -197,6 +250,7 @@ def read_blur(
     if family not in FORMS:
         raise InputError(f"the blur {family} takes no numbers")
     values = [number(part, f"each part of {FORMS[family]}") for part in tail.split(",") if tail]
-    kernel = _from_formula(family, values)
+    poses = _shake(values) if family == "shake" else None
+    kernel = poses.kernel((1, 1)) if poses else _from_formula(family, values)
     name = f"{family}:" + ",".join(f"{value:.10g}" for value in values)
-    return Psf(name, kernel / kernel.sum(), is_formula=True, row_order=TOP_DOWN)
+    return Psf(name, kernel / kernel.sum(), is_formula=True, row_order=TOP_DOWN, poses=poses)

@@ -79,7 +79,7 @@ def _mended(kernel: Array, name: str) -> Array:
 def _as_sampled(psf: Psf, colour: Array) -> Array:
     name = f"the kernel in {psf.name}" if psf.name else "the kernel"
     if psf.is_formula:
-        return psf.kernel
+        return psf.poses.kernel(colour.shape) if psf.poses else psf.kernel
     if psf.channel_kernels is not None and not is_grey(colour):
         layers = psf.channel_kernels.astype(np.float64)
         if (layers.sum(axis=(1, 2)) > 1e-3 * np.abs(layers).sum()).all():
@@ -90,13 +90,16 @@ def _as_sampled(psf: Psf, colour: Array) -> Array:
             warn(f"the three layers of {name} are taken as kernels for red, green and blue")
             return kernels
     kernel = one_kernel(replace(psf, oversampling=1), colour)
-    return kernel if psf.is_tidy else _mended(kernel, name)
+    if psf.is_tidy:
+        return kernel
+    mended = [_mended(each, name) for each in kernel.reshape(-1, *kernel.shape[-2:])]
+    return np.reshape(mended, kernel.shape)
 
 
 def kernel_for(psf: Psf, colour: Array, row_order: str | None = None) -> Array:
     """Return the mended kernel on the grid of a picture whose rows are in this order.
 
-    It is (row, column), or (3, row, column) if the picture's channels have different ones.
+    It is (row, column); (3, row, column) if the picture's channels have different ones; or a field.
     """
     kernel = binned(_as_sampled(psf, colour), psf.oversampling)
     kernel = kernel if psf.is_formula else trim(kernel)

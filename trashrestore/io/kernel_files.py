@@ -10,6 +10,7 @@ import numpy as np
 from trashrestore.base.aliases import Array
 from trashrestore.errors import InputError, warn
 from trashrestore.io import matlab
+from trashrestore.io.field_sheets import from_sheet
 from trashrestore.io.files import locate, require_file
 from trashrestore.io.images import Picture, is_grey
 from trashrestore.io.images.formats import FITS, NPY, READ_SUFFIXES
@@ -158,7 +159,9 @@ def _candidates(file: KernelFile) -> list[Kernel]:
     pictures = read_all(path, "kernel file", file.name)
     first, label = pictures[0], f"{path}:{file.name}" if file.name else str(path)
     if found is NPY:  # it does not say that a third axis is colour
-        return _unstacked(first.pixels, label, _FIRST, file.number)
+        kernels = _unstacked(first.pixels, label, _FIRST, file.number)
+        is_field = first.pixels.ndim == 4 and file.number is None and len(kernels) > 1
+        return [Kernel(first.pixels, label)] if is_field else kernels
     if len(pictures) == 1 and first.pixels.dtype.kind == "f":  # layers of an array, not colours
         layers = _unstacked(first.pixels, label, _LAST, file.number)
         return [replace(layer, source=first) for layer in layers]
@@ -185,7 +188,8 @@ def _choose(file: KernelFile, kernels: list[Kernel]) -> Kernel:
 
 
 def read_kernel_file(file: KernelFile) -> Kernel:
-    """Read the selected kernel from a text, MATLAB or image file; refuse an ambiguous choice."""
+    """Read the selected kernel or field from a text, MATLAB or image file; refuse an ambiguous choice."""
     require_file(file.path, "kernel file")
     is_matlab = file.path.suffix.lower() == ".mat"
-    return _from_matlab(file) if is_matlab else _choose(file, _candidates(file))
+    found = _from_matlab(file) if is_matlab else _choose(file, _candidates(file))
+    return found if (field := from_sheet(found.values)) is None else replace(found, values=field)

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from trashrestore.base.aliases import Array
+from trashrestore.io.field_sheets import to_sheet
 from trashrestore.io.files import write_file
 from trashrestore.io.images import Picture, write_picture
 
@@ -16,21 +17,25 @@ _WHITE = 65535
 
 
 def _levels(kernel: Array) -> Array:
-    return np.asarray(np.rint(kernel / kernel.max() * _WHITE), np.uint16)
+    return np.asarray(
+        np.rint(kernel / kernel.max(axis=(-2, -1), keepdims=True) * _WHITE), np.uint16
+    )
 
 
 def quantise_kernel(kernel: Array) -> Array:
     """Return the kernel rounded to 16 bits, which every format holds, and scaled to sum to 1."""
     levels = _levels(kernel)
-    return np.asarray(levels / levels.sum(dtype=np.float64))
+    return np.asarray(levels / levels.sum(axis=(-2, -1), dtype=np.float64, keepdims=True))
 
 
 def write_kernel(path: Path, kernel: Array, row_order: str | None = None) -> None:
-    """Save a kernel whose rows are in the order of its picture's.
+    """Save a kernel, or a field of four axes, whose rows are in the order of its picture's.
 
     A margin of one zero tells a reader that there is nothing to mend.
     """
-    values, suffix, buffer = np.pad(kernel, 1), path.suffix.lower(), io.BytesIO()
+    suffix, buffer = path.suffix.lower(), io.BytesIO()
+    values = np.pad(kernel, [(0, 0)] * (kernel.ndim - 2) + [(1, 1)] * 2)
+    values = to_sheet(kernel) if kernel.ndim == 4 and suffix != ".npy" else values
     if suffix in _SEPARATORS:
         np.savetxt(buffer, values, "%.17g", _SEPARATORS[suffix])
     elif suffix == ".mat":

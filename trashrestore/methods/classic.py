@@ -5,11 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from trashrestore.base.aliases import Array, Settings
+from trashrestore.physics.blur import Convolution
 from trashrestore.physics.observation import Observation
 from trashrestore.physics.spectra import laplacian_symbol
 from trashrestore.solving.features import PowerLaw, ProblemFeatures
 from trashrestore.solving.method import Callback, Method, Result, count, parameter
 from trashrestore.solving.stopping import DIRECT, SCHEDULED
+
+_DAMPING = np.float32(0.01)  # it holds still the pixels that hardly reach an observed one
 
 
 @dataclass(frozen=True)
@@ -38,10 +41,23 @@ def wiener(observation: Observation, params: WienerParams, callback: Callback = 
     return Result(np.stack(planes)[..., :width].clip(*observation.image_bounds), 1, DIRECT)
 
 
+def _lucy_with_operator(observation: Observation, iterations: int) -> Result:
+    """Iterate u ← u·Aᵀ(f / Au) / Aᵀ1 over the observed pixels (Bertero and Boccacci 2005)."""
+    blur, f = observation.blur, np.maximum(observation.planes, 0)
+    observed = ~np.isnan(observation.measured) | np.isfinite(observation.canvas_lower_bound)
+    seen, u = blur.adjoint(observed.astype(np.float32)) + _DAMPING, f + _DAMPING
+    for _ in range(iterations):
+        ratio = f / np.maximum(blur.forward(u), 1e-4)
+        u *= np.maximum(1 + blur.adjoint(observed * (ratio - 1)) / seen, 0)
+    return Result(u.clip(*observation.image_bounds), iterations, SCHEDULED)
+
+
 def richardson_lucy(
     observation: Observation, params: LucyParams, callback: Callback = None
 ) -> Result:
-    """Run scikit-image's Richardson-Lucy on each channel."""
+    """Run scikit-image's Richardson-Lucy on each channel, or ours where the blur varies."""
+    if not isinstance(observation.blur, Convolution):
+        return _lucy_with_operator(observation, params.iterations)
     from skimage import restoration
 
     # scikit-image convolves with zeros outside and centres only odd kernels as we do. So the
@@ -92,5 +108,4 @@ RICHARDSON_LUCY = Method(
     _lucy_defaults,
     laws=_LUCY_LAWS,
     tunes=("iterations",),
-    needs_transfer_function=True,
 )

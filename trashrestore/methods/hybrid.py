@@ -115,7 +115,7 @@ def solve(
     """Run the iteration above, and return the result of each round as a stage."""
     data = data_step(observation, params.refill, fits_closely=True)
     colours = ColourSpace.of(observation)
-    frame, blur = Framelet(data.f.shape, params.levels), observation.blur.convolution
+    frame, blur = Framelet(data.f.shape, params.levels), observation.blur
     variance, spectrum = max(observation.sigma, MIN_SIGMA) ** 2, observation.noise_spectrum
 
     def denoise(

@@ -33,7 +33,7 @@ class Params(hybrid.Params, DenoiserParams):
 
 def solve(observation: Observation, params: Params, callback: Callback, network: Network) -> Result:
     """Run ``hybrid``, with the denoiser in its last iterations."""
-    denoise, blur = Denoiser(network, params.device, observation), observation.blur.convolution
+    denoise, blur = Denoiser(network, params.device, observation), observation.blur
     variance = max(observation.sigma, MIN_SIGMA) ** 2
     left = itertools.count(params.iterations, -1)
 

@@ -7,19 +7,22 @@
 their weights come from BM3D-DEB and stay fixed.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from trashrestore.methods import bm3d_deb
+from trashrestore.physics.blur import Convolution
 from trashrestore.physics.observation import Observation
 from trashrestore.priors.colour import ColourSpace
 from trashrestore.priors.groups import Grouping, Groups
 from trashrestore.priors.search import MAX_WINDOW
-from trashrestore.solving.data_step import data_step
+from trashrestore.solving.data_step import data_step, tikhonov
 from trashrestore.solving.features import MIN_SIGMA, PowerLaw
 from trashrestore.solving.method import Callback, Method, Result, count, parameter
 from trashrestore.solving.stopping import SCHEDULED
+
+_PILOT = 1e-3  # a Tikhonov penalty, over σ²
 
 
 @dataclass(frozen=True)
@@ -31,10 +34,19 @@ class Params:
     window: int = parameter("side of the search window", int, low=3, high=MAX_WINDOW, odd=True)
 
 
+def _as_convolved(observation: Observation) -> Observation:
+    """Return what one kernel would have made of the picture, since BM3D-DEB takes no other blur."""
+    if isinstance(blur := observation.blur, Convolution):
+        return observation
+    pilot = tikhonov(observation, _PILOT * max(observation.sigma, MIN_SIGMA) ** 2)
+    change = observation.canvas.crop(blur.convolution.forward(pilot) - blur.forward(pilot))
+    return replace(observation, values=observation.values + change, operator=Convolution)
+
+
 def solve(observation: Observation, params: Params, callback: Callback = None) -> Result:
     """Run the iteration above from the result of BM3D-DEB."""
     data, colours = data_step(observation, fits_closely=True), ColourSpace.of(observation)
-    start = y = bm3d_deb.METHOD.run(observation, {}).planes
+    start = y = bm3d_deb.METHOD.run(_as_convolved(observation), {}).planes
     groups = Groups(colours.guide(start), Grouping(4, 8, params.step, params.window))
     weight = max(observation.sigma, MIN_SIGMA) ** 2 / params.gamma
     for iteration in range(params.iterations):
@@ -64,5 +76,4 @@ METHOD = Method(
     lambda *_: {"iterations": 200, "step": 1, "window": 39},
     laws=_LAWS,
     tunes=("tau", "gamma"),
-    needs_transfer_function=True,
 )

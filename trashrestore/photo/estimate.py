@@ -39,6 +39,10 @@ class Estimate:
         return self.verdict is Verdict.BLURRED
 
     @property
+    def one_kernel(self) -> Array:
+        return self.kernel
+
+    @property
     def kernel(self) -> Array:
         """The kernel to use, which is a single point unless it is trusted."""
         return self.best_guess if self.is_blurred else NO_BLUR

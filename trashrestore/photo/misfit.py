@@ -14,7 +14,9 @@ from trashrestore.base.aliases import Array
 from trashrestore.base.cells import CELL, cell_means, dilate, local_range, to_pixels
 from trashrestore.photo.levels import TYPICAL_SPAN, precision_for, subsample
 from trashrestore.physics.blur import Convolution, Tikhonov
+from trashrestore.physics.field import KernelField
 from trashrestore.physics.fill import interpolate
+from trashrestore.physics.kernels import is_field
 from trashrestore.physics.observation import Observation
 from trashrestore.physics.spectra import laplacian_symbol
 from trashrestore.physics.tone import LUMA
@@ -22,7 +24,7 @@ from trashrestore.solving.tiles import Index, solve_in_tiles
 
 _SMOOTHING = 0.3  # half the variance of a Gaussian that damps the traces of demosaicing
 _WEIGHT = 0.15  # of the fit's penalty, over Σk²
-_TILE = 1024
+_TILE, _FIELD_TILE = 1024, 128
 _EDGES = 0.7  # the quantile of contrast above which its share in the residual is measured
 _LEAST_SHARE, _MOST_SHARE = 0.008, 0.07
 _FLOOR = 0.5  # grey levels that are always allowed for
@@ -76,10 +78,14 @@ class Misfit:
     def of(
         cls, grey: Array, step: float, kernel: Array, threads: int | None, rough: bool = False
     ) -> "Misfit":
-        """Fit a plane that is NaN where unobserved. A ``rough`` fit overstates it at borders."""
+        """Fit a plane that is NaN where unobserved. A ``rough`` fit overstates it at borders.
+
+        Under a field, small tiles are each fitted with the kernel of their middle.
+        """
+        field = KernelField.over(kernel, grey.shape)
 
         def fit(index: Index, boundary: str) -> Array:
-            tile = Observation.of(grey[index], kernel, 3.0, boundary)
+            tile = Observation.of(grey[index], field[index].central, 3.0, boundary)
             blur, crop = tile.blur.convolution, tile.canvas.crop
             f = interpolate(tile.measured, ~np.isnan(tile.measured)) if rough else tile.planes
             residual = np.minimum(
@@ -87,9 +93,10 @@ class Misfit:
             )
             return np.concatenate([crop(f), np.where(np.isnan(tile.values), 0, residual)])
 
-        layout = (2, *grey.shape), kernel.shape, _TILE, "open"
+        side = _FIELD_TILE if is_field(kernel) else _TILE
+        layout = (2, *grey.shape), kernel.shape[-2:], side, "open"
         plane, residual = solve_in_tiles(*layout, fit, None, threads)
-        return cls(plane, residual, step, max(kernel.shape) // CELL + 4)
+        return cls(plane, residual, step, max(kernel.shape[-2:]) // CELL + 4)
 
     @cached_property
     def cell_residual(self) -> Array:

@@ -25,8 +25,9 @@ from trashrestore.photo.outliers import Screen, SetAside, find_outliers
 from trashrestore.photo.picture import Photo
 from trashrestore.photo.processing import Processing, find_processing, unsharpened
 from trashrestore.photo.samples import Samples, windows
+from trashrestore.physics.field import KernelField
 from trashrestore.physics.fill import interpolate
-from trashrestore.physics.kernels import check_fits, trim
+from trashrestore.physics.kernels import check_fits, is_field, trim
 from trashrestore.physics.noise import ROUNDING
 from trashrestore.physics.observation import Observation
 from trashrestore.physics.tone import HLG, LINEAR, PQ, SRGB, Curve, light_with_contrast
@@ -46,6 +47,7 @@ class FormationModel:
 
     colour: Array  # stored values, (row, column[, 3]), without alpha
     kernels: Array  # (channel, row, column), with one channel if all share a kernel
+    field: KernelField | None  # if the blur varies; ``kernels`` are then those of the middle
     valid: Array | None  # (row, column): False at masked pixels and outliers, not saturated ones
     kept: Array | None  # pixels that are blank or sharp already, and are left as they are
     set_aside: SetAside
@@ -64,22 +66,23 @@ class FormationModel:
     ) -> "FormationModel":
         """Find which pixels are observed, and take their values as light.
 
-        ``kernel`` is ([channel,] row, column), and ``screen`` finds the outliers.
+        ``kernel`` is ([channel,] row, column) or a field, and ``screen`` finds the outliers.
         """
-        kernels, colour = trim(kernel.reshape(-1, *kernel.shape[-2:])), photo.colour
-        check_fits(kernels.shape[1:], colour.shape, photo.name)
+        kernel, colour = trim(kernel), photo.colour
+        field = KernelField.over(kernel, colour.shape) if is_field(kernel) else None
+        kernels = field.central[None] if field else kernel.reshape(-1, *kernel.shape[-2:])
+        check_fits(kernel.shape if field else kernels.shape[1:], colour.shape, photo.name)
         step, mean_kernel = jpeg_step(colour, photo.tags.jpeg_steps), kernels.mean(axis=0)
         blank, with_fringe = blank_pixels(colour, photo.alpha, mean_kernel, step)
         seen = observed_pixels(colour, with_fringe, photo.mask, photo.name)
-        defects, sharp = screen(colour, seen, mean_kernel, threads)
+        defects, sharp = screen(colour, seen, kernel if field else mean_kernel, threads)
         counts = SetAside(*(int(np.count_nonzero(each)) for each in (defects, sharp, blank)))
         seen &= ~(defects | sharp)
         observed, kept = None if seen.all() else seen, sharp | blank if counts.kept else None
         values = ValueRange.of(colour, observed, photo.name)
         levels = Normalisation.of(values, Curve())
-        return cls(
-            colour, kernels, observed, kept, counts, values, levels, photo.tags, step, threads
-        )
+        masks = observed, kept, counts
+        return cls(colour, kernels, field, *masks, values, levels, photo.tags, step, threads)
 
     @property
     def _white(self) -> float:
@@ -138,7 +141,7 @@ class FormationModel:
     @cached_property
     def samples(self) -> Samples:
         """The windows in which its tone curve, its processing and its noise are measured."""
-        places = windows(self.colour.shape[:2], self.kernels.shape[1:])
+        places = windows(self.colour.shape[:2], self.kernels.shape[1:], bool(self.field))
         observed = [self.observe(index, "open") for index in places]
         alike = [replace(each, kernels=each.kernel[None]) for each in observed]
         level, bands = without_bands(alike)
@@ -183,4 +186,5 @@ class FormationModel:
             values[one_sided] = np.nan
         black = ((levels.black - levels.offset) / levels.unit).astype(np.float32)[:, None, None]
         sigma, noise, bounds = self.noise.sigma, self.noise.for_solver(levels), (black, np.inf)
-        return Observation(values, self.kernels, sigma, boundary, lower_bound, bounds, noise)
+        seen = Observation(values, self.kernels, sigma, boundary, lower_bound, bounds, noise)
+        return seen.under(self.field[index]) if self.field else seen

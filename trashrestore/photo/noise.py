@@ -197,7 +197,7 @@ def _with_spectrum(noise: Noise, samples: Samples) -> Noise:
         variance = np.maximum(variance, _MIN_VARIANCE * noise.sigma**2)
         return block_powers(window.values.sum(axis=0), int(samples.live.sum()) * variance)
 
-    if (kernel := samples.windows[0].kernel).size == 1:
+    if (kernel := samples.typical.kernel).size == 1:
         return noise
     grain, variance = find_grain(np.vstack(samples.each(powers)), kernel), noise.sigma**2
     if not (grain or any(samples.bands)):
@@ -220,7 +220,7 @@ def estimate_noise(samples: Samples, rounding: float, jpeg_step: float) -> Noise
 
     ``rounding``, its standard deviation or 0 for floats, and ``jpeg_step`` are in stored units.
     """
-    levels, kernel = samples.levels, samples.windows[0].kernel
+    levels, kernel = samples.levels, samples.typical.kernel
     (residuals, brightness), reference = _residuals(samples), typical_brightness(samples)
     slope = _variance_slope(residuals, brightness)
     measured = np.array(samples.each(lambda window: _variances(window, slope, samples)))

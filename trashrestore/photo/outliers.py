@@ -16,6 +16,7 @@ from trashrestore.photo.defects import lines, specks
 from trashrestore.photo.levels import robust_range, subsample
 from trashrestore.photo.misfit import Misfit, grey_plane
 from trashrestore.photo.points import could_be_points, values_at, windows_at
+from trashrestore.physics.kernels import sharpest
 
 _MIN_SIDE = 16  # pixels; a smaller picture cannot show what is usual for it
 _ROUNDS = 5  # a gross defect hides fainter ones beside it, and so do many
@@ -161,6 +162,7 @@ def find_outliers(
     """Return masks of the defects and of what is sharp, among ``observed`` stored values."""
     if not (fit := _fit_of(colour, observed, kernel, threads)):
         return no_outliers(colour, observed, kernel, threads)
+    kernel = sharpest(kernel)
     bad_lines, bad_specks, misfit = _find_defects(fit, observed.shape, kernel)
     defects, sharp = (bad_lines | bad_specks) & observed, np.zeros_like(observed)
     if _seeds(misfit, kernel).any():
@@ -180,5 +182,5 @@ def gross_defects(
     far = np.atleast_3d(far).any(axis=2) & observed
     if not far.any() or not (fit := _fit_of(colour, observed, kernel, threads)):
         return no_outliers(colour, observed, kernel, threads)
-    bad_lines, bad_specks, _ = _find_defects(fit, observed.shape, kernel)
+    bad_lines, bad_specks, _ = _find_defects(fit, observed.shape, sharpest(kernel))
     return far & (bad_lines | bad_specks), np.zeros_like(far)

@@ -22,6 +22,7 @@ from trashrestore.photo.kernel_check import (
 from trashrestore.photo.model import FormationModel
 from trashrestore.photo.outliers import find_outliers, gross_defects, no_outliers
 from trashrestore.photo.picture import Photo
+from trashrestore.physics.kernels import is_field
 from trashrestore.physics.observation import BOUNDARIES, Observation
 from trashrestore.plugins.own_denoiser import configure
 from trashrestore.solving.method import Callback, Method, Result
@@ -147,10 +148,11 @@ def restore_photo(
     progress: Progress = None,
     callback: Callable[[Callable[[], Array]], None] | None = None,
 ) -> Restored:
-    """Restore a picture whose ([channel,] row, column) kernel is known.
+    """Restore a picture whose ([channel,] row, column) kernel, or field of kernels, is known.
 
     If it is one tile, ``callback`` gets a function that makes the pixels of each iterate.
     """
+    options.method.check_takes(is_field(kernel))
     photo, model, interlace, mismatch = examine(photo, kernel, options)
     residuals: list[float | None] = []
     shape = to_planes(photo.colour).shape

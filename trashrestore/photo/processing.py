@@ -102,7 +102,7 @@ def _harmonics(window: Observation, stored: Array) -> Array:
 
 def processing_features(samples: Samples, jpeg_step: float) -> dict[str, float] | None:
     """Measure samples whose sRGB curve is undone; None if too little of them is observed."""
-    levels, kernel = samples.levels, samples.windows[0].kernel
+    levels, kernel = samples.levels, samples.typical.kernel
     scale, offset = levels.unit / levels.curve.white, levels.offset / levels.curve.white
     weights = LUMA if len(offset) == 3 else np.ones(1, np.float32)
     powers, harmonics = [], []

@@ -19,7 +19,7 @@ from trashrestore.physics.observation import Observation
 from trashrestore.physics.spectra import laplacian_symbol
 from trashrestore.solving.tiles import Index
 
-_SIDE = 224
+_SIDE, _VARYING_SIDE = 224, 160
 
 
 def _spread(values: Array) -> float:
@@ -53,18 +53,28 @@ class Samples:
             self.windows, key=lambda each: -_spread(each.values[:, ::8, ::8].mean(axis=0))
         )
 
+    @cached_property
+    def typical(self) -> Observation:
+        """The window whose kernel is of middling strength, should the blur vary."""
+        ranked = sorted(self.windows, key=lambda each: float(np.sum(each.kernel**2)))
+        return ranked[len(ranked) // 2]
+
     def each(self, measure: Callable[[Observation], Made]) -> list[Made]:
         """Return a measure of each window, taken in threads."""
         return in_threads(measure, self.windows, self.threads)
 
 
-def windows(shape: Shape, kernel_shape: Shape) -> list[Index]:
-    """Place up to three windows along each axis, evenly. A short axis is taken whole."""
+def windows(shape: Shape, kernel_shape: Shape, varies: bool = False) -> list[Index]:
+    """Place up to three windows along each axis, evenly. A short axis is taken whole.
+
+    Where the blur ``varies``, they are more and smaller, so that one kernel holds in each.
+    """
     axes = []
     for length, kernel_side in zip(shape, kernel_shape, strict=True):
-        side = max(_SIDE, 4 * kernel_side)
+        side = max(_VARYING_SIDE, 3 * kernel_side) if varies else max(_SIDE, 4 * kernel_side)
         side = length if length < 1.5 * side else side
         count = 1 if side == length else 2 if length < 6 * side else 3
+        count = max(count, min(length // side, 4)) if varies else count
         starts = (np.arange(count) + 0.5) / count * (length - side)
         axes.append([int(start) + np.arange(side) for start in starts])
     return list(itertools.starmap(np.ix_, itertools.product(*axes)))

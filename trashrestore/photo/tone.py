@@ -148,7 +148,7 @@ def is_curved(stored: Samples, white: float, tags: Tags, jpeg_step: float) -> bo
     if is_certain(tags.curve):
         return True
     prior, sums = _prior_log_odds(stored.windows, tags, jpeg_step), np.full(2, 1e-9)
-    depth, odds = _stopband_depth(stored.windows[0].blur.convolution), 0.0
+    depth, odds = _stopband_depth(stored.typical.blur.convolution), 0.0
     for windows in filter(None, (stored.by_contrast[:_FIRST], stored.by_contrast[_FIRST:])):
         measure = partial(_regression_sums, levels=stored.levels, white=white)
         sums += np.sum(in_threads(measure, windows, stored.threads), axis=0)

@@ -1,5 +1,6 @@
 """The blur operator A, on (channel, *spatial) arrays in any number of spatial dimensions."""
 
+import itertools
 from abc import ABC, abstractmethod
 from typing import Any
 
@@ -9,6 +10,8 @@ import scipy.fft
 from trashrestore.base.aliases import Array, Shape
 from trashrestore.base.machine import lazy
 from trashrestore.physics.spectra import laplacian_symbol
+
+_NODES = 3  # along each axis, at which the power of a blur that varies is taken
 
 
 class Blur(ABC):
@@ -30,12 +33,26 @@ class Blur(ABC):
 
     @abstractmethod
     def kernel_at(self, place: Shape) -> Array:
-        """Return the kernel that blurs a point at this pixel, as ([channel,] *spatial)."""
+        """Return the kernel that blurs what is at this pixel, as ([channel,] *spatial)."""
 
     @property
     def convolution(self) -> "Convolution":
         """The blur of the grid's centre, applied everywhere: for first guesses and noise levels."""
         return Convolution(self.kernel_at(tuple(n // 2 for n in self.shape)), self.shape)
+
+    @lazy
+    def power(self) -> Array:
+        """|H|², as a real FFT. For a blur that varies, it is the mean over the grid."""
+        starts = (
+            [side * (2 * i + 1) // (2 * _NODES) for i in range(_NODES)] for side in self.shape
+        )
+        kernels = [self.kernel_at(place) for place in itertools.product(*starts)]
+        return np.asarray(sum(Convolution(k, self.shape).power for k in kernels) / len(kernels))
+
+    def noise_power(self, weight: float | Array, variance: float | Array = 1) -> Array:
+        """Return the power spectrum of noise after :meth:`solve`, for the mean channel."""
+        power = self.power if self.power.ndim == len(self.shape) else self.power.mean(axis=0)
+        return np.asarray(variance * power / (power + weight) ** 2)
 
 
 class Convolution(Blur):
@@ -60,7 +77,6 @@ class Convolution(Blur):
 
     @lazy
     def power(self) -> Array:
-        """|H|²."""
         return np.asarray(np.abs(self.transfer) ** 2)
 
     def rfft(self, image: Array) -> Array:
@@ -97,11 +113,6 @@ class Convolution(Blur):
     @property
     def convolution(self) -> "Convolution":
         return self
-
-    def noise_power(self, weight: float | Array, variance: float | Array = 1) -> Array:
-        """Return the power spectrum of noise after :meth:`solve`, for the mean channel."""
-        power = self.power if self.kernel.ndim == len(self.shape) else self.power.mean(axis=0)
-        return np.asarray(variance * power / (power + weight) ** 2)
 
 
 class Tikhonov:

@@ -5,14 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trashrestore.base.aliases import Array
+from trashrestore.base.aliases import Array, Shape
 from trashrestore.base.axes import from_planes, to_planes
 from trashrestore.base.scale import PEAK, to_bytes
 from trashrestore.errors import InputError
 from trashrestore.physics.blur import Convolution
 from trashrestore.physics.camera import FLAWLESS, Degraded, Flaws, photograph
-from trashrestore.physics.kernels import check_fits
+from trashrestore.physics.field import KernelField, VaryingBlur
+from trashrestore.physics.kernels import check_fits, is_field
 from trashrestore.physics.noise import ROUNDING, Seed, count_photons, generator, standard_noise
+from trashrestore.physics.shake import Poses
 from trashrestore.physics.tone import decode_srgb
 
 _LOSSES, _PHOTONS = 1, 2  # streams of random numbers
@@ -35,18 +37,29 @@ class Simulation:
     camera: bool = False
     jpeg: int | None = None  # the camera's quality
     flaws: Flaws = FLAWLESS  # the camera's
+    poses: Poses | None = None  # of a shake, which then blurs in the kernel's place
+
+    def kernel_shape(self, shape: Shape) -> Shape:
+        """Return the size of the blur in a clean image of this shape."""
+        return self.poses.size(shape) if self.poses else tuple(self.kernel.shape[-2:])
 
     def crop(self, image: Array) -> Array:
         """Return the part that is observed: open borders lose the rim that wrapping would reach."""
         if self.boundary == "periodic":
             return image
-        sides = zip(self.kernel.shape, image.shape, strict=False)
+        sides = zip(self.kernel_shape(image.shape), image.shape, strict=False)
         return image[tuple(slice((k - 1) // 2, n - k // 2) for k, n in sides)]
 
     def blurred(self, image: Array) -> Array:
         """Return Au over the part that is observed."""
-        check_fits(self.kernel.shape, image.shape)
-        if self.kernel.size > 1:
+        check_fits(self.kernel_shape(image.shape), image.shape)
+        if self.poses:
+            image = from_planes(self.poses.blurred(to_planes(image)))
+        elif is_field(self.kernel):
+            # A field spans what is observed, since that is the picture that methods are given.
+            field = KernelField.over(self.kernel, self.crop(image).shape).widened(image.shape[:2])
+            image = from_planes(VaryingBlur(field, np.float64).forward(to_planes(image)))
+        elif self.kernel.size > 1:
             blur = Convolution(self.kernel, image.shape[:2], np.float64)
             image = from_planes(blur.forward(to_planes(image)))
         return self.crop(image)

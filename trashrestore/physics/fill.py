@@ -16,7 +16,7 @@ _MIN_PRECISION = 1e-3  # bounds the preconditioner, which float32 would otherwis
 _TOLERANCE = 1e-4  # of the preconditioned residual's squared norm
 
 
-def _dot(first: Array, second: Array) -> Array:
+def channel_dot(first: Array, second: Array) -> Array:
     """Return each channel's inner product, shaped to broadcast. Summing rows first limits error."""
     rows = (each.reshape(len(each), -1, each.shape[-1]) for each in (first, second))
     sums = np.einsum("cyx,cyx->cy", *rows).sum(axis=1)
@@ -60,13 +60,13 @@ def conjugate_gradients(
     for index in range(steps):
         preconditioned = blur.filter(residual, covariance)
         preconditioned *= free
-        last_norm, norm = norm, _dot(residual, preconditioned)
+        last_norm, norm = norm, channel_dot(residual, preconditioned)
         if norm.max() < _TOLERANCE:
             return
         direction = preconditioned + norm / last_norm * direction if index else preconditioned
         q_direction = blur.filter(direction, precision)
         q_direction *= free
-        step = np.where(norm < _TOLERANCE, 0, norm / _dot(direction, q_direction))
+        step = np.where(norm < _TOLERANCE, 0, norm / channel_dot(direction, q_direction))
         f += step * direction
         if index < steps - 1:
             residual -= step * q_direction

@@ -46,9 +46,37 @@ def disk(radius: float, strips: int | None = None) -> Array:
     return np.asarray(kernel + kernel.T)
 
 
+def is_field(kernel: Array) -> bool:
+    """Tell whether a blur's array is a grid of kernels, as (rows, columns, height, width)."""
+    return kernel.ndim == 4
+
+
+def central(kernel: Array) -> Array:
+    """Return one (row, column) kernel: the mean of the channels', or that of a field's middle."""
+    if is_field(kernel):
+        kernel = kernel[tuple(slice((n - 1) // 2, n // 2 + 1) for n in kernel.shape[:2])]
+    return kernel if kernel.ndim == 2 else np.asarray(kernel.mean(tuple(range(kernel.ndim - 2))))
+
+
+def describe(kernel: Array) -> str:
+    """Return a phrase with the size of a kernel, or of a field, width first."""
+    size = "{1}x{0}".format(*kernel.shape[-2:])
+    return (
+        "field of {1}x{0} kernels of ".format(*kernel.shape) + size
+        if is_field(kernel)
+        else f"kernel {size}"
+    )
+
+
+def sharpest(kernel: Array) -> Array:
+    """Return a (row, column) kernel itself, or the one of a field that blurs least."""
+    kernels = kernel.reshape(-1, *kernel.shape[-2:])
+    return np.asarray(kernels[np.sum(kernels**2, axis=(1, 2)).argmax()])
+
+
 def trim(kernel: Array) -> Array:
     """Return the same blur without its margin of zeros; the centre stays where it is."""
-    for axis in range(kernel.ndim):
+    for axis in range(kernel.ndim)[-2:]:
         used, centre = np.nonzero(kernel)[axis], kernel.shape[axis] // 2
         reach = max(centre - used.min(), used.max() - centre)
         kept = range(centre - reach, min(centre + reach + 1, kernel.shape[axis]))
@@ -63,7 +91,13 @@ def spread(kernel: Array) -> float:
 
 
 def check_fits(kernel_shape: Shape, shape: Shape, name: object = "the image") -> None:
-    """Refuse a kernel that is larger than an image, whose shape starts with its spatial axes."""
+    """Refuse a kernel or a field too large for an image, whose shape starts with its spatial axes."""
+    if len(kernel_shape) == 4:
+        (rows, columns), kernel_shape = kernel_shape[:2], kernel_shape[2:]
+        if rows > shape[0] or columns > shape[1]:
+            raise InputError(
+                f"the field has more kernels ({rows}x{columns}) than {name} has pixels"
+            )
     if np.greater(kernel_shape, shape := shape[: len(kernel_shape)]).any():
         sizes = ["x".join(map(str, each)) for each in (kernel_shape, shape)]
         raise InputError(f"the kernel ({sizes[0]}) is larger than {name} ({sizes[1]})")

@@ -11,8 +11,9 @@ from trashrestore.base.axes import from_planes, to_planes
 from trashrestore.base.machine import lazy
 from trashrestore.physics.blur import Blur, Convolution
 from trashrestore.physics.canvas import Canvas
+from trashrestore.physics.field import KernelField
 from trashrestore.physics.fill import fill_unobserved
-from trashrestore.physics.kernels import spread
+from trashrestore.physics.kernels import is_field, spread
 from trashrestore.physics.spectra import NoiseSpectrum, laplacian_symbol
 
 BOUNDARIES = ("periodic", "open")
@@ -58,8 +59,13 @@ class Observation:
     def of(
         cls, image: Array, kernel: Array, sigma: float, boundary: str = "periodic"
     ) -> "Observation":
-        """Return the observation of a (row, column[, channel]) picture with one kernel."""
-        return cls(to_planes(image), kernel[None], sigma, boundary)
+        """Return the observation of a (row, column[, channel]) picture with a kernel or a field."""
+        seen = cls(to_planes(image), kernel[None], sigma, boundary)
+        return seen.under(KernelField.over(kernel, image.shape)) if is_field(kernel) else seen
+
+    def under(self, field: KernelField) -> "Observation":
+        """Return it with a blur that varies. Its ``kernels`` then hold that of its middle."""
+        return replace(self, kernels=field.central[None], operator=field.on_canvas)
 
     @property
     def image(self) -> Array:

@@ -1,14 +1,16 @@
-"""Putting a ([channel,] row, column) kernel on its picture's grid, with its centre kept."""
+"""Putting a ([channel,] row, column) kernel, or a field, on its picture's grid, with its centre kept."""
 
 import math
 
 import numpy as np
 
 from trashrestore.base.aliases import Array
+from trashrestore.physics.kernels import is_field
 
 
 def upside_down(kernel: Array) -> Array:
-    """Return the kernel mirrored about its centre's row."""
+    """Return the kernel mirrored about its centre's row; and a field's rows in reverse."""
+    kernel = kernel[::-1] if is_field(kernel) else kernel
     to_odd = [(0, 0)] * (kernel.ndim - 2) + [(0, 1 - kernel.shape[-2] % 2), (0, 0)]
     return np.ascontiguousarray(np.pad(kernel, to_odd)[..., ::-1, :])
 

@@ -17,6 +17,7 @@ from trashrestore.base.cost import measuring
 from trashrestore.base.scale import PEAK, parse_range
 from trashrestore.errors import InputError, Skip, warn
 from trashrestore.physics.observation import Observation
+from trashrestore.plugins.operator import Operator
 from trashrestore.plugins.signatures import (
     arguments_of,
     ignores_second_argument,
@@ -70,8 +71,9 @@ def method(
     """Mark ``function(blurred, kernel, sigma, **parameters) -> image`` as a deblurring method.
 
     ``blurred`` is a periodic float64 image. Further arguments need defaults and become parameters;
-    one named ``mask`` is given the observed pixels instead, and one named ``callback`` a function
-    to call with each iterate. A function of ``blurred`` alone gets the picture as it is stored.
+    one named ``mask`` is given the observed pixels instead, one named ``callback`` a function to
+    call with each iterate, and one named ``operator`` the blur, which may then vary across the
+    picture. A function of ``blurred`` alone gets the picture as it is stored.
 
     Args:
         name: What tables call it; by default, the function's name.
@@ -176,7 +178,7 @@ class _Solver:
     function: Any
     title: str
     unit: float  # grey levels in one of the function's units
-    wanted: set[str]  # of ``mask`` and ``callback``
+    wanted: set[str]  # of ``mask``, ``callback`` and ``operator``
 
     def _call(
         self, planes: Array, lost: Array | None, model: tuple[Any, ...], params: Any, to: Callback
@@ -197,6 +199,8 @@ class _Solver:
 
     def with_kernel(self, observation: Observation, params: Any, callback: Callback) -> Result:
         model = observation.kernel.copy(), observation.sigma / self.unit
+        if "operator" in self.wanted:
+            params["operator"] = Operator(observation.blur)
         return self._call(observation.planes, observation.unobserved, model, params, callback)
 
     def without_kernel(self, picture: Stored, params: Any, callback: Callback) -> Result:
@@ -219,7 +223,8 @@ def as_method(function: Any, name: str | None = None, *, plain: bool = False) ->
     extras, wanted = [], set()
     for a in _further_arguments(function, title, kernel_free):
         unset = a.default is None or a.default is a.empty
-        if not takes_batches and (a.name == "mask" or (a.name == "callback" and unset)):
+        is_asked = a.name == "callback" or (a.name == "operator" and not kernel_free)
+        if not takes_batches and (a.name == "mask" or (is_asked and unset)):
             wanted.add(a.name)
         elif isinstance(a.default, int | float | str | None):
             extras.append(a)
@@ -240,9 +245,11 @@ def as_method(function: Any, name: str | None = None, *, plain: bool = False) ->
         solver.without_kernel if kernel_free else solver.with_kernel,
         dict,
         tunes=declared.tune or tuple(positive),
-        needs_transfer_function=True,
+        needs_transfer_function=not kernel_free and "operator" not in wanted,
         kernel_free=kernel_free,
-        ignores_kernel=not kernel_free and ignores_second_argument(function),
+        ignores_kernel=not kernel_free
+        and "operator" not in wanted
+        and ignores_second_argument(function),
         trained=bool(declared.trained),
         parameter_count=count_parameters(values_held(function)),
         data_range=declared.data_range,

@@ -1,7 +1,7 @@
 """The step that every iterative method shares: fit the data while staying near a target."""
 
 import itertools
-from collections.abc import Callable
+from abc import ABC, abstractmethod
 
 import numpy as np
 
@@ -9,10 +9,13 @@ from trashrestore.base.aliases import Array
 from trashrestore.compiled.jit import jit
 from trashrestore.physics.blur import Convolution, Tikhonov
 from trashrestore.physics.fill import conjugate_gradients
+from trashrestore.physics.least_squares import LeastSquares
 from trashrestore.physics.observation import Observation
+from trashrestore.physics.spectra import laplacian_symbol
 from trashrestore.solving.weights import PixelWeights
 
-_REFILL_STEPS = 2  # enough, since each starts from the last
+_STEPS = 2  # of conjugate gradients; enough, since each solve starts from the last
+_PILOT_STEPS = 4
 
 
 @jit
@@ -29,49 +32,27 @@ def _as_reals(spectrum: Array) -> Array:
     return spectrum.view(np.float32).reshape(len(spectrum), -1)
 
 
-class DataStep:
-    """u = argmin ‖Au - f‖² + w‖u - target‖², for any blur, on the observation's canvas.
+class DataStep(ABC):
+    """u = argmin ‖Au - f‖² + w‖u - target‖², over the observed pixels of an observation's canvas.
 
-    Unobserved values of f are unknowns of the same problem, and at its minimum they equal Au.
-    Here they take the last Au, which gets there at a rate of only w for each step.
-
-    If there may be outliers, each value of f is its measurement only by that pixel's weight, and
-    for the rest is such an unknown too.
+    If there may be outliers, each pixel counts by a weight, which is renewed as the fit improves.
     """
 
-    def __init__(self, observation: Observation, fits_closely: bool = False) -> None:
+    def __init__(self, observation: Observation, fits_closely: bool) -> None:
         self.observation, self.f = observation, observation.planes.copy()
         is_robust = observation.noise.has_outliers
         self._weigher = PixelWeights(observation, fits_closely) if is_robust else None
-        self._has_unknowns = observation.unobserved is not None or self._weigher is not None
         self._weights: Array | None = None
         self._weighings = itertools.cycle([True, False])  # weights change slowly
 
+    @abstractmethod
     def solve(self, target: Array, weight: float) -> Array:
-        """Return u, and renew the unknown values of ``f``."""
-        blur = self.observation.blur
-        u = blur.solve(self.f, weight, target)
-        if self._has_unknowns and target.any():
-            residual = blur.forward(u) - self.f
-            self._renew(residual, lambda free: np.add(self.f, residual, out=self.f, where=free))
-        return u
+        """Return u."""
 
-    def _renew(self, residual: Array, fill: Callable[[Array], object]) -> None:
-        """Weigh each pixel by ``residual``, which is Au - f, and ``fill`` those that are free."""
-        seen, had_weights = self.observation, self._weights is not None
+    def _weigh(self, residual: Array) -> None:
+        """Renew the pixels' weights, when they are due, from Au - f."""
         if self._weigher and next(self._weighings):
             self._weights = self._weigher.at(self.f, residual)
-        unobserved = np.zeros(self.f.shape, bool) if seen.unobserved is None else seen.unobserved
-        bound, free, weights = seen.canvas_lower_bound, unobserved, self._weights
-        if seen.data_lower_bound is not None:
-            # An active set: a pixel at its bound stays there unless the fit pulls it up.
-            free = unobserved & ((self.f > bound) | (residual > 0))
-        fill(free if weights is None else free | (~unobserved & (weights < 1)))
-        if seen.data_lower_bound is not None:
-            np.maximum(self.f, bound, out=self.f, where=unobserved)
-        if weights is not None or had_weights:
-            doubt = 0 if weights is None else 1 - weights
-            np.copyto(self.f, seen.planes + doubt * (self.f - seen.planes), where=~unobserved)
 
     def relative_residual(self, u: Array) -> float:
         """Return ‖Au - f‖ / ‖f‖ over the observed pixels."""
@@ -80,15 +61,48 @@ class DataStep:
         return float(np.sqrt(misfit / max(np.square(self.f).sum(where=observed), 1e-30)))
 
 
-class _FourierStep(DataStep):
-    """The same for a convolution: Aᵀf is kept, and conjugate gradients find the unknown f.
+class _IterativeStep(DataStep):
+    """The step for any blur, by a few conjugate gradients from the last step's u - target."""
 
+    def __init__(self, observation: Observation, fits_closely: bool) -> None:
+        super().__init__(observation, fits_closely)
+        self._correction: Array | None = None
+
+    def solve(self, target: Array, weight: float) -> Array:
+        seen, last = self.observation, self._correction
+        fit = seen.blur.forward(target if last is None else target + last)
+        f, weights = _active_data(seen, fit)
+        weights = weights if self._weights is None else weights * self._weights
+        problem = LeastSquares(seen.blur, weight, weights, seen.noise_spectrum)
+        correction, left = problem.descend(f - fit, last, _STEPS)
+        if target.any():  # a start from zero says nothing of the next step
+            self._correction = correction
+            self._weigh(-left)
+        return np.asarray(target + correction)
+
+
+def _active_data(observation: Observation, fit: Array) -> tuple[Array, Array]:
+    """Return f, and the mask of its values that count. A bound counts while Au is below it."""
+    if (unobserved := observation.unobserved) is None:
+        return observation.planes, np.ones((), np.float32)
+    if observation.data_lower_bound is None:
+        return observation.planes, ~unobserved
+    binds = unobserved & (fit < observation.canvas_lower_bound)
+    return np.where(binds, observation.canvas_lower_bound, observation.planes), binds | ~unobserved
+
+
+class _FourierStep(DataStep):
+    """The step for a convolution, which an FFT solves.
+
+    Unobserved values of f are unknowns of the same problem, which conjugate gradients find. A pixel
+    with a weight is its measurement only by that weight, and for the rest is such an unknown too.
     For noise with a spectrum S, u = (|H|²/S + w)⁻¹ (H̄f/S + w·target).
     """
 
     def __init__(self, observation: Observation, refill_every: int, fits_closely: bool) -> None:
         super().__init__(observation, fits_closely)
         self._blur = observation.blur.convolution
+        self._has_unknowns = observation.unobserved is not None or self._weigher is not None
         self._refills = itertools.cycle([False] * (refill_every - 1) + [True])
         self._conjugate = self._blur.transfer.conj() / observation.noise_spectrum
         self._transform()
@@ -109,15 +123,24 @@ class _FourierStep(DataStep):
         return self._blur.irfft(spectrum)
 
     def _refill(self, prediction: Array, weight: float) -> None:
-        blur, noise = self._blur, self.observation.noise_spectrum
+        seen, had_weights = self.observation, self._weights is not None
+        blur, noise = self._blur, seen.noise_spectrum
         precision = Tikhonov(blur, weight * noise, on_gradient=False).residual_factors / noise
         residual = blur.irfft((prediction - self._spectrum) * precision)
-
-        def fill(free: Array) -> None:
-            if free.any():
-                conjugate_gradients(self.f, residual, free, precision, blur, _REFILL_STEPS)
-
-        self._renew(residual, fill)
+        self._weigh(residual)
+        unobserved = np.zeros(self.f.shape, bool) if seen.unobserved is None else seen.unobserved
+        bound, free, weights = seen.canvas_lower_bound, unobserved, self._weights
+        if seen.data_lower_bound is not None:
+            # An active set: a pixel at its bound stays there unless the fit pulls it up.
+            free = unobserved & ((self.f > bound) | (residual > 0))
+        free = free if weights is None else free | (~unobserved & (weights < 1))
+        if free.any():
+            conjugate_gradients(self.f, residual, free, precision, blur, _STEPS)
+        if seen.data_lower_bound is not None:
+            np.maximum(self.f, bound, out=self.f, where=unobserved)
+        if weights is not None or had_weights:
+            doubt = 0 if weights is None else 1 - weights
+            np.copyto(self.f, seen.planes + doubt * (self.f - seen.planes), where=~unobserved)
         self._transform()
 
 
@@ -154,12 +177,15 @@ def data_step(
     """
     if isinstance(observation.blur, Convolution):
         return _FourierStep(observation, refill_every, fits_closely)
-    return DataStep(observation, fits_closely)
+    return _IterativeStep(observation, fits_closely)
 
 
 def tikhonov(observation: Observation, weight: float) -> Array:
     """Return a pilot estimate on the canvas: argmin ‖Au - f‖² + weight·‖∇u‖²."""
-    blur = observation.blur.convolution
-    return blur.filter(
-        observation.planes, Tikhonov(blur, max(weight, 1e-9) * observation.noise_spectrum).inverse
-    )
+    blur, f, spectrum = observation.blur, observation.planes, observation.noise_spectrum
+    if isinstance(blur, Convolution):
+        return blur.filter(f, Tikhonov(blur, max(weight, 1e-9) * spectrum).inverse)
+    fit, penalty = blur.forward(f), np.float32(max(weight, 1e-9)) * laplacian_symbol(blur.shape)
+    active, weights = _active_data(observation, fit)
+    problem = LeastSquares(blur, penalty, weights, spectrum)
+    return problem.descend(active - fit, f.copy(), _PILOT_STEPS)[0]

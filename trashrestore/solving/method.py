@@ -223,6 +223,14 @@ class Method:
         if self.oracle and not has_truth:
             raise InputError(f"{self.name} needs the clean image; it works only in run and bench")
 
+    def check_takes(self, varying_blur: bool) -> None:
+        """Refuse a blur that varies across the picture, if the method cannot take one."""
+        if varying_blur and self.needs_transfer_function:
+            hint = "; an argument named operator would be given it" * (self.arguments is not None)
+            raise InputError(
+                f"{self.name} needs one kernel for the whole picture, but the blur varies{hint}"
+            )
+
     def complete(self, observation: Observation | None, settings: Settings) -> Settings:
         """Return every parameter's value. Our defaults keep four digits, to be typed back."""
         chosen = dict(self.argument_defaults)
@@ -241,8 +249,7 @@ class Method:
         callback: Callback = None,
     ) -> Result:
         """Solve. This is the one gate at which the truth reaches an oracle, and no other method."""
-        if self.needs_transfer_function and not isinstance(observation.blur, Convolution):
-            raise InputError(f"{self.name} needs one kernel for the whole picture")
+        self.check_takes(not isinstance(observation.blur, Convolution))
         self.check_has_truth(truth is not None)
         params = self.params(**self.complete(observation, settings))
         further = [truth] if self.oracle else [self.network] if self.network else []

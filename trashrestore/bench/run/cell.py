@@ -25,6 +25,7 @@ from trashrestore.methods.classic import WIENER
 from trashrestore.methods.proposed import support_accuracy
 from trashrestore.photo import defaults
 from trashrestore.photo.pipeline import Options, Solve, restore_photo
+from trashrestore.physics.kernels import central
 from trashrestore.physics.observation import Observation
 from trashrestore.solving.method import Method
 from trashrestore.solving.stopping import DIRECT
@@ -70,7 +71,7 @@ def _deblur(shot: Shot, method: Method, settings: Settings, callback: LazyCallba
     options = Options(method, settings, boundary=shot.boundary, threads=1, checks_kernel=False)
     report = (lambda pixels: callback(lambda: as_image(pixels()))) if callback else None
     restored = restore_photo(shot.photo, shot.kernel, options, callback=report)
-    unsolved = Observation.of(np.zeros(shot.kernel.shape), shot.kernel, 1.0)
+    unsolved = Observation.of(np.zeros(shot.kernel.shape[-2:]), shot.kernel, 1.0)
     solve = restored.first_tile or Solve(method.complete(unsolved, settings), 0, DIRECT)
     return Solved(as_image(restored.pixels), solve, restored.stored_sigma * PEAK / shot.white)
 
@@ -183,13 +184,15 @@ def _with_true_kernel(
     trial: Trial, method: Method, settings: Settings, image: Array
 ) -> Array | None:
     """Solve a blind trial again with its true kernel; None if that could show nothing."""
-    true = trial.case.blur.kernel
     if trial.estimate is None or trial.clean is None or not trial.case.has_true_kernel:
         return None
     if method.kernel_free or method.ignores_kernel:
         return None
+    if method.needs_transfer_function and trial.case.blur.varies:
+        return None
+    true = trial.case.blur.over(trial.shape)
     known = restore(replace(trial, estimate=true), method, settings)[0].image
-    is_exact = kernel_similarity(true, trial.estimate) > 1 - 1e-9
+    is_exact = kernel_similarity(central(true), central(trial.estimate)) > 1 - 1e-9
     return None if np.array_equal(known, image) and not is_exact else known
 
 

@@ -44,7 +44,7 @@ def _write_png(trial: Trial, stem: Path) -> None:
 
 def _write_arrays(trial: Trial, stem: Path) -> None:
     given, buffer = trial.observation, io.BytesIO()
-    model = (given.kernel, given.sigma) if trial.case.gives_kernel else ()
+    model = (trial.kernel, given.sigma) if trial.case.gives_kernel else ()
     write_picture(stem.with_suffix(".npy"), Picture(given.image))
     scipy.io.savemat(buffer, dict(zip(EXPORTED, (given.image, *model), strict=False)))
     write_file(stem.with_suffix(".mat"), buffer.getvalue())
@@ -79,7 +79,7 @@ def export(plan: Plan, folder: Path, form: str, advance: Callable[[], None]) -> 
             trial = trial.with_estimate(trial.estimate_kernel())
         write(trial, folder / problem.id)
         if problem.case.gives_kernel:
-            write_picture(folder / f"{problem.id}.kernel.npy", Picture(trial.observation.kernel))
+            write_picture(folder / f"{problem.id}.kernel.npy", Picture(trial.kernel))
         written.append(problem)
     write_index(written)
     return len(written)

@@ -26,6 +26,7 @@ from trashrestore.bench.spec.observations import Entry
 from trashrestore.bench.spec.reading import Spec
 from trashrestore.bench.store.rows import PAPERS_CASE
 from trashrestore.errors import InputError, warn
+from trashrestore.inputs.psf import NamedKernel
 from trashrestore.inputs.tags import Tags
 from trashrestore.io.datasets import KOEHLER, LEVIN, CleanImage
 from trashrestore.io.files import require_file
@@ -67,8 +68,11 @@ def _case_key(case: Case) -> str:
     further = {key: value for key, value in known.items() if value != PAPERS_CASE.get(key, value)}
     if case.estimator:
         further["estimator"] = case.estimator.name, case.estimator.version
-    elif case.assumed:
-        further["assumed"] = _kernel_hash(case.assumed_kernel)
+    elif isinstance(case.assumed, NamedKernel):
+        further["assumed"] = _kernel_hash(case.assumed.kernel)
+    blurs = (each for each in (case.blur, case.assumed) if isinstance(each, NamedKernel))
+    if shakes := [(each is case.blur, each.name) for each in blurs if each.poses]:
+        further["shakes"] = shakes
     parts = known["sigma"] or 0.0, known["bsnr"], known["boundary"], known["missing"]
     return key_of(_kernel_hash(case.blur.kernel), *parts, *[further] * bool(further))
 

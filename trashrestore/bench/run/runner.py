@@ -143,7 +143,7 @@ class Run:
                     return Reply(record)
                 if "error" in record:
                     return Reply(record | failure(f"estimating failed: {record['error']}").record)
-                trial = trial.with_estimate(record)
+                trial = trial.with_estimate(record, self.plan.spec.columns[column].method)
             trials.append(trial)
         return replace(job, trials=trials)
 

@@ -15,9 +15,10 @@ from trashrestore.bench.shot import Shot
 from trashrestore.bench.store.pictures import Pictures, encode
 from trashrestore.errors import InputError
 from trashrestore.inputs.psf import NamedKernel
-from trashrestore.physics.kernels import NO_BLUR, check_fits
+from trashrestore.physics.kernels import NO_BLUR, central, check_fits
 from trashrestore.physics.noise import Seed
 from trashrestore.physics.observation import Observation
+from trashrestore.solving.method import Method
 
 Record = dict[str, Any]
 
@@ -47,13 +48,17 @@ class Trial:
     @cached_property
     def observation(self) -> Observation | Shot:
         """What methods are given."""
-        kernel = self.case.assumed_kernel if self.estimate is None else self.estimate
         if self.shot:
-            return replace(self.shot, kernel=kernel)
+            return replace(self.shot, kernel=self.kernel)
         assert self.clean is not None
-        if isinstance(made := self.case.observe(self.clean, self.seed), Shot):
-            return replace(made, kernel=kernel)
-        return replace(made, kernels=kernel[None])
+        return self.case.observe(self.clean, self.seed, self.kernel)
+
+    @cached_property
+    def kernel(self) -> Array:
+        """The kernel or the field that methods are given."""
+        if self.estimate is not None:
+            return self.estimate
+        return self.case.assumed_kernel(self.shot.pixels.shape if self.shot else self.shape)
 
     @property
     def stored(self) -> Shot:
@@ -78,14 +83,14 @@ class Trial:
         """Refuse kernels or scoring that do not fit the image, which errors call ``name``."""
         case, shape, observed = self.case, self.shape, f"{name} as it is observed"
         whole = shape if self.clean is None else self.clean.shape
-        kernels = [("blur", case.blur.kernel, whole, name)]
+        blurs = [("blur", case.blur, whole, name)]
         if isinstance(case.assumed, NamedKernel):
-            kernels.append(("assumed", case.assumed.kernel, shape, observed))
-        elif not case.sigma_is_known:
-            kernels.append(("blur", case.blur.kernel, shape, observed))
-        for key, kernel, room, what in kernels:
+            blurs.append(("assumed", case.assumed, shape, observed))
+        elif case.blur.varies or not case.sigma_is_known:
+            blurs.append(("blur", case.blur, shape, observed))
+        for key, blur, room, what in blurs:
             try:
-                check_fits(kernel.shape, room, what)
+                check_fits(blur.poses.size(room) if blur.poses else blur.kernel.shape, room, what)
             except InputError as error:
                 raise CaseKeyError(key, str(error)) from None
         for key in ("shave", "align"):
@@ -99,14 +104,15 @@ class Trial:
         """Run a blind case's estimator, and return a record of the kernel and the time it took."""
         assert self.case.estimator
         blurred, start = self.observation, time.perf_counter()
-        kernel = self.case.estimator.kernel(blurred)
+        kernel, field = self.case.estimator.estimate(blurred)
         record = {"status": "ok", "kernel": kernel.tolist(), "seconds": time.perf_counter() - start}
-        true = self.case.blur.kernel.tolist() if self.case.has_true_kernel else None
-        return record | {"true_kernel": true}
+        true = central(self.case.blur.kernel).tolist() if self.case.has_true_kernel else None
+        return record | {"true_kernel": true} | ({} if field is None else {"field": field.tolist()})
 
-    def with_estimate(self, record: Record) -> "Trial":
-        """Return the trial with the kernel of a record from :meth:`estimate_kernel`."""
-        kernel = np.array(record["kernel"], np.float64)
+    def with_estimate(self, record: Record, method: Method | None = None) -> "Trial":
+        """Return the trial with what :meth:`estimate_kernel` found, as far as a method takes it."""
+        takes_field = "field" in record and not (method and method.needs_transfer_function)
+        kernel = np.array(record["field" if takes_field else "kernel"], np.float64)
         return replace(self, estimate=kernel, estimate_seconds=record["seconds"])
 
     def pictures(self, restored: Array, with_inputs: bool, full: bool) -> Pictures:
@@ -143,5 +149,6 @@ class Trial:
             return {}
         record = {"estimate_seconds": self.estimate_seconds}
         if self.case.has_true_kernel:
-            record["kernel_similarity"] = kernel_similarity(self.case.blur.kernel, self.estimate)
+            kernels = map(central, (self.case.blur.kernel, self.estimate))
+            record["kernel_similarity"] = kernel_similarity(*kernels)
         return record

@@ -63,7 +63,8 @@ class Reader:
         with node.locate_errors():
             is_array = isinstance(node.live, np.ndarray)
             psf = from_array(node.live) if is_array else self.read_blur(node.text(what))
-            return NamedKernel(psf.name or _array_name("kernel", node.live), one_kernel(psf))
+            name = psf.name or _array_name("kernel", node.live)
+            return NamedKernel(name, one_kernel(psf), psf.poses)
 
     def _assumed(self, node: Node) -> NamedKernel | Estimator:
         if callable(node.live):

@@ -126,7 +126,7 @@ def _with_blur(capture: Capture, blur: NamedKernel, psf_order: str | None) -> Ca
         is_fits = shot.path and format_of(split_hdu(shot.path)[0], "image") is FITS
         may_differ = is_fits or psf_order == BOTTOM_UP
         if may_differ and are_opposite(psf_order, shot.picture().row_order):
-            blur = NamedKernel(blur.name, upside_down(blur.kernel))
+            blur = NamedKernel(blur.name, upside_down(blur.over(shot.picture().pixels.shape)))
     except InputError as error:
         return replace(capture, blur=blur, fault=capture.fault or str(error))
     return replace(capture, blur=blur)
