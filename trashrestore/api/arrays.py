@@ -32,8 +32,8 @@ _NAME = "the image"
 def kernel(psf: GivenPsf, shape: tuple[int, ...] | None = None) -> Array:
     """Return a unit-sum kernel, centred at ``shape // 2``, from an array, a file or a name.
 
-    A blur that varies is a field of such kernels, as (rows, columns, height, width). That of a shake
-    with roll depends on the picture's ``shape``.
+    A blur that varies is a field of such kernels, as (rows, columns, height, width). That of a
+    shake with roll depends on the picture's ``shape``.
 
     >>> kernel("motion:3,45").round(4)[1].tolist()
     [0.0754, 0.3215, 0.0754]
@@ -117,8 +117,8 @@ def deblur(
     Args:
         image: (row, column) or (row, column, channel), of any real type and on any scale.
             Alpha, a second or fourth channel, is kept. NaN pixels count as missing.
-        psf: The kernel or field, as for :func:`kernel`. ``"none"`` denoises or inpaints. It may be as
-            measured: on a background, centred at the corner, or with a layer for each colour.
+        psf: The kernel or field, as for :func:`kernel`. ``"none"`` denoises or inpaints. It may be
+            as measured: on a background, centred at the corner, or with a layer for each colour.
             ``"auto"`` estimates it; where :func:`estimate_psf` warns, the image is left as it is.
             ``"at:X,Y"`` takes it from the streak or star at column X and row Y.
         psf_size: The most that an estimated blur may measure, in pixels.

@@ -91,7 +91,7 @@ def spread(kernel: Array) -> float:
 
 
 def check_fits(kernel_shape: Shape, shape: Shape, name: object = "the image") -> None:
-    """Refuse a kernel or a field too large for an image, whose shape starts with its spatial axes."""
+    """Refuse a kernel or field too large for an image, whose shape starts with its spatial axes."""
     if len(kernel_shape) == 4:
         (rows, columns), kernel_shape = kernel_shape[:2], kernel_shape[2:]
         if rows > shape[0] or columns > shape[1]:

@@ -26,7 +26,7 @@ class LeastSquares:
     spectrum: float | Array = 1.0
 
     def _weighted(self, residual: Array) -> Array:
-        if not np.ndim(self.spectrum):
+        if not isinstance(self.spectrum, np.ndarray):
             return residual if self.weights is None else residual * self.weights
         root = 1 if self.weights is None else np.sqrt(self.weights)
         return np.asarray(root * self.blur.convolution.filter(root * residual, 1 / self.spectrum))
