@@ -188,7 +188,7 @@ def _choose(file: KernelFile, kernels: list[Kernel]) -> Kernel:
 
 
 def read_kernel_file(file: KernelFile) -> Kernel:
-    """Read the selected kernel or field from a text, MATLAB or image file, unless it is ambiguous."""
+    """Read the selected kernel or field from a text, MATLAB or image file, if it is unambiguous."""
     require_file(file.path, "kernel file")
     is_matlab = file.path.suffix.lower() == ".mat"
     found = _from_matlab(file) if is_matlab else _choose(file, _candidates(file))
