@@ -19,9 +19,10 @@ from trashrestore.photo.picture import Photo
 from trashrestore.photo.points import could_be_points
 from trashrestore.physics.camera import photograph
 from trashrestore.physics.degrade import Simulation
+from trashrestore.physics.field import KernelField
 from trashrestore.physics.observation import NoiseModel, Observation
 from trashrestore.physics.tone import decode_srgb, encode_srgb
-from trashrestore.solving.data_step import DataStep, data_step
+from trashrestore.solving.data_step import data_step
 from trashrestore.solving.weights import PixelWeights
 
 SOFT, LINE = "gaussian:1.6", "motion:11,30"
@@ -184,13 +185,14 @@ def test_weights_follow_their_formula():
     assert_allclose(weigher.at(seen.planes, residual), expected, rtol=1e-5)
 
 
-@pytest.mark.parametrize("make", [data_step, DataStep])
-def test_the_data_step_lets_go_of_an_outlier(make):
+@pytest.mark.parametrize("varies", [False, True])
+def test_the_data_step_lets_go_of_an_outlier(varies):
     flat = np.full((1, 32, 32), 100, np.float32)
     spoilt = flat[0].copy()
     spoilt[16, 16] = 200
     seen, errors = Observation.of(spoilt, kernel(SOFT), 1), []
-    for step in (make(seen), make(robust(seen))):
+    seen = seen.under(KernelField.over(np.array([[seen.kernel] * 2]), (32, 32))) if varies else seen
+    for step in (data_step(seen), data_step(robust(seen))):
         errors.append([np.abs(step.solve(flat, 0.01) - flat).max() for _ in range(20)][-1])
     assert errors[1] < errors[0] / 10
 

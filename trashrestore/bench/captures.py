@@ -115,7 +115,7 @@ def _with_levins_kernel(capture: Capture) -> Capture:
             fetch(sources()[FILES[image.name]])
     except InputError as error:
         raise InputError(f"{error}; or name the scenes that you have, as in {LEVIN}/im1") from error
-    name, published, _ = parse_blur(f"{LEVIN}:{capture.blurred.name[-1]}")
+    name, published = parse_blur(f"{LEVIN}:{capture.blurred.name[-1]}")[:2]
     return replace(capture, blur=NamedKernel(name, published[::-1, ::-1].copy()))
 
 

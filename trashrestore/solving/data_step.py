@@ -15,7 +15,7 @@ from trashrestore.physics.spectra import laplacian_symbol
 from trashrestore.solving.weights import PixelWeights
 
 _STEPS = 2  # of conjugate gradients; enough, since each solve starts from the last
-_PILOT_STEPS = 4
+_COLD_STEPS = 4  # for a solve that has no last one
 
 
 @jit
@@ -70,15 +70,16 @@ class _IterativeStep(DataStep):
 
     def solve(self, target: Array, weight: float) -> Array:
         seen, last = self.observation, self._correction
+        if not target.any():  # the first guess of the unobserved pixels is better than zero
+            problem = LeastSquares(seen.blur, weight, None, seen.noise_spectrum)
+            return problem.descend(self.f - seen.blur.forward(self.f), self.f.copy(), _COLD_STEPS)[0]
         fit = seen.blur.forward(target if last is None else target + last)
         f, weights = _active_data(seen, fit)
         weights = weights if self._weights is None else weights * self._weights
         problem = LeastSquares(seen.blur, weight, weights, seen.noise_spectrum)
-        correction, left = problem.descend(f - fit, last, _STEPS)
-        if target.any():  # a start from zero says nothing of the next step
-            self._correction = correction
-            self._weigh(-left)
-        return np.asarray(target + correction)
+        self._correction, left = problem.descend(f - fit, last, _STEPS)
+        self._weigh(-left)
+        return np.asarray(target + self._correction)
 
 
 def _active_data(observation: Observation, fit: Array) -> tuple[Array, Array]:
@@ -188,4 +189,4 @@ def tikhonov(observation: Observation, weight: float) -> Array:
     fit, penalty = blur.forward(f), np.float32(max(weight, 1e-9)) * laplacian_symbol(blur.shape)
     active, weights = _active_data(observation, fit)
     problem = LeastSquares(blur, penalty, weights, spectrum)
-    return problem.descend(active - fit, f.copy(), _PILOT_STEPS)[0]
+    return problem.descend(active - fit, f.copy(), _COLD_STEPS)[0]
