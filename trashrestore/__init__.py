@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from trashrestore.errors import InputError, InputWarning, Skip
 
 if TYPE_CHECKING:
-    from trashrestore.api import deblur, degrade, estimate_psf, kernel
+    from trashrestore.api import deblur, degrade, estimate_psf, kernel, measure_psf
     from trashrestore.api.bench import load_results, run_bench
     from trashrestore.bench.metrics import psnr, ssim
     from trashrestore.plugins.own_method import method
@@ -19,11 +19,12 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 __all__ = [
     "InputError", "InputWarning", "Skip", "deblur", "degrade", "estimate_psf", "kernel",
-    "load_results", "make_figure", "make_table", "method", "psnr", "run_bench", "ssim",
+    "load_results", "make_figure", "make_table", "measure_psf", "method", "psnr", "run_bench",
+    "ssim",
 ]  # fmt: skip
 
 _HOMES = {
-    "deblur": "api", "degrade": "api", "kernel": "api", "estimate_psf": "api",
+    "deblur": "api", "degrade": "api", "kernel": "api", "estimate_psf": "api", "measure_psf": "api",
     "psnr": "bench.metrics", "ssim": "bench.metrics", "method": "plugins.own_method",
     "run_bench": "api.bench", "load_results": "api.bench",
     "make_table": "report.tables.making", "make_figure": "report.figures.stored",

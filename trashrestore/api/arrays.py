@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from trashrestore.api.deblurring import GivenPsf, Task, deblur_picture, parse_size
+from trashrestore.api.deblurring import GivenPsf, Task, deblur_picture, parse_grid, parse_size
 from trashrestore.base import words
 from trashrestore.base.aliases import Array
 from trashrestore.base.scale import check_sigma, guess_white
@@ -91,6 +91,34 @@ def estimate_psf(
     if not found.is_blurred:
         warn(f"{_NAME} {found.verdict.value}{found.verdict.advice(as_flags=False)}")
     return found.kernel.copy()
+
+
+def measure_psf(
+    image: Array,
+    size: int | None = None,
+    *,
+    grid: int | None = None,
+    tone: str = defaults.TONE,
+    mask: Array | None = None,
+) -> Array:
+    """Return the kernel, or the field of kernels, that a picture's stars or beads show.
+
+    Args:
+        image: As for :func:`deblur`, as are ``tone`` and ``mask``.
+        size: The most that a point may measure, in pixels; chosen from the picture if None.
+        grid: The number of kernels along each side of a field; 1 gives one kernel. If None, the
+            result is a field of 9 by 9 only where the points differ across the picture.
+
+    >>> stars = np.zeros((120, 120))
+    >>> stars[30::30, 30::30] = 5000
+    >>> found = measure_psf(degrade(stars + 20, "gaussian:1.5", 1))
+    >>> found.ndim, round(float(found.max()), 2)
+    (2, 0.07)
+    """
+    from trashrestore.photo.measure import measure_kernel
+
+    photo = Photo.of(np.asanyarray(image), mask=mask)
+    return measure_kernel(photo, parse_grid(grid), parse_size(size), parse_tone(tone)).kernel
 
 
 def deblur(

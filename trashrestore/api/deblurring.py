@@ -26,11 +26,17 @@ if TYPE_CHECKING:
 
 GivenPsf = Array | str | os.PathLike[str]
 _MAX_ESTIMATED = 255  # pixels
+_MAX_GRID = 33
 
 
 def parse_size(size: object) -> int | None:
     """Return the most that an estimated kernel may measure, in pixels, or None for no limit."""
     return None if size is None else words.whole(size, "psf size", 3, _MAX_ESTIMATED)
+
+
+def parse_grid(grid: object) -> int | None:
+    """Return the number of kernels along a side of a measured field, or None to let it be found."""
+    return None if grid is None else words.whole(grid, "grid", 1, _MAX_GRID)
 
 
 def _warn_of_unused(options: Options, has_psf: bool, as_flags: bool, said: dict[str, Any]) -> None:

@@ -15,7 +15,7 @@ import typer
 
 from trashrestore import __version__
 from trashrestore.base import console
-from trashrestore.cli import bench, catalogue, deblur, figure, results, run
+from trashrestore.cli import bench, catalogue, deblur, figure, psf, results, run
 from trashrestore.errors import InputError, WorkError, one_line
 
 _BAD_PATHS = ("ENOENT", "EACCES", "EISDIR", "ENOTDIR", "ENAMETOOLONG", "EROFS", "EEXIST")
@@ -46,7 +46,7 @@ data = typer.Typer(
 data.command("list")(catalogue.data_list)
 data.command("fetch")(catalogue.data_fetch)
 for command in (
-    deblur.deblur, run.run, bench.bench, results.table, results.report, figure.figure,
+    deblur.deblur, psf.psf, run.run, bench.bench, results.table, results.report, figure.figure,
     bench.export, bench.score, catalogue.methods, catalogue.schema,
 ):  # fmt: skip
     app.command()(_with_home_expanded(command))

@@ -21,7 +21,7 @@ from trashrestore.inputs.tags import AUTO
 from trashrestore.photo.interlace import deinterlaced
 from trashrestore.photo.levels import TYPICAL_SPAN
 from trashrestore.photo.model import FormationModel
-from trashrestore.photo.outliers import gross_defects
+from trashrestore.photo.outliers import gross_defects, no_outliers
 from trashrestore.photo.picture import Photo
 from trashrestore.physics.fill import interpolate
 from trashrestore.physics.tone import LINEAR, LUMA
@@ -111,6 +111,15 @@ def views_of(photo: Photo, tone: str, threads: int | None) -> tuple[Views, str] 
     scenes = dict(zip(names, made, strict=True))
     forms = scenes[tones[0]][0], scenes[tones[-1]][1], scenes[LINEAR][1], scenes[tones[0]][2]
     return Views(*forms, partial(_takes_second, photo, tones, threads)), tones[0]
+
+
+def light_of(photo: Photo, tone: str) -> tuple[Array, Array] | None:
+    """Return a whole picture's luminance in light, and its unobserved pixels; None if constant."""
+    stored = FormationModel.as_stored(photo, _SOME_BLUR, None, no_outliers)
+    if stored.is_constant:
+        return None
+    scene, _, radiance = _scenes(stored.in_tone(_tones(stored, tone)[0]))
+    return radiance, scene.unobserved
 
 
 def detailed_views(photo: Photo, tone: str, threads: int | None) -> tuple[Views, str] | None:

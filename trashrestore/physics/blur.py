@@ -2,6 +2,7 @@
 
 import itertools
 from abc import ABC, abstractmethod
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -35,7 +36,7 @@ class Blur(ABC):
     def kernel_at(self, place: Shape) -> Array:
         """Return the kernel that blurs what is at this pixel, as ([channel,] *spatial)."""
 
-    @property
+    @lazy
     def convolution(self) -> "Convolution":
         """The blur of the grid's centre, applied everywhere: for first guesses and noise levels."""
         return Convolution(self.kernel_at(tuple(n // 2 for n in self.shape)), self.shape)
@@ -48,6 +49,13 @@ class Blur(ABC):
         )
         kernels = [self.kernel_at(place) for place in itertools.product(*starts)]
         return np.asarray(sum(Convolution(k, self.shape).power for k in kernels) / len(kernels))
+
+    @lazy
+    def peak_power(self) -> Array:
+        """The most that |H|² is anywhere on the grid, as far as its corners and a few nodes tell."""
+        places = (np.linspace(0, side - 1, _NODES + 2).astype(int).tolist() for side in self.shape)
+        kernels = map(self.kernel_at, itertools.product(*places))
+        return np.asarray(reduce(np.maximum, (Convolution(k, self.shape).power for k in kernels)))
 
     def noise_power(self, weight: float | Array, variance: float | Array = 1) -> Array:
         """Return the power spectrum of noise after :meth:`solve`, for the mean channel."""

@@ -199,7 +199,7 @@ class VaryingBlur(Blur):
         target = np.zeros(f.shape, self._dtype) if target is None else target
         problem, tolerance = LeastSquares(self, weight), np.finfo(self._dtype).eps ** 0.7 * 60
         residual = self._planes(f - self.forward(target))
-        step = problem.descend(residual, None, _MOST_STEPS, tolerance)[0]
+        step = problem.descend(residual, _MOST_STEPS, None, tolerance).d
         return np.asarray(target + step.reshape(f.shape))
 
     def kernel_at(self, place: Shape) -> Array:

@@ -4,16 +4,28 @@
 
 W = √w S⁻¹ √w has a weight w for each pixel and the noise's spectrum S. The penalty P is a number or
 a frequency response. The preconditioner is (|H|²/S + P)⁻¹, with the blur's mean power as |H|².
-Where that overstates what the blur passes, d grows slowly; so stopping early adds no noise.
+Where that overstates what the blur passes, d grows slowly; so stopping early adds no noise. Where it
+understates it, as in one sharp corner, d would overshoot; so |H|² is kept near the peak power too.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from trashrestore.base.aliases import Array
 from trashrestore.physics.blur import Blur
 from trashrestore.physics.fill import channel_dot
+
+
+_PEAK_SHARE = 0.4
+
+
+class Step(NamedTuple):
+    """A solution, or a guess at one."""
+
+    d: Array
+    blurred: Array  # Ad
 
 
 @dataclass(frozen=True)
@@ -36,19 +48,16 @@ class LeastSquares:
             return self.blur.convolution.filter(d, self.penalty)
         return self.penalty * d
 
-    def descend(
-        self, residual: Array, start: Array | None, steps: int, tolerance: float = 0
-    ) -> tuple[Array, Array]:
-        """Return d and r - Ad, after these steps or once the gradient has fallen by this factor.
-
-        ``residual`` is r - A·start, and is overwritten, as ``start`` is.
-        """
+    def descend(self, r: Array, steps: int, start: Step | None = None, tolerance: float = 0) -> Step:
+        """Return d after these steps, or once the gradient has fallen by ``tolerance``."""
         blur, grid = self.blur, self.blur.convolution
-        inverse = 1 / (blur.power / self.spectrum + self.penalty)
-        d = np.zeros_like(residual) if start is None else start
+        power = np.maximum(blur.power, _PEAK_SHARE * blur.peak_power)
+        inverse = 1 / (power / self.spectrum + self.penalty)
+        d, fit = (each.copy() for each in start or [np.zeros_like(r)] * 2)
+        pull = self._weighted(r - fit)
         direction, norm, first = d, np.ones(()), np.ones(())
         for index in range(steps):
-            descent = blur.adjoint(self._weighted(residual)) - self._penalised(d)
+            descent = blur.adjoint(pull) - self._penalised(d)
             preconditioned = grid.filter(descent, inverse)
             last_norm, norm = norm, channel_dot(descent, preconditioned)
             first = first if index else norm
@@ -56,10 +65,10 @@ class LeastSquares:
                 break
             direction = preconditioned + norm / last_norm * direction if index else preconditioned
             blurred = blur.forward(direction)
-            curvature = channel_dot(blurred, self._weighted(blurred))
-            step = channel_dot(descent, direction) / (
-                curvature + channel_dot(direction, self._penalised(direction))
-            )
-            d += step * direction
-            residual -= step * blurred
-        return d, residual
+            weighted, penalised = self._weighted(blurred), self._penalised(direction)
+            curvature = channel_dot(blurred, weighted) + channel_dot(direction, penalised)
+            length = channel_dot(descent, direction) / curvature
+            d += length * direction
+            fit += length * blurred
+            pull -= length * weighted
+        return Step(d, fit)

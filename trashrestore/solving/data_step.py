@@ -9,7 +9,7 @@ from trashrestore.base.aliases import Array
 from trashrestore.compiled.jit import jit
 from trashrestore.physics.blur import Convolution, Tikhonov
 from trashrestore.physics.fill import conjugate_gradients
-from trashrestore.physics.least_squares import LeastSquares
+from trashrestore.physics.least_squares import LeastSquares, Step
 from trashrestore.physics.observation import Observation
 from trashrestore.physics.spectra import laplacian_symbol
 from trashrestore.solving.weights import PixelWeights
@@ -66,20 +66,20 @@ class _IterativeStep(DataStep):
 
     def __init__(self, observation: Observation, fits_closely: bool) -> None:
         super().__init__(observation, fits_closely)
-        self._correction: Array | None = None
+        self._last: Step | None = None
 
     def solve(self, target: Array, weight: float) -> Array:
-        seen, last = self.observation, self._correction
+        seen, last = self.observation, self._last
         if not target.any():  # the first guess of the unobserved pixels is better than zero
             problem = LeastSquares(seen.blur, weight, None, seen.noise_spectrum)
-            return problem.descend(self.f - seen.blur.forward(self.f), self.f.copy(), _COLD_STEPS)[0]
-        fit = seen.blur.forward(target if last is None else target + last)
-        f, weights = _active_data(seen, fit)
+            return problem.descend(self.f, _COLD_STEPS, Step(self.f, seen.blur.forward(self.f))).d
+        fit = seen.blur.forward(target)
+        f, weights = _active_data(seen, fit if last is None else fit + last.blurred)
         weights = weights if self._weights is None else weights * self._weights
-        problem = LeastSquares(seen.blur, weight, weights, seen.noise_spectrum)
-        self._correction, left = problem.descend(f - fit, last, _STEPS)
-        self._weigh(-left)
-        return np.asarray(target + self._correction)
+        problem, residual = LeastSquares(seen.blur, weight, weights, seen.noise_spectrum), f - fit
+        self._last = problem.descend(residual, _STEPS, last)
+        self._weigh(self._last.blurred - residual)
+        return np.asarray(target + self._last.d)
 
 
 def _active_data(observation: Observation, fit: Array) -> tuple[Array, Array]:
@@ -189,4 +189,4 @@ def tikhonov(observation: Observation, weight: float) -> Array:
     fit, penalty = blur.forward(f), np.float32(max(weight, 1e-9)) * laplacian_symbol(blur.shape)
     active, weights = _active_data(observation, fit)
     problem = LeastSquares(blur, penalty, weights, spectrum)
-    return problem.descend(active - fit, f.copy(), _COLD_STEPS)[0]
+    return problem.descend(active, _COLD_STEPS, Step(f, fit)).d

@@ -1,0 +1,72 @@
+"""What ``restore psf`` does: measure a picture's kernel or read a given one, and write it."""
+
+import os
+import re
+from pathlib import Path
+
+import numpy as np
+
+from trashrestore.api.deblurring import parse_grid, parse_size
+from trashrestore.base import words
+from trashrestore.base.aliases import Shape
+from trashrestore.errors import InputError, working_on
+from trashrestore.inputs.psf_repair import kernel_for, read_psf
+from trashrestore.inputs.tags import Tags, parse_tone
+from trashrestore.io.field_sheets import from_sheet
+from trashrestore.io.files import resolved
+from trashrestore.io.images import Picture, read_picture
+from trashrestore.io.images.reading import split_hdu
+from trashrestore.io.kernel_files import TEXT_SUFFIXES, KernelFile
+from trashrestore.io.kernel_writing import KERNEL_SUFFIXES, write_kernel
+from trashrestore.io.outputs import Inputs, check_output
+from trashrestore.photo.measure import measure_kernel
+from trashrestore.photo.picture import Photo
+from trashrestore.physics.kernels import describe, is_field
+
+_LEAST_PICTURE = 100  # pixels a side; a smaller file is a kernel already
+_LARGEST_SIDE = 100_000
+
+
+def _picture(source: str) -> Picture | None:
+    """Return the picture that the text names, or None if it names a kernel or a field."""
+    path = Path(os.path.expanduser(source))
+    file = split_hdu(path)[0]
+    if not os.path.isfile(file) or file.suffix.lower() in (*TEXT_SUFFIXES, ".mat"):
+        return None
+    pixels = (picture := read_picture(path)).pixels
+    is_small = pixels.ndim < 2 or min(pixels.shape[:2]) < _LEAST_PICTURE
+    return None if is_small or is_field(pixels) or from_sheet(pixels) is not None else picture
+
+
+def _shape(text: str) -> Shape:
+    if len(sides := re.split(r"[x×,]", words.tidy(text), flags=re.IGNORECASE)) != 2:
+        raise InputError("write --picture as WIDTHxHEIGHT, such as 1920x1080")
+    return tuple(words.whole(n, "each side of --picture", 1, _LARGEST_SIDE) for n in sides[::-1])
+
+
+def write_psf(
+    source: str, out: str, grid: str | None, size: str | None, tone: str, shape: str | None
+) -> str:
+    """Write the kernel or field of a picture, a name or a file, and return a line on it."""
+    nodes, widest, curve = parse_grid(grid), parse_size(size), parse_tone(tone)
+    target = resolved(Path(os.path.expanduser(out)))
+    check_output(target, KERNEL_SUFFIXES, Inputs([KernelFile.parse(source).path]))
+    if picture := _picture(source):
+        if shape:
+            raise InputError(f"--picture is for a shake, but {source} is a picture itself")
+        photo = Photo.of(picture.pixels, Tags.of(picture), None, source, picture.axes)
+        with working_on(source):
+            kernel, points = measure_kernel(photo, nodes, widest, curve)
+        row_order, origin = picture.row_order, f", from {words.counted(points, 'point')}"
+    else:
+        psf = read_psf(source, tone=tone)
+        if stray := "--grid" * bool(nodes) or "--size" * bool(widest):
+            raise InputError(
+                f"{stray} is for a picture of stars or beads, but {source} is a kernel"
+            )
+        if psf.poses and psf.poses.angles.any() and not shape:
+            raise InputError(f"the kernels of {psf.name} depend on its picture; give --picture")
+        grey = np.broadcast_to(0, _shape(shape) if shape else (1, 1))
+        kernel, row_order, origin = kernel_for(psf, grey, psf.row_order), psf.row_order, ""
+    write_kernel(target, kernel, row_order)
+    return f"{target}: {describe(kernel)}{origin}"
