@@ -24,6 +24,20 @@ class Posterior:
     variance_share: float  # of ΣC in the kernel's step; a diagonal covariance overstates it
 
 
+@dataclass(frozen=True)
+class PoseParams:
+    """The weights of ``pose_update``. ``fitting/roll.py`` measures what they do."""
+
+    l0_weights: tuple[float, float]  # λ at the first round and at the last
+    whitening: float  # as above, and so are the next two
+    ridge: float
+    sparsity: float = 0.08
+    rounds: int = 9  # at each level
+    rate: float = 0.7  # of a step, over the curvature of moving a trail sideways
+    thinning: float = 0.45  # the share of its way to the trail's ridge that a pose goes in a round
+    lone: float = 0.1  # a pose with less than this of the median density is drawn again
+
+
 SEARCH = UpdateParams(3.6e-4, 0.72, 0.1, 0.02, prune_below=0.09, reference_quantile=0.3)
 POLISH = UpdateParams(
     1.55e-4, 0.9, 0.05, 0.015, prune_below=0.04, reference_quantile=0.45, steps=13

@@ -9,6 +9,7 @@ leave undecided, such as a tail along a long straight one.
 
 from collections.abc import Callable, Iterable
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
@@ -79,18 +80,22 @@ def fista(start: Array, descent: Array, autocorrelation: Array, ridge: float) ->
     return psf
 
 
-def _kernel_step(
-    psf: Array,
-    blur: Convolution,
-    cross: Array,
-    power: Array,
-    params: UpdateParams,
-    ridge: float = 0,
-) -> Array:
-    """Return the next kernel, from the latent image's power and its residual's cross-spectrum."""
-    radius = np.array(psf.shape) // 2
-    descent = _lags(blur.irfft(cross), radius)
-    autocorrelation = _lags(blur.irfft(power), 2 * radius)
+class Quadratic(NamedTuple):
+    """½dᵀ(autocorrelation∗d) - descentᵀd, for a change d in a kernel."""
+
+    descent: Array  # of the kernel's shape
+    autocorrelation: Array  # at twice as many lags
+
+
+def _quadratic(blur: Convolution, cross: Array, power: Array) -> Quadratic:
+    """Return it from the latent image's power and its residual's cross-spectrum."""
+    radius = np.array(blur.kernel.shape) // 2
+    return Quadratic(_lags(blur.irfft(cross), radius), _lags(blur.irfft(power), 2 * radius))
+
+
+def _kernel_step(psf: Array, misfit: Quadratic, params: UpdateParams, ridge: float = 0) -> Array:
+    """Return the next kernel."""
+    descent, autocorrelation = misfit
     if (energy := float(autocorrelation.max())) < _NO_EDGES:
         return psf
     reference = weighted_quantile(psf, params.reference_quantile)
@@ -100,21 +105,33 @@ def _kernel_step(
     return pruned(psf, params.prune_below, _MIN_COMPONENT, params.reference_quantile)
 
 
+class EdgeFit:
+    """The term ‖W(k∗u - f)‖² above for one scene, where u is its L0 latent image."""
+
+    def __init__(self, solver: LatentSolver, psf: Array, whitening: float, steps: int) -> None:
+        self._solver, self._steps, laplacian = solver, steps, solver.laplacian
+        tilt = (laplacian + np.float32(_KNEE)) ** np.float32(whitening - 1)
+        self._whitening = np.sqrt(laplacian * tilt)
+        lost = solver.blur(psf).adjoint(solver.unobserved.astype(np.float32))
+        self._observed = lost < _MOSTLY_OBSERVED
+
+    def about(self, psf: Array, l0_weight: float) -> Quadratic:
+        """Renew u with this kernel and λ, and return the term as a quadratic about that kernel."""
+        solver, whitening, blur = self._solver, self._whitening, self._solver.blur(psf)
+        latent, residual = solver.solve(blur, l0_weight, self._steps)
+        weights = 1 / np.sqrt(solver.noise_adapted(l0_weight)[1])
+        whitened = blur.rfft(self._observed * weights * blur.irfft(latent * whitening))
+        cross_spectrum = blur.rfft(residual * weights) * whitening * whitened.conj()
+        return _quadratic(blur, cross_spectrum, np.abs(whitened) ** 2)
+
+
 def alternate(
     solver: LatentSolver, psf: Array, l0_weights: Iterable[float], params: UpdateParams
 ) -> Array:
     """Alternate L0 latent-image and kernel updates, once for each λ, and return the kernel."""
-    laplacian = solver.laplacian
-    tilt = (laplacian + np.float32(_KNEE)) ** np.float32(params.whitening - 1)
-    whitening = np.sqrt(laplacian * tilt)
-    observed = solver.blur(psf).adjoint(solver.unobserved.astype(np.float32)) < _MOSTLY_OBSERVED
+    fit = EdgeFit(solver, psf, params.whitening, params.steps)
     for l0_weight in l0_weights:
-        blur = solver.blur(psf)
-        latent, residual = solver.solve(blur, l0_weight, params.steps)
-        weights = 1 / np.sqrt(solver.noise_adapted(l0_weight)[1])
-        whitened = blur.rfft(observed * weights * blur.irfft(latent * whitening))
-        cross_spectrum = blur.rfft(residual * weights) * whitening * whitened.conj()
-        psf = _kernel_step(psf, blur, cross_spectrum, np.abs(whitened) ** 2, params)
+        psf = _kernel_step(psf, fit.about(psf, l0_weight), params)
     return psf
 
 
@@ -141,5 +158,7 @@ def alternate_variationally(
         mean, residual, variance = posterior.solve(blur, noise, how.rho)
         cross = weights * np.sum(blur.rfft(residual) * mean.conj(), axis=0)
         power = weights * np.sum(mean.real**2 + mean.imag**2, axis=0)
-        psf = _kernel_step(psf, blur, cross, power, params, how.variance_share * variance)
+        psf = _kernel_step(
+            psf, _quadratic(blur, cross, power), params, how.variance_share * variance
+        )
     return psf

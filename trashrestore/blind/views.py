@@ -8,7 +8,7 @@ import scipy.fft
 import scipy.ndimage
 
 from trashrestore.base.aliases import Array
-from trashrestore.blind.scene import Scene, resized
+from trashrestore.blind.scene import Scene, Window, resized
 
 _CELL = 4  # pixels; contrast is measured between cells of this size
 _REACH = 0.05  # the std of the neighbourhood of a contrast, over the picture's side
@@ -29,6 +29,10 @@ class Views:
     stored: Scene  # the same, with no curve undone
     radiance: Array  # the luminance of ``light``, with its lamps as bright as the file has them
     favours_other: Callable[[Array], bool]  # whether a solve with a kernel would take that curve
+
+    def __getitem__(self, window: Window) -> "Views":
+        light, other, stored = (each[window] for each in (self.light, self.other, self.stored))
+        return Views(light, other, stored, self.radiance[window], self.favours_other)
 
     def as_solved(self, psf: Array) -> "Views":
         """Return them with ``light`` under the curve that a solve with this kernel would take."""

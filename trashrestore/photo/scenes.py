@@ -13,6 +13,7 @@ from trashrestore.base.machine import in_threads
 from trashrestore.base.scale import PEAK
 from trashrestore.blind.decision import quarters
 from trashrestore.blind.noise import with_noise
+from trashrestore.blind.patches import Region
 from trashrestore.blind.scene import Scene, Window
 from trashrestore.blind.sharpness import is_flat
 from trashrestore.blind.views import Views
@@ -29,6 +30,7 @@ from trashrestore.physics.tone import LINEAR, LUMA
 _SOME_BLUR = np.outer([1, 2, 1], [1, 2, 1]) / 16  # a stand-in, for telling hot pixels and margins
 REGION = 1280  # the side of the part of a large picture that is searched
 _PROBE = 512  # the side of the windows in which the rest of it is checked
+_WIDE_PROBE = 640  # and of those in which roll is looked for
 _THUMBNAIL = 400
 _RIM = 4  # pixels
 _OFTEN_SATURATED = 0.1  # a channel with this much more of it unobserved than another is left out
@@ -79,10 +81,11 @@ def _region(photo: Photo) -> Window:
     return rows, columns
 
 
-def _probes(shape: Shape) -> list[Window]:
-    """Return a window in each quarter of a large picture."""
-    starts = ([max(side * i // 4 - _PROBE // 2, 0) for i in (1, 3)] for side in shape)
-    return [np.s_[y : y + _PROBE, x : x + _PROBE] for y, x in itertools.product(*starts)]
+def _probes(shape: Shape, count: int = 2, side: int = _PROBE) -> list[Window]:
+    """Return a window in the middle of each of count x count parts of a large picture."""
+    middles = ([n * (2 * i + 1) // (2 * count) for i in range(count)] for n in shape)
+    starts = ([max(at - side // 2, 0) for at in axis] for axis in middles)
+    return [np.s_[y : y + side, x : x + side] for y, x in itertools.product(*starts)]
 
 
 def _tones(stored: FormationModel, tone: str) -> list[str]:
@@ -130,6 +133,20 @@ def detailed_views(photo: Photo, tone: str, threads: int | None) -> tuple[Views,
         if not viewed or is_flat(viewed[0].light[viewed[0].light.best_window(_PROBE)])
         else viewed
     )
+
+
+def regions_of(photo: Photo, views: Views, tone: str, threads: int | None) -> list[Region]:
+    """Return the whole picture as one region; or, if ``views`` are a part of it, a grid of them."""
+    if views.stored.shape == (shape := photo.colour.shape[:2]):
+        return [Region(views, (0, 0))]
+
+    def region(window: Window) -> Region | None:
+        with contextlib.suppress(InputError):  # none of it is observed
+            viewed = views_of(photo[window], tone, 1)
+            return viewed and Region(viewed[0], (window[0].start, window[1].start))
+        return None
+
+    return list(filter(None, in_threads(region, _probes(shape, 3, _WIDE_PROBE), threads)))
 
 
 def parts_of(photo: Photo, views: Views, threads: int | None) -> list[Scene]:

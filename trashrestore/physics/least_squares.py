@@ -48,7 +48,9 @@ class LeastSquares:
             return self.blur.convolution.filter(d, self.penalty)
         return self.penalty * d
 
-    def descend(self, r: Array, steps: int, start: Step | None = None, tolerance: float = 0) -> Step:
+    def descend(
+        self, r: Array, steps: int, start: Step | None = None, tolerance: float = 0
+    ) -> Step:
         """Return d after these steps, or once the gradient has fallen by ``tolerance``."""
         blur, grid = self.blur, self.blur.convolution
         power = np.maximum(blur.power, _PEAK_SHARE * blur.peak_power)

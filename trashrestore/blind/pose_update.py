@@ -1,0 +1,171 @@
+"""The poses of a shake that best map each patch's latent image onto the blurred one.
+
+A pose is a point x = (down, across, turn), where the turn is how far its roll moves a corner of the
+picture. All poses weigh the same. In the patch p, the kernel kₚ is the trail of
+
+    d = (down, across) + turn·leverₚ
+
+The poses descend the sum of every patch's objective from ``kernel_update``. Its ridge spreads them
+along the trail, where the latent image alone would draw them to one spot. The ridge is lowered in
+the directions in which a patch has no edges, since it would spread them freely there.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+import scipy.fft
+import scipy.ndimage
+
+from trashrestore.base.aliases import Array
+from trashrestore.blind.constants import PoseParams, UpdateParams
+from trashrestore.blind.kernel_update import EdgeFit
+from trashrestore.blind.latent import LatentSolver
+from trashrestore.blind.patches import Patch
+from trashrestore.blind.shapes import weighted_quantile
+from trashrestore.physics.spectra import laplacian_symbol
+
+_STEPS, _MOMENTUM, _LONGEST_STEP = 6, 0.6, 0.5
+_SOFTNESS = 0.4  # pixels; a sharp picture's edges are this much softer than the latent image's
+_NOISE_SLOPE = 1.5  # λ rises with the noise's variance
+_EVENING = 0.25  # a patch's weight falls with this power of its energy
+_FAINT_NEARBY, _REFERENCE_QUANTILE = 2.2, 0.4  # as in ``kernel_update``
+_NEIGHBOURHOOD = 1.3  # pixels, between poses
+
+
+def trails(poses: Array, levers: Array) -> Array:
+    """Return d for (3, pose) poses and (patch, 2) levers, as (patch, 2, pose)."""
+    return np.asarray(poses[:2] + levers[:, :, None] * poses[2])
+
+
+def _by_direction(power: Array, grid: tuple[int, int]) -> Array:
+    """Return each patch's power in each frequency's direction, smoothed, over its mean; at most 1."""
+    angle = np.arctan2(scipy.fft.fftfreq(grid[0])[:, None], scipy.fft.rfftfreq(grid[1]))
+    waves = np.float32([wave(n * angle) for n in (2, 4) for wave in (np.cos, np.sin)])
+    power = np.maximum(power, 0) + np.float32(1e-20)
+    shares = np.einsum("pyx,wyx->pw", power, waves) / power.sum(axis=(1, 2))[:, None]
+    return np.asarray(
+        np.clip(1 + np.tensordot(shares * np.float32([1.5, 1.5, 0.5, 0.5]), waves, 1), 0.03, 1)
+    )
+
+
+class _Splat:
+    """The bilinear map between poses and each patch's square of pixels."""
+
+    def __init__(self, points: Array, radius: int) -> None:
+        self._shape = len(points), (side := 2 * radius + 1), side
+        whole, part = np.divmod(np.clip(points + radius, 0, side - 1.001), 1)
+        rows, columns = whole.astype(int).swapaxes(0, 1)
+        first = (np.arange(len(points))[:, None] * side + rows) * side + columns
+        self._pixels = np.stack([first, first + 1, first + side, first + side + 1])
+        down, across = ([1 - each, each] for each in part.swapaxes(0, 1))
+        self._shares = np.stack([a * b for a in down for b in across])
+
+    def kernels(self) -> Array:
+        sums = np.bincount(self._pixels.ravel(), self._shares.ravel(), np.prod(self._shape))
+        return np.asarray(sums.reshape(self._shape) / self._shares.shape[2], np.float32)
+
+    def sample(self, planes: Array) -> Array:
+        """Return the value of each patch's plane at each pose, as (patch, pose)."""
+        square = planes[:, : self._shape[1], : self._shape[2]]
+        return np.asarray(np.sum(square.ravel()[self._pixels] * self._shares, axis=0))
+
+
+class PoseFit:
+    """The problem above at one scale, for kernels of up to this radius."""
+
+    def __init__(
+        self, patches: Sequence[Patch], levers: Array, radius: int, poses: Array, params: PoseParams
+    ) -> None:
+        self._levers, self._radius, self._params = levers, radius, params
+        self._grid = (scipy.fft.next_fast_len(4 * radius + 1, real=True),) * 2
+        self._noise = float(np.median([patch.scene.noise_variance for patch in patches]))
+        kernels = self._soft(self._splat(poses).kernels())
+        self._fits = [
+            EdgeFit(LatentSolver(patch.scene, psf), psf, params.whitening, UpdateParams.steps)
+            for patch, psf in zip(patches, kernels, strict=True)
+        ]
+        self._laplacian = laplacian_symbol(self._grid)
+        self._softening = self._rfft(self._soft(np.pad([[[1.0]]], ((0, 0), (2, 2), (2, 2)))))
+        self._softening = np.abs(self._softening).astype(np.float32)
+
+    def _splat(self, poses: Array) -> _Splat:
+        return _Splat(trails(poses, self._levers), self._radius)
+
+    def _rfft(self, planes: Array) -> Array:
+        return np.asarray(scipy.fft.rfft2(planes, self._grid))
+
+    @staticmethod
+    def _soft(kernels: Array, std: float = _SOFTNESS) -> Array:
+        return np.asarray(scipy.ndimage.gaussian_filter(kernels, (0, std, std)))
+
+    def _quadratics(self, kernels: Array, l0_weight: float) -> tuple[Array, Array]:
+        """Return the spectra H and b for which each patch's objective is ½kᵀHk - bᵀk."""
+        params, soft = self._params, self._soft(kernels)
+        l0_weight += _NOISE_SLOPE * self._noise
+        found = (fit.about(psf, l0_weight) for fit, psf in zip(self._fits, soft, strict=True))
+        descent, autocorrelation = map(np.array, zip(*found, strict=True))
+        energy = autocorrelation.max(axis=(1, 2), keepdims=True)
+        turns = np.exp(2j * np.pi * 2 * self._radius * scipy.fft.fftfreq(self._grid[0]))
+        centring = np.outer(turns, turns[: self._grid[1] // 2 + 1]).astype(np.complex64)
+        power = (self._rfft(autocorrelation) * centring).real
+        reference = np.float32([[[weighted_quantile(k, _REFERENCE_QUANTILE)]] for k in soft])
+        nearby = self._soft(soft, 0.7)
+        descent += (
+            params.sparsity * energy * reference * nearby / (nearby + _FAINT_NEARBY * reference)
+        )
+        ridge = params.ridge * energy * _by_direction(power, self._grid)
+        weights = (energy + 0.3 * energy.mean() + 1e-9) ** -_EVENING * self._softening
+        linear = power * self._rfft(soft) + self._rfft(descent)
+        return weights * (power + ridge) * self._softening, weights * linear
+
+    def moved(self, poses: Array, l0_weight: float) -> Array:
+        """Renew the latent images with this λ, and return the poses after a few steps."""
+        kernels = self._splat(poses).kernels()
+        hessian, linear = self._quadratics(kernels, l0_weight)
+        stiffness = (
+            np.mean(hessian * np.abs(self._rfft(kernels)) ** 2 * self._laplacian, (1, 2)) / 2
+        )
+        stiffness = stiffness + 1e-20
+        pivot = stiffness @ self._levers / stiffness.sum()  # about it, turns and shifts are apart
+        arms = self._levers - pivot
+        velocity = np.zeros_like(poses)
+        for _ in range(_STEPS):
+            splat = self._splat(poses)
+            potential = scipy.fft.irfft2(hessian * self._rfft(splat.kernels()) - linear, self._grid)
+            slopes = [
+                splat.sample(np.roll(potential, -1, axis) - np.roll(potential, 1, axis)) / 2
+                for axis in (1, 2)
+            ]
+            turn = np.einsum("apn,pa->n", slopes, arms) / (stiffness @ np.sum(arms**2, 1) + 1e-20)
+            shift = np.sum(slopes, axis=1) / stiffness.sum() - np.outer(pivot, turn)
+            step = self._params.rate * np.vstack([shift, turn])
+            velocity = _MOMENTUM * velocity - np.clip(step, -_LONGEST_STEP, _LONGEST_STEP)
+            poses = poses + velocity
+        return poses
+
+
+def _nearness(poses: Array) -> Array:
+    squares = np.sum((poses[:, :, None] - poses[:, None]) ** 2, axis=0)
+    return np.asarray(np.exp(-squares / (2 * _NEIGHBOURHOOD**2)))
+
+
+def as_a_path(poses: Array, params: PoseParams, draws: np.random.Generator) -> Array:
+    """Return the poses nearer to one thin curve about zero, as a camera's path is.
+
+    Strays are drawn again beside the others. Each pose then moves towards its neighbours' mean, but
+    only across their main direction (Ozertem and Erdogmus 2011), so that the curve stays as long.
+    """
+    density = _nearness(poses).sum(axis=1) - 1
+    strays, poses = density < params.lone * np.median(density), poses.copy()
+    chosen = draws.choice(np.flatnonzero(~strays), strays.sum())
+    poses[:, strays] = poses[:, chosen] + draws.normal(0, 0.2, (3, len(chosen)))
+    weights = _nearness(poses)
+    weights /= weights.sum(axis=1, keepdims=True)
+    means = weights @ poses.T
+    squares = weights @ np.einsum("an,bn->nab", poses, poses).reshape(-1, 9)
+    along = np.linalg.eigh(squares.reshape(-1, 3, 3) - means[:, :, None] * means[:, None])[1][
+        ..., -1
+    ]
+    pull = means - poses.T
+    poses += params.thinning * (pull - along * np.sum(pull * along, axis=1, keepdims=True)).T
+    return np.asarray(poses - poses.mean(axis=1, keepdims=True))
