@@ -94,7 +94,7 @@ def score(logs, truth, pixels, tags):
     kept = {stage: getattr(constants, stage) for stage in STAGES}
     vars(constants).update(as_fits(logs))
     try:
-        psf = estimate_kernel(Photo.of(pixels, tags), threads=1).best_guess
+        psf = estimate_kernel(Photo.of(pixels, tags), threads=1, roll=False).best_guess
     finally:
         vars(constants).update(kept)
     options = Options(BUILT_IN[defaults.METHOD], {}, threads=1)

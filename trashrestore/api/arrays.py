@@ -67,13 +67,20 @@ def degrade(
 
 
 def estimate_psf(
-    image: Array, size: int | None = None, *, tone: str = defaults.TONE, mask: Array | None = None
+    image: Array,
+    size: int | None = None,
+    *,
+    tone: str = defaults.TONE,
+    mask: Array | None = None,
+    field: bool = False,
 ) -> Array:
     """Return the kernel that blurred a picture, with a sum of one and its centroid in the middle.
 
     Args:
         image: As for :func:`deblur`, as are ``tone`` and ``mask``.
         size: The most that the blur may measure, in pixels; chosen from the picture if None.
+        field: Look for roll too, as :func:`deblur` does. Where a field of kernels explains the
+            picture better than one, the result is that, as (rows, columns, height, width).
 
     Warns:
         InputWarning: If the picture is sharp, or no kernel can be trusted. The result is ``[[1]]``.
@@ -87,7 +94,8 @@ def estimate_psf(
     from trashrestore.photo.estimate import estimate_kernel
 
     photo = Photo.of(np.asanyarray(image), mask=mask)
-    found = estimate_kernel(photo, parse_size(size), parse_tone(tone))
+    roll = words.boolean(field, "field")
+    found = estimate_kernel(photo, parse_size(size), parse_tone(tone), roll=roll)
     if not found.is_blurred:
         warn(f"{_NAME} {found.verdict.value}{found.verdict.advice(as_flags=False)}")
     return found.kernel.copy()

@@ -129,7 +129,9 @@ def deblur_picture(picture: Picture, task: Task, name: str, progress: Progress =
     else:
         from trashrestore.photo.estimate import estimate_kernel
 
-        kernel = (estimate := estimate_kernel(photo, task.psf_size, options.tone)).kernel
+        roll = not options.method.needs_transfer_function
+        estimate = estimate_kernel(photo, task.psf_size, options.tone, roll=roll)
+        kernel = estimate.kernel
         if not estimate.is_blurred:
             dtype = np.float32 if options.dtype == storage.FLOAT32 else None
             return Deblurred(np.asarray(picture.pixels, dtype), kernel, estimate, None)

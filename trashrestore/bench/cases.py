@@ -42,9 +42,8 @@ class Case:
         """Return the case with this assumed blur; the true kernel itself counts as none."""
         same = isinstance(assumed, NamedKernel) and np.array_equal(assumed.kernel, self.blur.kernel)
         if same and isinstance(assumed, NamedKernel) and (assumed.poses or self.blur.poses):
-            same = (
-                assumed.name == self.blur.name
-            )  # shakes of any roll have one kernel at the centre
+            # Shakes of any roll have the same kernel at the centre.
+            same = assumed.name == self.blur.name
         return Case(self.blur, self.simulation, None if same and self.has_true_kernel else assumed)
 
     @property

@@ -33,6 +33,8 @@ class PoseParams:
     ridge: float
     sparsity: float = 0.08
     rounds: int = 9  # at each level
+    steps: int = 7  # of the splitting in ``latent``
+    pixels: int = 170_000  # the most in all the patches of a level
     rate: float = 0.7  # of a step, over the curvature of moving a trail sideways
     thinning: float = 0.45  # the share of its way to the trail's ridge that a pose goes in a round
     lone: float = 0.1  # a pose with less than this of the median density is drawn again

@@ -36,8 +36,8 @@ _NO_EDGES = 1e-6  # a gradient energy
 
 def _lags(correlation: Array, radius: Array) -> Array:
     """Return a periodic correlation at lags from -radius to radius, with zero in the middle."""
-    lags = (np.arange(-r, r + 1) % n for r, n in zip(radius, correlation.shape, strict=True))
-    return np.asarray(correlation[np.ix_(*lags)])
+    lags = (np.arange(-r, r + 1) % n for r, n in zip(radius, correlation.shape[-2:], strict=True))
+    return np.asarray(correlation[..., *np.ix_(*lags)])
 
 
 @jit
@@ -89,7 +89,7 @@ class Quadratic(NamedTuple):
 
 def _quadratic(blur: Convolution, cross: Array, power: Array) -> Quadratic:
     """Return it from the latent image's power and its residual's cross-spectrum."""
-    radius = np.array(blur.kernel.shape) // 2
+    radius = np.array(blur.kernel.shape[-2:]) // 2
     return Quadratic(_lags(blur.irfft(cross), radius), _lags(blur.irfft(power), 2 * radius))
 
 
@@ -106,7 +106,7 @@ def _kernel_step(psf: Array, misfit: Quadratic, params: UpdateParams, ridge: flo
 
 
 class EdgeFit:
-    """The term ‖W(k∗u - f)‖² above for one scene, where u is its L0 latent image."""
+    """The term ‖W(k∗u - f)‖² above for a scene, or each of a stack, where u is its L0 latent image."""
 
     def __init__(self, solver: LatentSolver, psf: Array, whitening: float, steps: int) -> None:
         self._solver, self._steps, laplacian = solver, steps, solver.laplacian

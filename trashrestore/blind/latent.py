@@ -61,20 +61,26 @@ def solve_step(spectrum: Array, data: Array, power: Array, laplacian: Array, bet
             )
 
 
+def _planes(stack: Array) -> Array:
+    return stack.reshape(-1, *stack.shape[-2:])
+
+
 class LatentSolver:
     """The problem above for one scene, on a canvas with room for kernels of the size of ``psf``.
 
     Unobserved values of ``f``, the padding among them, follow the latest k∗u. A kernel that has
     grown since may wrap round a little, which is accepted. A ``periodic`` scene has no padding.
+    A :class:`Stack` of scenes has a kernel for each.
     """
 
     def __init__(self, scene: Scene, psf: Array, periodic: bool = False) -> None:
         self.scene = scene
-        self.canvas = Canvas(scene.shape, None if periodic else psf.shape, centred=False)
+        self.canvas = Canvas(scene.shape, None if periodic else psf.shape[-2:], centred=False)
         self.laplacian = laplacian_symbol(self.canvas.shape)
-        planes = self.canvas.pad(scene.luminance * np.float32(PEAK), np.nan)[None]
-        filled = fill_unobserved(planes, NO_LOWER_BOUND, self.blur(psf), _FILL_SIGMA)
-        self.f, self.unobserved = filled[0] / np.float32(PEAK), self.canvas.pad(scene.unobserved, 1)
+        planes = self.canvas.pad(scene.luminance * np.float32(PEAK), np.nan)
+        filled = fill_unobserved(_planes(planes), NO_LOWER_BOUND, self.blur(psf), _FILL_SIGMA)
+        self.f = filled.reshape(planes.shape) / np.float32(PEAK)
+        self.unobserved = self.canvas.pad(scene.unobserved, 1)
         excess = self.canvas.pad(np.maximum(scene.variance_map - _HARMLESS_VARIANCE, 0), "edge")
         self._noise_weight = np.float32(_NOISE_SLOPE) * excess
 
@@ -94,8 +100,12 @@ class LatentSolver:
         thresholds = np.geomspace(_FIRST_THRESHOLD, _LAST_THRESHOLD, steps, dtype=np.float32)
         for step, t in enumerate(thresholds):
             if step:
-                spectrum = blur.rfft(thresholded_gradient_adjoint(blur.irfft(spectrum), t, scale))
-            solve_step(spectrum, data, blur.power, self.laplacian, np.float32(weight / t))
+                u = blur.irfft(spectrum)
+                for plane, own in zip(_planes(u), _planes(scale), strict=True):
+                    plane[:] = thresholded_gradient_adjoint(plane, t, own)
+                spectrum = blur.rfft(u)
+            for terms in zip(*map(_planes, (spectrum, data, blur.power)), strict=True):
+                solve_step(*terms, self.laplacian, np.float32(weight / t))
         fitted = blur.irfft(spectrum * blur.transfer)
         self.f = np.where(self.unobserved, fitted, self.f)
         return spectrum, self.f - fitted

@@ -9,10 +9,10 @@ import numpy as np
 import scipy.ndimage
 
 from trashrestore.base.aliases import Array, Shape
-from trashrestore.blind.scene import Scene, Window
+from trashrestore.blind.scene import Scene, Stack, Window
 from trashrestore.blind.views import Views
 
-_PATCHES, _PIXELS = 16, 330_000  # the number of patches, and the most pixels in all of them
+_PATCHES = 16
 _LEAST_SIDE, _LEAST_PART = 56, 160  # pixels, of a patch and of a part of a region
 _CONTRAST = 0.02  # the root mean square gradient that patches are brought towards, at full size
 _TOGETHER, _APART, _MOST_GAIN = 0.8, 0.4, 3  # how far they are brought: as a whole, and each alone
@@ -39,14 +39,6 @@ class Region:
         return [self[window] for window in _cells(self.views.light.shape, count, _LEAST_PART)]
 
 
-@dataclass(frozen=True)
-class Patch:
-    """A window of a picture that has been scaled, with its contrast evened."""
-
-    scene: Scene
-    place: Array  # of its edges, down and across from the picture's centre, in full-size pixels
-
-
 def _cells(shape: Shape, count: int, least: int = 0) -> Iterator[Window]:
     """Yield about this many windows that cover a shape. They overlap, to reach the least side."""
     side, axes = math.sqrt(math.prod(shape) / count), []
@@ -60,26 +52,37 @@ def _cells(shape: Shape, count: int, least: int = 0) -> Iterator[Window]:
 
 def _edge_energy(scene: Scene) -> Array:
     squares = scipy.ndimage.uniform_filter(np.sum(scene.gradients**2, 0) * ~scene.unobserved, 3)
-    return np.asarray(np.maximum(squares - 4 * scene.variance_map, 0) + 1e-12)
+    return np.asarray(np.maximum(squares - 4 * scene.variance_map, 0) + 1e-12, np.float32)
 
 
-def patches_of(regions: Sequence[Region], shape: Shape, zoom: float, least: int) -> list[Patch]:
-    """Return patches of a picture of this shape at one scale, of at least this side if it allows."""
+def patches_of(
+    regions: Sequence[Region], zoom: float, least: int, pixels: int
+) -> tuple[Stack, Array]:
+    """Return patches at one scale, with their contrast evened, and where their edges lie.
+
+    They have about these many ``pixels`` in all, but at least this side if the picture allows.
+    Their places are (patch, 2): rows and columns of the full picture.
+    """
     least, each = max(least, _LEAST_SIDE), max(_PATCHES // len(regions), 1)
-    side, found = max(int(math.sqrt(_PIXELS / each / len(regions))), least), []
+    side, scenes, corners = max(int(math.sqrt(pixels / each / len(regions))), least), [], []
     for region in regions:
         small = region.views.light.scaled(zoom)
         for cell in _cells(small.shape, each, least):
-            window = small[cell].best_window(side)
-            energy = _edge_energy(scene := small[cell][window])
-            corner = [outer.start + inner.start for outer, inner in zip(cell, window, strict=True)]
-            place = np.add(corner, scipy.ndimage.center_of_mass(energy)) / zoom + region.corner
-            found.append((scene, place - (np.array(shape) - 1) / 2, float(energy.mean())))
-    mean, patches = np.mean([energy for *_, energy in found]), []
-    for scene, place, energy in found:
-        gain = min((mean / energy) ** (_APART / 2), _MOST_GAIN)
-        gain *= (_CONTRAST**2 / zoom / mean) ** (_TOGETHER / 2)
-        noise = float(scene.variance_map.mean() * gain**2)
-        even = Scene(scene.luminance * np.float32(gain), scene.unobserved, noise)
-        patches.append(Patch(even, place))
-    return patches
+            window = (part := small[cell]).best_window(side)
+            start = [outer.start + inner.start for outer, inner in zip(cell, window, strict=True)]
+            scenes.append(part[window])
+            corners.append(np.divide(start, zoom) + region.corner)
+    height, width = np.min([scene.shape for scene in scenes], axis=0)
+    scenes = [scene[slice(height), slice(width)] for scene in scenes]
+    edges = np.array([_edge_energy(scene) for scene in scenes])
+    energies = edges.mean(axis=(1, 2), keepdims=True)
+    gains = np.minimum((energies.mean() / energies) ** (_APART / 2), _MOST_GAIN)
+    gains *= (_CONTRAST**2 / zoom / energies.mean()) ** (_TOGETHER / 2)
+    variances = gains**2 * np.float32([[[scene.variance_map.mean()]] for scene in scenes])
+    stack = Stack(
+        gains * np.array([scene.luminance for scene in scenes]),
+        np.array([scene.unobserved for scene in scenes]),
+        float(np.median(variances)),
+        variances=variances,
+    )
+    return stack, np.array(list(map(scipy.ndimage.center_of_mass, edges))) / zoom + corners

@@ -10,17 +10,15 @@ along the trail, where the latent image alone would draw them to one spot. The r
 the directions in which a patch has no edges, since it would spread them freely there.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 import scipy.fft
 import scipy.ndimage
 
 from trashrestore.base.aliases import Array
-from trashrestore.blind.constants import PoseParams, UpdateParams
+from trashrestore.blind.constants import PoseParams
 from trashrestore.blind.kernel_update import EdgeFit
 from trashrestore.blind.latent import LatentSolver
-from trashrestore.blind.patches import Patch
+from trashrestore.blind.scene import Stack
 from trashrestore.blind.shapes import weighted_quantile
 from trashrestore.physics.spectra import laplacian_symbol
 
@@ -74,16 +72,12 @@ class PoseFit:
     """The problem above at one scale, for kernels of up to this radius."""
 
     def __init__(
-        self, patches: Sequence[Patch], levers: Array, radius: int, poses: Array, params: PoseParams
+        self, patches: Stack, levers: Array, radius: int, poses: Array, params: PoseParams
     ) -> None:
         self._levers, self._radius, self._params = levers, radius, params
         self._grid = (scipy.fft.next_fast_len(4 * radius + 1, real=True),) * 2
-        self._noise = float(np.median([patch.scene.noise_variance for patch in patches]))
-        kernels = self._soft(self._splat(poses).kernels())
-        self._fits = [
-            EdgeFit(LatentSolver(patch.scene, psf), psf, params.whitening, UpdateParams.steps)
-            for patch, psf in zip(patches, kernels, strict=True)
-        ]
+        self._noise, kernels = patches.noise_variance, self._soft(self._splat(poses).kernels())
+        self._fit = EdgeFit(LatentSolver(patches, kernels), kernels, params.whitening, params.steps)
         self._laplacian = laplacian_symbol(self._grid)
         self._softening = self._rfft(self._soft(np.pad([[[1.0]]], ((0, 0), (2, 2), (2, 2)))))
         self._softening = np.abs(self._softening).astype(np.float32)
@@ -101,9 +95,7 @@ class PoseFit:
     def _quadratics(self, kernels: Array, l0_weight: float) -> tuple[Array, Array]:
         """Return the spectra H and b for which each patch's objective is ½kᵀHk - bᵀk."""
         params, soft = self._params, self._soft(kernels)
-        l0_weight += _NOISE_SLOPE * self._noise
-        found = (fit.about(psf, l0_weight) for fit, psf in zip(self._fits, soft, strict=True))
-        descent, autocorrelation = map(np.array, zip(*found, strict=True))
+        descent, autocorrelation = self._fit.about(soft, l0_weight + _NOISE_SLOPE * self._noise)
         energy = autocorrelation.max(axis=(1, 2), keepdims=True)
         turns = np.exp(2j * np.pi * 2 * self._radius * scipy.fft.fftfreq(self._grid[0]))
         centring = np.outer(turns, turns[: self._grid[1] // 2 + 1]).astype(np.complex64)

@@ -38,7 +38,7 @@ STARTS = (
     Start(10, 373, PoseParams((1.5e-3, 7e-4), 1.15, 0.35)),
     Start(10, 373, PoseParams((4e-4, 2.5e-4), 0.8, 0.35)),
 )
-LAST_ROUNDS = 6
+LAST = PoseParams((3.5e-4, 2.2e-4), 1.0, 0.45, rounds=6, steps=11, pixels=330_000, thinning=0.2)
 
 
 @dataclass(frozen=True)
@@ -47,32 +47,32 @@ class Search:
 
     poses: Array
     zoom: float
-    params: PoseParams
 
 
 class RollSearch:
     """Looks for the poses of one picture, whose blur measures at most ``max_size`` pixels."""
 
     def __init__(self, regions: Sequence[Region], shape: Shape, max_size: int) -> None:
-        self._regions, self._shape, self._max_size = regions, shape, max_size
+        self.regions, self.shape, self.max_size = regions, shape, max_size
         self._arm = math.hypot(*shape) / 2
 
-    def _fitted(self, search: Search, zoom: float, l0_weights: Array) -> Search:
+    def _fitted(self, search: Search, zoom: float, l0_weights: Array, params: PoseParams) -> Search:
         """Return the search after a round for each λ at one level."""
-        poses, params, draws = search.poses * zoom, search.params, np.random.default_rng(0)
-        span = int(np.ptp(poses[:2], axis=1).max())
-        patches = patches_of(self._regions, self._shape, zoom, _KERNELS_A_SIDE * span)
-        levers = np.array([[patch.place[1], -patch.place[0]] for patch in patches]) / self._arm
-        most = min(min(patches[0].scene.shape) / 3, self._max_size * zoom / 2 + 1)
+        poses, draws = search.poses * zoom, np.random.default_rng(0)
+        least = _KERNELS_A_SIDE * int(np.ptp(poses[:2], axis=1).max())
+        patches, places = patches_of(self.regions, zoom, least, params.pixels)
+        down, across = (places - (np.array(self.shape) - 1) / 2).T / self._arm
+        levers = np.stack([across, -down], axis=1)
+        most = min(min(patches.shape) / 3, self.max_size * zoom / 2 + 1)
         radius = max(int(min(1.15 * np.abs(trails(poses, levers)).max() + 4, most)), 2)
         fit = PoseFit(patches, levers, radius, poses, params)
         for l0_weight in l0_weights.tolist():
             poses = as_a_path(fit.moved(poses, l0_weight), params, draws)
-        return Search(poses / zoom, zoom, params)
+        return Search(poses / zoom, zoom)
 
     def rough(self, start: Start, psf: Array | None) -> Search:
         """Return what a start leads to, one level short of the last, from one kernel or a blob."""
-        side, draws, params = math.prod(self._shape) ** 0.5, np.random.default_rng(0), start.params
+        side, draws, params = math.prod(self.shape) ** 0.5, np.random.default_rng(0), start.params
         size = _USUAL_SHARE * side if psf is None else max(extent(psf), start.share * side)
         last = min(_LONGEST / size, 1) / _ZOOM
         first = min(max(start.size / size, start.side / side), last)
@@ -80,24 +80,24 @@ class RollSearch:
         if psf is not None:
             pixels = np.searchsorted(np.cumsum(psf / psf.sum()), (np.arange(_POSES) + 0.5) / _POSES)
             poses[:2] = np.unravel_index(pixels, psf.shape) + draws.uniform(-0.4, 0.4, (2, _POSES))
-        search = Search(poses - poses.mean(axis=1, keepdims=True), first, params)
+        search = Search(poses - poses.mean(axis=1, keepdims=True), first)
         zooms = np.geomspace(first, last, round(math.log(last / first, _ZOOM)) + 1)
         l0_weights = np.geomspace(*params.l0_weights, len(zooms) * params.rounds)
         for zoom, some in zip(zooms.tolist(), np.split(l0_weights, len(zooms)), strict=True):
-            search = self._fitted(search, zoom, some)
+            search = self._fitted(search, zoom, some, params)
         return search
 
     def finished(self, search: Search) -> Search:
         """Return it after the last level."""
-        span, l0_weight = np.ptp(search.poses[:2], axis=1).max(), search.params.l0_weights[1]
+        span = np.ptp(search.poses[:2], axis=1).max()
         zoom = min(max(search.zoom * _ZOOM, _LONGEST / (span + 1)), 2 * search.zoom, 1)
-        return self._fitted(search, zoom, np.geomspace(l0_weight, 0.7 * l0_weight, LAST_ROUNDS))
+        return self._fitted(search, zoom, np.geomspace(*LAST.l0_weights, LAST.rounds), LAST)
 
     def field(self, search: Search) -> Array:
         """Return the field of kernels of its poses, within ``max_size``."""
         turns, count = search.poses[2] / self._arm, search.poses.shape[1]
         poses = Poses(search.poses[:2], turns, np.full(count, 1 / count))
-        field, radius = poses.kernel(self._shape), (self._max_size - 1) // 2
+        field, radius = poses.kernel(self.shape), (self.max_size - 1) // 2
         kept = (slice(max(n // 2 - radius, 0), n // 2 + radius + 1) for n in field.shape[2:])
         field = field[:, :, *kept]
         return np.asarray(field / np.maximum(field.sum(axis=(2, 3), keepdims=True), 1e-9))

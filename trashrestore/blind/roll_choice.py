@@ -21,43 +21,80 @@ from trashrestore.blind.sharpness import is_flat
 from trashrestore.physics.field import KernelField
 from trashrestore.physics.kernels import central, trim
 
-_WINDOWS, _SIDE = 9, 240
-_SAME = 0.97  # a likeness
-LOG = {}
+_WINDOWS, _SIDE = 9, 220  # their number, and their side in pixels
+_FEWEST = 4  # windows with detail; fewer cannot show that a kernel varies
+_SAME = 0.97  # a likeness; a field whose kernels are as alike as this has no roll to speak of
+_PROMISING, _BETTER, _FROM_ROLL = 0.05, 0.09, 0.04  # differences between scores
 
 
-class Judge:
-    """Scores kernels and fields across one picture."""
+class Rolled(NamedTuple):
+    """A field that is trusted."""
+
+    field: Array
+    probability: float  # that it improves the picture
+
+
+class _Judge:
+    """Scores kernels and fields in windows across one picture."""
 
     def __init__(
         self, regions: Sequence[Region], shape: Shape, max_size: int, threads: int | None
     ) -> None:
         parts = (part for each in regions for part in each.cut(max(_WINDOWS // len(regions), 1)))
         best = (part[part.views.light.best_window(_SIDE)] for part in parts)
-        self._windows = [each for each in best if not is_flat(each.views.light)]
+        self.windows = [each for each in best if not is_flat(each.views.light)]
         self._shape, self._threads = shape, threads
-        self._rankings = in_threads(lambda w: Ranking(w.views, max_size, 1), self._windows, threads)
-
-    def __len__(self) -> int:
-        return len(self._windows)
+        self._rankings = in_threads(lambda w: Ranking(w.views, max_size, 1), self.windows, threads)
 
     def scored(self, kernel: Array) -> list[Scored]:
-        """Return how a kernel or a field scores in each window."""
+        """Return how a kernel or a field does in each window."""
         field = KernelField.over(kernel, self._shape)
 
         def in_window(index: int) -> Scored:
-            psf = trim(field.kernel_at(self._windows[index].middle))
+            psf = trim(field.kernel_at(self.windows[index].middle))
             return self._rankings[index].scored([Candidate(psf, GIVEN)])[0]
 
-        return in_threads(in_window, range(len(self)), self._threads)
+        return in_threads(in_window, range(len(self.windows)), self._threads)
 
-    def probabilities(self, scored: Sequence[Scored]) -> list[float]:
+    def score(self, kernel: Array) -> float:
+        return float(np.mean([each.score for each in self.scored(kernel)]))
+
+    def probability(self, scored: Sequence[Scored]) -> float:
+        """Return the mean probability that a window's kernel improves it."""
+
         def in_window(index: int) -> float:
-            return decide(grounds(scored[index], [], [self._windows[index].views.stored], 1))[1]
+            return decide(grounds(scored[index], [], [self.windows[index].views.stored], 1))[1]
 
-        return in_threads(in_window, range(len(self)), self._threads)
+        return float(np.mean(in_threads(in_window, range(len(scored)), self._threads)))
 
 
-def variation(field: Array) -> float:
+def _varies(field: Array) -> bool:
     rows, columns = ([n // 6, n - 1 - n // 6] for n in field.shape[:2])
-    return float(np.mean([likeness(field[r, c], central(field)) for r in rows for c in columns]))
+    middle = central(field)
+    return bool(np.mean([likeness(field[r, c], middle) for r in rows for c in columns]) < _SAME)
+
+
+def better_field(
+    search: RollSearch, psf: Array, is_trusted: bool, threads: int | None
+) -> Rolled | None:
+    """Return the field of a shake with roll, if it is plainly better than the best one kernel.
+
+    Its lead must come from the roll: it must also beat its own middle kernel.
+    """
+    found = in_threads(lambda s: search.rough(s, psf if is_trusted else None), STARTS, threads)
+    if not (found := [each for each in found if _varies(search.field(each))]):
+        return None
+    judge = _Judge(search.regions, search.shape, search.max_size, threads)
+    if len(judge.windows) < _FEWEST:
+        return None
+    # A kernel that is not trusted is not used, and no kernel at all scores about 0.
+    rival = judge.score(psf) if is_trusted else max(judge.score(psf), 0)
+    scores = [judge.score(search.field(each)) for each in found]
+    if max(scores) < rival + _PROMISING:
+        return None
+    field = search.field(search.finished(found[np.argmax(scores)]))
+    scored = judge.scored(field)
+    score = np.mean([each.score for each in scored])
+    if score < rival + _BETTER or score < judge.score(central(field)) + _FROM_ROLL:
+        return None
+    return Rolled(field, chance) if (chance := judge.probability(scored)) > 0.5 else None

@@ -1,6 +1,6 @@
 """The blurred picture that a kernel is estimated from, its smaller copies, and its best window."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import scipy.ndimage
@@ -102,3 +102,18 @@ class Scene:
         inside = (sums[:, h:, w:] - sums[:, :-h, w:] - sums[:, h:, :-w] + sums[:, :-h, :-w]).min(0)
         top, left = (_CELL * int(at) for at in np.unravel_index(inside.argmax(), inside.shape))
         return slice(top, top + height), slice(left, left + width)
+
+
+@dataclass(frozen=True)
+class Stack(Scene):
+    """Scenes of one shape along a first axis, to be solved together. Each has even noise."""
+
+    variances: Array = field(kw_only=True)  # (scene, 1, 1); ``noise_variance`` is their median
+
+    @property
+    def shape(self) -> Shape:
+        return tuple(self.luminance.shape[1:])
+
+    @lazy
+    def variance_map(self) -> Array:
+        return np.broadcast_to(self.variances, self.luminance.shape)

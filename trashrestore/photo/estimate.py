@@ -6,6 +6,8 @@ from trashrestore.base.aliases import Array
 from trashrestore.blind.candidates import GIVEN, STREAK, Candidate, candidates, size_limit
 from trashrestore.blind.decision import Verdict, decide, grounds
 from trashrestore.blind.refinement import refined
+from trashrestore.blind.roll import RollSearch
+from trashrestore.blind.roll_choice import better_field
 from trashrestore.blind.scoring import Ranking
 from trashrestore.blind.shapes import centred, effective_area, extent, likeness
 from trashrestore.blind.streaks import streaks_at
@@ -16,22 +18,23 @@ from trashrestore.photo.kernel_check import Cause, find_mismatch
 from trashrestore.photo.model import FormationModel
 from trashrestore.photo.outliers import gross_defects
 from trashrestore.photo.picture import Photo
-from trashrestore.photo.scenes import REGION, detailed_views, parts_of, views_of
+from trashrestore.photo.scenes import REGION, detailed_views, parts_of, regions_of, views_of
 from trashrestore.physics.kernels import NO_BLUR, trim
 from trashrestore.physics.sampling import binned
 
-_MIN_SIDE = 24  # pixels
+_MIN_SIDE, _MIN_ROLLED = 24, 280  # pixels: the least in which a kernel is looked for, and a field
 _SAME_SHAPE = 0.96  # a likeness
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """The best kernel that was found, and whether to use it."""
+    """The best kernel or field that was found, and whether to use it."""
 
     verdict: Verdict
     best_guess: Array = field(default_factory=lambda: NO_BLUR)
     tone: str | None = None  # the likelier one; None if no kernel was looked for
     probability: float = 0.0  # that ``best_guess`` improves the picture
+    instead_of: Array | None = None  # the one kernel that would be used, if a field is better
 
     @property
     def is_blurred(self) -> bool:
@@ -40,11 +43,12 @@ class Estimate:
 
     @property
     def one_kernel(self) -> Array:
-        return self.kernel
+        """The kernel to use where a field cannot be."""
+        return self.kernel if self.instead_of is None else self.instead_of
 
     @property
     def kernel(self) -> Array:
-        """The kernel to use, which is a single point unless it is trusted."""
+        """The kernel or field to use, which is a single point unless it is trusted."""
         return self.best_guess if self.is_blurred else NO_BLUR
 
 
@@ -54,10 +58,12 @@ def estimate_kernel(
     tone: str = AUTO,
     threads: int | None = None,
     candidate: Array | None = None,
+    roll: bool = True,
 ) -> Estimate:
     """Search for a kernel of at most ``size`` pixels, and decide whether it can be trusted.
 
-    A ``candidate`` kernel takes the place of the search.
+    A ``candidate`` kernel takes the place of the search. With ``roll``, the search goes on to a
+    field of kernels, which is returned where it explains the picture better.
     """
     if min(shape := photo.colour.shape[:2]) < _MIN_SIDE:
         return Estimate(Verdict.SMALL)
@@ -73,7 +79,17 @@ def estimate_kernel(
     )
     verdict, probability = decide(grounds(best, found, parts_of(photo, views, threads), threads))
     psf = trim(quantise_kernel(best.candidate.for_solver(max_size)))
-    return Estimate(verdict, psf, tone, probability)
+    one = Estimate(verdict, psf, tone, probability)
+    if not roll or candidate is not None or min(shape) < _MIN_ROLLED:
+        return one
+    if not (regions := regions_of(photo, views, tone, threads)):
+        return one
+    if not (
+        rolled := better_field(RollSearch(regions, shape, max_size), psf, one.is_blurred, threads)
+    ):
+        return one
+    kernels = trim(quantise_kernel(rolled.field))
+    return Estimate(Verdict.BLURRED, kernels, tone, rolled.probability, one.kernel)
 
 
 def kernel_at(photo: Photo, x: int, y: int, size: int | None, tone: str) -> Array:

@@ -140,6 +140,8 @@ def regions_of(photo: Photo, views: Views, tone: str, threads: int | None) -> li
     if views.stored.shape == (shape := photo.colour.shape[:2]):
         return [Region(views, (0, 0))]
 
+    photo = deinterlaced(photo)[0]
+
     def region(window: Window) -> Region | None:
         with contextlib.suppress(InputError):  # none of it is observed
             viewed = views_of(photo[window], tone, 1)
