@@ -31,13 +31,10 @@ class Start:
     share: float = 0  # of that side: the least blur that it expects, since a kernel may be a stub
 
 
-# A bold start finds long, faint trails, and fills a smooth picture with false ones. A careful one
-# stays near the one kernel; the last is for fine texture, in which a high λ leaves too few edges.
-STARTS = (
-    Start(5, 186, PoseParams((2e-3, 5.5e-4), 1.0, 0.75, rounds=12), _USUAL_SHARE),
-    Start(10, 373, PoseParams((1.5e-3, 7e-4), 1.15, 0.35)),
-    Start(10, 373, PoseParams((4e-4, 2.5e-4), 0.8, 0.35)),
-)
+# A bold start finds long, faint trails, but fills a smooth picture with false ones. A careful one
+# stays near the one kernel.
+_BOLD = PoseParams((1.5e-3, 4.5e-4), 0.9, 0.58, rounds=12, thinning=0.22, lone=0.04)
+STARTS = Start(5, 186, _BOLD, _USUAL_SHARE), Start(10, 373, PoseParams((8e-4, 4e-4), 1.0, 0.35))
 LAST = PoseParams((3.5e-4, 2.2e-4), 1.0, 0.45, rounds=6, steps=11, pixels=330_000, thinning=0.2)
 
 

@@ -24,14 +24,14 @@ from trashrestore.physics.kernels import central, trim
 _WINDOWS, _SIDE = 9, 220  # their number, and their side in pixels
 _FEWEST = 4  # windows with detail; fewer cannot show that a kernel varies
 _SAME = 0.97  # a likeness; a field whose kernels are as alike as this has no roll to speak of
-_PROMISING, _BETTER, _FROM_ROLL = 0.05, 0.09, 0.04  # differences between scores
+_PROMISING, _BETTER, _FAR_BETTER, _FROM_ROLL = 0.05, 0.09, 0.25, 0.04  # leads in the score
 
 
 class Rolled(NamedTuple):
     """A field that is trusted."""
 
     field: Array
-    probability: float  # that it improves the picture
+    probability: float | None  # that it improves the picture; None if even one kernel does
 
 
 class _Judge:
@@ -79,7 +79,7 @@ def better_field(
 ) -> Rolled | None:
     """Return the field of a shake with roll, if it is plainly better than the best one kernel.
 
-    Its lead must come from the roll: it must also beat its own middle kernel.
+    Unless its lead is wide, that must come from the roll: it must beat its own middle kernel too.
     """
     found = in_threads(lambda s: search.rough(s, psf if is_trusted else None), STARTS, threads)
     if not (found := [each for each in found if _varies(search.field(each))]):
@@ -95,6 +95,10 @@ def better_field(
     field = search.field(search.finished(found[np.argmax(scores)]))
     scored = judge.scored(field)
     score = np.mean([each.score for each in scored])
-    if score < rival + _BETTER or score < judge.score(central(field)) + _FROM_ROLL:
+    if score < rival + _BETTER:
         return None
+    if score < rival + _FAR_BETTER and score < judge.score(central(field)) + _FROM_ROLL:
+        return None
+    if is_trusted:
+        return Rolled(field, None)
     return Rolled(field, chance) if (chance := judge.probability(scored)) > 0.5 else None

@@ -89,7 +89,7 @@ def estimate_kernel(
     ):
         return one
     kernels = trim(quantise_kernel(rolled.field))
-    return Estimate(Verdict.BLURRED, kernels, tone, rolled.probability, one.kernel)
+    return Estimate(Verdict.BLURRED, kernels, tone, rolled.probability or probability, one.kernel)
 
 
 def kernel_at(photo: Photo, x: int, y: int, size: int | None, tone: str) -> Array:
