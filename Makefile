@@ -6,7 +6,7 @@ PEERS := .venv-peers
 LOWEST := .venv-lowest
 TORCH ?= torch==2.14.1 torchvision==0.29.1
 
-.PHONY: install demo torch test check-quality test-lowest lint paper results claims hybrid protocols koehler learned tune benchmark
+.PHONY: install demo torch test check-quality test-lowest lint paper results claims hybrid protocols roll koehler learned tune benchmark
 
 install: $(VENV)/.installed
 
@@ -80,7 +80,7 @@ hybrid: run-hybrid run-set12-levin run-hybrid-ablation
 	$(call paired,set12-levin,IDD-BM3D)
 	$(call paired,hybrid-ablation,Hybrid in full,,hybrid-ablation)
 
-protocols: run-camera run-captures run-wrong-kernel run-blind koehler
+protocols: run-camera run-captures run-wrong-kernel run-blind koehler roll
 	$(RESTORE) table runs/blind --by dataset --methods-as rows --caption 'blind: PSNR/SSIM/error ratio/share under 2, $(SEEN)' \
 	  --out results/blind.md
 	$(call scores,captures,--by dataset --methods-as rows)
@@ -88,6 +88,9 @@ protocols: run-camera run-captures run-wrong-kernel run-blind koehler
 	$(call paired,camera,Proposed,--by case)
 	$(call scores,wrong-kernel,--by case)
 	$(call paired,wrong-kernel,Proposed,--by case)
+
+roll: run-roll
+	$(call scores,roll,--by case)
 
 koehler: install
 	$(BIN)/pip install --quiet --editable '.[opencv]'
@@ -117,6 +120,7 @@ benchmark: $(PEERS)/.installed
 	$(PEERS)/bin/python benchmarks/speed.py
 	$(PEERS)/bin/python benchmarks/large.py
 	$(PEERS)/bin/python benchmarks/blind.py seconds
+	$(PEERS)/bin/python benchmarks/roll.py seconds
 	$(PEERS)/bin/python benchmarks/grid.py
 	$(PEERS)/bin/python benchmarks/batch.py
 	$(PEERS)/bin/python benchmarks/peers.py $(if $(SIZES),--sizes $(SIZES))

@@ -16,7 +16,7 @@ from shared import RESTORE, process, show, timed  # isort: skip
 import numpy as np
 from PIL import Image
 
-from trashrestore import kernel
+from trashrestore import degrade, kernel
 from trashrestore.base.machine import cores
 from trashrestore.bench.scoring import BLIND_SCORING
 from trashrestore.bench.spec.reading import find_spec, read_spec
@@ -32,6 +32,7 @@ from trashrestore.photo.picture import Photo
 from trashrestore.photo.pipeline import Options, restore_photo
 from trashrestore.physics.camera import photograph
 from trashrestore.physics.degrade import Simulation
+from trashrestore.physics.kernels import central
 from trashrestore.physics.tone import decode_srgb
 
 HELD_OUT = [f"gb82/{n}" for n in ("city", "dog", "flowers", "guitar", "nyc", "prudential")]
@@ -147,7 +148,7 @@ def real():
         }
         for title, some in thirds.items():
             found = dict(zip(some, everywhere(_estimated, some), strict=True))
-            used = {file: each.kernel for file, each in found.items() if each.is_blurred}
+            used = {file: central(each.kernel) for file, each in found.items() if each.is_blurred}
             alike = name == "shaken" and sum(_like_published(*x) >= 0.85 for x in used.items())
             verdicts = counted(each.verdict.name.lower() for each in found.values())
             rows.append([f"{name}, {title}", verdicts, alike or ""])
@@ -186,18 +187,17 @@ def uneven():
     show_verdicts("Blur that varies", groups)
 
 
-def _mosaic(side):
+def mosaic_of_scenes(side, blur="levin:1"):
     scenes = itertools.cycle(CleanImage(name).load().astype(np.uint8) for name in SETS["gb82"])
     count = side // 576 + 1
     scene = np.vstack([np.hstack([next(scenes) for _ in range(count)]) for _ in range(count)])
-    case = Simulation(kernel("levin:1"))
-    return _shot(case.blurred(decode_srgb(scene[:side, :side].astype(np.float32) / 255)))
+    return _shot(degrade(decode_srgb(scene[:side, :side] / 255), blur, 0))
 
 
 def seconds():
     with tempfile.TemporaryDirectory() as folder:
         photo, out = Path(folder, "photo.jpg"), Path(folder, "out.png")
-        Image.fromarray(_mosaic(1000)).save(photo, quality=92)
+        Image.fromarray(mosaic_of_scenes(1000)).save(photo, quality=92)
         commands = [[*RESTORE, "deblur", photo, "-o", out, "--psf", b] for b in ("levin:1", "auto")]
         runs = [[process(*command)[0] for command in commands] for _ in range(4)][1:]
     known, blind = (statistics.median(each) for each in zip(*runs, strict=True))
@@ -205,7 +205,7 @@ def seconds():
     show("Seconds for the whole command, at 1 megapixel", ["known", "estimated", "ratio"], [row])
     rows = []
     for side in (1000, 1000, 2000, 3464, 4900):
-        pixels = _mosaic(side)
+        pixels = mosaic_of_scenes(side)
         took, found = timed(lambda pixels=pixels: estimate_kernel(Photo.of(pixels)))
         rows.append([f"{side**2 / 1e6:.0f}", f"{took:.1f}", found.verdict.name.lower()])
     show("Estimating alone", ["megapixels", "seconds", "verdict"], rows[1:])

@@ -17,7 +17,6 @@ from trashrestore.base.aliases import Array
 from trashrestore.physics.blur import Blur
 from trashrestore.physics.fill import channel_dot
 
-
 _PEAK_SHARE = 0.4
 
 
