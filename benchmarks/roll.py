@@ -48,12 +48,12 @@ def _shaken(task):
 def shake():
     scores = everywhere(_shaken, enumerate(itertools.product(SHAKES, HELD_OUT)))
     rows = [
-        [f"{travel}, {roll}°", *(f"{x:.2f}" for x in some[:, :5].mean(axis=0))]
-        + [int(some[:, 5].sum()), f"{min(some[:, 4] - some[:, 3]):+.2f}"]
+        [f"{travel}, {roll}°", *(f"{x:.2f}" for x in some[:, :5].mean(axis=0)),
+         int(some[:, 5].sum()), f"{min(some[:, 4] - some[:, 3]):+.2f}"]
         for (travel, roll), some in zip(
             SHAKES, np.split(np.array(scores), len(SHAKES)), strict=True
         )
-    ]
+    ]  # fmt: skip
     header = ["travel, roll", "input", "true centre", "true field", "estimated, one kernel"]
     show("Camera JPEGs of six scenes", [*header, "estimated", "fields used", "least gain"], rows)
 

@@ -18,7 +18,7 @@ from trashrestore.photo import storage
 from trashrestore.photo.picture import Photo
 from trashrestore.photo.pipeline import Options, Restored, restore_photo
 from trashrestore.photo.without_kernel import restore_stored
-from trashrestore.physics.kernels import NO_BLUR
+from trashrestore.physics.kernels import NO_BLUR, is_field
 from trashrestore.solving.tiles import Progress
 
 if TYPE_CHECKING:
@@ -109,7 +109,8 @@ class Deblurred(NamedTuple):
         """Return the reasons to doubt the result."""
         if not self.restored:
             return []
-        return self.restored.findings.warnings(name, as_flags, task.refine, bool(self.estimate))
+        can_refine = not (task.refine or is_field(self.kernel))
+        return self.restored.findings.warnings(name, as_flags, can_refine, bool(self.estimate))
 
 
 def deblur_picture(picture: Picture, task: Task, name: str, progress: Progress = None) -> Deblurred:

@@ -106,7 +106,7 @@ def _kernel_step(psf: Array, misfit: Quadratic, params: UpdateParams, ridge: flo
 
 
 class EdgeFit:
-    """The term ‖W(k∗u - f)‖² above for a scene, or each of a stack, where u is its L0 latent image."""
+    """The term ‖W(k∗u - f)‖² above for a scene or a stack, where u is its L0 latent image."""
 
     def __init__(self, solver: LatentSolver, psf: Array, whitening: float, steps: int) -> None:
         self._solver, self._steps, laplacian = solver, steps, solver.laplacian

@@ -47,7 +47,7 @@ def _cells(shape: Shape, count: int, least: int = 0) -> Iterator[Window]:
         size = min(max(length // number, least), length)
         starts = np.linspace(0, length - size, number).astype(int).tolist()
         axes.append([slice(start, start + size) for start in starts])
-    yield from itertools.product(*axes)  # type: ignore[misc]
+    yield from itertools.product(*axes)
 
 
 def _edge_energy(scene: Scene) -> Array:
@@ -78,7 +78,7 @@ def patches_of(
     energies = edges.mean(axis=(1, 2), keepdims=True)
     gains = np.minimum((energies.mean() / energies) ** (_APART / 2), _MOST_GAIN)
     gains *= (_CONTRAST**2 / zoom / energies.mean()) ** (_TOGETHER / 2)
-    variances = gains**2 * np.float32([[[scene.variance_map.mean()]] for scene in scenes])
+    variances = gains**2 * np.array([[[each.variance_map.mean()]] for each in scenes], np.float32)
     stack = Stack(
         gains * np.array([scene.luminance for scene in scenes]),
         np.array([scene.unobserved for scene in scenes]),

@@ -65,7 +65,7 @@ def _spots(light: Array, smooth: Array, labels: Array, least: float, lost: Array
 
 
 def isolated_points(plane: Array, unobserved: Array, size: int | None) -> Points | None:
-    """Return the points of a plane of light in cut-outs of at most ``size``, or None if it has none.
+    """Return the points of a plane of light in cut-outs of at most ``size``; None if it has none.
 
     Points that are saturated, crowded or cut by the border are left out.
     """

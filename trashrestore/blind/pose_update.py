@@ -36,14 +36,13 @@ def trails(poses: Array, levers: Array) -> Array:
 
 
 def _by_direction(power: Array, grid: tuple[int, int]) -> Array:
-    """Return each patch's power in each frequency's direction, smoothed, over its mean; at most 1."""
+    """Return each patch's power in each frequency's direction, over its mean; at most 1."""
     angle = np.arctan2(scipy.fft.fftfreq(grid[0])[:, None], scipy.fft.rfftfreq(grid[1]))
-    waves = np.float32([wave(n * angle) for n in (2, 4) for wave in (np.cos, np.sin)])
+    waves = np.array([wave(n * angle) for n in (2, 4) for wave in (np.cos, np.sin)], np.float32)
     power = np.maximum(power, 0) + np.float32(1e-20)
     shares = np.einsum("pyx,wyx->pw", power, waves) / power.sum(axis=(1, 2))[:, None]
-    return np.asarray(
-        np.clip(1 + np.tensordot(shares * np.float32([1.5, 1.5, 0.5, 0.5]), waves, 1), 0.03, 1)
-    )
+    shares *= [1.5, 1.5, 0.5, 0.5]  # a window on the harmonics, which keeps their sum smooth
+    return np.asarray(np.clip(1 + np.tensordot(shares, waves, 1), 0.03, 1))
 
 
 class _Splat:
@@ -100,7 +99,8 @@ class PoseFit:
         turns = np.exp(2j * np.pi * 2 * self._radius * scipy.fft.fftfreq(self._grid[0]))
         centring = np.outer(turns, turns[: self._grid[1] // 2 + 1]).astype(np.complex64)
         power = (self._rfft(autocorrelation) * centring).real
-        reference = np.float32([[[weighted_quantile(k, _REFERENCE_QUANTILE)]] for k in soft])
+        quantiles = [weighted_quantile(each, _REFERENCE_QUANTILE) for each in soft]
+        reference = np.array(quantiles, np.float32)[:, None, None]
         nearby = self._soft(soft, 0.7)
         descent += (
             params.sparsity * energy * reference * nearby / (nearby + _FAINT_NEARBY * reference)
@@ -155,9 +155,7 @@ def as_a_path(poses: Array, params: PoseParams, draws: np.random.Generator) -> A
     weights /= weights.sum(axis=1, keepdims=True)
     means = weights @ poses.T
     squares = weights @ np.einsum("an,bn->nab", poses, poses).reshape(-1, 9)
-    along = np.linalg.eigh(squares.reshape(-1, 3, 3) - means[:, :, None] * means[:, None])[1][
-        ..., -1
-    ]
-    pull = means - poses.T
+    covariances = squares.reshape(-1, 3, 3) - means[:, :, None] * means[:, None]
+    along, pull = np.linalg.eigh(covariances)[1][..., -1], means - poses.T
     poses += params.thinning * (pull - along * np.sum(pull * along, axis=1, keepdims=True)).T
     return np.asarray(poses - poses.mean(axis=1, keepdims=True))

@@ -82,19 +82,20 @@ def better_field(
     Unless its lead is wide, that must come from the roll: it must beat its own middle kernel too.
     """
     found = in_threads(lambda s: search.rough(s, psf if is_trusted else None), STARTS, threads)
-    if not (found := [each for each in found if _varies(search.field(each))]):
+    fields = {index: search.field(each) for index, each in enumerate(found)}
+    if not (fields := {index: each for index, each in fields.items() if _varies(each)}):
         return None
     judge = _Judge(search.regions, search.shape, search.max_size, threads)
     if len(judge.windows) < _FEWEST:
         return None
     # A kernel that is not trusted is not used, and no kernel at all scores about 0.
     rival = judge.score(psf) if is_trusted else max(judge.score(psf), 0)
-    scores = [judge.score(search.field(each)) for each in found]
-    if max(scores) < rival + _PROMISING:
+    score, best = max((judge.score(each), index) for index, each in fields.items())
+    if score < rival + _PROMISING:
         return None
-    field = search.field(search.finished(found[np.argmax(scores)]))
+    field = search.field(search.finished(found[best]))
     scored = judge.scored(field)
-    score = np.mean([each.score for each in scored])
+    score = float(np.mean([each.score for each in scored]))
     if score < rival + _BETTER:
         return None
     if score < rival + _FAR_BETTER and score < judge.score(central(field)) + _FROM_ROLL:

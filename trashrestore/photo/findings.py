@@ -50,7 +50,7 @@ class Findings:
             found.append(f"{words.counted(aside.total, 'pixel')} set aside ({parts})")
         return found
 
-    def _remedy(self, as_flags: bool, is_refined: bool) -> str:
+    def _remedy(self, as_flags: bool, can_refine: bool) -> str:
         assert self.mismatch
         cause, width = self.mismatch.cause, self.mismatch.width
         by_cause: dict[Cause, list[tuple[str, object]]] = {
@@ -58,11 +58,11 @@ class Findings:
             Cause.CURVED: [("psf_tone", "srgb")],
         }
         stated = by_cause.get(cause, [])
-        options = [*stated, *[("refine_psf", True)] * (not is_refined)] or [("psf", "auto")]
+        options = [*stated, *[("refine_psf", True)] * can_refine] or [("psf", "auto")]
         return " or ".join(_option(name, value, as_flags) for name, value in options)
 
     def warnings(
-        self, name: str, as_flags: bool, is_refined: bool, is_estimated: bool
+        self, name: str, as_flags: bool, can_refine: bool, is_estimated: bool
     ) -> list[str]:
         """Return a line for each reason to doubt the result, with the option that mends it."""
         found = []
@@ -76,13 +76,14 @@ class Findings:
             by = f", by a factor of about {mismatch.width:g}" * (mismatch.width > 1)
             found.append(
                 f"the kernel does not fit {name}, so the result may be worse than it: the kernel "
-                f"probably {mismatch.cause.value}{by}; try {self._remedy(as_flags, is_refined)}"
+                f"probably {mismatch.cause.value}{by}; try {self._remedy(as_flags, can_refine)}"
             )
         elif not is_estimated and (share := self.set_aside.sharp / self.pixels) > _MUCH:
             found.append(
                 f"{share:.0%} of {name} is sharper than the kernel allows, and is left as it was; "
-                "unless that part is in focus, the kernel is too wide or oversampled, so try "
-                + _option("refine_psf", True, as_flags)
+                "unless that part is in focus, the kernel is too wide or oversampled"
+                + f", so try {_option('refine_psf', True, as_flags)}"
+                * can_refine
             )
         return found
 

@@ -30,8 +30,8 @@ def measure_kernel(photo: Photo, grid: int | None, size: int | None, tone: str) 
     fit = fit_points(points, None if grid is None else grid > 1)
     if not fit.is_one_blur:
         raise InputError(
-            f"the bright spots of {photo.name} are not alike, so they are crowded, or are not points; "
-            "restore deblur can estimate a kernel from its edges"
+            f"the bright spots of {photo.name} are not alike, so they are crowded, or are not "
+            "points; restore deblur can estimate a kernel from its edges"
         )
     if grid and grid > 1 and not fit.degree:
         found = words.counted(len(points.stamps), "isolated point")

@@ -52,7 +52,7 @@ class Blur(ABC):
 
     @lazy
     def peak_power(self) -> Array:
-        """The most that |H|² is anywhere on the grid, as far as its corners and a few nodes tell."""
+        """The most that |H|² is anywhere, as far as the grid's corners and a few nodes tell."""
         places = (np.linspace(0, side - 1, _NODES + 2).astype(int).tolist() for side in self.shape)
         kernels = map(self.kernel_at, itertools.product(*places))
         return np.asarray(reduce(np.maximum, (Convolution(k, self.shape).power for k in kernels)))

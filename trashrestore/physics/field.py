@@ -24,6 +24,7 @@ from trashrestore.physics.least_squares import LeastSquares
 
 _FEW_TAPS = 300  # up to here, sums are quicker than FFTs
 _MOST_STEPS = 200
+_SPARE = 3  # columns; a run of four taps may end this far past its kernel
 
 
 @dataclass(frozen=True)
@@ -82,22 +83,35 @@ def _runs(places: Array, nodes: int) -> Iterator[tuple[slice, list[int], Array]]
 def sum_taps(
     u: Array, f: Array, at: Array, taps: Array, weights: Array, shares: Any, adjoint: bool
 ) -> None:
-    """In one cell, add Au to f, or Aᵀf to u. ``taps`` say where in u its first pixel reads."""
+    """In one cell, add Au to f, or Aᵀf to u, for runs of four taps along a row.
+
+    ``taps`` say where in u the cell's first pixel reads each run. ``weights`` are (run, kernel, 4).
+    """
     down, across = shares
+    width = len(across)
+    k, a, b = np.empty((2, 4), u.dtype), np.zeros(width + 6, u.dtype), np.zeros(width + 6, u.dtype)
+    a[3:-3] = across
     for channel in range(len(f)):
         for y in range(len(down)):
-            blurred = f[channel, at[0] + y, at[1] : at[1] + len(across)]
-            for tap in range(len(taps)):
-                k = weights[tap]
-                left = k[0] + down[y] * (k[2] - k[0])
-                slope = k[1] + down[y] * (k[3] - k[1]) - left
-                sharp = u[channel, taps[tap, 0] + y, taps[tap, 1] : taps[tap, 1] + len(across)]
+            blurred = f[channel, at[0] + y, at[1] : at[1] + width]
+            for x in range(width):
+                b[x + 3] = blurred[x]
+            for run in range(len(taps)):
+                for j in range(4):  # along this row, a tap's weight is k[0] + k[1]·across
+                    w = weights[run, :, j]
+                    k[0, j] = w[0] + down[y] * (w[2] - w[0])
+                    k[1, j] = w[1] + down[y] * (w[3] - w[1]) - k[0, j]
+                (c0, c1, c2, c3), (s0, s1, s2, s3) = k[0], k[1]
+                sharp = u[channel, taps[run, 0] + y, taps[run, 1] :]
                 if adjoint:
-                    for x in range(len(across)):
-                        sharp[x] += (left + slope * across[x]) * blurred[x]
+                    for x in range(width + 3):
+                        near = (c0 + s0 * a[x + 3]) * b[x + 3] + (c1 + s1 * a[x + 2]) * b[x + 2]
+                        sharp[x] += near + (c2 + s2 * a[x + 1]) * b[x + 1] + (c3 + s3 * a[x]) * b[x]
                 else:
-                    for x in range(len(across)):
-                        blurred[x] += (left + slope * across[x]) * sharp[x]
+                    for x in range(width):
+                        u0, u1, u2, u3 = sharp[x], sharp[x + 1], sharp[x + 2], sharp[x + 3]
+                        slope = s0 * u0 + s1 * u1 + s2 * u2 + s3 * u3
+                        blurred[x] += c0 * u0 + c1 * u1 + c2 * u2 + c3 * u3 + slope * across[x]
 
 
 class _Cell:
@@ -144,10 +158,14 @@ class _SparseCell(_Cell):
 
     @lazy
     def _layout(self) -> tuple[Any, ...]:
-        flipped, at = self._kernels[..., ::-1, ::-1], np.array([s.start for s in self._window])
-        used = flipped.any(axis=(0, 1))
-        weights = np.ascontiguousarray(flipped[..., used].reshape(4, -1).T)
-        return at, np.ascontiguousarray(np.argwhere(used) + at), weights, self._shares
+        flipped = self._kernels[..., ::-1, ::-1].reshape(4, *self._kernels.shape[2:])
+        flipped, taps = np.pad(flipped, [(0, 0), (0, 0), (0, _SPARE)]), [(-1, 0)]
+        for y, x in np.argwhere(flipped.any(axis=0)).tolist():
+            if (y, x) > (taps[-1][0], taps[-1][1] + _SPARE):
+                taps.append((y, x))
+        at = np.array([axis.start for axis in self._window])
+        weights = np.array([flipped[:, y, x : x + 4] for y, x in taps[1:]])
+        return at, at + taps[1:], weights, self._shares
 
     def forward(self, u: Array, f: Array) -> None:
         sum_taps(u, f, *self._layout, False)
@@ -161,7 +179,8 @@ class VaryingBlur(Blur):
 
     def __init__(self, field: KernelField, dtype: type = np.float32) -> None:
         self.field, self.shape, self._dtype = field, tuple(map(len, field.places)), dtype
-        self._margins = [((side - 1) // 2, side // 2) for side in field.kernels.shape[2:]]
+        height, width = field.kernels.shape[2:]
+        self._margins = [((height - 1) // 2, height // 2), ((width - 1) // 2, width // 2 + _SPARE)]
 
     @lazy
     def _cells(self) -> list[_Cell]:

@@ -77,7 +77,8 @@ def sharpest(kernel: Array) -> Array:
 def trim(kernel: Array) -> Array:
     """Return the same blur without its margin of zeros; the centre stays where it is."""
     for axis in range(kernel.ndim)[-2:]:
-        used, centre = np.nonzero(kernel)[axis], kernel.shape[axis] // 2
+        others = tuple(each for each in range(kernel.ndim) if each != axis)
+        used, centre = np.flatnonzero(kernel.any(axis=others)), kernel.shape[axis] // 2
         reach = max(centre - used.min(), used.max() - centre)
         kept = range(centre - reach, min(centre + reach + 1, kernel.shape[axis]))
         kernel = kernel.take(kept, axis)

@@ -3,9 +3,9 @@
     d = argmin (Ad - r)ᵀ W (Ad - r) + dᵀ P d
 
 W = √w S⁻¹ √w has a weight w for each pixel and the noise's spectrum S. The penalty P is a number or
-a frequency response. The preconditioner is (|H|²/S + P)⁻¹, with the blur's mean power as |H|².
-Where that overstates what the blur passes, d grows slowly; so stopping early adds no noise. Where it
-understates it, as in one sharp corner, d would overshoot; so |H|² is kept near the peak power too.
+a frequency response. The preconditioner is (|H|²/S + P)⁻¹, where |H|² is the most that the blur
+passes anywhere. Where that overstates it, d grows slowly, so stopping early adds no noise. With the
+mean power, d would overshoot in the sharpest part, and a method's iteration could diverge.
 """
 
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ from trashrestore.base.aliases import Array
 from trashrestore.physics.blur import Blur
 from trashrestore.physics.fill import channel_dot
 
-_PEAK_SHARE = 0.4
+_FLOOR = 3e-3  # of what the preconditioner inverts; below it, a bright star at a border rings
 
 
 class Step(NamedTuple):
@@ -52,8 +52,7 @@ class LeastSquares:
     ) -> Step:
         """Return d after these steps, or once the gradient has fallen by ``tolerance``."""
         blur, grid = self.blur, self.blur.convolution
-        power = np.maximum(blur.power, _PEAK_SHARE * blur.peak_power)
-        inverse = 1 / (power / self.spectrum + self.penalty)
+        inverse = 1 / np.maximum(blur.peak_power / self.spectrum + self.penalty, _FLOOR)
         d, fit = (each.copy() for each in start or [np.zeros_like(r)] * 2)
         pull = self._weighted(r - fit)
         direction, norm, first = d, np.ones(()), np.ones(())

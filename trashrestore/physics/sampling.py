@@ -1,4 +1,4 @@
-"""Putting a ([channel,] row, column) kernel or a field on its picture's grid, keeping its centre."""
+"""Putting a ([channel,] row, column) kernel or a field on its picture's grid, about one centre."""
 
 import math
 
