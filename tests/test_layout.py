@@ -61,7 +61,7 @@ def test_only_these_reach_into_a_convolutions_fourier_arrays():
     assert reaching == {
         "physics/blur.py", "solving/data_step.py", "methods/bm3d_deb.py", "photo/noise_floor.py",
         "blind/latent.py", "blind/kernel_update.py", "blind/spectrum.py", "blind/variational.py",
-        "photo/grain.py", "physics/least_squares.py",
+        "photo/grain.py",
     }  # fmt: skip
 
 

@@ -12,6 +12,7 @@ from trashrestore.blind.scene import resized
 _CELL = 64  # pixels; the background is level within one
 _DETECTED, _BRIGHT = 4, 12  # standard deviations of the smoothed background
 _QUIETEST = 1e-4  # of the brightest value; a simulation's background may have no noise at all
+_SCENERY = 0.75  # smoothing leaves 0.28 of white noise, and more than this of a scene
 _WINGS = 0.02  # of a point's peak; its size is measured down to this
 _LONE_PIXEL = 0.6  # with this share of a point's light in one pixel, it is a defect or a cosmic ray
 _MOST_POINTS, _MOST_VALUES = 1500, 5_000_000
@@ -88,7 +89,8 @@ def isolated_points(plane: Array, unobserved: Array, size: int | None) -> Points
         if hidden.mean() < _ISOLATED and not (hidden & (labels[box][inner] == spot.label)).any():
             stamp = scipy.ndimage.shift(light[box], middle - spot.centre, order=5, mode="nearest")
             found.append((stamp[inner], ~hidden, 2 * spot.centre / np.add(light.shape, -1) - 1))
-    if not found:
+    # One or two spots cannot vouch for each other, so they must stand on nothing but noise.
+    if len(found) < (3 if _deviation(smooth) > _SCENERY * noise else 1):
         return None
     stamps, clear, places = map(np.array, zip(*found, strict=True))
     return Points(stamps, clear, places, noise)
