@@ -190,3 +190,19 @@ def shaken(psf=None, sigma=1.0, side=230):
     clean, blur = data.camera()[60 : 60 + side, 150 : 150 + side], shake() if psf is None else psf
     truth, seen = observe(clean.astype(float), blur, sigma, 0, boundary="open", quantise=True)
     return truth, seen.image.astype(np.uint8)
+
+
+def lens(width=1.5, nodes=9, side=25):
+    """A field of Gaussians whose width doubles toward the corners."""
+    squares = np.linspace(-1, 1, nodes) ** 2
+    widths = width * (1 + np.add.outer(squares, squares) / 2)
+    return np.array([[kernel(f"gaussian:{side},{each}") for each in row] for row in widths])
+
+
+def starry(psf, count=70, side=300, seed=0, brightest=2e5):
+    """Points on an even sky, and the counts of their picture through a kernel or a field."""
+    draws, sky = np.random.default_rng(seed), np.full((side + 24, side + 24), 200.0)
+    sky[*draws.integers(12, side + 12, (2, count))] += brightest * 0.03 ** draws.random(count)
+    inside = np.s_[12:-12, 12:-12]
+    wide = np.pad(psf, [(0, 0)] * (psf.ndim - 2) + [((25 - n) // 2,) * 2 for n in psf.shape[-2:]])
+    return sky[inside], np.float32(draws.poisson(degrade(sky, wide, 0, boundary="open")))

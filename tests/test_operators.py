@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import scipy.ndimage
 import scipy.sparse.linalg
+import twins
 from helpers import ASYMMETRIC, AWKWARD_SHAPES, camera, noise, solve
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -14,6 +15,7 @@ from trashrestore import InputError, psnr
 from trashrestore.methods.registry import BUILT_IN
 from trashrestore.physics.blur import Blur, Convolution, Tikhonov
 from trashrestore.physics.canvas import Canvas
+from trashrestore.physics.field import KernelField, VaryingBlur
 from trashrestore.physics.fill import interpolate
 from trashrestore.physics.observation import Observation
 from trashrestore.solving.data_step import data_step
@@ -54,16 +56,26 @@ class TwoKernels(Blur):
         return self.parts[place[-1] >= self.start].kernel
 
 
+def of_field(field, shape, dtype):
+    return VaryingBlur(KernelField.over(field, shape), dtype)
+
+
+LOCALLY_EVEN = [
+    *((Convolution, ASYMMETRIC, shape) for shape in AWKWARD_SHAPES),
+    (Convolution, random_kernel(3, 4, channels=[2]), (9, 12)),
+    (Convolution, random_kernel(4, 3, 5), (7, 8, 11)),
+    (Convolution, random_kernel(3, 2, 3, channels=[2]), (6, 5, 9)),
+    (TwoKernels, random_kernel(3, 5), (9, 20)),
+    (TwoKernels, random_kernel(3, 3, 3), (5, 6, 16)),
+]
+FIELDS = [
+    (random_kernel(3, 6, channels=[3, 4]), (17, 19)),
+    (random_kernel(4, 1, channels=[1, 2]), (5, 2)),
+    (random_kernel(9, 11, channels=[2, 1]) * (noise(2, 1, 9, 11) > 220), (13, 37)),
+    (random_kernel(18, 19, channels=[2, 3]), (23, 30)),  # enough taps for FFTs
+]
 every_operator = pytest.mark.parametrize(
-    ("kind", "kernel", "shape"),
-    [
-        *((Convolution, ASYMMETRIC, shape) for shape in AWKWARD_SHAPES),
-        (Convolution, random_kernel(3, 4, channels=[2]), (9, 12)),
-        (Convolution, random_kernel(4, 3, 5), (7, 8, 11)),
-        (Convolution, random_kernel(3, 2, 3, channels=[2]), (6, 5, 9)),
-        (TwoKernels, random_kernel(3, 5), (9, 20)),
-        (TwoKernels, random_kernel(3, 3, 3), (5, 6, 16)),
-    ],
+    ("kind", "kernel", "shape"), [*LOCALLY_EVEN, *((of_field, *each) for each in FIELDS)]
 )
 
 
@@ -85,7 +97,15 @@ def test_the_regularised_solve_has_no_gradient_left(kind, kernel, shape):
         assert_allclose(blur.adjoint(blur.forward(u) - f) + 0.25 * (u - towards), 0, atol=1e-6)
 
 
-@every_operator
+@pytest.mark.parametrize(("field", "shape"), FIELDS)
+def test_a_field_is_the_sum_of_its_kernels_blurs_under_bilinear_windows(field, shape):
+    u, _ = pair(shape)
+    expected = twins.blur_by_field(u, field)
+    assert_allclose(of_field(field, shape, np.float64).forward(u), expected, atol=1e-9)
+    assert_allclose(of_field(field, shape, np.float32).forward(u), expected, atol=1e-3)
+
+
+@pytest.mark.parametrize(("kind", "kernel", "shape"), LOCALLY_EVEN)
 def test_a_point_becomes_the_kernel_at_its_place(kind, kernel, shape):
     blur, place = kind(kernel, shape, np.float64), tuple(side // 3 for side in shape)
     point = np.zeros((2, *shape))

@@ -47,6 +47,15 @@ def blur(u, kernel):
     return sum(kernel[i, j] * shifted(u, top - i, left - j) for i, j in np.ndindex(kernel.shape))
 
 
+def blur_by_field(u, field):
+    down, across = (
+        [np.interp(np.linspace(0, n - 1, side), range(n), row) for row in np.eye(n)]
+        for n, side in zip(field.shape[:2], u.shape[-2:], strict=True)
+    )
+    nodes = np.ndindex(field.shape[:2])
+    return sum(np.outer(down[i], across[j]) * blur(u, field[i, j]) for i, j in nodes)
+
+
 def transfer(kernel, shape):
     impulse = np.zeros(shape)
     impulse[0, 0] = 1

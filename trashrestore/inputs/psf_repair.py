@@ -66,14 +66,18 @@ def _without_background(kernel: Array) -> Array | None:
 
 
 def _mended(kernel: Array, name: str) -> Array:
-    if _is_centred_at_corner(kernel):
+    """Return a kernel or a field without its faults. A field has one if most of its kernels do."""
+    kernels = kernel.reshape(-1, *kernel.shape[-2:])
+    if np.mean([_is_centred_at_corner(each) for each in kernels]) > 0.5:
         warn(f"{name} has its centre at the corner, as an FFT stores it; it is moved to the middle")
-        kernel = np.fft.fftshift(kernel)
-        kernel[np.abs(kernel) < 1e-7 * kernel.max()] = 0  # it may be as large as the picture
-    if (spot := _without_background(kernel)) is not None:
+        kernels = np.fft.fftshift(kernels, (1, 2))
+        peaks = kernels.max(axis=(1, 2), keepdims=True)
+        kernels[np.abs(kernels) < 1e-7 * peaks] = 0  # it may be as large as the picture
+    spots = [_without_background(each) for each in kernels]
+    if np.mean([spot is not None for spot in spots]) > 0.5:
         warn(f"{name} stands on a background, which is taken off with its noise")
-        kernel = spot
-    return normalise(kernel, name)
+        kernels = np.array([k if s is None else s for k, s in zip(kernels, spots, strict=True)])
+    return normalise(kernels.reshape(kernel.shape), name)
 
 
 def _as_sampled(psf: Psf, colour: Array) -> Array:
@@ -90,10 +94,7 @@ def _as_sampled(psf: Psf, colour: Array) -> Array:
             warn(f"the three layers of {name} are taken as kernels for red, green and blue")
             return kernels
     kernel = one_kernel(replace(psf, oversampling=1), colour)
-    if psf.is_tidy:
-        return kernel
-    mended = [_mended(each, name) for each in kernel.reshape(-1, *kernel.shape[-2:])]
-    return np.reshape(mended, kernel.shape)
+    return kernel if psf.is_tidy else _mended(kernel, name)
 
 
 def kernel_for(psf: Psf, colour: Array, row_order: str | None = None) -> Array:

@@ -78,11 +78,14 @@ def _likeliest_rival(plane: Array, kernel: Array) -> tuple[Mismatch, float]:
     power, radius = np.abs(scipy.fft.rfft2(tapered)[used]) ** 2, radius[used]
     rivals = [(Mismatch(Cause.UNKNOWN), kernel), *_rivals(kernel)]
     passed = np.array([_narrowed(psf, plane.shape, each.width)[used] for each, psf in rivals])
-    # White noise, the kernel's error, and scenes whose spectra are flat, as of stars, or fall.
-    shapes = np.float32(1), radius**-1.5, passed, passed / radius**2, passed / radius**3.2
+    # White noise, the kernel's error, and scenes whose spectra fall slowly and fast.
+    shapes = np.float32(1), radius**-1.5, passed / radius**2, passed / radius**3.2
+    terms = np.stack(np.broadcast_arrays(*shapes), axis=1)
+    # The flat spectrum of stars would pass for a narrower kernel's, so it is tried with this one.
+    starry = np.vstack([terms[0, :3], passed[:1]])
     power = (power / (power.mean() + 1e-30) + 1e-12).astype(np.float32)
-    costs = whittle_fits(power, np.stack(np.broadcast_arrays(*shapes), axis=1))[1]
-    return rivals[costs.argmin()][0], float(costs[0] - costs.min())
+    *costs, as_stars = whittle_fits(power, np.vstack([terms, starry[None]]))[1].tolist()
+    return rivals[np.argmin(costs)][0], min(costs[0], as_stars) - min(costs)
 
 
 def _turning_gain(window: Observation) -> float:

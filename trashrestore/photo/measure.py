@@ -33,7 +33,7 @@ def measure_kernel(photo: Photo, grid: int | None, size: int | None, tone: str) 
             f"the bright spots of {photo.name} are not alike, so they are crowded, or are not "
             "points; restore deblur can estimate a kernel from its edges"
         )
-    if grid and grid > 1 and not fit.degree:
+    if grid and grid > 1 and not fit.varies:
         found = words.counted(len(points.stamps), "isolated point")
         raise InputError(f"{photo.name} has {found}, which is too few for a field")
-    return Measured(fit.field(grid or (_NODES if fit.degree else 1)), int(fit.used.sum()))
+    return Measured(fit.field(grid or (_NODES if fit.varies else 1)), int(fit.used.sum()))
