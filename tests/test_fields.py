@@ -92,6 +92,15 @@ def test_every_kernel_format_holds_a_field(suffix, tmp_path):
     assert_allclose(trim(kernel(tmp_path / f"field{suffix}")), trim(field), atol=1e-12)
 
 
+def test_a_sheet_that_is_cut_is_refused_and_a_hollow_square_is_one_kernel(tmp_path):
+    write_kernel(file := tmp_path / "k.txt", lens(1, 3, 5))
+    np.savetxt(file, np.loadtxt(file)[:, :-1])
+    with pytest.raises(InputError, match="its cells are cut"):
+        kernel(file)
+    np.savetxt(file, square := np.pad(np.zeros((5, 5)), 1, constant_values=1))
+    assert_allclose(kernel(file), square / 24)
+
+
 def spoilt(change):
     field = lens(1, 3, 9)
     change(field)

@@ -53,7 +53,7 @@ def test_one_bead_gives_a_kernel_but_no_field():
 
 @pytest.mark.parametrize("picture", [np.ones((120, 120)), noise(120, 120), camera(250, 250)])
 def test_a_picture_with_no_points_is_refused(picture):
-    with pytest.raises(InputError, match="no star or bead|not points"):
+    with pytest.raises(InputError, match=r"no star or bead|not points"):
         measure_psf(picture)
 
 

@@ -12,7 +12,7 @@ from trashrestore.base.aliases import Shape
 from trashrestore.errors import InputError, working_on
 from trashrestore.inputs.psf_repair import kernel_for, read_psf
 from trashrestore.inputs.tags import Tags, parse_tone
-from trashrestore.io.field_sheets import from_sheet
+from trashrestore.io.field_sheets import is_sheet
 from trashrestore.io.files import resolved
 from trashrestore.io.images import Picture, read_picture
 from trashrestore.io.images.reading import split_hdu
@@ -35,7 +35,7 @@ def _picture(source: str) -> Picture | None:
         return None
     pixels = (picture := read_picture(path)).pixels
     is_small = pixels.ndim < 2 or min(pixels.shape[:2]) < _LEAST_PICTURE
-    return None if is_small or is_field(pixels) or from_sheet(pixels) is not None else picture
+    return None if is_small or is_field(pixels) or is_sheet(pixels) else picture
 
 
 def _shape(text: str) -> Shape:

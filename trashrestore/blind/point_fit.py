@@ -2,9 +2,9 @@
 
     stampₙ = fluxₙ · Σⱼ φⱼ(placeₙ)·Bⱼ + noise
 
-Each Bⱼ is a picture. The φⱼ are monomials in the place; or, for a lens that only softens, a few powers
-of a width that is itself such a polynomial. The basis is the smallest that predicts a point which
-was left out of the fit about as well as any does. One term is one kernel.
+Each Bⱼ is a picture. The φⱼ are monomials in the place; or, for a lens that only softens, powers of
+a width that is itself such a polynomial. The basis is the smallest that predicts a point which was
+left out of the fit about as well as any does. One term is one kernel.
 """
 
 from dataclasses import dataclass

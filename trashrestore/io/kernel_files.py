@@ -10,7 +10,7 @@ import numpy as np
 from trashrestore.base.aliases import Array
 from trashrestore.errors import InputError, warn
 from trashrestore.io import matlab
-from trashrestore.io.field_sheets import from_sheet
+from trashrestore.io.field_sheets import from_sheet, is_sheet
 from trashrestore.io.files import locate, require_file
 from trashrestore.io.images import Picture, is_grey
 from trashrestore.io.images.formats import FITS, NPY, READ_SUFFIXES
@@ -192,4 +192,5 @@ def read_kernel_file(file: KernelFile) -> Kernel:
     require_file(file.path, "kernel file")
     is_matlab = file.path.suffix.lower() == ".mat"
     found = _from_matlab(file) if is_matlab else _choose(file, _candidates(file))
-    return found if (field := from_sheet(found.values)) is None else replace(found, values=field)
+    values = found.values
+    return replace(found, values=from_sheet(values, file.path)) if is_sheet(values) else found
