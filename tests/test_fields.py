@@ -34,6 +34,9 @@ def test_a_shake_has_the_travel_and_the_roll_of_its_name():
     )
     with pytest.raises(InputError, match="give its shape"):
         kernel("shake:14,1.5,3")
+    for shape, words in [("96x128", "rows, columns"), (96, "rows"), ((10**5, 10**5), "the most")]:
+        with pytest.raises(InputError, match=words):
+            kernel("shake:14,1.5,3", shape)
 
 
 def test_a_shake_is_simulated_from_its_poses_and_its_field_comes_close():
@@ -59,6 +62,13 @@ def test_a_field_of_equal_kernels_restores_as_that_kernel_does():
     seen = degrade(truth, psf, 2)
     one, many = (deblur(seen, each, sigma=2) for each in (psf, np.tile(psf, (3, 2, 1, 1))))
     assert psnr(truth, many) == pytest.approx(psnr(truth, one), abs=0.15)
+
+
+@pytest.mark.parametrize("method", ["mdal", "split-bregman"])
+def test_a_method_that_starts_from_zero_keeps_bright_borders(method):
+    clean, field = camera(80, 90, top=0), lens(1, 3, 11)
+    truth, seen = clean[5:-5, 5:-5], degrade(clean, field, 1, boundary="open")
+    assert psnr(truth, deblur(seen, field, method=method)) > psnr(truth, seen) + 1
 
 
 def test_tiles_leave_no_seam_and_masked_pixels_are_filled():

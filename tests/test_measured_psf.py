@@ -59,7 +59,7 @@ def test_a_picture_with_no_points_is_refused(picture):
 
 def test_the_command_measures_a_picture(restore, here):
     np.save("stars.npy", starry(lens())[1])
-    said = restore("psf", "stars.npy", "--grid", "3", "-o", "k.npy").ok().out
+    said = restore("psf", "stars.npy", "--grid", "3x3", "-o", "k.npy").ok().out
     assert "field of 3x3 kernels" in said
     assert kernel("k.npy").shape[:2] == (3, 3)
     restore("psf", "stars.npy", "--grid", "1", "--size", "11", "-o", "k.png").ok()
@@ -82,6 +82,8 @@ def test_the_command_writes_a_named_blur_and_converts_a_file(restore, here):
         (["disk:3", "--grid", "3"], "is a kernel"),
         (["flat.png", "--grid", "0"], "grid"),
         (["flat.png", "--picture", "9x9"], "is a picture itself"),
+        (["flat.png", "--grid", "3x4"], "square"),
+        (["disk:3", "--picture", "9x9"], "is not one"),
         (["flat.png"], "no star or bead"),
         (["missing.png"], "does not exist"),
     ],

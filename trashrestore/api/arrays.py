@@ -43,6 +43,8 @@ def kernel(psf: GivenPsf, shape: tuple[int, ...] | None = None) -> Array:
     if (blur := parse_blur(os.fspath(psf))).poses and blur.varies:
         if shape is None:
             raise InputError(f"the kernels of {blur.name} depend on the picture; give its shape")
+        if np.ndim(shape) != 1 or len(shape) < 2:
+            raise InputError(f"shape must be (rows, columns), not {shape!r}")
         return blur.over(tuple(words.whole(n, "each side of shape", 1, 10**5) for n in shape[:2]))
     return blur.kernel
 

@@ -1,6 +1,7 @@
 """The steps of ``deblur``, for an array and for a file alike: get a kernel, then restore."""
 
 import os
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -36,6 +37,10 @@ def parse_size(size: object) -> int | None:
 
 def parse_grid(grid: object) -> int | None:
     """Return the number of kernels along a side of a measured field, or None to let it be found."""
+    if isinstance(grid, str):  # "9x9" is how a grid is printed
+        grid = re.sub(r"^\s*(\d+)\s*[x×]\s*\1\s*$", r"\1", grid)
+        if re.search(r"\d\s*[x×]", grid):
+            raise InputError("a measured field is square, so give one number as its grid")
     return None if grid is None else words.whole(grid, "grid", 1, _MAX_GRID)
 
 

@@ -66,7 +66,10 @@ def write_psf(
             )
         if psf.poses and psf.poses.angles.any() and not shape:
             raise InputError(f"the kernels of {psf.name} depend on its picture; give --picture")
+        if shape and not psf.poses:
+            raise InputError(f"--picture is for a shake, but {source} is not one")
+        origin = "" if psf.is_formula else ", as it was given"
         grey = np.broadcast_to(0, _shape(shape) if shape else (1, 1))
-        kernel, row_order, origin = kernel_for(psf, grey, psf.row_order), psf.row_order, ""
+        kernel, row_order = kernel_for(psf, grey, psf.row_order), psf.row_order
     write_kernel(target, kernel, row_order)
     return f"{target}: {describe(kernel)}{origin}"

@@ -20,12 +20,19 @@ from trashrestore.io.downloads import fetch, sources
 from trashrestore.io.images import Picture, is_grey, read_picture, split_alpha
 from trashrestore.io.images.picture import TOP_DOWN
 from trashrestore.io.kernel_files import KernelFile, ambiguous_kernel_error, read_kernel_file
-from trashrestore.physics.kernels import disk, gaussian, is_field, motion, squared_radius, trim
+from trashrestore.physics.kernels import (
+    MAX_SIZE,
+    disk,
+    gaussian,
+    is_field,
+    motion,
+    squared_radius,
+    trim,
+)
 from trashrestore.physics.sampling import binned
 from trashrestore.physics.shake import Poses
 from trashrestore.physics.tone import LINEAR
 
-MAX_SIZE = 1001
 MAX_NODES = 129  # kernels along a side of a field
 _MAX_TRAVEL, _MAX_ROLL = 200, 10  # pixels; degrees
 PAPER = {"I": "motion:10,20", "II": "gaussian:25,1.6", "III": "uniform:9", "IV": "motion:15,30"}

@@ -7,6 +7,7 @@ import numpy as np
 from trashrestore.base.aliases import Array, Shape
 from trashrestore.errors import InputError
 
+MAX_SIZE = 1001  # pixels, along a side of a kernel
 NO_BLUR = np.ones((1, 1))
 NO_BLUR.flags.writeable = False
 
@@ -96,9 +97,7 @@ def check_fits(kernel_shape: Shape, shape: Shape, name: object = "the image") ->
     if len(kernel_shape) == 4:
         (rows, columns), kernel_shape = kernel_shape[:2], kernel_shape[2:]
         if rows > shape[0] or columns > shape[1]:
-            raise InputError(
-                f"the field has more kernels ({rows}x{columns}) than {name} has pixels"
-            )
+            raise InputError(f"the field has more kernels along a side than {name} has pixels")
     if np.greater(kernel_shape, shape := shape[: len(kernel_shape)]).any():
         sizes = ["x".join(map(str, each)) for each in (kernel_shape, shape)]
         raise InputError(f"the kernel ({sizes[0]}) is larger than {name} ({sizes[1]})")

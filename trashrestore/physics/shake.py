@@ -14,7 +14,8 @@ import numpy as np
 import scipy.ndimage
 
 from trashrestore.base.aliases import Array, Shape
-from trashrestore.physics.kernels import trim
+from trashrestore.errors import InputError
+from trashrestore.physics.kernels import MAX_SIZE, trim
 
 _INSTANTS = 64  # of an exposure, at the least; and three for each pixel of travel
 _TERMS = 3  # cosines in a path
@@ -67,6 +68,8 @@ class Poses:
 
     def kernel(self, shape: Shape) -> Array:
         """Return the field of kernels for a picture of this shape; with no roll, its one kernel."""
+        if (side := self.size(shape)[0]) > MAX_SIZE:
+            raise InputError(f"that roll blurs a corner over {side} pixels; the most is {MAX_SIZE}")
         steps = np.abs(self.angles).max() * (np.array(shape[:2]) - 1) / _NODE_STEP
         nodes = np.minimum(2 * np.ceil(steps / 2).astype(int) + 1, _MOST_NODES)
         axes = (

@@ -16,6 +16,7 @@ from trashrestore.solving.weights import PixelWeights
 
 _STEPS = 2  # of conjugate gradients; enough, since each solve starts from the last
 _COLD_STEPS = 4  # for a solve that has no last one
+_RISING = 6  # solves, in which a target that starts from zero reaches the picture
 
 
 @jit
@@ -67,13 +68,16 @@ class _IterativeStep(DataStep):
     def __init__(self, observation: Observation, fits_closely: bool) -> None:
         super().__init__(observation, fits_closely)
         self._last: Step | None = None
+        self._rising = 0
 
     def solve(self, target: Array, weight: float) -> Array:
         seen, last = self.observation, self._last
-        if not target.any():  # the first guess of the unobserved pixels is better than zero
-            problem = LeastSquares(seen.blur, weight, None, seen.noise_spectrum)
-            return problem.descend(self.f, _COLD_STEPS, Step(self.f, seen.blur.forward(self.f))).d
         fit = seen.blur.forward(target)
+        self._rising = self._rising - 1 if target.any() else _RISING
+        if self._rising > 0:  # the target would drag unobserved pixels down from their first guess
+            problem = LeastSquares(seen.blur, weight, None, seen.noise_spectrum)
+            start = Step(self.f - target, seen.blur.forward(self.f) - fit)
+            return np.asarray(target + problem.descend(self.f - fit, _COLD_STEPS, start).d)
         f, weights = _active_data(seen, fit if last is None else fit + last.blurred)
         weights = weights if self._weights is None else weights * self._weights
         problem, residual = LeastSquares(seen.blur, weight, weights, seen.noise_spectrum), f - fit
