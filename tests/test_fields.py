@@ -64,6 +64,24 @@ def test_a_field_of_equal_kernels_restores_as_that_kernel_does():
     assert psnr(truth, many) == pytest.approx(psnr(truth, one), abs=0.15)
 
 
+@pytest.mark.filterwarnings("ignore:sigma 0.1 looks meant")
+@pytest.mark.parametrize("sigma", [1, 0.1])
+@pytest.mark.parametrize("blur", ["gaussian:11,2.4", "motion:11,30"])
+def test_open_borders_hold_under_a_field_however_little_noise_there_is(blur, sigma):
+    clean, psf = camera(120, 120, top=100), kernel(blur)
+    seen = degrade(clean, psf, sigma, boundary="open")
+    top, left = (np.array(clean.shape) - seen.shape) // 2
+    truth = clean[top:-top, left:-left]
+    one, many = (deblur(seen, each, sigma=sigma) for each in (psf, np.tile(psf, (2, 2, 1, 1))))
+    assert psnr(truth, many) > psnr(truth, one) - 0.3
+
+
+def test_corners_much_softer_than_the_middle_do_not_ring():
+    clean, field = camera(80, 90, top=0), lens(1.2, 3, 11)
+    truth, seen = clean[5:-5, 5:-5], degrade(clean, field, 1, boundary="open")
+    assert psnr(truth, deblur(seen, field)) > psnr(truth, seen) + 1.5
+
+
 @pytest.mark.parametrize("method", ["mdal", "split-bregman"])
 def test_a_method_that_starts_from_zero_keeps_bright_borders(method):
     clean, field = camera(80, 90, top=0), lens(1, 3, 11)

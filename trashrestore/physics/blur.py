@@ -53,9 +53,17 @@ class Blur(ABC):
     @lazy
     def peak_power(self) -> Array:
         """The most that |H|² is anywhere, as far as the grid's corners and a few nodes tell."""
+        powers = (Convolution(kernel, self.shape).power for kernel in self._kernels_all_over())
+        return np.asarray(reduce(np.maximum, powers))
+
+    @lazy
+    def softest(self) -> "Convolution":
+        """The strongest of those blurs, applied everywhere. What it makes, any of them could."""
+        return Convolution(min(self._kernels_all_over(), key=lambda k: np.sum(k**2)), self.shape)
+
+    def _kernels_all_over(self) -> list[Array]:
         places = (np.linspace(0, side - 1, _NODES + 2).astype(int).tolist() for side in self.shape)
-        kernels = map(self.kernel_at, itertools.product(*places))
-        return np.asarray(reduce(np.maximum, (Convolution(k, self.shape).power for k in kernels)))
+        return list(map(self.kernel_at, itertools.product(*places)))
 
     def noise_power(self, weight: float | Array, variance: float | Array = 1) -> Array:
         """Return the power spectrum of noise after :meth:`solve`, for the mean channel."""

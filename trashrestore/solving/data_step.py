@@ -16,6 +16,8 @@ from trashrestore.solving.weights import PixelWeights
 
 _STEPS = 2  # of conjugate gradients; enough, since each solve starts from the last
 _COLD_STEPS = 4  # for a solve that has no last one
+_INERTIA = 0.01  # the weight that ties an unobserved pixel to its last fit
+_LEAST_WEIGHT = 1e-3  # of the target; below it, so few steps diverge
 _RISING = 6  # solves, in which a target that starts from zero reaches the picture
 
 
@@ -68,10 +70,10 @@ class _IterativeStep(DataStep):
     def __init__(self, observation: Observation, fits_closely: bool) -> None:
         super().__init__(observation, fits_closely)
         self._last: Step | None = None
-        self._rising = 0
+        self._fit, self._rising = self.f, 0
 
     def solve(self, target: Array, weight: float) -> Array:
-        seen, last = self.observation, self._last
+        seen, last, weight = self.observation, self._last, max(weight, _LEAST_WEIGHT)
         fit = seen.blur.forward(target)
         self._rising = self._rising - 1 if target.any() else _RISING
         if self._rising > 0:  # the target would drag unobserved pixels down from their first guess
@@ -79,10 +81,13 @@ class _IterativeStep(DataStep):
             start = Step(self.f - target, seen.blur.forward(self.f) - fit)
             return np.asarray(target + problem.descend(self.f - fit, _COLD_STEPS, start).d)
         f, weights = _active_data(seen, fit if last is None else fit + last.blurred)
+        # With no weight at all, two steps would leave the unobserved pixels swinging ever wider.
+        f, weights = np.where(weights, f, self._fit), np.maximum(weights, np.float32(_INERTIA))
         weights = weights if self._weights is None else weights * self._weights
         problem, residual = LeastSquares(seen.blur, weight, weights, seen.noise_spectrum), f - fit
         self._last = problem.descend(residual, _STEPS, last)
-        self._weigh(self._last.blurred - residual)
+        self._fit = fit + self._last.blurred
+        self._weigh(self._fit - self.f)
         return np.asarray(target + self._last.d)
 
 
@@ -190,7 +195,6 @@ def tikhonov(observation: Observation, weight: float) -> Array:
     blur, f, spectrum = observation.blur, observation.planes, observation.noise_spectrum
     if isinstance(blur, Convolution):
         return blur.filter(f, Tikhonov(blur, max(weight, 1e-9) * spectrum).inverse)
-    fit, penalty = blur.forward(f), np.float32(max(weight, 1e-9)) * laplacian_symbol(blur.shape)
-    active, weights = _active_data(observation, fit)
-    problem = LeastSquares(blur, penalty, weights, spectrum)
-    return problem.descend(active, _COLD_STEPS, Step(f, fit)).d
+    penalty = np.float32(max(weight, 1e-9)) * laplacian_symbol(blur.shape)
+    problem = LeastSquares(blur, penalty, None, spectrum)
+    return problem.descend(f, _COLD_STEPS, Step(f, blur.forward(f))).d
