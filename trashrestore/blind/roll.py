@@ -94,7 +94,6 @@ class RollSearch:
         """Return the field of kernels of its poses, within ``max_size``."""
         turns, count = search.poses[2] / self._arm, search.poses.shape[1]
         poses = Poses(search.poses[:2], turns, np.full(count, 1 / count))
-        field, radius = poses.kernel(self.shape), (self.max_size - 1) // 2
-        kept = (slice(max(n // 2 - radius, 0), n // 2 + radius + 1) for n in field.shape[2:])
-        field = field[:, :, *kept]
-        return np.asarray(field / np.maximum(field.sum(axis=(2, 3), keepdims=True), 1e-9))
+        field = poses.kernel(self.shape, self.max_size)
+        field /= np.maximum(field.sum(axis=(2, 3), keepdims=True), 1e-9)
+        return field

@@ -82,8 +82,8 @@ def better_field(
     Unless its lead is wide, that must come from the roll: it must beat its own middle kernel too.
     """
     found = in_threads(lambda s: search.rough(s, psf if is_trusted else None), STARTS, threads)
-    fields = {index: search.field(each) for index, each in enumerate(found)}
-    if not (fields := {index: each for index, each in fields.items() if _varies(each)}):
+    made = enumerate(in_threads(search.field, found, threads))
+    if not (fields := {index: each for index, each in made if _varies(each)}):
         return None
     judge = _Judge(search.regions, search.shape, search.max_size, threads)
     if len(judge.windows) < _FEWEST:

@@ -77,13 +77,12 @@ def sharpest(kernel: Array) -> Array:
 
 def trim(kernel: Array) -> Array:
     """Return the same blur without its margin of zeros; the centre stays where it is."""
-    for axis in range(kernel.ndim)[-2:]:
-        others = tuple(each for each in range(kernel.ndim) if each != axis)
-        used, centre = np.flatnonzero(kernel.any(axis=others)), kernel.shape[axis] // 2
-        reach = max(centre - used.min(), used.max() - centre)
-        kept = range(centre - reach, min(centre + reach + 1, kernel.shape[axis]))
-        kernel = kernel.take(kept, axis)
-    return kernel
+    support, kept = kernel.reshape(-1, *kernel.shape[-2:]).any(axis=0), []
+    for line in (support.any(axis=1), support.any(axis=0)):
+        centre = len(line) // 2
+        reach = np.abs(np.flatnonzero(line) - centre).max()
+        kept.append(slice(centre - reach, centre + reach + 1))
+    return kernel[..., *kept].copy()
 
 
 def spread(kernel: Array) -> float:

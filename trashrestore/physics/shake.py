@@ -66,8 +66,11 @@ class Poses:
         corners = (np.array(list(np.ndindex(2, 2))) - 0.5) * (np.array(shape[:2]) - 1)
         return (2 * math.ceil(np.abs(self.trails(corners)).max()) + 1,) * 2
 
-    def kernel(self, shape: Shape) -> Array:
-        """Return the field of kernels for a picture of this shape; with no roll, its one kernel."""
+    def kernel(self, shape: Shape, most: int = MAX_SIZE) -> Array:
+        """Return the field of kernels for a picture of this shape; with no roll, its one kernel.
+
+        What lies outside a square of side ``most`` is left out.
+        """
         if (side := self.size(shape)[0]) > MAX_SIZE:
             raise InputError(f"that roll blurs a corner over {side} pixels; the most is {MAX_SIZE}")
         steps = np.abs(self.angles).max() * (np.array(shape[:2]) - 1) / _NODE_STEP
@@ -76,8 +79,10 @@ class Poses:
             np.linspace(-0.5, 0.5, n) * (side - 1) for n, side in zip(nodes, shape, strict=False)
         )
         trails = self.trails(np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1))
-        radius = math.ceil(np.abs(trails).max())
-        field = np.array([[trail(each, self.weights, radius) for each in row] for row in trails])
+        radius = min(math.ceil(np.abs(trails).max()), (most - 1) // 2)
+        field = np.empty((*nodes, 2 * radius + 1, 2 * radius + 1))
+        for node in np.ndindex(*nodes):
+            field[node] = trail(trails[node], self.weights, radius)
         return trim(field[0, 0] if nodes.max() == 1 else field)
 
     def blurred(self, planes: Array) -> Array:
