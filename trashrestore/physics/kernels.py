@@ -77,12 +77,11 @@ def sharpest(kernel: Array) -> Array:
 
 def trim(kernel: Array) -> Array:
     """Return the same blur without its margin of zeros; the centre stays where it is."""
-    support, kept = kernel.reshape(-1, *kernel.shape[-2:]).any(axis=0), []
-    for line in (support.any(axis=1), support.any(axis=0)):
-        centre = len(line) // 2
-        reach = np.abs(np.flatnonzero(line) - centre).max()
-        kept.append(slice(centre - reach, centre + reach + 1))
-    return kernel[..., *kept].copy()
+    used = np.argwhere(kernel.reshape(-1, *kernel.shape[-2:]).any(axis=0))
+    centre = np.array(kernel.shape[-2:]) // 2
+    reach = np.abs(used - centre).max(axis=0)
+    rows, columns = map(slice, centre - reach, centre + reach + 1)
+    return kernel[..., rows, columns].copy()
 
 
 def spread(kernel: Array) -> float:
