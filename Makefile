@@ -90,7 +90,7 @@ protocols: run-camera run-captures run-wrong-kernel run-blind koehler roll
 	$(call paired,wrong-kernel,Proposed,--by case)
 
 roll: run-roll
-	$(call scores,roll,--by case)
+	$(RESTORE) table runs/roll --by case --metric psnr,ssim --caption 'roll: PSNR/SSIM, $(SEEN)' --out results/roll.md
 
 koehler: install
 	$(BIN)/pip install --quiet --editable '.[opencv]'
