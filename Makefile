@@ -89,8 +89,10 @@ protocols: run-camera run-captures run-wrong-kernel run-blind koehler roll
 	$(call scores,wrong-kernel,--by case)
 	$(call paired,wrong-kernel,Proposed,--by case)
 
+# A comma would end an argument of call.
+PSNR_SSIM := --metric psnr,ssim
 roll: run-roll
-	$(RESTORE) table runs/roll --by case --metric psnr,ssim --caption 'roll: PSNR/SSIM, $(SEEN)' --out results/roll.md
+	$(call scores,roll,--by case $(PSNR_SSIM))
 
 koehler: install
 	$(BIN)/pip install --quiet --editable '.[opencv]'

@@ -58,7 +58,7 @@ class Blur(ABC):
 
     @lazy
     def softest(self) -> "Convolution":
-        """The strongest of those blurs, applied everywhere. What it makes, any of them could."""
+        """The widest blur on the grid, applied everywhere: for filling in unobserved pixels."""
         return Convolution(min(self._kernels_all_over(), key=lambda k: np.sum(k**2)), self.shape)
 
     def _kernels_all_over(self) -> list[Array]:
@@ -94,6 +94,10 @@ class Convolution(Blur):
     @lazy
     def power(self) -> Array:
         return np.asarray(np.abs(self.transfer) ** 2)
+
+    @property
+    def softest(self) -> "Convolution":
+        return self
 
     def rfft(self, image: Array) -> Array:
         """Return the real FFT over the spatial axes."""

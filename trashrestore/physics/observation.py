@@ -138,7 +138,7 @@ class Observation:
         """f on the canvas, with a first guess at each unobserved pixel."""
         if self.unobserved is None:
             return self.measured
-        blur = self.blur if isinstance(self.blur, Convolution) else self.blur.softest
+        blur = self.blur.softest
         return fill_unobserved(
             self.measured, self.canvas_lower_bound, blur, self.sigma, self.noise_spectrum
         )
