@@ -6,6 +6,7 @@ Positions count floats from the start of a C-contiguous array and are **not chec
 pad their buffers to whole vectors.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -29,12 +30,21 @@ def padded(length: int) -> int:
     return -(-length // LANES) * LANES
 
 
-def zeros(*shape: int) -> Array:
-    """Return float32 zeros aligned to a cache line; a vector across two loads at half speed."""
-    size = int(np.prod(shape))
-    buffer = np.zeros(size + LANES, np.float32)
+def _aligned(allocate: Callable[..., Array], shape: tuple[int, ...]) -> Array:
+    size = math.prod(shape)
+    buffer = allocate(size + LANES, np.float32)
     start = -buffer.ctypes.data % 64 // 4
     return buffer[start : start + size].reshape(shape)
+
+
+def zeros(*shape: int) -> Array:
+    """Return float32 zeros aligned to a cache line; a vector across two loads at half speed."""
+    return _aligned(np.zeros, shape)
+
+
+def empty(*shape: int) -> Array:
+    """Return such an array without clearing it."""
+    return _aligned(np.empty, shape)
 
 
 class VectorType(types.Type):

@@ -19,7 +19,7 @@ WIDEFIELD, CONFOCAL = MICROSCOPES = "widefield", "confocal"
 Voxel = tuple[float, float, float]  # along z, y and x
 # A widefield PSF has no end, so it is cut: at this many voxels, or else this many lobes.
 _REACH, _LOBES, _MOST_REACH = (20, 31, 31), (3, 8, 8), (50, 100, 100)
-_LEFT_OUT = 1e-3  # of the light in that window, along each axis
+_LEFT_OUT = 3e-3  # of the light in that window, along each axis
 _STEPS_A_LOBE = 40  # of the radial profile
 
 

@@ -1,0 +1,131 @@
+"""A 3-D blur with open faces, or periodic ones, applied a slab of planes at a time.
+
+A solver puts slabs in, filters, and takes slabs out. So its own arithmetic on a slab is done while
+that is in the cache, and on the same threads.
+"""
+
+from collections.abc import Callable
+from concurrent.futures import Executor
+
+import numpy as np
+from scipy.fft import next_fast_len
+
+from trashrestore.base.aliases import Array, Shape
+from trashrestore.compiled import fft, simd
+from trashrestore.compiled.jit import jit
+from trashrestore.compiled.simd import LANES
+
+_SLAB = 2**18  # voxels
+
+
+def canvas_shape(shape: Shape, psf_shape: Shape) -> Shape:
+    """Return the periodic grid that holds a (z, y, x) stack and the light beyond its faces.
+
+    Opposite sides share one margin, which costs about 0.1 dB. The top and bottom cannot.
+    """
+    depth, height, width = np.add(shape, (psf_shape[0] - 1, psf_shape[1] // 2, psf_shape[2] // 2))
+    vectors = next_fast_len(max(-(-int(width) // LANES), 2), real=True)
+    tall = next_fast_len(max(int(height), psf_shape[1]), real=True)
+    while vectors * LANES < psf_shape[2]:
+        vectors = next_fast_len(vectors + 1, real=True)
+    return next_fast_len(int(depth), real=True), tall, vectors * LANES
+
+
+@jit
+def _analyse(planes: Array, spectra: Array, line: Array, down: fft.Plan, across: fft.Plan) -> None:
+    for z in range(len(planes)):
+        fft.forward_plane(planes[z], spectra[z], line, down, across)
+
+
+@jit
+def _synthesise(
+    spectra: Array, planes: Array, line: Array, down: fft.Plan, across: fft.Plan
+) -> None:
+    for z in range(len(planes)):
+        fft.inverse_plane(spectra[z], planes[z], line, down, across)
+
+
+class VolumeBlur:
+    """A, from the whole canvas to the stack, which lies in the canvas's first corner."""
+
+    def __init__(self, psf: Array, shape: Shape, threads: Executor | None = None) -> None:
+        self.shape, self.canvas = shape, canvas_shape(shape, psf.shape)
+        self._map = threads.map if threads else map
+        depth, height, width = self.canvas
+        self._plans = fft.plan(height), fft.plan(width)
+        self._spectra = simd.zeros(depth, fft.bands(height), width, fft.STEP)
+        self._transfer = simd.zeros(fft.bands(height), width, depth, fft.STEP)
+        # The transforms are not scaled, and each plane's is doubled.
+        scaled = np.zeros((depth, *psf.shape[1:]), np.float32)
+        scaled[(np.arange(len(psf)) - len(psf) // 2) % depth] = psf / (4 * depth * height * width)
+        centre = [-(side // 2) for side in psf.shape[1:]]
+        self.over_canvas(lambda z: self.put(z, np.roll(self._padded(scaled[z]), centre, (1, 2))))
+        self._filter(0, depth, 0)
+
+    def _over(self, work: Callable[[slice], object], depth: int) -> None:
+        step = max(_SLAB // (self.canvas[1] * self.canvas[2]), 1)
+        list(self._map(work, [slice(z, min(z + step, depth)) for z in range(0, depth, step)]))
+
+    def over_canvas(self, work: Callable[[slice], object]) -> None:
+        """Do some work on each slab of the canvas, on the threads."""
+        self._over(work, self.canvas[0])
+
+    def over_stack(self, work: Callable[[slice], object]) -> None:
+        """Do some work on each slab of the stack, on the threads."""
+        self._over(work, self.shape[0])
+
+    def _padded(self, planes: Array) -> Array:
+        if planes.shape[1:] == self.canvas[1:]:
+            return np.ascontiguousarray(planes, np.float32)
+        padded = simd.zeros(len(planes), *self.canvas[1:])
+        padded[:, : planes.shape[1], : planes.shape[2]] = planes
+        return padded
+
+    def _line(self) -> Array:
+        return simd.zeros(self.canvas[1] + 2 * LANES, fft.STEP)
+
+    def put(self, z: slice, planes: Array) -> None:
+        """Hand over a slab of what is to be filtered. Small planes are padded with zeros."""
+        _analyse(self._padded(planes), self._spectra[z], self._line(), *self._plans)
+
+    def take(self, z: slice) -> Array:
+        """Return a slab of what has been filtered, as wide as the canvas. It can be taken once."""
+        planes = simd.empty(z.stop - z.start, *self.canvas[1:])
+        _synthesise(self._spectra[z], planes, self._line(), *self._plans)
+        return planes
+
+    def crop(self, planes: Array) -> Array:
+        """Return the part of the canvas, or of a slab of it, that is within the stack."""
+        return planes[: self.shape[0], : self.shape[1], : self.shape[2]]
+
+    def _filter(self, sign: float, read: int, written: int) -> None:
+        rest = float(sign), (read, written), fft.plan(self.canvas[0])
+
+        def band(index: int) -> None:
+            fft.filter_depth(self._spectra, self._transfer, index, *rest)
+
+        list(self._map(band, range(len(self._transfer))))
+
+    def convolve(self) -> None:
+        """Apply A to the canvas that was put in. The stack's slabs can then be taken."""
+        self._filter(1, self.canvas[0], self.shape[0])
+
+    def correlate(self) -> None:
+        """Apply Aᵀ to the stack that was put in. The canvas's slabs can then be taken."""
+        self._filter(-1, self.shape[0], self.canvas[0])
+
+    def forward(self, u: Array) -> Array:
+        """Return Au, for a whole canvas."""
+        blurred = np.empty(self.shape, np.float32)
+        self.over_canvas(lambda z: self.put(z, u[z]))
+        self.convolve()
+        self.over_stack(lambda z: np.copyto(blurred[z], self.crop(self.take(z))))
+        return blurred
+
+    def adjoint(self, f: Array) -> Array:
+        """Return Aᵀf, for a whole stack."""
+        spread = simd.empty(*self.canvas)
+        self.over_stack(lambda z: self.put(z, f[z]))
+        self.correlate()
+        self.over_canvas(lambda z: np.copyto(spread[z], self.take(z)))
+        return spread
