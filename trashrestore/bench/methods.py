@@ -11,7 +11,7 @@ from trashrestore.base.cost import Cost
 from trashrestore.bench.shot import Shot
 from trashrestore.errors import InputError
 from trashrestore.io.files import check_link, locate
-from trashrestore.methods.registry import BUILT_IN
+from trashrestore.methods.registry import BUILT_IN, FOR_STACKS_ALONE
 from trashrestore.photo import defaults
 from trashrestore.photo.estimate import estimate_kernel
 from trashrestore.photo.pipeline import Options, restore_photo
@@ -77,7 +77,7 @@ FOLDER = Method(
     argument_defaults={"path": "", "data_range": 0.0, "variable": "", "tuned": False},
 )
 _OWN = {method.name: method for method in (INPUT, DEBLUR, FOLDER)}
-ALL_METHODS = BUILT_IN | {NETWORK.name: NETWORK} | _OWN
+ALL_METHODS = BUILT_IN | FOR_STACKS_ALONE | {NETWORK.name: NETWORK} | _OWN
 
 
 def find_method(text: str, base: Path = Path()) -> Method:

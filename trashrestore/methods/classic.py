@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from trashrestore.base.aliases import Array, Settings
+from trashrestore.methods import classic_3d
 from trashrestore.physics.blur import Convolution
 from trashrestore.physics.observation import Observation
 from trashrestore.physics.spectra import laplacian_symbol
@@ -98,6 +99,7 @@ WIENER = Method(
     laws=_WIENER_LAWS,
     tunes=("balance",),
     needs_transfer_function=True,
+    on_stacks=classic_3d.WIENER,
 )
 RICHARDSON_LUCY = Method(
     "richardson-lucy",
@@ -108,4 +110,5 @@ RICHARDSON_LUCY = Method(
     _lucy_defaults,
     laws=_LUCY_LAWS,
     tunes=("iterations",),
+    on_stacks=classic_3d.RICHARDSON_LUCY,
 )

@@ -1,11 +1,12 @@
-"""A 3-D blur with open faces, or periodic ones, applied a slab of planes at a time.
+"""A 3-D blur with open faces, applied a slab of planes at a time.
 
 A solver puts slabs in, filters, and takes slabs out. So its own arithmetic on a slab is done while
 that is in the cache, and on the same threads.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from concurrent.futures import Executor
+from typing import Any
 
 import numpy as np
 from scipy.fft import next_fast_len
@@ -29,6 +30,14 @@ def canvas_shape(shape: Shape, psf_shape: Shape) -> Shape:
     while vectors * LANES < psf_shape[2]:
         vectors = next_fast_len(vectors + 1, real=True)
     return next_fast_len(int(depth), real=True), tall, vectors * LANES
+
+
+def on_canvas(psf: Array, canvas: Shape) -> Array:
+    """Return a PSF as float32 on a periodic grid, about its first corner. A wide one wraps."""
+    placed = np.zeros(canvas, np.float32)
+    places = ((np.arange(k) - k // 2) % n for k, n in zip(psf.shape, canvas, strict=True))
+    np.add.at(placed, np.ix_(*places), psf.astype(np.float32))
+    return placed
 
 
 @jit
@@ -56,23 +65,25 @@ class VolumeBlur:
         self._spectra = simd.zeros(depth, fft.bands(height), width, fft.STEP)
         self._transfer = simd.zeros(fft.bands(height), width, depth, fft.STEP)
         # The transforms are not scaled, and each plane's is doubled.
-        scaled = np.zeros((depth, *psf.shape[1:]), np.float32)
-        scaled[(np.arange(len(psf)) - len(psf) // 2) % depth] = psf / (4 * depth * height * width)
-        centre = [-(side // 2) for side in psf.shape[1:]]
-        self.over_canvas(lambda z: self.put(z, np.roll(self._padded(scaled[z]), centre, (1, 2))))
+        scaled = on_canvas(psf / (4 * depth * height * width), self.canvas)
+        self.over_canvas(lambda z: self.put(z, scaled[z]))
         self._filter(0, depth, 0)
 
-    def _over(self, work: Callable[[slice], object], depth: int) -> None:
+    def over(self, work: Callable[[Any], object], parts: Iterable[Any]) -> None:
+        """Do some work on each of these parts, on the threads."""
+        list(self._map(work, parts))
+
+    def _slabs(self, depth: int) -> list[slice]:
         step = max(_SLAB // (self.canvas[1] * self.canvas[2]), 1)
-        list(self._map(work, [slice(z, min(z + step, depth)) for z in range(0, depth, step)]))
+        return [slice(z, min(z + step, depth)) for z in range(0, depth, step)]
 
     def over_canvas(self, work: Callable[[slice], object]) -> None:
         """Do some work on each slab of the canvas, on the threads."""
-        self._over(work, self.canvas[0])
+        self.over(work, self._slabs(self.canvas[0]))
 
     def over_stack(self, work: Callable[[slice], object]) -> None:
         """Do some work on each slab of the stack, on the threads."""
-        self._over(work, self.shape[0])
+        self.over(work, self._slabs(self.shape[0]))
 
     def _padded(self, planes: Array) -> Array:
         if planes.shape[1:] == self.canvas[1:]:
@@ -104,7 +115,7 @@ class VolumeBlur:
         def band(index: int) -> None:
             fft.filter_depth(self._spectra, self._transfer, index, *rest)
 
-        list(self._map(band, range(len(self._transfer))))
+        self.over(band, range(len(self._transfer)))
 
     def convolve(self) -> None:
         """Apply A to the canvas that was put in. The stack's slabs can then be taken."""

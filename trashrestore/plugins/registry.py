@@ -9,7 +9,7 @@ from pathlib import Path
 
 from trashrestore.base.words import choose, fold
 from trashrestore.errors import InputError
-from trashrestore.methods.registry import BUILT_IN
+from trashrestore.methods.registry import BUILT_IN, FOR_STACKS_ALONE
 from trashrestore.plugins import loading
 from trashrestore.plugins.checkpoints import NETWORK, SUFFIXES, as_network
 from trashrestore.plugins.own_denoiser import find_denoiser, from_checkpoint
@@ -37,7 +37,7 @@ def find_method(text: str, base: Path = Path(), more: Mapping[str, Method] = {})
         return loading.from_file(text, base)
     # Scanning the installed packages is slow, so our own names are tried first.
     theirs = {} if fold(text) in map(fold, _ALWAYS_OURS) else installed()
-    ours = {**BUILT_IN, NETWORK.name: NETWORK, **more}
+    ours = {**BUILT_IN, **FOR_STACKS_ALONE, NETWORK.name: NETWORK, **more}
     try:
         name = choose(text, ours | theirs, "method", _ALIASES)
     except InputError:

@@ -28,14 +28,21 @@ Level = tuple[Array, int, Array, Array, Array]
 
 
 @inlined
-def _masks(before: Any, centre: Any, after: Any) -> tuple[Any, Any, Any]:
+def masks(before: Any, centre: Any, after: Any) -> tuple[Any, Any, Any]:
     """Apply [1 2 1]/4, √2 [1 0 -1]/4 and [-1 2 -1]/4 to three samples."""
     sides, middle = (before + after) * _QUARTER, centre * _HALF
     return middle + sides, (before - after) * _ROOT, middle - sides
 
 
 @inlined
-def _adjoint_along_row(row: Array, at: int, stride: int, dilation: int) -> Any:
+def adjoint_masks(smooth: Any, slope: Any, curve: Any) -> tuple[Any, Any, Any]:
+    """Return what the three coefficients of :func:`masks` give back to its three samples."""
+    even, odd = (smooth - curve) * _QUARTER, slope * _ROOT
+    return even + odd, (smooth + curve) * _HALF, even - odd
+
+
+@inlined
+def adjoint_along_row(row: Array, at: int, stride: int, dilation: int) -> Any:
     """Sum three bands, a ``stride`` apart, each through the adjoint of its mask."""
     smooth, slope, curve = at, at + stride, at + 2 * stride
     sides = load(row, smooth - dilation) + load(row, smooth + dilation)
@@ -60,7 +67,7 @@ def analyse_row(plane: Array, y: int, dilation: int, row: Array) -> None:
     stride = row.shape[1]
     above, below = (y - dilation) % height, (y + dilation) % height
     for x in range(width):
-        low, slope, curve = _masks(plane[above, x], plane[y, x], plane[below, x])
+        low, slope, curve = masks(plane[above, x], plane[y, x], plane[below, x])
         row[BANDS, MARGIN + x] = low
         row[BANDS + 1, MARGIN + x] = slope
         row[BANDS + 2, MARGIN + x] = curve
@@ -68,7 +75,7 @@ def analyse_row(plane: Array, y: int, dilation: int, row: Array) -> None:
     for i in range(3):
         for x in range(MARGIN, MARGIN + width, LANES):
             at = (BANDS + i) * stride + x
-            low, slope, curve = _masks(
+            low, slope, curve = masks(
                 load(row, at - dilation), load(row, at), load(row, at + dilation)
             )
             store(row, 3 * i * stride + x, low)
@@ -86,9 +93,9 @@ def synthesise_row(row: Array, y: int, dilation: int, coarser: Array, out: Array
             row[0, MARGIN + x] = coarser[y, x]
     _wrap(row, 0, BANDS, width, dilation)
     for x in range(MARGIN, MARGIN + width, LANES):
-        low = _adjoint_along_row(row, x, stride, dilation)
-        slope = _adjoint_along_row(row, 3 * stride + x, stride, dilation) * _ROOT
-        curve = _adjoint_along_row(row, 6 * stride + x, stride, dilation)
+        low = adjoint_along_row(row, x, stride, dilation)
+        slope = adjoint_along_row(row, 3 * stride + x, stride, dilation) * _ROOT
+        curve = adjoint_along_row(row, 6 * stride + x, stride, dilation)
         sides = (low - curve) * _QUARTER
         store(row, BANDS * stride + x, sides + slope)
         store(row, (BANDS + 1) * stride + x, (low + curve) * _HALF)

@@ -16,12 +16,16 @@ from trashrestore.base.scale import PEAK, other_scale
 from trashrestore.errors import InputError, WorkError
 from trashrestore.physics.blur import Convolution
 from trashrestore.physics.observation import Observation
+from trashrestore.physics.volume import Volume
 from trashrestore.priors.framelet import MAX_LEVELS
 from trashrestore.solving.features import PowerLaw, ProblemFeatures
 from trashrestore.solving.network import CPU, TRAINED, Network, find_device
+from trashrestore.solving.stack_features import StackFeatures, StackLaw
 
 # Called after every iteration with the current estimate, as planes on the canvas.
 Callback = Callable[[Array], None] | None
+# For a stack, with a function that returns the estimate: making it takes time.
+StackCallback = Callable[[Callable[[], Array]], None] | None
 
 
 @dataclass(frozen=True)
@@ -143,6 +147,14 @@ class Source:
 
 
 @dataclass(frozen=True)
+class StackSolver:
+    """How a method solves a z-stack: ``solve(volume, params, callback)`` returns its photons."""
+
+    solve: Callable[[Volume, Any, StackCallback], Array]
+    laws: Mapping[str, StackLaw]  # one for each parameter
+
+
+@dataclass(frozen=True)
 class Method:
     """A deblurring method: its solver, its parameters and their defaults.
 
@@ -179,6 +191,8 @@ class Method:
     home: Path | None = None  # the folder of a user's code
     arguments: Mapping[str, Parameter] | None = None  # the parameters of a user's function
     argument_defaults: Settings = field(default_factory=dict)
+    on_stacks: StackSolver | None = None  # None for a method of two dimensions
+    needs_stack: bool = False  # so ``solve`` is that of ``on_stacks``
 
     @lazy
     def parameters(self) -> Mapping[str, Parameter]:
@@ -224,12 +238,31 @@ class Method:
             raise InputError(f"{self.name} needs the clean image; it works only in run and bench")
 
     def check_takes(self, varying_blur: bool) -> None:
-        """Refuse a blur that varies across the picture, if the method cannot take one."""
+        """Refuse a picture, or a blur that varies across it, if the method cannot take one."""
+        if self.needs_stack:
+            raise InputError(f"{self.name} works in three dimensions, so it needs a z-stack")
         if varying_blur and self.needs_transfer_function:
             hint = "; an argument named operator would be given it" * (self.arguments is not None)
             raise InputError(
                 f"{self.name} needs one kernel for the whole picture, but the blur varies{hint}"
             )
+
+    def stack_solver(self) -> StackSolver:
+        """Return how it solves a z-stack, or refuse if it cannot."""
+        if not self.on_stacks:
+            raise InputError(
+                f"{self.name} works in two dimensions, so it cannot solve a z-stack; "
+                "framelet-3d, richardson-lucy and wiener can"
+            )
+        return self.on_stacks
+
+    def complete_for_stack(self, features: StackFeatures, settings: Settings) -> Settings:
+        """Return every parameter's value for a z-stack, as :meth:`complete` does for a picture."""
+        chosen: Settings = {}
+        for name, law in self.stack_solver().laws.items():
+            value, is_count = law.at(features), self.parameters[name].kind is int
+            chosen[name] = max(round(value), 1) if is_count else float(f"{value:.4g}")
+        return chosen | settings
 
     def complete(self, observation: Observation | None, settings: Settings) -> Settings:
         """Return every parameter's value. Our defaults keep four digits, to be typed back."""
