@@ -1,13 +1,13 @@
 """The library's plain functions on arrays."""
 
 import os
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
 from trashrestore.api.deblurring import GivenPsf, Task, deblur_picture, parse_grid, parse_size
+from trashrestore.api.request import Request, StackOptions
 from trashrestore.base import words
 from trashrestore.base.aliases import Array
 from trashrestore.base.scale import check_sigma, guess_white
@@ -16,9 +16,10 @@ from trashrestore.inputs.psf import normalise, one_kernel, parse_blur
 from trashrestore.inputs.psf_repair import read_psf
 from trashrestore.inputs.tags import parse_tone
 from trashrestore.io.images import Picture, split_alpha
+from trashrestore.io.stacks.opening import with_axes
+from trashrestore.io.stacks.stack import Stack
 from trashrestore.photo import defaults, storage
 from trashrestore.photo.picture import Photo
-from trashrestore.photo.pipeline import Options
 from trashrestore.physics.degrade import Simulation
 from trashrestore.physics.noise import Seed, parse_seed
 from trashrestore.physics.observation import BOUNDARIES
@@ -148,6 +149,11 @@ def deblur(
     psf_tone: str | None = None,
     refine_psf: bool | None = None,
     trust_pixels: bool | None = None,
+    axes: str | None = None,
+    voxel: Sequence[float] | str | None = None,
+    psf_voxel: Sequence[float] | str | None = None,
+    offset: float | None = None,
+    memory: float | str | None = None,
     **params: Any,
 ) -> Array:
     """Restore a picture that is already blurred. No argument is changed.
@@ -155,14 +161,18 @@ def deblur(
     Args:
         image: (row, column) or (row, column, channel), of any real type and on any scale.
             Alpha, a second or fourth channel, is kept. NaN pixels count as missing.
+            With ``axes``, it may be a stack.
         psf: The kernel or field, as for :func:`kernel`. ``"none"`` denoises or inpaints. It may be
             as measured: on a background, centred at the corner, or with a layer for each colour.
             ``"auto"`` estimates it; where :func:`estimate_psf` warns, the image is left as it is.
             ``"at:X,Y"`` takes it from the streak or star at column X and row Y.
+            For a z-stack it is a (z, y, x) PSF or bead, one for each channel as (channel, z, y, x),
+            or optics such as ``"widefield:1.4,520,1.515"``.
         psf_size: The most that an estimated blur may measure, in pixels.
         sigma: The noise's standard deviation in the image's units; estimated if None.
         method: A name from ``restore methods``, or a function decorated with :func:`method`.
             A function of the picture alone, or a ``torch.nn.Module``, is given no kernel.
+            The default for a z-stack is ``"framelet-3d"``.
         boundary: ``"open"``, or ``"periodic"`` if the blur wrapped around.
         mask: True or white where a pixel was observed.
         strength: Above 1 is sharper, below 1 smoother. It divides σ.
@@ -175,8 +185,14 @@ def deblur(
         psf_tone: The kernel's tone curve, in place of what its file's tags say.
         refine_psf: Whether to take the kernel as a first guess, and improve it against the image.
         trust_pixels: Whether to take every pixel as a measurement, and set none aside.
+        axes: A stack's axes, such as ``"ZYX"`` or ``"TZCYX"``. Each channel and time point is
+            solved by itself; with no Z, as a picture.
+        voxel: Its (z, y, x) size in µm, which optics need.
+        psf_voxel: That of a bead, which is then resampled to ``voxel``.
+        offset: The value of a stack's voxel that no light reaches; estimated if None.
+        memory: The GB that a stack's tiles may take, beside the arrays themselves; 2 if None.
         **params: The method's own parameters, which refer to a picture scaled to 0-255.
-            One that is named as one of the last five keywords takes that keyword's value.
+            One that is named as one of the last ten keywords takes that keyword's value.
 
     Returns:
         An array of the image's shape and units, and by default its type. Integers are rounded and
@@ -200,14 +216,31 @@ def deblur(
     # Users' methods could have parameters of these names before deblur did.
     ours: dict[str, Any] = {"dtype": dtype, "psf_oversample": psf_oversample, "psf_tone": psf_tone}
     ours |= {"refine_psf": refine_psf, "trust_pixels": trust_pixels}
+    of_stacks = {"axes": axes, "voxel": voxel, "psf_voxel": psf_voxel, "offset": offset}
+    ours |= (of_stacks := of_stacks | {"memory": memory})
     taken = [key for key in ours if key in chosen.parameters and ours[key] is not None]
     params |= {key: ours.pop(key) for key in taken}
     wanted = ours.pop("dtype", None)
     wanted = storage.SAME if wanted is None else wanted
     trusts = ours.pop("trust_pixels", None) or False
-    options = Options.checked(chosen, params, sigma, boundary, strength, tile, tone, wanted, trusts)
-    task = Task.checked(options, psf, as_flags=False, psf_size=psf_size, **ours)
-    task = task if mask is None else replace(task, mask=Picture(np.asarray(mask)))
+    said = StackOptions.checked(**{key: ours.pop(key, None) for key in of_stacks})
+    options = {"sigma": sigma, "boundary": boundary, "strength": strength, "tile": tile}
+    options |= {"tone": tone, "dtype": wanted, "trust_pixels": trusts}
+    named = None if method is defaults.METHOD else chosen
+    masked = None if mask is None else Picture(np.asarray(mask))
+    request = Request(
+        psf, named, params, options, {"psf_size": psf_size} | ours, said, False, masked
+    )
+    if said.axes and said.axes != Picture(np.asarray(image)).axes:
+        from trashrestore.api.stack_work import deblur_stack
+
+        stack = with_axes(Stack(np.asarray(image), ""), _NAME, said.axes, said.voxel)
+        return deblur_stack(stack, request, _NAME)
+    request.warn_of_stack_options(_NAME)
+    return _deblur_picture(image, request.for_pictures)
+
+
+def _deblur_picture(image: Array, task: Task) -> Array:
     result = deblur_picture(Picture(np.asanyarray(image)), task, _NAME)
     if result.estimate and not result.restored:
         verdict = result.estimate.verdict
@@ -215,7 +248,7 @@ def deblur(
         return np.array(result.pixels)
     for doubt in result.warnings(_NAME, task, as_flags=False):
         warn(doubt)
-    if result.restored and result.restored.loss.matters and options.dtype == storage.SAME:
+    if result.restored and result.restored.loss.matters and task.options.dtype == storage.SAME:
         lost = result.restored.loss.describe(result.pixels.dtype)
         warn(f"the result loses {lost}; dtype='float32' keeps it")
     return result.pixels

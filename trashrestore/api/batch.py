@@ -3,12 +3,14 @@
 import os
 from typing import Any
 
-from trashrestore.api.deblurring import Task
 from trashrestore.api.file_plan import Batch, Files
 from trashrestore.api.files import restore_file
+from trashrestore.api.request import Request
 from trashrestore.base import console, words
 from trashrestore.errors import InputError, WorkError, type_and_message
+from trashrestore.io.files import ZARR
 from trashrestore.io.images.signatures import RAW_SUFFIXES
+from trashrestore.io.stacks.opening import holds_stack
 
 _EXPECTED = (InputError, WorkError, OSError, MemoryError)
 
@@ -30,9 +32,20 @@ def _announce(batch: Batch, to_do: list[Files]) -> int:
     return replaced
 
 
-def _attempt(files: Files, task: Task) -> tuple[dict[str, Any], str]:
+def is_stack(files: Files, request: Request) -> bool:
+    """Tell whether a file is to be restored as a stack, by what it holds or by what was asked."""
+    is_said = request.stack.axes not in (None, "YX", "YXS")
+    return is_said or files.result.suffix.lower() == ZARR or holds_stack(files.photo)
+
+
+def _attempt(files: Files, request: Request) -> tuple[dict[str, Any], str]:
     try:
-        return restore_file(files, task)
+        if is_stack(files, request):
+            from trashrestore.api.stack_files import restore_stack_file
+
+            return restore_stack_file(files, request)
+        request.warn_of_stack_options(files.photo)
+        return restore_file(files, request.for_pictures)
     except _EXPECTED:
         raise
     except Exception as error:
@@ -40,7 +53,7 @@ def _attempt(files: Files, task: Task) -> tuple[dict[str, Any], str]:
         raise WorkError(f"{cause}, on {files.photo}; --traceback shows where") from error
 
 
-def run_batch(batch: Batch, task: Task, skip_existing: bool) -> dict[str, Any]:
+def run_batch(batch: Batch, request: Request, skip_existing: bool) -> dict[str, Any]:
     """Restore each photo, and return what --json says of them. A lone photo's failure is raised."""
     to_do = [f for f in batch.files if not (skip_existing and f.existing() == f.outputs)]
     replaced = _announce(batch, to_do)
@@ -50,7 +63,7 @@ def run_batch(batch: Batch, task: Task, skip_existing: bool) -> dict[str, Any]:
     for count, files in enumerate(to_do, 1):
         place = f"[{count}/{len(to_do)}] " if batch.many else ""
         try:
-            report, line = _attempt(files, task)
+            report, line = _attempt(files, request)
         except _EXPECTED as error:
             if not batch.many:
                 raise

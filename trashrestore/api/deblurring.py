@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -11,10 +11,15 @@ import numpy as np
 from trashrestore.base import words
 from trashrestore.base.aliases import Array
 from trashrestore.errors import InputError, warn
+from trashrestore.inputs.optics import TypedOptics, parse_optics
 from trashrestore.inputs.psf import NamedKernel, Psf
 from trashrestore.inputs.psf_repair import is_auto, kernel_for, parse_place, read_psf
-from trashrestore.inputs.tags import Tags
+from trashrestore.inputs.stack_psf import from_optics
+from trashrestore.inputs.tags import AUTO, Tags
 from trashrestore.io.images import Picture
+from trashrestore.io.images.tiff_native import ome_of
+from trashrestore.io.stacks.ome_xml import described
+from trashrestore.io.stacks.stack import Stack
 from trashrestore.photo import storage
 from trashrestore.photo.picture import Photo
 from trashrestore.photo.pipeline import Options, Restored, restore_photo
@@ -67,6 +72,9 @@ class Task:
     mask: Picture | None = None
     place: tuple[int, int] | None = None  # the column and row of a streak that is the kernel
     refine: bool = False  # that kernel, or the given one, is a first guess
+    optics: TypedOptics | None = None  # in place of ``psf``, which then depends on the pixels' size
+    voxel: dict[str, float] = field(default_factory=dict)  # as the user gave it
+    as_flags: bool = False
 
     @classmethod
     def checked(cls, options: Options, psf: GivenPsf, as_flags: bool, **said: Any) -> "Task":
@@ -85,6 +93,12 @@ class Task:
             name, own = (f"--{k.replace('_', '-')}" if as_flags else k for k in (stray[0], "psf"))
             wanted, actual = ("estimated", "given") if is_read else ("given", "estimated")
             raise InputError(f"{name} is for a kernel that is {wanted}, but {own} is {actual}")
+        if optics := parse_optics(psf):
+            if stray := [key for key in ("psf_oversample", "psf_tone") if key in said]:
+                name = f"--{stray[0].replace('_', '-')}" if as_flags else stray[0]
+                raise InputError(f"{name} is for a kernel's file, but {optics.name} is computed")
+            size = parse_size(said.get("psf_size"))
+            return cls(options, None, size, refine=refine, optics=optics, as_flags=as_flags)
         given = read_psf(psf, said.get("psf_oversample"), said.get("psf_tone")) if is_read else None
         if given and NamedKernel("", given.kernel, given.poses).varies:
             options.method.check_takes(varying_blur=True)
@@ -92,10 +106,30 @@ class Task:
                 name = "--refine-psf" if as_flags else "refine_psf"
                 raise InputError(f"{name} improves one kernel, but the blur varies")
         size = parse_size(said.get("psf_size"))
-        return cls(options, given, size, "psf_oversample" in said, place=place, refine=refine)
+        is_given = "psf_oversample" in said
+        return cls(options, given, size, is_given, place=place, refine=refine, as_flags=as_flags)
+
+    @property
+    def psf_name(self) -> str | None:
+        """The kernel's standard name, or how it is found; None for a method that takes none."""
+        if given := self.psf or self.optics:
+            return given.name
+        found_by = "at:{},{}".format(*self.place) if self.place else AUTO
+        return None if self.options.method.kernel_free else found_by
+
+    def focal_planes(self, stack: Stack, name: object) -> list[Psf | None]:
+        """Return the kernel that the optics give each channel of a stack with no z."""
+        assert self.optics
+        psfs = from_optics(self.optics, stack, name, "--voxel " if self.as_flags else "voxel=")
+        return [Psf(each.origin, each.values[0], is_formula=True) for each in psfs]
 
     def psf_for(self, picture: Picture) -> Psf | None:
         """Return the given kernel, with its sampling counted against this picture's pixels."""
+        if self.optics:
+            plane = Stack(np.empty((1, 1)), "YX")
+            plane = described(plane, xml) if (xml := ome_of(picture)) else plane
+            plane = replace(plane, voxel=picture.pixel_size | plane.voxel | self.voxel)
+            return self.focal_planes(plane, "the picture")[0]
         if self.psf and self.psf.oversampling > 1 and not self.oversampling_is_given:
             return replace(self.psf, oversampling=self.psf.oversampling / picture.oversampling)
         return self.psf

@@ -9,13 +9,19 @@ from pathlib import Path
 
 from trashrestore.base import words
 from trashrestore.errors import InputError
-from trashrestore.io.files import check_link, locate, resolved
+from trashrestore.io.files import ZARR, check_link, is_zarr, locate, resolved
 from trashrestore.io.images.formats import COMPRESSED_FITS, SUFFIXES
 from trashrestore.io.images.reading import split_hdu
 from trashrestore.io.images.writing import holds_floats
 from trashrestore.io.kernel_writing import KERNEL_SUFFIXES
 from trashrestore.io.listing import list_images
-from trashrestore.io.outputs import Inputs, check_folder, check_not_input, check_output
+from trashrestore.io.outputs import (
+    Inputs,
+    check_folder,
+    check_not_input,
+    check_not_inside,
+    check_output,
+)
 
 _FIGURE_SUFFIXES = (".png", ".pdf", ".svg")
 
@@ -35,7 +41,7 @@ class Files:
 
     def existing(self) -> list[Path]:
         """Return the outputs that are there. We write each whole, so an empty one is not ours."""
-        return [path for path in self.outputs if os.path.isfile(path) and path.stat().st_size]
+        return [p for p in self.outputs if is_zarr(p) or (os.path.isfile(p) and p.stat().st_size)]
 
 
 @dataclass(frozen=True)
@@ -82,6 +88,8 @@ def _result_name(photo: Path, as_floats: bool) -> str:
         return f"{_stem(photo)}.fits"
     if photo.name.lower().endswith(COMPRESSED_FITS):
         return photo.stem
+    if is_zarr(photo):
+        return photo.name if photo.suffix.lower() == ZARR else photo.name + ZARR
     if photo.suffix.lower() in SUFFIXES and (holds_floats(photo) or not as_floats):
         return photo.name
     return photo.name + (".tif" if as_floats else ".png")
@@ -112,15 +120,17 @@ def plan_files(
     for photo in named:
         by_place.setdefault(place_of(photo), photo)
     photos = list(by_place.values())
-    inputs = Inputs(split_hdu(path)[0] for path in (*photos, *other_inputs))
+    read = [split_hdu(path)[0] for path in (*photos, *other_inputs)]
+    inputs = Inputs(read, filter(is_zarr, read))
     owners: dict[tuple[str, str], Path] = {}
 
     def targets(
         flag: str, typed: str, suffixes: Iterable[str], name: Callable[[Path], str]
     ) -> list[Path]:
         place = resolved(Path(os.path.expanduser(typed)))
-        into_folder = many or place.is_dir() or typed.endswith(("/", os.sep))
-        if many and not place.is_dir() and place.suffix.lower() in suffixes:
+        is_store = place.suffix.lower() == ZARR and (is_zarr(place) or not place.is_dir())
+        into_folder = many or (not is_store and (place.is_dir() or typed.endswith(("/", os.sep))))
+        if many and (is_store or not place.is_dir()) and place.suffix.lower() in suffixes:
             raise InputError(f"with several photos, {flag} must be a folder, not {typed}")
         found = [place / name(photo) for photo in photos] if into_folder else [place]
         if many:  # what is wrong with one name fails that photo alone
@@ -129,6 +139,9 @@ def plan_files(
             check_output(found[0], suffixes, inputs)
         for photo, target in zip(photos, found, strict=True):
             check_not_input(target, inputs)
+            if is_zarr(target):  # it is replaced whole, with all that is in it
+                for path in read:
+                    check_not_inside(path, target)
             if (key := (real_folder(target.parent), target.name.casefold())) not in owners:
                 owners[key] = photo
             elif owners[key] == photo:
@@ -138,7 +151,7 @@ def plan_files(
         return found
 
     none = [None] * len(photos)
-    results = targets("-o", out, SUFFIXES, lambda p: _result_name(p, as_floats))
+    results = targets("-o", out, (*SUFFIXES, ZARR), lambda p: _result_name(p, as_floats))
     psfs = psf and targets("--save-psf", psf, KERNEL_SUFFIXES, lambda p: f"{_stem(p)}.psf.npy")
     figures = figure and targets(
         "--figure", figure, _FIGURE_SUFFIXES, lambda p: f"{_stem(p)}.figure.png"

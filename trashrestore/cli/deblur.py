@@ -1,6 +1,5 @@
 """``restore deblur``."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -16,7 +15,7 @@ def deblur(
         list[str],
         Argument(
             metavar="PHOTO...",
-            help="Blurred pictures, or folders of them. FILE.fits:NAME is one HDU.",
+            help="Blurred pictures or stacks, or folders of them. FILE.fits:NAME is one HDU.",
         ),
     ],
     out: Annotated[str, options.out("OUT", "A file; for several photos, a folder.")],
@@ -25,7 +24,7 @@ def deblur(
         Option(
             metavar="B",
             help="auto estimates it; at:X,Y takes the streak or star at that pixel. "
-            f"Or: {options.BLURS}",
+            f"{options.OPTICS} Or: {options.BLURS}",
         ),
     ] = defaults.PSF,
     refine_psf: Annotated[
@@ -63,7 +62,11 @@ def deblur(
         ),
     ] = None,
     figure: Annotated[
-        str | None, Option(metavar="FILE", help="Draw the kernel beside a crop before and after.")
+        str | None,
+        Option(
+            metavar="FILE",
+            help="Draw the kernel and a crop, or a stack's sections, before and after.",
+        ),
     ] = None,
     sigma: Annotated[
         str | None,
@@ -91,7 +94,16 @@ def deblur(
         bool,
         Option("--skip-existing", help="Go on with a batch: pass over photos whose results exist."),
     ] = False,
-    method: options.MethodName = defaults.METHOD,
+    method: Annotated[
+        str | None,
+        Option(
+            "--method",
+            "-m",
+            metavar="M",
+            help="A name from 'restore methods', or file.py:function.  "
+            f"[default: {defaults.METHOD}; for a z-stack, {defaults.STACK_METHOD}]",
+        ),
+    ] = None,
     boundary: Annotated[
         str, Option(metavar="open|periodic", help=options.BOUNDARY_HELP)
     ] = defaults.BOUNDARY,
@@ -116,13 +128,30 @@ def deblur(
         Option(
             metavar="PIXELS",
             help=f"The side of a tile; 0 solves in one piece.  [default: {defaults.TILE}; "
-            "for a network, 0]",
+            "for a network, 0; for a z-stack, by --memory]",
         ),
+    ] = None,
+    axes: Annotated[
+        str | None,
+        Option(metavar="TZCYX", help="A stack's axes.  [default: as its file states them]"),
+    ] = None,
+    voxel: options.Voxel = None,
+    psf_voxel: options.PsfVoxel = None,
+    offset: Annotated[
+        str | None,
+        Option(metavar="N", help="A stack's value where there is no light.  [default: estimated]"),
+    ] = None,
+    memory: Annotated[
+        str | None,
+        Option(metavar="GB", help=f"The most that a stack may take.  [default: {defaults.MEMORY}]"),
+    ] = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Solve a stack's tiles on this Dask cluster.")
     ] = None,
     as_json: options.Json = False,
     traceback: options.Traceback = False,
 ) -> None:
-    """Restore blurred photographs, with or without their kernel. There is nothing to tune.
+    """Restore blurred photographs and stacks, with or without their kernel. There is nothing to tune.
 
     \b
     Examples:
@@ -134,45 +163,42 @@ def deblur(
       restore deblur fields/ --psf psf.fits --dtype float32 -o restored/ --skip-existing
       restore deblur photo.jpg -m network --set weights=NAFNet-GoPro.pth -o sharp.png
       restore deblur old.png --psf none --mask unscratched.png -o mended.png
+      restore deblur cells.tif --psf widefield:1.4,520,1.515 -o sharp.tif
     """
     from trashrestore.base.machine import tune_for_tiles
 
     tune_for_tiles()
 
-    from trashrestore.api.batch import run_batch
-    from trashrestore.api.deblurring import Task
+    from trashrestore.api.batch import is_stack, run_batch
     from trashrestore.api.file_plan import plan_files
     from trashrestore.api.files import read_mask
+    from trashrestore.api.request import Request, StackOptions
     from trashrestore.compiled.jit import announce_first_compilation
     from trashrestore.io.kernel_files import KernelFile
     from trashrestore.io.tabular import json_text
-    from trashrestore.photo.pipeline import Options
-    from trashrestore.photo.storage import FLOAT32
+    from trashrestore.photo.storage import FLOAT32, parse_dtype
     from trashrestore.plugins.registry import find_method
 
-    found, settings = find_method(method), options.assignments(assignments)
-    tile = defaults.TILE if tile is None else tile
-    chosen = Options.checked(
-        found, settings, sigma, boundary, strength, tile, tone, dtype, trust_pixels
-    )
+    chosen = {"sigma": sigma, "boundary": boundary, "strength": strength, "tone": tone}
+    chosen |= {"dtype": dtype, "trust_pixels": trust_pixels}
     said = {"psf_size": psf_size, "save_psf": save_psf, "refine_psf": refine_psf}
-    said |= {"psf_oversample": psf_oversample, "psf_tone": psf_tone}
-    task = Task.checked(chosen, psf, as_flags=True, **said)
-    task = replace(task, mask=read_mask(mask)) if mask else task
+    request = Request(
+        psf,
+        None if method is None else find_method(method),
+        options.assignments(assignments),
+        chosen | {"tile": defaults.TILE if tile is None else tile},
+        said | {"psf_oversample": psf_oversample, "psf_tone": psf_tone},
+        StackOptions.checked(axes, voxel, psf_voxel, offset, memory, scheduler),
+        as_flags=True,
+        mask=read_mask(mask) if mask else None,
+    )
     inputs = [KernelFile.parse(psf).path, *([mask] if mask else [])]
-    batch = plan_files(photos, out, save_psf, figure, inputs, chosen.dtype == FLOAT32)
+    batch = plan_files(photos, out, save_psf, figure, inputs, parse_dtype(dtype) == FLOAT32)
+    shared = request.check(has_stacks=any(is_stack(files, request) for files in batch.files))
     announce_first_compilation()
-    outcome = run_batch(batch, task, skip_existing)
+    outcome = run_batch(batch, request, skip_existing)
     reports = outcome["files"]
     if as_json:
-        found_by = "at:{},{}".format(*task.place) if task.place else defaults.PSF
-        shared = {
-            "psf": task.psf.name if task.psf else None if found.kernel_free else found_by,
-            "method": chosen.method.name,
-            "trained": chosen.method.is_trained,
-            "boundary": chosen.boundary,
-            "strength": chosen.strength,
-        }
         print(json_text(shared | ({} if batch.many else reports[0]) | outcome))
     if failed := sum("error" in report for report in reports):
         raise WorkError(f"{failed} of {len(reports)} photos failed")

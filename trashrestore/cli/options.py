@@ -27,6 +27,17 @@ Missing = Annotated[
     str | None,
     Option("--missing", metavar="SHARE", help="Lose this share of the pixels, at random."),
 ]
+OPTICS = "For a microscope: widefield:NA,NM,INDEX, confocal:NA,NM,INDEX, or a bead's stack."
+Voxel = Annotated[
+    str | None,
+    Option(metavar="Z,Y,X", help="A stack's voxel in µm.  [default: as its file states]"),
+]
+PsfVoxel = Annotated[
+    str | None,
+    Option(
+        metavar="Z,Y,X", help="A bead's voxel in µm.  [default: as its file states, or the same]"
+    ),
+]
 MethodName = Annotated[
     str,
     Option(

@@ -256,7 +256,9 @@ def filter_depth(
         count, first = min(_GATHERED, width - left), (band * width + left) * STEP
         for z in range(depth):
             for x in range(count):
-                held = get(spectra, z * stride + first + x * STEP) if z < planes[0] else (zero, zero)
+                held = (
+                    get(spectra, z * stride + first + x * STEP) if z < planes[0] else (zero, zero)
+                )
                 put(lines, (x * depth + z) * STEP, held)
         for x in range(count):
             forward(lines, x * depth * STEP, how)

@@ -29,6 +29,7 @@ from trashrestore.physics.kernels import (
     squared_radius,
     trim,
 )
+from trashrestore.physics.optics import MICROSCOPES
 from trashrestore.physics.sampling import binned
 from trashrestore.physics.shake import Poses
 from trashrestore.physics.tone import LINEAR
@@ -253,7 +254,9 @@ def read_blur(
     if os.path.isfile(file.path) or (is_path and not is_formula):
         return _from_file(file, text.replace("\\", "/"), tone, oversampling)
     head, _, tail = tidy(text).partition(":")
-    family = choose(head, [*PAPER, *FORMS, "none"], "blur", _OTHER_NAMES)
+    family = choose(head, [*PAPER, *FORMS, *MICROSCOPES, "none"], "blur", _OTHER_NAMES)
+    if family in MICROSCOPES:
+        raise InputError(f"{family} gives a PSF of three dimensions, which is for a z-stack")
     if family not in FORMS:
         raise InputError(f"the blur {family} takes no numbers")
     values = [number(part, f"each part of {FORMS[family]}") for part in tail.split(",") if tail]

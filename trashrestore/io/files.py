@@ -9,7 +9,7 @@ from pathlib import Path
 from trashrestore.base.words import suggestion
 from trashrestore.errors import InputError
 
-PARTIAL = ".partial"
+PARTIAL, ZARR = ".partial", ".zarr"
 OS_METADATA_FILES = (".DS_Store", "Thumbs.db", "desktop.ini")  # what file browsers leave behind
 _BYTE_ORDER_MARKS = {
     "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
@@ -37,6 +37,11 @@ def resolved(path: Path) -> Path:
     last = max(place for place, part in enumerate(path.parts) if part == "..") + 1
     start = Path(*path.parts[:last])
     return path if start.is_dir() else Path(os.path.realpath(start), *path.parts[last:])
+
+
+def is_zarr(path: Path) -> bool:
+    """Tell whether a path is the folder of a Zarr group or array."""
+    return any(os.path.isfile(path / name) for name in ("zarr.json", ".zgroup", ".zarray"))
 
 
 def check_link(path: Path, what: str) -> None:

@@ -5,6 +5,7 @@ import math
 from trashrestore.errors import InputError
 
 MAX_PIXELS = 100_000_000
+MAX_PLACES = 1_000_000  # a stack's channels times its time points
 MAX_TAG_BYTES = 128 * 2**20  # of one compressed tag, unpacked
 MAX_COPIED_BYTES = 4 * 2**30  # of the HDUs that a FITS result takes over from its input
 

@@ -6,7 +6,7 @@ import unicodedata
 from pathlib import Path
 
 from trashrestore.errors import InputError
-from trashrestore.io.files import OS_METADATA_FILES, PARTIAL, locate
+from trashrestore.io.files import OS_METADATA_FILES, PARTIAL, ZARR, is_zarr, locate
 from trashrestore.io.images import READ_SUFFIXES
 from trashrestore.io.images.signatures import RAW_SUFFIXES, camera_raw_error
 
@@ -21,6 +21,8 @@ def list_images(text: str, base: Path = Path()) -> tuple[list[Path], list[Path]]
     Both are empty if ``text`` is neither a folder nor a glob.
     """
     path = locate(text, base)
+    if is_zarr(path):
+        return [path], []
     if os.path.isdir(path):
         matches = list(path.iterdir())
     elif any(sign in text for sign in "*?[") and not os.path.isfile(path):
@@ -32,7 +34,8 @@ def list_images(text: str, base: Path = Path()) -> tuple[list[Path], list[Path]]
         return [], []
     entries = {match for match in matches if not _is_litter(match.name)}
     named = (e for e in entries if e.name[:1] != "." and e.name.lower().endswith(READ_SUFFIXES))
-    images = sorted(entry for entry in named if not os.path.isdir(entry))
+    stores = (e for e in entries if e.suffix.lower() == ZARR and is_zarr(e))
+    images = sorted([*(entry for entry in named if not os.path.isdir(entry)), *stores])
     others = sorted(entries.difference(images))
     if images:
         return images, others

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from trashrestore.errors import InputError
-from trashrestore.io.files import check_link, resolved
+from trashrestore.io.files import ZARR, check_link, is_zarr, resolved
 
 FileId = tuple[int, int] | Path
 
@@ -39,6 +39,12 @@ def check_not_input(path: Path, inputs: Inputs) -> None:
         raise InputError(f"cannot write {path}: it is an input, and inputs are never overwritten")
 
 
+def check_not_inside(source: Path, output: Path) -> None:
+    """Refuse to replace a folder that holds an input."""
+    if Path(os.path.realpath(source)).is_relative_to(os.path.realpath(output)):
+        raise InputError(f"cannot write {output}: it holds {source}, which is an input")
+
+
 def check_folder(folder: Path, output: Path) -> None:
     """Refuse an output whose folder can be neither written to nor made."""
     folder = resolved(folder).absolute()
@@ -53,7 +59,7 @@ def check_folder(folder: Path, output: Path) -> None:
 def check_output(path: Path, suffixes: Iterable[str], inputs: Inputs) -> None:
     """Refuse an output that cannot or must not be written."""
     allowed, place = list(suffixes), resolved(path)
-    if place.is_dir():
+    if place.is_dir() and not (is_zarr(place) and ZARR in allowed):
         raise InputError(f"cannot write {path}: it is a folder")
     if path.suffix.lower() not in allowed:
         raise InputError(f"cannot write {path}: its name must end in {', '.join(allowed)}")

@@ -47,7 +47,10 @@ def _extended(values: Array, axis: int, length: int) -> Array:
 def wiener(volume: Volume, params: "WienerParams", callback: StackCallback = None) -> Array:
     """Return the u with the least ‖Au - g‖² + balance·‖∇u‖², for g continued past the faces."""
     shape = volume.photons.shape
-    canvas, g = canvas_shape(shape, volume.psf.shape), np.nan_to_num(volume.photons, nan=volume.mean)
+    canvas, g = (
+        canvas_shape(shape, volume.psf.shape),
+        np.nan_to_num(volume.photons, nan=volume.mean),
+    )
     for axis, length in enumerate(canvas):
         g = _extended(g, axis, length)
     spectrum, transfer = scipy.fft.rfftn(g), scipy.fft.rfftn(on_canvas(volume.psf, canvas))

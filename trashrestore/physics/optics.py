@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import scipy.fft
-from scipy.special import j0
+from scipy.special import j0, j1
 
 from trashrestore.base.aliases import Array, Shape
 
@@ -77,8 +77,6 @@ def _best_focus(optics: Optics) -> float:
 
 def _through_pinhole(planes: Array, radius: float, steps: Array) -> Array:
     """Return (z, y, x) planes summed over a disc about each place."""
-    from scipy.special import j1
-
     shape = [2 * side for side in planes.shape[1:]]
     across = np.fft.fftfreq(shape[0], steps[0])[:, None], np.fft.rfftfreq(shape[1], steps[1])
     phase = 2 * np.pi * radius * np.hypot(*across) + 1e-9
@@ -96,18 +94,30 @@ def without_faint_rim(psf: Array) -> Array:
     return np.asarray(psf / psf.sum())
 
 
+def core_widths(psf: Array) -> Array:
+    """Return a centred PSF's full widths at half its height along z, y and x, in voxels."""
+    middle, widths = [side // 2 for side in psf.shape], []
+    for axis, side in enumerate(psf.shape):
+        profile = np.pad(psf[(*middle[:axis], slice(None), *middle[axis + 1 :])], 1)
+        fine = np.interp(np.arange(0, side + 1, 0.05), np.arange(side + 2), profile)
+        widths.append(0.05 * np.count_nonzero(fine > profile.max() / 2))
+    return np.array(widths)
+
+
 def window(optics: Optics, voxel: Voxel) -> Shape:
     """Return how many voxels the PSF reaches from its centre, along each axis."""
     lobes = np.multiply(_LOBES, (optics.axial_lobe, optics.airy_radius, optics.airy_radius))
     return tuple(np.clip(np.ceil(lobes / voxel), _REACH, _MOST_REACH).astype(int).tolist())
 
 
-def computed_psf(optics: Optics, voxel: Voxel, reach: Shape | None = None) -> Array:
+def computed_psf(optics: Optics, voxel: Voxel, is_flat: bool = False) -> Array:
     """Return the (z, y, x) PSF with a sum of one and its best focus in the middle.
 
     Planes go into the specimen. A pixel wider than ``Optics.nyquist`` is averaged over its area.
+    A flat PSF is the focal plane alone.
     """
-    reach = reach or window(optics, voxel)
+    reach = window(optics, voxel)
+    reach = (0, *reach[1:]) if is_flat else reach
     z = _best_focus(optics) + voxel[0] * np.arange(-reach[0], reach[0] + 1)
     parts = np.minimum(np.ceil(np.divide(voxel[1:], optics.nyquist[1])), 9).astype(int)
     steps = np.divide(voxel[1:], parts)

@@ -22,7 +22,10 @@ _ONE, _SMALL = np.float32(1), np.float32(1e12)
 @inlined
 def _wrap(rows: Array, width: int) -> None:
     for row in range(len(rows)):
-        rows[row, LANES - 1], rows[row, LANES + width] = rows[row, LANES + width - 1], rows[row, LANES]
+        rows[row, LANES - 1], rows[row, LANES + width] = (
+            rows[row, LANES + width - 1],
+            rows[row, LANES],
+        )
 
 
 @inlined
@@ -55,8 +58,8 @@ def _analyse(volume: Array, z: int, y: int, bands: Array) -> None:
 
 
 @inlined
-def _shrink_along_x(bands: Array, removed: Array, width: int, sharpness: float) -> None:
-    """Split each band in three, keep c / (1 + c²/τ²) of each, and put them together again."""
+def _shrink_along_x(bands: Array, parts: Array, width: int, sharpness: float) -> None:
+    """Split each band in three, and replace it by what shrinking takes off: c / (1 + c²/τ²)."""
     stride = bands.shape[1]
     for band in range(9):
         is_high = np.float32(band > 0)
@@ -67,18 +70,16 @@ def _shrink_along_x(bands: Array, removed: Array, width: int, sharpness: float) 
             q = simd.minimum(b * b * sharpness + _ONE, _SMALL)
             r = simd.minimum(c * c * sharpness + _ONE, _SMALL)
             share = _ONE / (p * q * r)  # one division for three
-            parts = q * r * share * a * is_high, p * r * share * b, p * q * share * c
-            _store_three(removed, 3 * band * stride + x, stride, parts)
-    _wrap(removed, width)
+            removed = q * r * share * a * is_high, p * r * share * b, p * q * share * c
+            _store_three(parts, x, stride, removed)
+        _wrap(parts, width)
+        for x in range(LANES, LANES + width, LANES):
+            store(bands, band * stride + x, adjoint_along_row(parts, x, stride, 1))
 
 
 @inlined
-def _along_y(removed: Array, at: int, stride: int) -> Any:
-    return adjoint_masks(
-        adjoint_along_row(removed, at, stride, 1),
-        adjoint_along_row(removed, at + 3 * stride, stride, 1),
-        adjoint_along_row(removed, at + 6 * stride, stride, 1),
-    )
+def _along_y(bands: Array, at: int, stride: int) -> Any:
+    return adjoint_masks(load(bands, at), load(bands, at + stride), load(bands, at + 2 * stride))
 
 
 @inlined
@@ -89,13 +90,13 @@ def _add(sums: Array, planes: Any, at: int, values: Any) -> None:
 
 
 @inlined
-def _synthesise(removed: Array, sums: Array, z: int, row: int) -> None:
-    """Add a row's 27 bands to three rows from ``row`` on, in the three planes about z."""
-    (_, rows, width), stride = sums.shape, removed.shape[1]
+def _synthesise(bands: Array, sums: Array, z: int, row: int) -> None:
+    """Add a row's nine bands to three rows from ``row`` on, in the three planes about z."""
+    (_, rows, width), stride = sums.shape, bands.shape[1]
     planes = (z - 1) % 3 * rows * width, z % 3 * rows * width, (z + 1) % 3 * rows * width
     for x in range(0, width, LANES):
-        a, b = _along_y(removed, LANES + x, stride), _along_y(removed, LANES + x + 9 * stride, stride)
-        c = _along_y(removed, LANES + x + 18 * stride, stride)
+        a, b = _along_y(bands, LANES + x, stride), _along_y(bands, LANES + x + 3 * stride, stride)
+        c = _along_y(bands, LANES + x + 6 * stride, stride)
         _add(sums, planes, row * width + x, adjoint_masks(a[0], b[0], c[0]))
         _add(sums, planes, (row + 1) * width + x, adjoint_masks(a[1], b[1], c[1]))
         _add(sums, planes, (row + 2) * width + x, adjoint_masks(a[2], b[2], c[2]))
@@ -103,15 +104,15 @@ def _synthesise(removed: Array, sums: Array, z: int, row: int) -> None:
 
 @jit
 def _shrink_rows(
-    volume: Array, out: Array, top: int, limits: Any, bands: Array, removed: Array, sums: Array
+    volume: Array, out: Array, top: int, limits: Any, bands: Array, parts: Array, sums: Array
 ) -> None:
     (depth, height, width), rows, (sharpness, least) = volume.shape, sums.shape[1] - 4, limits
     for z in range(-1, depth + 1):
-        sums[(z + 1) % 3] = 0
+        sums[(z + 1) % 3].fill(0)
         for row in range(rows + 2):
             _analyse(volume, z, top + row - 1, bands)
-            _shrink_along_x(bands, removed, width, sharpness)
-            _synthesise(removed, sums, z, row)
+            _shrink_along_x(bands, parts, width, sharpness)
+            _synthesise(bands, sums, z, row)
         if z > 0:
             first, done = ((z - 1) * height + top) * width, ((z - 1) % 3 * (rows + 4) + 2) * width
             for at in range(0, rows * width, LANES):
@@ -133,7 +134,7 @@ def shrink(volume: Array, threshold: float, least: float, out: Array, rows: slic
     width = volume.shape[2]
     assert out.shape == volume.shape
     assert width % LANES == 0
-    buffers = [simd.zeros(count, width + 2 * LANES) for count in (9, 27)]
+    buffers = [simd.zeros(count, width + 2 * LANES) for count in (9, 3)]
     sums = simd.zeros(3, rows.stop - rows.start + 4, width)
     limits = np.float32(threshold**-2), np.float32(least)
     _shrink_rows(volume, out, rows.start, limits, *buffers, sums)

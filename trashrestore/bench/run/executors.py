@@ -130,7 +130,7 @@ class _Cluster:
         except Exception as error:  # the kind depends on when the connection broke
             raise self.lost() from error
         for worker in sorted(set(self.threads) - set(threads)):
-            warn(f"lost the Dask worker {worker}; its cells go to the {len(threads)} that remain")
+            warn(f"lost the Dask worker {worker}; its work goes to the {len(threads)} that remain")
         self.threads, self.polled = threads, time.monotonic()
 
     def room(self) -> int:

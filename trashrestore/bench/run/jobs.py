@@ -1,10 +1,13 @@
 """Work that can be sent to another process or machine: it carries everything that it needs."""
 
 import hashlib
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 from typing import Any
+
+import cloudpickle
 
 from trashrestore.base.aliases import Settings
 from trashrestore.bench.estimators import Estimator, warm_up_estimator
@@ -191,5 +194,27 @@ class EstimateJob:
         return Reply(self.trial.estimate_kernel())
 
 
+@dataclass(frozen=True)
+class Call:
+    """Any function of the package with its arguments, such as one that solves a stack's tile."""
+
+    code: str
+    pickled: bytes
+    timeout: float | None = None
+
+    @classmethod
+    def of(cls, function: Callable[[], Any]) -> "Call":
+        """Return the job that calls a function."""
+        return cls(our_code(), cloudpickle.dumps(function))
+
+    def prepare(self) -> Any:
+        """Refuse to run under another version of the package."""
+        _check_code(self.code)
+
+    def run(self, prepared: object) -> Reply:
+        """Reply with what the function returns."""
+        return Reply({"status": "ok", "value": cloudpickle.loads(self.pickled)()})
+
+
 # What a worker can be sent. The time limit counts ``run`` alone.
-Work = Job | ScoreJob | EstimateJob
+Work = Job | ScoreJob | EstimateJob | Call

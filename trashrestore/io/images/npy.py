@@ -2,21 +2,27 @@
 
 import io
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from trashrestore.base.aliases import Shape
 from trashrestore.errors import InputError
 from trashrestore.io.images.picture import Picture
 from trashrestore.io.limits import check_pixels
 
 
-def read(path: Path) -> Picture:
-    """Read an array of real numbers in native byte order, checking its header first."""
+def header(path: Path) -> tuple[Shape, bool, np.dtype[Any], int]:
+    """Return an array's shape, whether it is in Fortran's order, its type, and where it starts."""
     with path.open("rb") as file:
         if np.lib.format.read_magic(file)[0] == 1:
-            shape, _, dtype = np.lib.format.read_array_header_1_0(file)
-        else:
-            shape, _, dtype = np.lib.format.read_array_header_2_0(file)
+            return *np.lib.format.read_array_header_1_0(file), file.tell()
+        return *np.lib.format.read_array_header_2_0(file), file.tell()
+
+
+def read(path: Path) -> Picture:
+    """Read an array of real numbers in native byte order, checking its header first."""
+    shape, _, dtype, _ = header(path)
     check_pixels(path, shape)
     if dtype.kind not in "buif":
         raise InputError(f"{path} holds {dtype} values, not real numbers")

@@ -15,7 +15,7 @@ _TYPES = {"float32": "float", "float64": "double"}
 _OF_THE_WHOLE_SET = ("Project", "Dataset", "Folder", "Plate", "Screen", "ROI")
 
 
-def _parse(text: str) -> Element | None:
+def parse(text: str) -> Element | None:
     """Return the tree with OME's own elements under their bare names, or None if it is not OME."""
     if "<!DOCTYPE" in text:  # OME has none, and its entities could fill the memory
         return None
@@ -33,7 +33,8 @@ def _parse(text: str) -> Element | None:
     return root
 
 
-def _text(root: Element) -> str:
+def to_text(root: Element) -> str:
+    """Return a tree of :func:`parse` as a TIFF's description."""
     body = ElementTree.tostring(root, "us-ascii").decode()  # a TIFF's description is ASCII
     return f'<?xml version="1.0" encoding="UTF-8"?>{body}'
 
@@ -48,9 +49,9 @@ def _companion(path: Path) -> Element | None:
     with contextlib.suppress(Exception):  # the pixels do not depend on it
         if path.suffix.lower() in (".ome", ".xml"):
             small = path.is_file() and path.stat().st_size < MAX_TAG_BYTES
-            return _parse(path.read_text("utf-8")) if small else None
+            return parse(path.read_text("utf-8")) if small else None
         with tifffile.TiffFile(path) as file:
-            return _parse(file.pages.first.description)
+            return parse(file.pages.first.description)
     return None
 
 
@@ -90,7 +91,7 @@ def of_one_plane(description: str, path: Path, samples: int) -> str | None:
 
     It is None if the description is not OME, is damaged, or does not say which plane this is.
     """
-    if "OME" not in description[-100:] or (root := _parse(description)) is None:
+    if "OME" not in description[-100:] or (root := parse(description)) is None:
         return None
     uuid = root.get("UUID")
     if (pointer := root.find("BinaryOnly")) is not None:
@@ -107,19 +108,19 @@ def of_one_plane(description: str, path: Path, samples: int) -> str | None:
     _remove(pixels, [e for e in pixels if e.tag in ("TiffData", "BinData", "MetadataOnly")])
     pixels.insert(len(pixels.findall("Channel")), Element("TiffData", IFD="0", PlaneCount="1"))
     root.attrib.pop("UUID", None)  # it names the input file
-    return _text(root)
+    return to_text(root)
 
 
 def channel_names(text: str) -> list[str]:
     """Return the names that the channels have in this OME-XML."""
-    root = _parse(text)
+    root = parse(text)
     channels = [] if root is None else root.findall("Image/Pixels/Channel")
     return [name for channel in channels if (name := channel.get("Name"))]
 
 
 def with_pixel_type(text: str, samples: Array, byte_order: str) -> str:
     """Return the OME-XML of :func:`of_one_plane` with the type and depth of these samples."""
-    root = _parse(text)
+    root = parse(text)
     assert root is not None
     for pixels in root.findall("Image/Pixels"):
         pixels.set("Type", _TYPES.get(samples.dtype.name, samples.dtype.name))
@@ -129,4 +130,4 @@ def with_pixel_type(text: str, samples: Array, byte_order: str) -> str:
         holds = samples.dtype.kind != "f" and bits.isdecimal()
         if not holds or int(samples.max()).bit_length() > int(bits):
             pixels.attrib.pop("SignificantBits", None)
-    return _text(root)
+    return to_text(root)

@@ -28,7 +28,7 @@ def split_hdu(path: Path) -> tuple[Path, str | None]:
 
 
 @contextmanager
-def _decoding(path: Path, what: str) -> Iterator[None]:
+def decoding(path: Path, what: str) -> Iterator[None]:
     """Keep the decoders quiet, and turn whatever they raise into one line."""
     for name in ("tifffile", "imagecodecs"):
         logging.getLogger(name).setLevel(logging.CRITICAL)
@@ -46,7 +46,7 @@ def _decoding(path: Path, what: str) -> Iterator[None]:
 def format_of(path: Path, what: str, hdu: str | None = None) -> Format:
     """Identify a file's format by content; refuse one that is not read, or ``hdu`` if not FITS."""
     require_file(path, what)
-    with _decoding(path, what), path.open("rb") as file:
+    with decoding(path, what), path.open("rb") as file:
         header = file.read(_HEADER)
         found, suffix = identify(header), path.suffix.lower()
         # Most raw files are TIFFs inside, and the part that a TIFF reader finds is a preview.
@@ -56,6 +56,8 @@ def format_of(path: Path, what: str, hdu: str | None = None) -> Format:
             raise InputError(f"{path} is {found.name}, not FITS, so it has no part named {hdu}")
         if found:
             return found
+        if error := signatures.vendor_error(path, header):
+            raise error
         kind = signatures.other_kind(path, header)
     if kind:
         raise InputError(f"{what} {path} is {kind}, which is not read; convert it to PNG or TIFF")
@@ -73,7 +75,7 @@ def read_picture(path: Path, what: str = "image") -> Picture:
     path, hdu = split_hdu(path)
     found = format_of(path, what, hdu)
     codec = found.codec(path)
-    with _decoding(path, what):
+    with decoding(path, what):
         picture: Picture = codec.read(path, hdu) if hdu else codec.read(path)
     packet, claims = xmp.without_attachments(picture.xmp)
     order = picture.row_order if found in (FITS, NPY) else TOP_DOWN
@@ -86,7 +88,7 @@ def read_all(path: Path, what: str, hdu: str | None = None) -> list[Picture]:
     if found not in (TIFF, FITS):
         return [read_picture(path, what)]
     codec = found.codec(path)
-    with _decoding(path, what):
+    with decoding(path, what):
         if found is FITS:
             return list(codec.read_all(path, hdu))
         return [replace(picture, row_order=TOP_DOWN) for picture in codec.read_all(path)]

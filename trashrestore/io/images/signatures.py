@@ -15,6 +15,19 @@ RAW = re.compile(
     rb"FUJIFILMCCD-RAW|FOVb|\0MRM",
     re.DOTALL,
 )
+# Microscopes' formats, by their suffixes and by a signature where they have one of their own.
+_VENDORS = {
+    "a Zeiss CZI file": ((".czi",), rb"ZISRAWFILE"),
+    "a Zeiss ZVI file": ((".zvi",), None),
+    "a Nikon ND2 file": ((".nd2",), rb"\xda\xce\xbe\x0a"),
+    "a Leica LIF file": ((".lif", ".lof", ".xlef"), rb"\x70\0\0\0.{4}\x2a"),
+    "an Olympus file": ((".oib", ".oif", ".oir", ".vsi"), rb"OLYMPUSRAWFORMAT"),
+    "an Imaris file": ((".ims",), None),
+    "a DeltaVision file": ((".dv", ".r3d"), rb".{96}(\xa0\xc0|\xc0\xa0).{110}\0{4}"),
+    "a SlideBook file": ((".sld", ".sldy"), None),
+    "an ICS file": ((".ics", ".ids"), rb"\t\r?\nics_version"),
+    "an MRC file": ((".mrc",), rb".{208}MAP "),
+}
 _OTHERS = {
     "a JPEG XL file": rb"\xff\x0a|\0\0\0\x0cJXL ",
     "a JPEG 2000 file": rb"\0\0\0\x0cjP  |\xff\x4f\xff\x51",
@@ -30,10 +43,6 @@ _OTHERS = {
     "a web page": rb"(?i)\s*<(!doctype html|html)",
     "a DICOM file": rb".{128}DICM",
     "a NIfTI file": rb".{344}n[i+]1\0",
-    "an MRC file": rb".{208}MAP ",
-    "a Zeiss CZI file": rb"ZISRAWFILE",
-    "a Nikon ND2 file": rb"\xda\xce\xbe\x0a",
-    "a Leica LIF file": rb"\x70\0\0\0.{4}\x2a",
     "an XISF file": rb"XISF0100",
     "a MATLAB file": rb"MATLAB \d",
     "an HDF5 file": rb"\x89HDF\r\n",
@@ -56,6 +65,19 @@ def stack_error(path: object, axes: str = "") -> InputError:
     """Return the error that refuses a stack or an animation, with its axes if they are named."""
     named = f" ({axes})" if len(axes) > 2 else ""
     return InputError(f"{path} is a stack of several pictures{named}; save each in its own file")
+
+
+def vendor_error(path: Path, header: bytes) -> InputError | None:
+    """Return the error that refuses a microscope's own format, or None for any other file."""
+    for name, (suffixes, signature) in _VENDORS.items():
+        if path.suffix.lower() in suffixes or (
+            signature and re.match(signature, header, re.DOTALL)
+        ):
+            return InputError(
+                f"{path} is {name}, which is not read; convert it to OME-TIFF with Bio-Formats, "
+                "as in 'bfconvert IN OUT.ome.tif', or open it in Fiji and save it as TIFF"
+            )
+    return None
 
 
 def colour_space_error(path: object, kind: str) -> InputError:

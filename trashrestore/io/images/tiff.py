@@ -28,7 +28,7 @@ _JPEG = (6, 7, 33007, 34892)
 _LUMA, _SUBSAMPLING, _REFERENCE = 529, 530, 532
 
 
-def _pages(path: Path, file: tifffile.TiffFile) -> list[Any]:
+def _pages(path: Path, file: tifffile.TiffFile, most: int | None = None) -> list[Any]:
     """Return the pages that are neither masks nor previews, or else the largest preview."""
     found, candidates = [], []
     for top in file.pages:
@@ -41,6 +41,8 @@ def _pages(path: Path, file: tifffile.TiffFile) -> list[Any]:
                 images.append(page)
         candidates += images
         found += [page for page in images if not page.subfiletype & _PREVIEW][:1]
+        if len(found) == most:
+            break
     if not candidates:
         raise ValueError("it holds no picture")
     return found or [max(candidates, key=lambda page: page.size)]
@@ -57,10 +59,9 @@ def _describes_stack(file: tifffile.TiffFile, page: Any) -> bool:
         return False
 
 
-def _check_readable(path: Path, page: Any) -> None:
+def check_readable(path: Path, page: Any) -> None:
+    """Refuse a page that is too large, cut short, or of a kind that is not read."""
     check_pixels(path, page.shape)
-    if page.imagedepth > 1:
-        raise stack_error(path)
     if page.photometric not in (_WHITE_IS_ZERO, _GREY, _RGB, _PALETTE, _YCBCR):
         name = getattr(page.photometric, "name", f"colour space {page.photometric}")
         raise colour_space_error(path, "CMYK" if page.photometric == _CMYK else name)
@@ -159,7 +160,9 @@ def _is_grey_scale(samples: Array, page: Any) -> bool:
 
 def _picture(path: Path, page: Any) -> tuple[Picture, bool]:
     """Return a page's pixels, and whether :func:`_is_grey_scale` holds of them."""
-    _check_readable(path, page)
+    check_readable(path, page)
+    if page.imagedepth > 1:
+        raise stack_error(path)
     samples, kind = _decode(path, page)
     samples = samples.astype(np.uint8) if samples.dtype == bool else samples
     if is_grey_scale := _is_grey_scale(samples, page):
@@ -199,6 +202,14 @@ def _picture(path: Path, page: Any) -> tuple[Picture, bool]:
         own_white=white if packed else None,
     )
     return picture, is_grey_scale
+
+
+def holds_several(path: Path) -> bool:
+    """Tell whether a TIFF holds several planes, or channels that are not colours."""
+    with tifffile.TiffFile(path) as file:
+        page, *others = _pages(path, file, 2)
+        channels = page.photometric == _GREY and page.samplesperpixel > 1 + any(page.extrasamples)
+        return bool(others or channels or page.imagedepth > 1 or _describes_stack(file, page))
 
 
 def read(path: Path) -> Picture:

@@ -1,0 +1,1 @@
+"""Microscopes' stacks: ImageJ hyperstacks, OME-TIFF, OME-Zarr and .npy."""

@@ -1,0 +1,68 @@
+"""Sections of a stack before and after: xy, and xz below it, in their true proportions."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from trashrestore.base.aliases import Array
+from trashrestore.io.stacks.stack import Box, Place, Stack
+from trashrestore.report.figures.sheet import Sheet, save, styled
+
+_SIDE, _DEPTH, _CHANNELS = 384, 128, 4  # the most that is shown
+
+
+def _middle(shape: tuple[int, ...]) -> Box:
+    starts = [
+        max(side - most, 0) // 2 for side, most in zip(shape, (_DEPTH, _SIDE, _SIDE), strict=True)
+    ]
+    return tuple(
+        slice(at, min(side, at + most))
+        for at, side, most in zip(starts, shape, (_DEPTH, _SIDE, _SIDE), strict=True)
+    )
+
+
+@styled
+def save_sections(
+    stack: Stack,
+    restored: Callable[[Place, Box], Array],
+    places: list[Place],
+    title: str,
+    path: Path,
+) -> None:
+    """Draw each place's sections through its most detailed plane, and its brightest row there."""
+    box, places = _middle(stack.space), places[:_CHANNELS]
+    depth, height, width = (side.stop - side.start for side in box)
+    stretch = float(
+        np.clip(stack.voxel.get("Z", 1) / stack.voxel.get("X", stack.voxel.get("Z", 1)), 0.1, 20)
+    )
+    heights = [height, depth * stretch][: 1 + (depth > 1)] * len(places)
+    sheet = Sheet().with_footer(title)
+    panel = min(sheet.width / 2 / width, 5 / max(heights))  # inches for a pixel
+    figure = sheet.new_figure(panel * sum(heights) + 0.3 * len(heights))
+    rows = iter(figure.subplots(len(heights), 2, squeeze=False, height_ratios=heights))
+    for place in places:
+        pair = [
+            np.nan_to_num(each, posinf=0, neginf=0)
+            for each in (stack.read(place, box), restored(place, box))
+        ]
+        z = int(np.argmax([plane.std() for plane in pair[1]]))
+        y = int(pair[1][z].sum(axis=1).argmax())
+        number = stack.channel_at(place)
+        name = stack.channel(number).name or f"Channel {number + 1}" * (len(places) > 1)
+        cuts = {f"xy at z = {z + box[0].start}": (np.s_[z], 1.0)}
+        cuts |= {f"xz at y = {y + box[1].start}": (np.s_[:, y], stretch)} if depth > 1 else {}
+        for (cut, (index, aspect)), row in zip(cuts.items(), rows, strict=False):
+            for axes, when, values in zip(row, ("before", "after"), pair, strict=True):
+                low, high = float(values.min()), float(np.percentile(values[z], 99.9))
+                axes.imshow(
+                    values[index],
+                    "gray",
+                    vmin=low,
+                    vmax=max(high, low + 1e-30),
+                    aspect=aspect,
+                    interpolation="none",
+                )
+                axes.set_title(f"{name}: {cut}, {when}".removeprefix(": "), parse_math=False)
+                axes.set_axis_off()
+    save(figure, path)
