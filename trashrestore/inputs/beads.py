@@ -10,6 +10,7 @@ from trashrestore.physics.optics import without_faint_rim
 _REACH = 64  # pixels about a bead that stands on a background
 _SCALES = (1, 2, 4)  # pixels, over which ever fainter light is averaged
 _CLEAR, _SIGNIFICANT = 8, 3  # standard deviations: of the peak, and of any light
+_LEAST_SHIFT = 0.1  # voxels; resampling for less would do more harm than good
 _LEAST_BACKGROUND = 0.01  # as a share of the light, below which it is left alone
 
 
@@ -55,12 +56,17 @@ def _without_noise(light: Array, noise: float, peak: tuple[int, ...]) -> Array:
 
 
 def _centre(light: Array, peak: tuple[int, ...]) -> Array:
-    """Return the bead's place to a fraction of a voxel. A PSF that peaks in its middle stays."""
-    if peak == tuple(side // 2 for side in light.shape):
-        return np.array(peak, float)
-    core = np.maximum(light - light[peak] / 3, 0)
-    parts = ndimage.label(core)[0]
-    return np.array(ndimage.center_of_mass(core, parts, parts[peak]))
+    """Return the peak to a fraction of a voxel, by a Gaussian through its top along each axis."""
+    centre = np.array(peak, float)
+    for axis, at in enumerate(peak):
+        profile = light[(*peak[:axis], slice(None), *peak[axis + 1 :])] / light[peak]
+        runs = ndimage.label(profile > 0.7)[0]
+        top = np.flatnonzero((runs == runs[at]) | (np.abs(np.arange(len(runs)) - at) == 1))
+        if len(top) > 2:
+            curve, slope, _ = np.polyfit(top - at, np.log(profile[top].clip(1e-3)), 2)
+            shift = -slope / (2 * curve) if curve < -1e-6 else 0
+            centre[axis] += shift if _LEAST_SHIFT < abs(shift) < len(top) / 2 else 0
+    return centre
 
 
 def _resampled(light: Array, centre: Array, steps: Array) -> Array:

@@ -19,7 +19,7 @@ _BLOCK = (4, 8, 8)  # voxels that give one mean and one variance
 _WINDOW, _WINDOWS = (10, 98, 98), (4, 3, 3)  # the size and the number of samples of a large stack
 _LEVELS = 24  # of brightness, at which the variance is measured
 _MOST_PHOTONS = 1e6  # in the brightest block: no detector holds more, and float32 sets in
-_READ_PHOTONS = 10  # the most that the offset is put above ``zero``, unless it is given
+_HAZE = 2  # at the darkest block, in spans of the darkest tenth of the blocks
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class Exposure:
         saturated = f"is saturated at {self.saturation:g}, so the brightest parts are a guess"
         too_high = f"is darker in places than its offset of {self.offset:g}; they are raised to it"
         noise = math.sqrt(max(self.offset - self.zero, self.gain) * self.gain)
-        is_too_high = self.offset > self.darkest + noise
+        is_too_high = bool(self.offset > self.darkest + noise)
         return [saturated] * math.isfinite(self.saturation) + [too_high] * is_too_high
 
     def to_photons(self, values: Array | float) -> Array:
@@ -118,7 +118,7 @@ def measure(
 ) -> Exposure | None:
     """Return a (z, y, x) stack's exposure, or None if it is blank. ``strength`` divides the noise."""
     samples = [read(box) for box in _samples(shape)]
-    saturation = _saturation(samples, samples[0].dtype)
+    saturation = _saturation(samples, dtype := samples[0].dtype)
     with np.errstate(invalid="ignore"):
         known = (np.where(each < saturation, each.astype(float), np.nan) for each in samples)
         blocks = np.hstack([_means_and_variances(each) for each in known])
@@ -129,10 +129,14 @@ def measure(
     slope, least = _fit(means[is_noisy], variances[is_noisy]) if is_noisy.any() else (0.0, 0.0)
     least = max(least - slope * (means[is_noisy].min(initial=means.max()) - darkest), 0)
     # Where the noise hardly grows, ``zero`` would be too far off to compute with.
-    gain = max(slope, least / span, span / _MOST_PHOTONS)
-    zero = darkest - least / gain
+    gain = float(max(slope, least / span, span / _MOST_PHOTONS))
+    zero = float(darkest - least / gain)
     if offset is None:
-        offset = max(min(darkest, zero + _READ_PHOTONS * gain), 0)
+        # An offset under the true background leaves a dark moat round what is bright. The darkest
+        # block is that background and haze, and where there is haze the dark blocks differ.
+        haze = _HAZE * (float(np.quantile(means, 0.1)) - darkest)
+        offset = max(darkest - haze, zero, 0)
+        offset = math.floor(offset) if dtype.kind != "f" else offset  # or rounding would shift it
     signal = np.maximum(means - offset, 0) / gain * strength**2
     photons = float(np.square(signal).sum() / (signal.sum() or 1))
     return Exposure(gain / strength**2, min(zero, offset), offset, saturation, photons, darkest)

@@ -47,7 +47,7 @@ def loss_in(job: TileJob, values: Array) -> Loss:
     for plane in values:
         limited, light = plane.clip(least, most), float(np.maximum(plane - offset, 0).sum())
         rounded, cut = float((limited - in_type(plane, dtype)).sum()), np.abs(plane - limited)
-        losses.append(Loss(rounded, light, float(cut.sum()), light, np.count_nonzero(cut > 0.5)))
+        losses.append(Loss(rounded, light, float(cut.sum()), light, int((cut > 0.5).sum())))
     return total(losses)
 
 
