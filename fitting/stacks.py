@@ -1,4 +1,4 @@
-"""Fit the defaults for z-stacks, on specimens that no benchmark shows. It takes about 8 minutes.
+"""Fit the defaults for z-stacks, on specimens that no benchmark shows. It takes about 4 minutes.
 
 Each method is scored over a grid of its parameters on every problem. A law's scale and powers are
 then those with the best mean PSNR, less a price for each iteration.
@@ -92,7 +92,9 @@ def fit(name):
 
     start, price = np.ravel([[axis.mean(), 0, 0] for axis in axes]), PRICE.get(name, 0)
     simplex = {"initial_simplex": np.vstack([start, start + 0.2 * np.eye(len(start))])}
-    laws = minimize(lambda laws: -mean_score(laws, price), start, (), "Nelder-Mead", options=simplex).x
+    laws = minimize(
+        lambda laws: -mean_score(laws, price), start, (), "Nelder-Mead", options=simplex
+    ).x
     for key, (scale, photons, energy) in zip(grid, laws.reshape(-1, 3), strict=True):
         print(f"{name} {key}: StackLaw({np.exp(scale):.3g}, {photons=:.2f}, {energy=:.2f})")
     best = np.mean([table.max() for _, table in measured])

@@ -10,10 +10,13 @@ from trashrestore.api.deblurring import GivenPsf, Task, deblur_picture, parse_gr
 from trashrestore.api.request import Request, StackOptions
 from trashrestore.base import words
 from trashrestore.base.aliases import Array
+from trashrestore.base.axes import is_volume
 from trashrestore.base.scale import check_sigma, guess_white
 from trashrestore.errors import InputError, warn
+from trashrestore.inputs.optics import parse_optics
 from trashrestore.inputs.psf import normalise, one_kernel, parse_blur
 from trashrestore.inputs.psf_repair import read_psf
+from trashrestore.inputs.stack_psf import stack_blur
 from trashrestore.inputs.tags import parse_tone
 from trashrestore.io.images import Picture, split_alpha
 from trashrestore.io.stacks.opening import with_axes
@@ -34,14 +37,16 @@ def kernel(psf: GivenPsf, shape: tuple[int, ...] | None = None) -> Array:
     """Return a unit-sum kernel, centred at ``shape // 2``, from an array, a file or a name.
 
     A blur that varies is a field of such kernels, as (rows, columns, height, width). That of a
-    shake with roll depends on the picture's ``shape``.
+    shake with roll depends on the picture's ``shape``. Optics with their voxel give a (z, y, x)
+    PSF, as in ``"widefield:1.4,520,1.515,voxel=0.2x0.08x0.08"``.
 
     >>> kernel("motion:3,45").round(4)[1].tolist()
     [0.0754, 0.3215, 0.0754]
     """
     if not isinstance(psf, str | os.PathLike):
         return normalise(psf)
-    if (blur := parse_blur(os.fspath(psf))).poses and blur.varies:
+    blur = stack_blur(psf) if parse_optics(psf) else None
+    if (blur := blur or parse_blur(os.fspath(psf))).poses and blur.varies:
         if shape is None:
             raise InputError(f"the kernels of {blur.name} depend on the picture; give its shape")
         if np.ndim(shape) != 1 or len(shape) < 2:
@@ -55,17 +60,23 @@ def degrade(
 ) -> Array:
     """Return f = Au + σn as ``restore run`` makes it: float64, neither rounded nor clipped.
 
-    With ``boundary="open"`` the rim that wrapping would reach is cut off.
+    With ``boundary="open"`` the rim that wrapping would reach is cut off. A (z, y, x) stack
+    takes a PSF of three dimensions.
 
     >>> degrade(np.zeros((3, 1)), "none", 1).round(5).ravel().tolist()
     [1.16495, 0.62684, 0.07508]
     """
-    clean = split_alpha(np.asarray(image), _NAME)[0].astype(np.float64)
+    in_3d = stack_blur(psf) if is_volume(np.shape(image)) else None
+    in_3d = in_3d if in_3d and in_3d.kernel.ndim == 3 else None
+    clean = np.array(image if in_3d else split_alpha(np.asarray(image), _NAME)[0], np.float64)
     level = words.bounded(sigma, "sigma", 0, 1e300)
     check_sigma(level, guess_white(np.asarray(image)))
     borders = words.choose(boundary, BOUNDARIES, "boundary")
-    blur = read_psf(psf)
-    simulation = Simulation(one_kernel(blur, clean), level, boundary=borders, poses=blur.poses)
+    if in_3d:
+        simulation = Simulation(in_3d.kernel, level, boundary=borders)
+    else:
+        blur = read_psf(psf)
+        simulation = Simulation(one_kernel(blur, clean), level, boundary=borders, poses=blur.poses)
     return simulation.degrade(clean, parse_seed(seed)).pixels
 
 

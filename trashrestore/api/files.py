@@ -14,7 +14,7 @@ from trashrestore.api.file_plan import Files
 from trashrestore.base import console, words
 from trashrestore.base.aliases import Array
 from trashrestore.errors import warn, working_on
-from trashrestore.io.files import write_file
+from trashrestore.io.files import ZARR, write_file
 from trashrestore.io.images import Picture, check_format, read_picture, split_alpha, write_picture
 from trashrestore.io.images.formats import FITS
 from trashrestore.io.images.picture import TOP_DOWN, are_opposite
@@ -22,7 +22,8 @@ from trashrestore.io.images.reading import split_hdu
 from trashrestore.io.images.writing import clip_level, holds_floats
 from trashrestore.io.kernel_writing import write_kernel
 from trashrestore.photo import storage
-from trashrestore.photo.pipeline import Options, Restored
+from trashrestore.photo.pipeline import Options
+from trashrestore.photo.storage import Loss
 from trashrestore.physics.kernels import central, describe, is_field
 from trashrestore.physics.tone import LINEAR
 
@@ -67,18 +68,17 @@ def _about_kernel(task: Task, picture: Picture, result: Deblurred) -> str:
     return made and f"kernel {made}, "
 
 
-def _say_what_is_lost(files: Files, picture: Picture, restored: Restored, is_widened: bool) -> str:
+def say_what_is_lost(result: Path, loss: Loss, own_type: np.dtype[Any], is_widened: bool) -> str:
     """Warn of a loss of light that matters, and return a phrase for a smaller one."""
-    loss, stored = restored.loss, restored.pixels.dtype
     if is_widened:
-        would = loss.describe(picture.pixels.dtype)
         console.say(
-            f"{files.result} is written as float32, since it would lose {would}; "
+            f"{result} is written as float32, since it would lose {loss.describe(own_type)}; "
             "--dtype same keeps the type."
         )
     elif loss.matters:
-        remedy = "--dtype float32" if holds_floats(files.result) else "a .tif, .fits or .npy"
-        warn(f"{files.result} loses {loss.describe(stored)}; {remedy} keeps it")
+        can_float = result.suffix.lower() == ZARR or holds_floats(result)
+        remedy = "--dtype float32" if can_float else "a .tif, .fits or .npy"
+        warn(f"{result} loses {loss.describe(own_type)}; {remedy} keeps it")
     elif loss.samples_clipped:
         return f", {words.counted(loss.samples_clipped, 'value')} clipped"
     return ""
@@ -137,7 +137,7 @@ def restore_file(files: Files, task: Task) -> tuple[dict[str, Any], str]:
         report |= restored.findings.report() | {"warnings": doubts}
         for doubt in doubts:
             warn(doubt)
-        line += _say_what_is_lost(files, picture, restored, is_widened)
+        line += say_what_is_lost(files.result, restored.loss, picture.pixels.dtype, is_widened)
     report |= {
         "dtype": pixels.dtype.name,
         "sigma_estimated": chosen.sigma is None and not chosen.method.kernel_free,

@@ -2,6 +2,7 @@
 
 import os
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,8 @@ from trashrestore.api.deblurring import parse_grid, parse_size
 from trashrestore.base import words
 from trashrestore.base.aliases import Shape
 from trashrestore.errors import InputError, working_on
+from trashrestore.inputs import stack_psf
+from trashrestore.inputs.optics import TypedOptics, parse_optics
 from trashrestore.inputs.psf_repair import kernel_for, read_psf
 from trashrestore.inputs.tags import Tags, parse_tone
 from trashrestore.io.field_sheets import is_sheet
@@ -19,6 +22,8 @@ from trashrestore.io.images.reading import split_hdu
 from trashrestore.io.kernel_files import TEXT_SUFFIXES, KernelFile
 from trashrestore.io.kernel_writing import KERNEL_SUFFIXES, write_kernel
 from trashrestore.io.outputs import Inputs, check_output
+from trashrestore.io.stacks.opening import parse_voxel
+from trashrestore.io.stacks.volumes import VOLUME_SUFFIXES, write_volume
 from trashrestore.photo.measure import measure_kernel
 from trashrestore.photo.picture import Photo
 from trashrestore.physics.kernels import describe, is_field
@@ -42,6 +47,32 @@ def _shape(text: str) -> Shape:
     if len(sides := re.split(r"[x×,]", words.tidy(text), flags=re.IGNORECASE)) != 2:
         raise InputError("write --picture as WIDTHxHEIGHT, such as 1920x1080")
     return tuple(words.whole(n, "each side of --picture", 1, _LARGEST_SIDE) for n in sides[::-1])
+
+
+def is_for_microscope(source: str) -> bool:
+    """Tell whether a text names optics, or a file with a bead's stack."""
+    return bool(parse_optics(source)) or stack_psf.holds_3d_psf(source)
+
+
+def write_microscope_psf(source: str, out: str, voxel: str | None, own_voxel: str | None) -> str:
+    """Write the PSF that optics or a bead give, as ``deblur`` would use it; return a line on it."""
+    target, sizes = resolved(Path(os.path.expanduser(out))), parse_voxel(voxel) if voxel else {}
+    own = parse_voxel(own_voxel, "PSF's voxel") if own_voxel else {}
+    given = stack_psf.read_stack_psf(source, own, source)
+    if isinstance(given, TypedOptics):
+        psf, sizes = stack_psf.lone_psf(given, sizes, "--voxel 0.2,0.08,0.08"), sizes | given.voxel
+    elif sizes and not given.stack.voxel:
+        raise InputError(f"{source} does not state the size of its voxels; give --psf-voxel")
+    else:
+        sizes = given.stack.voxel | sizes
+        psf = stack_psf.from_beads(given, replace(given.stack, voxel=sizes), source)[0]
+    is_flat = len(psf.values) == 1
+    check_output(target, KERNEL_SUFFIXES if is_flat else VOLUME_SUFFIXES, Inputs([Path(source)]))
+    if is_flat:
+        write_kernel(target, psf.values[0])
+    else:
+        write_volume(target, psf.values, sizes)
+    return f"{target}: PSF of {'×'.join(map(str, psf.values.shape))} voxels, from {psf.origin}"
 
 
 def write_psf(

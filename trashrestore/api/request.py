@@ -109,14 +109,9 @@ class Request:
     def check(self, has_stacks: bool) -> dict[str, Any]:
         """Refuse what would fail on every file, and return what --json says of them all."""
         if has_stacks:  # whether each has a z is not known yet
-            method, optics = (
-                self.method or find_method(defaults.STACK_METHOD),
-                parse_optics(self.psf),
-            )
-            options, psf = (
-                Options.checked(method, {}, **self.options),
-                optics.name if optics else self.psf,
-            )
+            method = self.method or find_method(defaults.STACK_METHOD)
+            options = Options.checked(method, {}, **self.options)
+            psf: object = optics.name if (optics := parse_optics(self.psf)) else self.psf
         else:
             task = self.for_pictures
             options, psf = task.options, task.psf_name

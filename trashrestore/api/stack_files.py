@@ -5,15 +5,17 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, redirect_stdout
 from functools import partial
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from trashrestore.api.file_plan import Files
+from trashrestore.api.files import say_what_is_lost
 from trashrestore.api.request import Request
 from trashrestore.api.stack_work import plan_stack, result_type
 from trashrestore.base import console, words
-from trashrestore.errors import InputError, WorkError, warn, working_on
+from trashrestore.errors import InputError, WorkError, working_on
 from trashrestore.io.files import ZARR
 from trashrestore.io.stacks.opening import open_stack, with_axes
 from trashrestore.io.stacks.stack import SPACE
@@ -45,7 +47,6 @@ def _on_cluster(address: str, closing: ExitStack) -> Calling:
 
 def _solve(work: Work, output: Output, call: Calling | None, name: str) -> list[Finished]:
     finish, tiles = partial(results.finish_tile, output.folder), []
-    work.first_solvers  # noqa: B018 - a stack that cannot be read is refused before any warning
     console.release_warnings()
     with console.meter(f"{name}, per cent of {words.counted(work.count, 'tile')}") as meter:
         if not call:
@@ -79,15 +80,9 @@ def _write(
 
 def _line(work: Work, channels: list[dict[str, Any]]) -> str:
     def about(channel: dict[str, Any]) -> str:
-        parts = [channel["psf"]]
-        parts += [
-            f"{key} {channel[key]:.4g}"
-            for key in ("gain", "offset")
-            if channel.get(key) is not None
-        ]
-        return ", ".join(
-            parts + [f"{key} {value}" for key, value in channel.get("params", {}).items()]
-        )
+        found = {key: channel.get(key) for key in ("gain", "offset")} | channel.get("params", {})
+        numbers = (f"{key} {value:.4g}" for key, value in found.items() if isinstance(value, Real))
+        return ", ".join([channel["psf"], *numbers])
 
     phrases = list(dict.fromkeys(map(about, channels)))
     shape = "×".join(map(str, work.stack.values.shape))
@@ -101,6 +96,8 @@ def restore_stack_file(files: Files, request: Request) -> tuple[dict[str, Any], 
     stack, start = with_axes(open_stack(name), name, said.axes, said.voxel), time.perf_counter()
     output.check(stack)
     work, wanted = plan_stack(stack, request, name), storage.parse_dtype(request.options["dtype"])
+    solvers = zip(work.psfs, work.first_solvers.values(), strict=True)
+    channels = [{"psf": psf} | solver.report for psf, solver in solvers]
     with ExitStack() as closing, working_on(name), redirect_stdout(sys.stderr):
         call = _on_cluster(said.scheduler, closing) if said.scheduler else None
         try:
@@ -111,8 +108,6 @@ def restore_stack_file(files: Files, request: Request) -> tuple[dict[str, Any], 
         loss = results.total(tile.loss for tile in restored.tiles)
         dtype = result_type(stack, wanted, loss)
         _write(work, output, restored, dtype, call)
-    solvers = zip(work.psfs, work.first_solvers.values(), strict=True)
-    channels = [{"psf": psf} | solver.report for psf, solver in solvers]
     line = _line(work, channels)
     if files.figure:
         from trashrestore.report.figures.sections import save_sections
@@ -120,16 +115,8 @@ def restore_stack_file(files: Files, request: Request) -> tuple[dict[str, Any], 
         places = list(work.first_solvers)
         save_sections(stack, restored.read, places, f"{name.name}: {line}", files.figure)
     output.publish()
-    if dtype != stack.dtype and wanted == storage.AUTO:
-        would = loss.describe(stack.dtype)
-        console.say(
-            f"{files.result} is written as float32, since it would lose {would}; "
-            "--dtype same keeps the type."
-        )
-    elif dtype == stack.dtype and loss.matters:
-        warn(f"{files.result} loses {loss.describe(dtype)}; --dtype float32 keeps it")
-    elif dtype == stack.dtype and loss.samples_clipped:
-        line += f", {words.counted(loss.samples_clipped, 'value')} clipped"
+    if wanted != storage.FLOAT32:
+        line += say_what_is_lost(files.result, loss, stack.dtype, dtype != stack.dtype)
     if resumed := sum(tile.was_there for tile in restored.tiles):
         line += f", {resumed} of {words.counted(work.count, 'tile')} already solved"
     report = {

@@ -1,6 +1,7 @@
 """The steps of ``deblur`` for a stack, from an array or a file alike: its PSFs, and its tiles."""
 
 import hashlib
+import sys
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from functools import partial
@@ -11,6 +12,7 @@ import numpy as np
 from trashrestore.api.deblurring import Task, deblur_picture
 from trashrestore.api.request import Request
 from trashrestore.base.aliases import Array
+from trashrestore.base.machine import lazy
 from trashrestore.errors import InputError, warn
 from trashrestore.inputs import stack_psf
 from trashrestore.inputs.optics import TypedOptics
@@ -38,16 +40,14 @@ class _PlaneSolver:
     name: str
     as_flags: bool
 
-    @property
+    @lazy
     def fingerprint(self) -> str:
-        task, options = self.task, self.task.options
-        arrays = [task.psf and task.psf.kernel, task.mask and task.mask.pixels]
-        digests = [
-            hashlib.sha256(np.asarray(a).tobytes()).hexdigest() for a in arrays if a is not None
-        ]
-        chosen = vars(options) | {"method": (options.method.name, options.method.version)}
-        chosen |= {"threads": None, "weights": options.method.weights}
-        return repr((replace(task, options=None, mask=None), chosen, digests, self.offset))  # type: ignore[arg-type]
+        task, method = self.task, self.task.options.method
+        options = vars(task.options) | {"method": (method.name, method.version, method.weights)}
+        with np.printoptions(threshold=sys.maxsize, floatmode="unique"):  # the kernel in full
+            text = repr((vars(task) | {"options": options, "mask": None}, self.offset))
+        mask = task.mask.pixels.tobytes() if task.mask else b""
+        return hashlib.sha256(text.encode() + mask).hexdigest()
 
     @property
     def report(self) -> dict[str, Any]:
@@ -68,7 +68,7 @@ class _PlaneSolver:
 
 def _planes(stack: Stack, request: Request, name: object) -> Work:
     check_pixels(name, stack.space[1:])
-    if stack_psf.is_volume(request.psf):
+    if stack_psf.holds_3d_psf(request.psf):
         raise InputError(
             f"the PSF has three dimensions, but {name} has no z: its axes are {stack.axes}; "
             f"if that is wrong, give them with {request.spelt('axes')}"

@@ -24,3 +24,8 @@ def name_axes(shape: Shape) -> str:
     ['YX', 'YXS', 'QYX']
     """
     return "YXS" if len(shape) == 3 and shape[2] <= 4 else "YX"[: len(shape)].rjust(len(shape), "Q")
+
+
+def is_volume(shape: Shape) -> bool:
+    """Tell whether an image of a benchmark is a (z, y, x) stack, and not a picture in colour."""
+    return name_axes(shape) == "QYX"

@@ -13,7 +13,9 @@ from trashrestore.base import words
 from trashrestore.base.aliases import Array, Shape
 from trashrestore.base.scale import parse_sigma
 from trashrestore.bench.estimators import Estimator
+from trashrestore.bench.methods import INPUT
 from trashrestore.bench.shot import Shot
+from trashrestore.bench.stack_shot import StackShot
 from trashrestore.bench.store.rows import FLAW_FIELDS
 from trashrestore.errors import InputError, Skip
 from trashrestore.inputs.psf import NamedKernel
@@ -62,6 +64,11 @@ class Case:
         return self.blur.name != UNKNOWN
 
     @property
+    def is_for_stacks(self) -> bool:
+        """Whether its blur has three dimensions."""
+        return self.blur.kernel.ndim == 3
+
+    @property
     def gives_kernel(self) -> bool:
         """Whether there is any kernel for methods: the true one, another, or an estimate."""
         return self.has_true_kernel or self.assumed is not None
@@ -83,6 +90,8 @@ class Case:
         pixels, jpeg_steps, sigma = self.simulation.degrade(clean, seed)
         kernel = self.assumed_kernel(pixels.shape) if kernel is None else kernel
         boundary = self.simulation.boundary
+        if self.is_for_stacks:
+            return StackShot(pixels, kernel, boundary)
         if sigma is None:
             return Shot(pixels, kernel, boundary, tags=Tags(jpeg_steps))
         return Observation.of(pixels, kernel, sigma, boundary)
@@ -123,7 +132,14 @@ def make_case(blur: NamedKernel, assumed: Assumed = None, **given: Any) -> Case:
     """Return a simulated case from the keys that were typed, or refuse those that conflict."""
     noises, camera = [key for key in NOISES if key in given], given.get("camera", False)
     flaws = {key: given.pop(key) for key in FLAW_FIELDS if key in given}
+    is_3d, told = (
+        blur.kernel.ndim == 3,
+        assumed.kernel.ndim if isinstance(assumed, NamedKernel) else 0,
+    )
     conflicts = (
+        ("camera", is_3d and camera, "the camera takes pictures, but the blur is a z-stack's"),
+        ("assumed", is_3d and assumed and told != 3, "for a z-stack, assumed must be a 3-D PSF"),
+        ("assumed", not is_3d and told == 3, "assumed has three dimensions, but the blur has two"),
         *((k, flaws[k] and not camera, f"{k} comes from the camera; add camera") for k in flaws),
         ("jpeg", given.get("jpeg") and not camera, "jpeg is the camera's setting; add camera"),
         ("camera", camera and "photons" not in given, "the camera needs photons for its noise"),
@@ -153,7 +169,10 @@ def check_method(method: Method, case: Case) -> None:
         raise Skip("it needs a kernel, and the set has neither a psf nor 'assumed: auto'")
     given = case.assumed or case.blur
     try:
-        method.check_takes(isinstance(given, NamedKernel) and given.varies)
+        if not case.is_for_stacks:
+            method.check_takes(isinstance(given, NamedKernel) and given.varies)
+        elif not (method is INPUT or method.results_folder):
+            method.stack_solver()
     except InputError as error:
         raise Skip(str(error)) from None
 

@@ -51,14 +51,19 @@ def ssim(truth: Array, image: Array, *, data_range: float | None = None) -> floa
     return masked_ssim(truth, image, peak, None)
 
 
-def masked_ssim(truth: Array, image: Array, peak: float, mask: Array | None) -> float:
-    """Return SSIM over a (row, column) mask as RealBlur's script does, with black outside it."""
+def masked_ssim(
+    truth: Array, image: Array, peak: float, mask: Array | None, dimensions: int = 2
+) -> float:
+    """Return SSIM over a (row, column) mask as RealBlur's script does, with black outside it.
+
+    The window spans the first ``dimensions`` axes.
+    """
     from skimage.metrics import structural_similarity
 
-    if min(truth.shape[:2]) < SSIM_WINDOW:
+    if min(truth.shape[:dimensions]) < SSIM_WINDOW:
         return math.nan
     wang = {"gaussian_weights": True, "sigma": 1.5, "use_sample_covariance": False}
-    options = wang | {"data_range": peak, "channel_axis": 2 if truth.ndim == 3 else None}
+    options = wang | {"data_range": peak, "channel_axis": 2 if truth.ndim > dimensions else None}
     if mask is None:
         return float(structural_similarity(truth, image, **options))
     masked = ((each.T * mask.T).T for each in (truth, image))

@@ -11,6 +11,7 @@ import scipy.fft
 
 from trashrestore.base import words
 from trashrestore.base.aliases import Array
+from trashrestore.base.axes import is_volume
 from trashrestore.base.scale import PEAK, to_bytes
 from trashrestore.bench.homography import best_gain, opencv, warp_onto
 from trashrestore.bench.metrics import masked_ssim, psnr
@@ -40,8 +41,8 @@ _LUMA = np.array([65.481, 128.553, 24.966]) / 255
 
 
 def luma(image: Array) -> Array:
-    """Return Y of MATLAB's ``rgb2ycbcr``, from 16 to 235. A grey image stays as it is."""
-    return image if image.ndim == 2 else np.asarray(16 + image @ _LUMA)
+    """Return Y of MATLAB's ``rgb2ycbcr``, from 16 to 235. Grey stays as it is."""
+    return image if image.ndim == 2 or is_volume(image.shape) else np.asarray(16 + image @ _LUMA)
 
 
 def _best_whole_shift(truth: Array, surround: Array) -> tuple[int, ...]:
@@ -110,8 +111,9 @@ class Pair:
 
     def ssim(self) -> float:
         """Return the SSIM of the covered pixels; NaN with no truth."""
-        truth = self.truth
-        return math.nan if truth is None else masked_ssim(truth, self.image, PEAK, self.covered)
+        if (truth := self.truth) is None:
+            return math.nan
+        return masked_ssim(truth, self.image, PEAK, self.covered, 2 + is_volume(truth.shape))
 
     def rectangles(self) -> tuple[Array, Array]:
         """Return the truth and the result, cut down to a rectangle that is wholly covered."""
@@ -151,7 +153,7 @@ class Scoring:
         """Return the truth, if there is one, and the result as every metric sees them."""
         image = (to_bytes(image) if self.round else image).astype(np.float64)
         truth, image = self._in_channels(image if clean is None else clean, image)
-        inside = (slice(self.shave, -self.shave or None),) * 2
+        inside = (slice(self.shave, -self.shave or None),) * (2 + is_volume(image.shape))
         plain = image[inside]
         if clean is None or not self.align:
             return Pair(None if clean is None else truth[inside], plain, plain)

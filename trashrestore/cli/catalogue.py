@@ -28,6 +28,7 @@ def methods(
     from trashrestore.inputs.psf import parse_blur
     from trashrestore.physics.observation import Observation
     from trashrestore.plugins.registry import installed
+    from trashrestore.solving.stack_features import USUAL
 
     if name is None:
         for each in ALL_METHODS | installed():
@@ -40,14 +41,18 @@ def methods(
             print(f"{each:<16} {method.about}\n{'':<16} Parameters: {parameters}")
         return
     method = find_method(name)
-    example = method.complete(Observation.of(np.zeros((256, 256)), parse_blur("IV")[1], 3.0), {})
+    if method.needs_stack:
+        example, where = method.complete_for_stack(USUAL, {}), f"{USUAL.photons:g} photons"
+    else:
+        seen = Observation.of(np.zeros((256, 256)), parse_blur("IV")[1], 3.0)
+        example, where = method.complete(seen, {}), "IV, σ = 3"
     rows = [
         [key, str(example[key]), "yes" if key in (*method.tunes, *method.options) else "",
          rule.about + (f" ({', '.join(map(str, rule.choices))})" if rule.choices else "")]
         for key, rule in method.parameters.items()
     ]  # fmt: skip
     print(f"{method.name}: {method.about}\n")
-    header = ["parameter", "default at IV, σ = 3", "tuned", "meaning"]
+    header = ["parameter", f"default at {where}", "tuned", "meaning"]
     print(tabulate(rows, header, disable_numparse=True))
 
 
@@ -60,8 +65,10 @@ def data_list() -> None:
     """
     from tabulate import tabulate
 
+    from trashrestore.inputs.clean_images import SPECIMENS
     from trashrestore.io.datasets import DOWNLOADS, KOEHLER, SKIMAGE, STAND_INS
     from trashrestore.io.downloads import cache_folder, find_local, sources
+    from trashrestore.physics.specimens import KINDS
 
     rows = []
     for name, files in DOWNLOADS.items():
@@ -71,6 +78,7 @@ def data_list() -> None:
         rows.append([name + mark, state, sources()[files[0]].credit])
     print(tabulate(rows, ["name", "state", "credit"]))
     print(f"\nFrom scikit-image, with no download: {', '.join(SKIMAGE)}.")
+    print(f"Synthetic z-stacks, as {SPECIMENS}/NAME: {', '.join(KINDS)}.")
     print(f"The cache is {cache_folder()}.")
 
 

@@ -94,16 +94,7 @@ def deblur(
         bool,
         Option("--skip-existing", help="Go on with a batch: pass over photos whose results exist."),
     ] = False,
-    method: Annotated[
-        str | None,
-        Option(
-            "--method",
-            "-m",
-            metavar="M",
-            help="A name from 'restore methods', or file.py:function.  "
-            f"[default: {defaults.METHOD}; for a z-stack, {defaults.STACK_METHOD}]",
-        ),
-    ] = None,
+    method: Annotated[str | None, options.method(defaults.METHOD)] = None,
     boundary: Annotated[
         str, Option(metavar="open|periodic", help=options.BOUNDARY_HELP)
     ] = defaults.BOUNDARY,
@@ -151,7 +142,7 @@ def deblur(
     as_json: options.Json = False,
     traceback: options.Traceback = False,
 ) -> None:
-    """Restore blurred photographs and stacks, with or without their kernel. There is nothing to tune.
+    """Restore photographs and stacks, with or without their kernel. There is nothing to tune.
 
     \b
     Examples:
@@ -179,8 +170,8 @@ def deblur(
     from trashrestore.photo.storage import FLOAT32, parse_dtype
     from trashrestore.plugins.registry import find_method
 
-    chosen = {"sigma": sigma, "boundary": boundary, "strength": strength, "tone": tone}
-    chosen |= {"dtype": dtype, "trust_pixels": trust_pixels}
+    chosen: dict[str, object] = {"sigma": sigma, "boundary": boundary, "strength": strength}
+    chosen |= {"tone": tone, "dtype": dtype, "trust_pixels": trust_pixels}
     said = {"psf_size": psf_size, "save_psf": save_psf, "refine_psf": refine_psf}
     request = Request(
         psf,

@@ -135,6 +135,7 @@ def figure(
 
     from trashrestore.bench.methods import find_method
     from trashrestore.bench.run.trial import Trial
+    from trashrestore.bench.store.pictures import as_picture
     from trashrestore.compiled.jit import announce_first_compilation
     from trashrestore.physics.noise import parse_seed
     from trashrestore.plugins.own_denoiser import configure
@@ -153,8 +154,9 @@ def figure(
     for text, box in zip(images, boxes, strict=True):
         image = options.one_image(text, data_range)
         scenes.append(scene := studies.Scene(image, Trial(image.read_and_warn()[0], case, stream)))
+        scene.trial.check(image.name)
         if box:
-            box.check_inside(scene.trial.shape)
+            box.check_inside(as_picture(scene.trial.degraded).shape)
     if kind == "sweep":
         sheet.save(studies.sweep(scene, *chosen[0], params or [], page), out)
     elif kind == "convergence":

@@ -7,6 +7,7 @@ from typer import Argument, Option
 
 from trashrestore.base import console
 from trashrestore.errors import InputError
+from trashrestore.photo import defaults
 
 if TYPE_CHECKING:
     from trashrestore.bench.cases import Assumed, Case
@@ -16,7 +17,8 @@ if TYPE_CHECKING:
 BLURS = (
     "I to IV, motion:LENGTH,ANGLE, gaussian:STD, gaussian:SIZE,STD, uniform:SIZE, disk:RADIUS, "
     "shake:TRAVEL,ROLL,SEED, levin:N, lai:N, none, or a file with a kernel or a field of kernels; "
-    "FILE:NAME and FILE:N choose among several."
+    "FILE:NAME and FILE:N choose among several. For a z-stack, a 3-D PSF's file, or "
+    "widefield:NA,NM,INDEX,voxel=ZxYxX and confocal:… likewise."
 )
 BOUNDARY_HELP = "Whether the blur wraps around the borders."
 Boundary = Annotated[
@@ -36,12 +38,6 @@ PsfVoxel = Annotated[
     str | None,
     Option(
         metavar="Z,Y,X", help="A bead's voxel in µm.  [default: as its file states, or the same]"
-    ),
-]
-MethodName = Annotated[
-    str,
-    Option(
-        "--method", "-m", metavar="M", help="A name from 'restore methods', or file.py:function."
     ),
 ]
 Assignments = Annotated[
@@ -95,6 +91,13 @@ def out(metavar: str, about: str) -> Any:
     return Option("--out", "-o", metavar=metavar, help=about)
 
 
+def method(default: str) -> Any:
+    """Return the option ``--method``, whose default for a picture is this."""
+    about = "A name from 'restore methods', or file.py:function."
+    usual = f"[default: {default}; for a z-stack, {defaults.STACK_METHOD}]"
+    return Option("--method", "-m", metavar="M", help=f"{about}  {usual}")
+
+
 def assignments(given: list[str] | None, **flags: str | None) -> dict[str, object]:
     """Collect ``--set KEY=VALUE`` and flags such as ``--lam``, not yet checked against a method."""
     found: dict[str, object] = {name: value for name, value in flags.items() if value is not None}
@@ -111,9 +114,10 @@ def assignments(given: list[str] | None, **flags: str | None) -> dict[str, objec
 def clean_images(text: str, data_range: str | None) -> "list[CleanImage]":
     """Find the images that a name, a file, a folder or a glob stands for."""
     from trashrestore.base.scale import parse_range
-    from trashrestore.io.datasets import find_images
+    from trashrestore.inputs.clean_images import find_clean_images
 
-    return find_images(text, data_range=None if data_range is None else parse_range(data_range))
+    white = None if data_range is None else parse_range(data_range)
+    return find_clean_images(text, data_range=white)
 
 
 def one_image(text: str, data_range: str | None) -> "CleanImage":
@@ -134,18 +138,19 @@ def inputs_of(images: "list[CleanImage]", *blurs: str | None) -> "Inputs":
     from trashrestore.io.outputs import Inputs
 
     kernels = [KernelFile.parse(blur).path for blur in blurs if blur]
-    return Inputs([*(split_hdu(image.file())[0] for image in images), *kernels])
+    files = [split_hdu(image.file())[0] for image in images if image.pixels is None]
+    return Inputs([*files, *kernels])
 
 
 def one_case(blur: str, assumed: "Assumed" = None, **flags: str | None) -> "Case":
     """Return the simulated case that the flags describe; None is a flag that was not given."""
     from trashrestore.base.scale import check_sigma
     from trashrestore.bench.cases import CASE_AXES, NOISES, make_case
-    from trashrestore.inputs.psf import parse_blur
+    from trashrestore.inputs.stack_psf import parse_any_blur
 
     given = {key: CASE_AXES[key](text) for key, text in flags.items() if text is not None}
     if sum(key in given for key in NOISES) != 1 and not given.get("camera"):
         raise InputError("give the noise with one of --photons, --sigma or --bsnr")
-    case = make_case(parse_blur(blur), assumed, **given)
+    case = make_case(parse_any_blur(blur), assumed, **given)
     check_sigma(given.get("sigma", 0))
     return case

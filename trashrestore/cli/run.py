@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from trashrestore.base.aliases import Array
     from trashrestore.io.images import Picture
 
+_METHOD = "proposed"
+
 
 def _as_saved(path: Path, image: "Array") -> "Picture":
     from trashrestore.base.scale import to_bytes
@@ -70,7 +72,7 @@ def run(
             help="The noise's std on the 0-255 scale, such as 3, 'sqrt(2)', 1% or 2.55/255.",
         ),
     ] = None,
-    method: options.MethodName = "proposed",
+    method: Annotated[str | None, options.method(_METHOD)] = None,
     lam: Annotated[str | None, Option("--lam", "--lambda", metavar="L", help="Set λ.")] = None,
     nu: Annotated[str | None, Option("--nu", metavar="N", help="Set ν.")] = None,
     rho: Annotated[str | None, Option("--rho", metavar="R", help="Set ρ.")] = None,
@@ -183,24 +185,28 @@ def run(
     from trashrestore.bench.run.trial import Trial
     from trashrestore.bench.scoring import BLIND_SCORING, SCORING_KEYS, Scoring
     from trashrestore.compiled.jit import announce_first_compilation
-    from trashrestore.inputs.psf import parse_blur
+    from trashrestore.inputs.stack_psf import parse_any_blur
     from trashrestore.io.images import SUFFIXES, check_format, write_picture
     from trashrestore.io.outputs import check_output
+    from trashrestore.io.stacks.volumes import VOLUME_SUFFIXES, write_volume
     from trashrestore.io.tabular import json_text
+    from trashrestore.photo.defaults import STACK_METHOD
     from trashrestore.physics.noise import parse_seed
     from trashrestore.plugins.own_denoiser import configure
 
-    chosen, settings = configure(
-        find_method(method), options.assignments(assignments, lam=lam, nu=nu, rho=rho)
-    )
-    search = tuning.require_some(chosen, tuning.searched(chosen, settings)) if tune else ()
     estimator = Estimator.of(assumed) if assumed and names_estimator(assumed) else None
-    given = estimator or (None if assumed is None else parse_blur(assumed))
+    given = estimator or (None if assumed is None else parse_any_blur(assumed))
     case = options.one_case(
         blur, given, sigma=sigma, bsnr=bsnr, photons=photons, boundary=boundary, missing=missing,
         quantise="true" if quantise else None, camera="true" if camera else None, jpeg=jpeg,
         contrast=contrast, grain=grain, banding=banding, sharpening=sharpening, outliers=outliers,
     )  # fmt: skip
+    usual = STACK_METHOD if case.is_for_stacks else _METHOD
+    chosen, settings = configure(
+        find_method(usual if method is None else method),
+        options.assignments(assignments, lam=lam, nu=nu, rho=rho),
+    )
+    search = tuning.require_some(chosen, tuning.searched(chosen, settings)) if tune else ()
     cases.check_method(chosen, case)
     typed = {"channel": channel, "shave": shave, "round": str(rounded), "align": align}
     keys = {key: SCORING_KEYS[key](text) for key, text in typed.items() if text is not None}
@@ -213,13 +219,14 @@ def run(
     if len({os.path.realpath(path) for path in outputs}) < len(outputs):
         raise InputError("two outputs have the same path")
     for path in outputs:
-        suffixes = (".png", ".pdf", ".svg") if path is figure else SUFFIXES
+        formats = VOLUME_SUFFIXES if case.is_for_stacks else SUFFIXES
+        suffixes = (".png", ".pdf", ".svg") if path is figure else formats
         check_output(path, suffixes, options.inputs_of([source], blur, assumed))
     clean, scale = source.read_and_warn()
-    for path in filter(None, (out, save_degraded)):
-        check_format(path, _as_saved(path, clean))
     trial = Trial(clean, case, stream, scoring)
     trial.check(source.name)
+    for path in filter(None, () if case.is_for_stacks else (out, save_degraded)):
+        check_format(path, _as_saved(path, clean))
     about = cases.facts(case) | vars(scoring) | {
         "image": source.name, "stand_in": source.stand_in, "dataset": source.dataset,
         "method": chosen.name, "seed": stream, "tuned": tune, "trained": chosen.is_trained,
@@ -237,7 +244,9 @@ def run(
         outcome = cell.evaluate(trial, chosen, settings, search, meter.advance if meter else None)
         measured = measure_all(own, outcome.pair).get("metrics", {})
     for saved, pixels in ((out, outcome.solved.image), (save_degraded, trial.observation.image)):
-        if saved:
+        if saved and case.is_for_stacks:
+            write_volume(saved, pixels)
+        elif saved:
             write_picture(saved, _as_saved(saved, pixels))
     title = chosen.heading + (", tuned on the clean image" if tune else "")
     if figure:
@@ -247,7 +256,8 @@ def run(
         page = scene.titled(sheet.Sheet(), [chosen])
         panels.save_comparison([scene.strip([(title, outcome.solved.image)], None)], page, figure)
 
-    about |= {"sigma": trial.observation.sigma} if bsnr is not None else {}
+    if case.simulation and bsnr is not None:
+        about["sigma"] = case.simulation.sigma_of(clean)
     if as_json:
         print(json_text(about | outcome.record | measured))
     else:

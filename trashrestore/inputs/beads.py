@@ -27,7 +27,7 @@ def _peak(values: Array) -> tuple[int, ...]:
 
 
 def _background(focus: Array) -> tuple[float, float] | None:
-    """Return the level and the noise of the focal plane's rim, unless that is the PSF's own wing."""
+    """Return the level and noise of the focal plane's rim, unless that is the PSF's own wing."""
     sides = [focus[0], focus[-1], focus[:, 0], focus[:, -1]]
     if min(focus.shape) < 7:
         return None
@@ -59,7 +59,7 @@ def _centre(light: Array, peak: tuple[int, ...]) -> Array:
     """Return the peak to a fraction of a voxel, by a Gaussian through its top along each axis."""
     centre = np.array(peak, float)
     for axis, at in enumerate(peak):
-        profile = light[(*peak[:axis], slice(None), *peak[axis + 1 :])] / light[peak]
+        profile = np.moveaxis(light, axis, -1)[peak[:axis] + peak[axis + 1 :]] / light[peak]
         runs = ndimage.label(profile > 0.7)[0]
         top = np.flatnonzero((runs == runs[at]) | (np.abs(np.arange(len(runs)) - at) == 1))
         if len(top) > 2:

@@ -12,14 +12,14 @@ from trashrestore.base import words
 from trashrestore.base.aliases import Array, Shape
 from trashrestore.errors import InputError, warn
 from trashrestore.inputs.optics import TypedOptics, parse_optics
-from trashrestore.inputs.psf import read_blur
+from trashrestore.inputs.psf import NamedKernel, normalise, parse_blur, read_blur
 from trashrestore.inputs.psf_repair import is_auto
 from trashrestore.io.files import locate
 from trashrestore.io.stacks.opening import holds_stack, open_stack
 from trashrestore.io.stacks.stack import SPACE, Stack
+from trashrestore.io.stacks.volumes import MAX_VOXELS
 from trashrestore.physics.optics import Optics, computed_psf, core_widths
 
-_MOST_VOXELS = 2**27
 _SAME_SIZE = 0.01  # voxels that differ by less are not resampled
 _LEAST_CORE = 1.5  # voxels across half of a well-sampled PSF's height
 _LARGEST_VOXEL = 25  # µm; past it, a file's resolution is that of paper
@@ -59,8 +59,8 @@ def read_beads(given: Any, voxel: dict[str, float], base: Path = Path()) -> Bead
         return None
     if stack.dtype.kind not in "buif":
         raise InputError(f"{name} holds {stack.dtype} values, not real numbers")
-    if math.prod(shape) > _MOST_VOXELS:
-        raise InputError(f"{name} has over {_MOST_VOXELS} voxels; crop it to the bead")
+    if math.prod(shape) > MAX_VOXELS:
+        raise InputError(f"{name} has over {MAX_VOXELS} voxels; crop it to the bead")
     if not stack.axes or "Z" not in stack.axes or "Q" in stack.axes:  # a PSF can have no others
         if len(shape) > 4:
             raise InputError(f"{name} has the shape {shape}, but a PSF is ZYX or CZYX")
@@ -70,9 +70,9 @@ def read_beads(given: Any, voxel: dict[str, float], base: Path = Path()) -> Bead
     return Beads(name, Stack(stack.values, stack.axes, stack.voxel | voxel))
 
 
-def is_volume(given: Any) -> bool:
+def holds_3d_psf(given: Any, base: Path = Path()) -> bool:
     """Tell whether a file or an array holds a 3-D PSF, and neither colours nor a field."""
-    beads = read_beads(given, {})
+    beads = read_beads(given, {}, base)
     return bool(beads and beads.stack.size("C") == 1 and beads.stack.size("X") > 4)
 
 
@@ -85,8 +85,8 @@ def read_stack_psf(given: Any, voxel: dict[str, float], name: object) -> StackPs
     if isinstance(given, str | os.PathLike) and not holds_stack(locate(os.fspath(given))):
         read_blur(os.fspath(given))  # it says what is wrong with a name or a file
     raise InputError(
-        f"{name} is a z-stack, so its PSF needs three dimensions: a bead's stack, or optics such as "
-        "widefield:1.4,520,1.515; to restore each plane by itself, name the axis T in place of Z"
+        f"{name} is a z-stack, so its PSF needs three dimensions: a bead's stack, or optics "
+        "such as widefield:1.4,520,1.515; to restore each plane by itself, name its Z axis T"
     )
 
 
@@ -145,7 +145,8 @@ def from_beads(beads: Beads, stack: Stack, name: object) -> list[ChannelPsf]:
     steps[~(np.abs(steps - 1) > _SAME_SIZE)] = 1
     if steps.max() > 20 or steps.min() < 0.1:
         raise InputError(
-            f"the voxels of {name} are {_sizes(steps)} times those of {beads.name}; check both sizes"
+            f"the voxels of {name} are {_sizes(steps)} times those of {beads.name}; "
+            "check both sizes"
         )
     made = []
     for place in own.places:
@@ -153,10 +154,38 @@ def from_beads(beads: Beads, stack: Stack, name: object) -> list[ChannelPsf]:
         made.append(ChannelPsf(psf, beads.name + f" ({', '.join(done)})" * bool(done)))
         if (core := core_widths(psf)).min() < _LEAST_CORE:
             warn(
-                f"{name} is undersampled: its PSF is {_sizes(core)} voxels wide at half its height, "
-                "and should be 2; finer detail cannot be restored"
+                f"{name} is undersampled: its PSF is {_sizes(core)} voxels wide at half its "
+                "height, and should be 2; finer detail cannot be restored"
             )
     return made * (count // len(made))
+
+
+def lone_psf(typed: TypedOptics, voxel: dict[str, float], flag: str) -> ChannelPsf:
+    """Compute the PSF of optics that have no stack to complete them. Two sizes give one plane."""
+    voxel, what = voxel | typed.voxel, "the blur"
+    if not voxel:
+        raise InputError(f"{typed.name} needs the size of the voxels in µm, as in {flag}")
+    like = Stack(np.empty((1 + ("Z" in voxel), 1, 1)), SPACE, voxel)
+    return from_optics(typed, like, what, flag)[0]
+
+
+def stack_blur(given: Any, base: Path = Path()) -> NamedKernel | None:
+    """Return the blur that optics name, or a file's or an array's 3-D PSF just as it is."""
+    if typed := parse_optics(given):
+        psf = lone_psf(typed, {}, f"{typed.name},voxel=0.2x0.08x0.08").values
+        return NamedKernel(typed.name, psf if len(psf) > 1 else psf[0])
+    if not holds_3d_psf(given, base):
+        return None
+    beads = read_beads(given, {}, base)
+    assert beads
+    values = beads.stack.read(beads.stack.places[0])
+    psf = normalise(values.reshape(len(values), -1), beads.name).reshape(values.shape)
+    return NamedKernel(beads.name.replace("\\", "/"), psf)
+
+
+def parse_any_blur(text: str) -> NamedKernel:
+    """Return a picture's blur or a z-stack's, as it was typed."""
+    return stack_blur(text) or parse_blur(text)
 
 
 def check_fits(psf: Array, shape: Shape, name: object) -> None:
@@ -164,5 +193,6 @@ def check_fits(psf: Array, shape: Shape, name: object) -> None:
     if ((core := core_widths(psf)) > shape).any():
         raise InputError(
             f"the PSF does not fit {name}: it is {'×'.join(f'{n:.0f}' for n in core)} voxels at "
-            f"half its height, and the stack is {'×'.join(map(str, shape))}; check the voxels' sizes"
+            f"half its height, and the stack is {'×'.join(map(str, shape))}; "
+            "check the voxels' sizes"
         )

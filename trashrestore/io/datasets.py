@@ -13,6 +13,7 @@ import numpy as np
 from PIL import Image
 
 from trashrestore.base.aliases import Array
+from trashrestore.base.axes import is_volume
 from trashrestore.base.words import choose, fold
 from trashrestore.errors import InputError, warn
 from trashrestore.io.downloads import fetch, find_local, sources
@@ -23,6 +24,8 @@ from trashrestore.io.images.reading import split_hdu
 from trashrestore.io.images.signatures import RAW_SUFFIXES
 from trashrestore.io.listing import list_images
 from trashrestore.io.ranges import Range, on_byte_scale, warn_of_guessed_ranges
+from trashrestore.io.stacks.opening import holds_stack
+from trashrestore.io.stacks.volumes import read_volume
 
 # The pictures inside scikit-image's wheel; its others need a download.
 SKIMAGE = {
@@ -138,8 +141,12 @@ class CleanImage:
         return Picture(_PREPARATION.get(self.name, np.asarray)(picture.pixels))
 
     def read(self) -> tuple[Array, Range]:
-        """Return it as grey or RGB floats from 0 to 255, and the range that it was scaled from."""
-        return on_byte_scale(self.picture(), self.name, self.data_range)
+        """Return it as grey, RGB or a z-stack from 0 to 255, and the range it was scaled from."""
+        stack = read_volume(self.path) if self.path and holds_stack(self.path) else self.pixels
+        if stack is None or not is_volume(stack.shape):
+            return on_byte_scale(self.picture(), self.name, self.data_range)
+        rows, found = on_byte_scale(Picture(np.vstack(list(stack))), self.name, self.data_range)
+        return rows.reshape(stack.shape), found
 
     def load(self) -> Array:
         """Return the image of :meth:`read` without its range."""

@@ -63,5 +63,7 @@ def wiener(volume: Volume, params: "WienerParams", callback: StackCallback = Non
     return np.asarray(np.maximum(u[: shape[0], : shape[1], : shape[2]], volume.floor))
 
 
-WIENER = StackSolver(wiener, {"balance": StackLaw(0.003)})
-RICHARDSON_LUCY = StackSolver(richardson_lucy, {"iterations": StackLaw(30, most=500)})
+WIENER = StackSolver(wiener, {"balance": StackLaw(0.0136, photons=-0.60, energy=-0.04)})
+RICHARDSON_LUCY = StackSolver(
+    richardson_lucy, {"iterations": StackLaw(52.8, photons=0.30, energy=-0.41, most=300)}
+)

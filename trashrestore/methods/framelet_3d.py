@@ -10,6 +10,7 @@ It works on x = √u, in which photon noise is as strong everywhere, so one thre
 import math
 from dataclasses import dataclass
 from functools import partial
+from typing import Any, cast
 
 import numpy as np
 
@@ -66,12 +67,15 @@ def solve(volume: Volume, params: Params, callback: StackCallback = None) -> Arr
     return photons()
 
 
-_LAWS = {"threshold": StackLaw(0.07), "iterations": StackLaw(40, energy=-0.4, least=15, most=80)}
+_LAWS = {
+    "threshold": StackLaw(0.0841, energy=0.10),
+    "iterations": StackLaw(32.9, photons=0.13, energy=-0.26, least=8, most=56),
+}
 METHOD = Method(
     "framelet-3d",
     "Framelet 3-D",
     "For z-stacks: accelerated Richardson-Lucy under a 3-D wavelet-frame prior.",
-    solve,
+    cast(Any, None),  # it takes no pictures
     Params,
     tunes=("threshold",),
     on_stacks=StackSolver(solve, _LAWS),

@@ -24,7 +24,7 @@ _LOSSES, _PHOTONS = 1, 2  # streams of random numbers
 class Simulation:
     """One way to degrade (row, column[, channel]) images that are on the 0-255 scale.
 
-    The noise is ``photons``, ``bsnr`` or else ``sigma``.
+    The noise is ``photons``, ``bsnr`` or else ``sigma``. A kernel of three axes is for z-stacks.
     """
 
     kernel: Array
@@ -41,7 +41,9 @@ class Simulation:
 
     def kernel_shape(self, shape: Shape) -> Shape:
         """Return the size of the blur in a clean image of this shape."""
-        return self.poses.size(shape) if self.poses else tuple(self.kernel.shape[-2:])
+        if self.poses:
+            return self.poses.size(shape)
+        return tuple(self.kernel.shape[2:] if is_field(self.kernel) else self.kernel.shape)
 
     def crop(self, image: Array) -> Array:
         """Return the part that is observed: open borders lose the rim that wrapping would reach."""
@@ -59,6 +61,8 @@ class Simulation:
             # A field spans what is observed, since that is the picture that methods are given.
             field = KernelField.over(self.kernel, self.crop(image).shape).widened(image.shape[:2])
             image = from_planes(VaryingBlur(field, np.float64).forward(to_planes(image)))
+        elif self.kernel.ndim == 3:
+            image = Convolution(self.kernel, image.shape, np.float64).forward(image[None])[0]
         elif self.kernel.size > 1:
             blur = Convolution(self.kernel, image.shape[:2], np.float64)
             image = from_planes(blur.forward(to_planes(image)))
@@ -70,14 +74,20 @@ class Simulation:
             return self.sigma
         return math.sqrt(float(blurred.var()) / 10 ** (self.bsnr / 10))
 
+    def sigma_of(self, clean: Array) -> float:
+        """Return the σ that methods are told of a clean image's observation."""
+        return self._told(self.noise_level(self.blurred(clean)))
+
+    def _told(self, sigma: float) -> float:
+        return max(sigma, ROUNDING) if self.quantise else sigma
+
     def degrade(self, clean: Array, seed: Seed) -> Degraded:
         """Return the blurred, noisy image. Its missing pixels are NaN."""
         if self.photons is None:
             blurred = self.blurred(clean)
             sigma = self.noise_level(blurred)
             image = self._store(blurred + sigma * standard_noise(blurred.shape, seed), seed)
-            sigma = max(sigma, ROUNDING) if self.quantise else sigma
-            return Degraded(np.asarray(image, np.float64), sigma=sigma)
+            return Degraded(np.asarray(image, np.float64), sigma=self._told(sigma))
         draws, photons = generator(seed, _PHOTONS), self.photons
         if self.camera:
             light = self.blurred(decode_srgb(clean / PEAK))
@@ -88,8 +98,8 @@ class Simulation:
     def _store(self, image: Array, seed: Seed) -> Array:
         image = to_bytes(image) if self.quantise else image
         if self.missing:
-            image = image.astype(np.float64)
-            image[generator(seed, _LOSSES).random(image.shape[:2]) < self.missing] = np.nan
+            image, places = image.astype(np.float64), image.shape[: 2 + (self.kernel.ndim == 3)]
+            image[generator(seed, _LOSSES).random(places) < self.missing] = np.nan
             if np.isnan(image).all():
                 raise InputError(f"with missing = {self.missing:g}, no pixel of the image is left")
         return image

@@ -2,8 +2,8 @@
 
     h(r, z) = |∫ √cos θ · J₀(k n r sin θ) · exp(i k Δ) · sin θ dθ|²,  0 ≤ θ ≤ asin(NA / n)
 
-with k = 2π/λ. For a point at a depth d in a medium of index m, and a focus at z, the path difference
-is Δ = d m cos θₘ - z n cos θ, where m sin θₘ = n sin θ (Gibson and Lanni 1992).
+with k = 2π/λ. For a point at a depth d in a medium of index m, and a focus at z, the path
+difference is Δ = d m cos θₘ - z n cos θ, where m sin θₘ = n sin θ (Gibson and Lanni 1992).
 """
 
 import math

@@ -94,7 +94,7 @@ KINDS: dict[str, Callable[[Shape, Generator], Array]] = {
 
 
 def specimen(kind: str, seed: int = 0, shape: Shape = SHAPE) -> Array:
-    """Return a specimen of one of the ``KINDS``. The benchmark's have seed 0, and no fit uses it."""
+    """Return a specimen of one of the ``KINDS``. The benchmark's seed, 0, is in no fit."""
     volume = KINDS[kind](shape, np.random.default_rng([seed, list(KINDS).index(kind)]))
     # Rounded, so that its digest is the same on every machine.
     return np.asarray(np.rint(volume * (PEAK * 16 / volume.max())) / 16)

@@ -17,6 +17,7 @@ from trashrestore.base.cost import measuring
 from trashrestore.base.scale import PEAK, parse_range
 from trashrestore.errors import InputError, Skip, warn
 from trashrestore.physics.observation import Observation
+from trashrestore.physics.volume import Volume
 from trashrestore.plugins.operator import Operator
 from trashrestore.plugins.signatures import (
     arguments_of,
@@ -28,7 +29,15 @@ from trashrestore.plugins.signatures import (
     values_held,
 )
 from trashrestore.solving import end_to_end
-from trashrestore.solving.method import Callback, Method, Parameter, Result, Stored
+from trashrestore.solving.method import (
+    Callback,
+    Method,
+    Parameter,
+    Result,
+    StackCallback,
+    StackSolver,
+    Stored,
+)
 from trashrestore.solving.network import count_parameters, is_module, stop_training
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -45,6 +54,7 @@ class Declaration:
     files: tuple[str, ...] = ()
     data_range: float = PEAK
     trained: bool | None = None
+    stacks: bool = False
 
 
 @overload
@@ -57,6 +67,7 @@ def method(
     files: Names = (),
     data_range: float = PEAK,
     trained: bool | None = None,
+    stacks: bool = False,
 ) -> Callable[[Function], Function]: ...
 def method(
     function: Any = None,
@@ -67,6 +78,7 @@ def method(
     files: Names = (),
     data_range: float = PEAK,
     trained: bool | None = None,
+    stacks: bool = False,
 ) -> Any:
     """Mark ``function(blurred, kernel, sigma, **parameters) -> image`` as a deblurring method.
 
@@ -84,6 +96,8 @@ def method(
         data_range: The value of white in ``blurred``, ``sigma`` and the result; 1 for a method
             that works on 0-1.
         trained: Whether tables mark it as trained; by default, only a module with weights is.
+        stacks: Whether it takes z-stacks too. ``blurred`` is then (z, y, x) in photons and is not
+            periodic, ``kernel`` is the 3-D PSF, and ``sigma`` the noise at the mean level.
 
     >>> @method(tune="gain")
     ... def brighten(blurred, kernel, sigma, gain=1.0):
@@ -95,7 +109,8 @@ def method(
         return (names,) if isinstance(names, str) else tuple(names)
 
     def mark(function: Function) -> Function:
-        setattr(function, MARK, Declaration(name, listed(tune), listed(files), white, trained))
+        declared = Declaration(name, listed(tune), listed(files), white, trained, stacks)
+        setattr(function, MARK, declared)
         return function
 
     return mark if function is None else mark(function)
@@ -203,6 +218,16 @@ class _Solver:
             params["operator"] = Operator(observation.blur)
         return self._call(observation.planes, observation.unobserved, model, params, callback)
 
+    def on_stack(self, volume: Volume, params: Any, callback: StackCallback) -> Array:
+        def report(planes: Array) -> None:
+            if callback:
+                callback(lambda: from_planes(planes))
+
+        lost, model = np.isnan(volume.photons), (volume.psf.copy(), math.sqrt(volume.mean))
+        planes = np.where(lost, volume.mean, volume.photons)[None]
+        result = replace(self, unit=1)._call(planes, lost[None], model, params, report)
+        return from_planes(result.planes).astype(np.float32)
+
     def without_kernel(self, picture: Stored, params: Any, callback: Callback) -> Result:
         lost = np.isnan(planes := to_planes(picture.image))
         if lost.any() and "mask" not in self.wanted:
@@ -237,6 +262,8 @@ def as_method(function: Any, name: str | None = None, *, plain: bool = False) ->
             raise InputError(
                 f"{title} cannot tune {key}: it needs a non-zero number as its default"
             )
+    if declared.stacks and (kernel_free or "operator" in wanted):
+        raise InputError(f"{title} is for stacks, so it must take a kernel, and no operator")
     solver = _Solver(function, title, PEAK / declared.data_range, wanted)
     found = Method(
         title,
@@ -255,6 +282,7 @@ def as_method(function: Any, name: str | None = None, *, plain: bool = False) ->
         data_range=declared.data_range,
         arguments={a.name: _parameter(a) for a in extras},
         argument_defaults=defaults,
+        on_stacks=StackSolver(solver.on_stack, {}) if declared.stacks else None,
     )
     if not takes_batches:
         return found

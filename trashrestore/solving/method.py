@@ -151,7 +151,7 @@ class StackSolver:
     """How a method solves a z-stack: ``solve(volume, params, callback)`` returns its photons."""
 
     solve: Callable[[Volume, Any, StackCallback], Array]
-    laws: Mapping[str, StackLaw]  # one for each parameter
+    laws: Mapping[str, StackLaw]  # one for each parameter of ours
 
 
 @dataclass(frozen=True)
@@ -192,7 +192,7 @@ class Method:
     arguments: Mapping[str, Parameter] | None = None  # the parameters of a user's function
     argument_defaults: Settings = field(default_factory=dict)
     on_stacks: StackSolver | None = None  # None for a method of two dimensions
-    needs_stack: bool = False  # so ``solve`` is that of ``on_stacks``
+    needs_stack: bool = False  # so it has no ``solve`` for pictures
 
     @lazy
     def parameters(self) -> Mapping[str, Parameter]:
@@ -250,15 +250,18 @@ class Method:
     def stack_solver(self) -> StackSolver:
         """Return how it solves a z-stack, or refuse if it cannot."""
         if not self.on_stacks:
+            hint = "; if it can, declare stacks=True" * bool(
+                self.data_range and not self.kernel_free
+            )
             raise InputError(
                 f"{self.name} works in two dimensions, so it cannot solve a z-stack; "
-                "framelet-3d, richardson-lucy and wiener can"
+                f"framelet-3d, richardson-lucy and wiener can{hint}"
             )
         return self.on_stacks
 
     def complete_for_stack(self, features: StackFeatures, settings: Settings) -> Settings:
         """Return every parameter's value for a z-stack, as :meth:`complete` does for a picture."""
-        chosen: Settings = {}
+        chosen = dict(self.argument_defaults)
         for name, law in self.stack_solver().laws.items():
             value, is_count = law.at(features), self.parameters[name].kind is int
             chosen[name] = max(round(value), 1) if is_count else float(f"{value:.4g}")

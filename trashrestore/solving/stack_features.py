@@ -7,7 +7,6 @@ import numpy as np
 
 from trashrestore.base.aliases import Array
 
-_USUAL_PHOTONS, _USUAL_ENERGY = 100, 0.003
 _FITTED_PHOTONS = (3, 10_000)
 
 
@@ -26,12 +25,15 @@ class StackFeatures:
     @property
     def ratios(self) -> tuple[float, float]:
         """Each feature over its usual value."""
-        return self.photons / _USUAL_PHOTONS, self.energy / _USUAL_ENERGY
+        return self.photons / USUAL.photons, self.energy / USUAL.energy
+
+
+USUAL = StackFeatures(100, 0.003)
 
 
 @dataclass(frozen=True)
 class StackLaw:
-    """A default: ``scale`` times each feature's ratio to its power. ``fitting/stacks.py`` fits it."""
+    """A default, from ``fitting/stacks.py``: ``scale`` times each feature's ratio to a power."""
 
     scale: float
     photons: float = 0

@@ -116,7 +116,7 @@ def _saturation(samples: list[Array], dtype: np.dtype[Any]) -> float:
 def measure(
     read: Callable[[Box], Array], shape: Shape, offset: float | None, strength: float
 ) -> Exposure | None:
-    """Return a (z, y, x) stack's exposure, or None if it is blank. ``strength`` divides the noise."""
+    """Return a (z, y, x) stack's exposure, or None if it is blank. ``strength`` divides noise."""
     samples = [read(box) for box in _samples(shape)]
     saturation = _saturation(samples, dtype := samples[0].dtype)
     with np.errstate(invalid="ignore"):

@@ -133,7 +133,8 @@ class Output:
         """Refuse a format that cannot hold the stack."""
         if self.suffix not in _SUFFIXES:
             raise InputError(
-                f"cannot write {self.path}: the name of a stack must end in .tif, .ome.tif, .npy or .zarr"
+                f"cannot write {self.path}: the name of a stack must end in .tif, .ome.tif, .npy "
+                "or .zarr"
             )
         if self.suffix == ZARR:
             ngff.library()

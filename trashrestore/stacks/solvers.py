@@ -67,7 +67,8 @@ class VolumeSolver:
     def fingerprint(self) -> str:
         """All but the tile that its result depends on."""
         psf = hashlib.sha256(self.psf.tobytes()).hexdigest()
-        return repr((self.choices.method.name, self.report, self.exposure, self.psf.shape, psf))
+        method = self.choices.method
+        return repr((method.name, method.version, self.report, self.exposure, self.psf.shape, psf))
 
     @property
     def report(self) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""Cutting a stack into tiles that fit a memory limit. Each is solved with a margin, then cropped."""
+"""Cutting a stack into tiles that fit a memory limit. Each is solved with a margin."""
 
 import itertools
 import math
@@ -59,9 +59,8 @@ class Tiling:
     def bytes_each(self) -> int:
         """The memory that the largest tile takes while it is solved."""
         seen = tuple(max(s.stop - s.start for _, s in self._along(axis)[:3]) for axis in range(3))
-        return _BYTES * math.prod(canvas_shape(seen, self.psf_shape)) + _SEEN_BYTES * math.prod(
-            seen
-        )
+        canvas = canvas_shape(seen, self.psf_shape)
+        return _BYTES * math.prod(canvas) + _SEEN_BYTES * math.prod(seen)
 
     def at_once(self, memory: int) -> int:
         """Return how many tiles fit in this many bytes together."""

@@ -19,16 +19,18 @@ from trashrestore.bench.metrics import kernel_similarity
 from trashrestore.bench.run.trial import Record, Trial
 from trashrestore.bench.scoring import Pair
 from trashrestore.bench.shot import Shot
+from trashrestore.bench.stack_shot import StackShot
 from trashrestore.bench.store.kept import Kept
 from trashrestore.methods import registry
 from trashrestore.methods.classic import WIENER
+from trashrestore.methods.framelet_3d import METHOD as FRAMELET_3D
 from trashrestore.methods.proposed import support_accuracy
 from trashrestore.photo import defaults
 from trashrestore.photo.pipeline import Options, Solve, restore_photo
 from trashrestore.physics.kernels import central
 from trashrestore.physics.observation import Observation
 from trashrestore.solving.method import Method
-from trashrestore.solving.stopping import DIRECT
+from trashrestore.solving.stopping import DIRECT, SCHEDULED
 
 # Called for each iterate with a function that makes its image, so that making it can go untimed.
 LazyCallback = Callable[[Callable[[], Array]], None] | None
@@ -76,6 +78,17 @@ def _deblur(shot: Shot, method: Method, settings: Settings, callback: LazyCallba
     return Solved(as_image(restored.pixels), solve, restored.stored_sigma * PEAK / shot.white)
 
 
+def _deblur_stack(
+    shot: StackShot, method: Method, settings: Settings, callback: LazyCallback
+) -> Solved:
+    report = (lambda values: callback(lambda: clipped(values()))) if callback else None
+    solver = shot.solver(method, settings)
+    image, params = clipped(solver(shot.pixels, None, report)), solver.params
+    count = params.get("iterations", 0)
+    count = count if isinstance(count, int) else 0
+    return Solved(image, Solve(params, count, SCHEDULED if count else DIRECT))
+
+
 def _without_kernel(
     shot: Shot, method: Method, settings: Settings, callback: LazyCallback
 ) -> Solved:
@@ -93,7 +106,8 @@ def restore(
     # Nothing is cached in a copy, so every solve pays for its canvas.
     given = trial.stored if method.kernel_free else replace(trial.observation)
     if isinstance(given, Shot):
-        through = _without_kernel if method.kernel_free else _deblur
+        with_kernel: Any = _deblur_stack if isinstance(given, StackShot) else _deblur
+        through = _without_kernel if method.kernel_free else with_kernel
         with measuring() as cost:
             solved = through(given, method, settings, callback)
         return solved, solved.cost or cost
@@ -117,6 +131,10 @@ def warm_up(trial: Trial, method: Method, settings: Settings) -> None:
         method, through_deblur = registry.BUILT_IN[defaults.METHOD], True
     elif method.kernel_free:
         return
+    if trial.case.is_for_stacks:
+        tiny = np.random.default_rng(0).uniform(0, 255, (8, 16, 16))
+        _deblur_stack(StackShot(tiny, np.full((3, 3, 3), 1 / 27), "open"), FRAMELET_3D, {}, None)
+        return
     tiny = np.random.default_rng(0).uniform(0, 255, (32, 32, 3)[:dimensions])
     box = np.ones((3, 3)) / 9
     if through_deblur and (variant := f"deblur {dimensions}") not in _warm:
@@ -136,6 +154,8 @@ def complete(trial: Trial, method: Method, settings: Settings) -> Settings:
     """Return every parameter's value. Under deblur's own steps, only a solve shows them."""
     if method.kernel_free:
         return method.complete(None, settings)
+    if isinstance(trial.observation, StackShot):
+        return trial.observation.solver(method, settings).params
     if isinstance(trial.observation, Shot):
         return restore(trial, method, settings)[0].solve.params
     return method.complete(trial.observation, settings)

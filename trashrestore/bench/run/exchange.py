@@ -8,6 +8,7 @@ import numpy as np
 import scipy.io
 
 from trashrestore.base import words
+from trashrestore.base.aliases import Array
 from trashrestore.base.scale import PEAK, to_bytes
 from trashrestore.bench.own_metric import measure_all
 from trashrestore.bench.run import runner
@@ -31,6 +32,8 @@ _HEADER = ("id", "image", "blur", "sigma", "seed", "boundary", "missing")
 
 def _write_png(trial: Trial, stem: Path) -> None:
     """Write the observation in 8 bits, or in 16 if it is a capture that has more than 8."""
+    if trial.case.is_for_stacks:
+        raise InputError("a PNG cannot hold a stack; export it as arrays")
     shot = trial.stored
     if shot.pixels.dtype != np.uint8 and trial.case.simulation:
         warn(
@@ -42,10 +45,15 @@ def _write_png(trial: Trial, stem: Path) -> None:
     write_picture(stem.with_suffix(".png"), Picture(pixels))
 
 
+def _write_npy(path: Path, values: Array) -> None:
+    np.save(content := io.BytesIO(), values)
+    write_file(path, content.getvalue())
+
+
 def _write_arrays(trial: Trial, stem: Path) -> None:
     given, buffer = trial.observation, io.BytesIO()
     model = (trial.kernel, given.sigma) if trial.case.gives_kernel else ()
-    write_picture(stem.with_suffix(".npy"), Picture(given.image))
+    _write_npy(stem.with_suffix(".npy"), given.image)
     scipy.io.savemat(buffer, dict(zip(EXPORTED, (given.image, *model), strict=False)))
     write_file(stem.with_suffix(".mat"), buffer.getvalue())
 
@@ -79,7 +87,7 @@ def export(plan: Plan, folder: Path, form: str, advance: Callable[[], None]) -> 
             trial = trial.with_estimate(trial.estimate_kernel())
         write(trial, folder / problem.id)
         if problem.case.gives_kernel:
-            write_picture(folder / f"{problem.id}.kernel.npy", Picture(trial.kernel))
+            _write_npy(folder / f"{problem.id}.kernel.npy", trial.kernel)
         written.append(problem)
     write_index(written)
     return len(written)

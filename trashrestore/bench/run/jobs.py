@@ -198,6 +198,7 @@ class EstimateJob:
 class Call:
     """Any function of the package with its arguments, such as one that solves a stack's tile."""
 
+    key: str
     code: str
     pickled: bytes
     timeout: float | None = None
@@ -205,7 +206,8 @@ class Call:
     @classmethod
     def of(cls, function: Callable[[], Any]) -> "Call":
         """Return the job that calls a function."""
-        return cls(our_code(), cloudpickle.dumps(function))
+        pickled = cloudpickle.dumps(function)
+        return cls(hashlib.sha256(pickled).hexdigest()[:24], our_code(), pickled)
 
     def prepare(self) -> Any:
         """Refuse to run under another version of the package."""

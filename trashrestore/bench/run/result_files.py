@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from trashrestore.base.aliases import Array
+from trashrestore.base.axes import is_volume
 from trashrestore.base.scale import PEAK, other_scale
 from trashrestore.bench.run import cell
 from trashrestore.bench.run.trial import Trial
@@ -13,6 +14,7 @@ from trashrestore.bench.store.kept import Kept
 from trashrestore.errors import InputError, warn
 from trashrestore.io import matlab
 from trashrestore.io.images import READ_SUFFIXES, Picture, is_grey, read_picture, split_alpha
+from trashrestore.io.stacks.volumes import read_volume
 from trashrestore.physics.observation import Observation
 
 EXPORTED = ("blurred", "kernel", "sigma")
@@ -54,9 +56,11 @@ def read_result(path: Path, trial: Trial, reading: Reading) -> Kept:
     shape, sigma = blurred.shape, seen.sigma if isinstance(seen, Observation) else 0
     if path.suffix.lower() == ".mat":
         picture = Picture(_from_matlab(path, blurred, reading.variable))
+    elif is_volume(shape):
+        picture = Picture(read_volume(path))
     else:
         picture = read_picture(path).in_own_units()
-    pixels = split_alpha(picture.pixels, path)[0]
+    pixels = picture.pixels if is_volume(shape) else split_alpha(picture.pixels, path)[0]
     if pixels.ndim > len(shape) and is_grey(pixels):
         pixels = pixels[..., 0]
     if pixels.shape not in (shape, trial.stored.pixels.shape):

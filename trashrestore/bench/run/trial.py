@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 
 from trashrestore.base.aliases import Array, Shape
+from trashrestore.base.axes import is_volume
 from trashrestore.bench.cases import Case, CaseKeyError
 from trashrestore.bench.metrics import kernel_similarity
 from trashrestore.bench.scoring import Pair, Scoring
 from trashrestore.bench.shot import Shot
 from trashrestore.bench.store.pictures import Pictures, encode
 from trashrestore.errors import InputError
+from trashrestore.inputs.optics import parse_optics
 from trashrestore.inputs.psf import NamedKernel
 from trashrestore.physics.kernels import NO_BLUR, central, check_fits
 from trashrestore.physics.noise import Seed
@@ -21,11 +23,12 @@ from trashrestore.physics.observation import Observation
 from trashrestore.solving.method import Method
 
 Record = dict[str, Any]
+_LEAST_STACK = 5  # voxels a side; a narrower one would pass for colour
 
 
 @dataclass(frozen=True)
 class Trial:
-    """A clean (row, column[, 3]) image on the 0-255 scale, under one case and seed."""
+    """A clean (row, column[, 3]) image or z-stack on the 0-255 scale, under one case and seed."""
 
     clean: Array | None  # a capture may have none
     case: Case
@@ -81,24 +84,42 @@ class Trial:
 
     def check(self, name: str) -> None:
         """Refuse kernels or scoring that do not fit the image, which errors call ``name``."""
+        self._check_dimensions(name)
         case, shape, observed = self.case, self.shape, f"{name} as it is observed"
         whole = shape if self.clean is None else self.clean.shape
         blurs = [("blur", case.blur, whole, name)]
         if isinstance(case.assumed, NamedKernel):
-            blurs.append(("assumed", case.assumed, shape, observed))
-        elif case.blur.varies or not case.sigma_is_known:
+            # A 3-D PSF's faint rim may reach past what is observed.
+            within = (whole, name) if case.is_for_stacks else (shape, observed)
+            blurs.append(("assumed", case.assumed, *within))
+        elif case.blur.varies or not (case.sigma_is_known or case.is_for_stacks):
             blurs.append(("blur", case.blur, shape, observed))
         for key, blur, room, what in blurs:
             try:
                 check_fits(blur.poses.size(room) if blur.poses else blur.kernel.shape, room, what)
             except InputError as error:
                 raise CaseKeyError(key, str(error)) from None
+        sides = shape[: 2 + case.is_for_stacks]
+        size = "x".join(map(str, sides))
+        if case.is_for_stacks and min(sides) - 2 * self.scoring.shave < _LEAST_STACK:
+            key = "shave" if min(sides) >= _LEAST_STACK else "blur"
+            least = f"{_LEAST_STACK} voxels a side to be scored"
+            raise CaseKeyError(key, f"{observed} is {size}, but the {key} must leave {least}")
         for key in ("shave", "align"):
-            if isinstance(pixels := getattr(self.scoring, key), int) and 2 * pixels >= min(
-                shape[:2]
-            ):
-                limit = f"half of each side of {observed} ({shape[0]}x{shape[1]})"
+            if isinstance(pixels := getattr(self.scoring, key), int) and 2 * pixels >= min(sides):
+                limit = f"half of each side of {observed} ({size})"
                 raise CaseKeyError(key, f"{key} is {pixels}, but must be under {limit}")
+
+    def _check_dimensions(self, name: str) -> None:
+        blur, is_stack = self.case.blur, self.clean is not None and is_volume(self.clean.shape)
+        if is_stack and not self.case.is_for_stacks:
+            raise CaseKeyError("blur", f"{name} is a stack, so its blur needs three dimensions")
+        if self.case.is_for_stacks and not is_stack:
+            cause = f"{blur.name} has three dimensions, but {name} is not a z-stack"
+            is_file = not parse_optics(blur.name)
+            raise CaseKeyError("blur", cause + f"; {blur.name}:1 is its first plane" * is_file)
+        if is_stack and self.scoring.align:
+            raise CaseKeyError("align", f"align is for pictures, but {name} is a stack")
 
     def estimate_kernel(self) -> Record:
         """Run a blind case's estimator, and return a record of the kernel and the time it took."""

@@ -18,8 +18,10 @@ from trashrestore.bench.scoring import SCORING_KEYS
 from trashrestore.bench.spec.axes import grid
 from trashrestore.bench.spec.document import Node
 from trashrestore.errors import warn
+from trashrestore.inputs.clean_images import find_clean_images
 from trashrestore.inputs.psf import NamedKernel, from_array, one_kernel, read_blur
-from trashrestore.io.datasets import OTHER, CleanImage, find_images
+from trashrestore.inputs.stack_psf import stack_blur
+from trashrestore.io.datasets import OTHER, CleanImage
 from trashrestore.physics.noise import Seed, parse_seed
 
 CASE_KEYS = ("blur", *CASE_AXES, "assumed")
@@ -46,7 +48,7 @@ class Reader:
 
     def __init__(self, base: Path, data_range: float | None) -> None:
         self.base, self.data_range = base, data_range
-        self._find = cache(partial(find_images, base=base, data_range=data_range))
+        self._find = cache(partial(find_clean_images, base=base, data_range=data_range))
         self.read_blur = cache(partial(read_blur, base=base))
         self._named: dict[str, list[str]] = {}  # the versions of the functions that have a name
         self._estimator = cache(partial(Estimator.of, base=base))
@@ -62,6 +64,8 @@ class Reader:
         """Read a kernel's name, formula, file or array. Errors call it ``what``."""
         with node.locate_errors():
             is_array = isinstance(node.live, np.ndarray)
+            if found := stack_blur(node.live if is_array else node.text(what), self.base):
+                return found._replace(name=_array_name("kernel", node.live)) if is_array else found
             psf = from_array(node.live) if is_array else self.read_blur(node.text(what))
             name = psf.name or _array_name("kernel", node.live)
             return NamedKernel(name, one_kernel(psf), psf.poses)

@@ -27,10 +27,13 @@ def _with_info(stack: Stack, text: str) -> Stack:
         def own(key: str) -> str | None:
             return info.get(f"Channel|{key} #{number + 1}", info.get(f"Channel|{key}"))
 
-        emission, excitation = own("EmissionWavelength"), own("ExcitationWavelength")
-        kind, pinhole = tags.microscope(own("AcquisitionMode")), own("PinholeSizeAiry")
-        numbers = map(tags.positive, (emission, excitation))
-        return Channel(own("Name") or "", None, *numbers, kind, tags.positive(pinhole))
+        return Channel(
+            own("Name") or "",
+            emission=tags.positive(own("EmissionWavelength")),
+            excitation=tags.positive(own("ExcitationWavelength")),
+            microscope=tags.microscope(own("AcquisitionMode")),
+            pinhole=tags.positive(own("PinholeSizeAiry")),
+        )
 
     # Once channels have been split off, the lines are no longer theirs.
     is_whole = info.get("SizeC", str(stack.size("C"))) == str(stack.size("C"))
@@ -75,7 +78,8 @@ def described(stack: Stack, metadata: dict[str, Any], colour_map: Array | None) 
 
 
 def _table(colour: Colour | None) -> Array:
-    return np.rint(np.outer(colour or (255, 255, 255), np.linspace(0, 1, 256))).astype(np.uint8)
+    ramp = np.outer(colour or (255, 255, 255), np.linspace(0, 1, 256))
+    return np.asarray(ramp.round(), np.uint8)
 
 
 def writer_options(stack: Stack, axes: str) -> dict[str, Any]:

@@ -16,7 +16,7 @@ _RUN = 2**24  # bytes
 
 @dataclass(frozen=True)
 class RawArray:
-    """Values that lie in one run. A file is mapped only briefly, since mapped pages count as used."""
+    """Values that lie in one run. Mapped pages count as used, so a file is mapped briefly."""
 
     path: Path
     offset: int

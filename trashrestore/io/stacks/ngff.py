@@ -53,7 +53,7 @@ def _scales(multiscale: dict[str, Any], count: int) -> Array:
         for each in (multiscale["datasets"][0], multiscale)
     )
     scales = [step["scale"] for each in steps for step in each if "scale" in step]
-    return np.prod([[1.0] * count, *scales], axis=0)
+    return np.asarray(np.prod([[1.0] * count, *scales], axis=0))
 
 
 def _described(stack: Stack, metadata: dict[str, Any]) -> Stack:

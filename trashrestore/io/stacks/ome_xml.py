@@ -22,9 +22,9 @@ def _channel(element: Element) -> Channel:
     colour: Any = None
     with contextlib.suppress(ValueError):  # RGBA, as a signed integer
         colour = tuple((int(element.get("Color", "")) % 2**32).to_bytes(4)[:3])
-    wavelengths = map(nanometres, ("EmissionWavelength", "ExcitationWavelength"))
+    emission, excitation = nanometres("EmissionWavelength"), nanometres("ExcitationWavelength")
     kind = tags.microscope(element.get("AcquisitionMode"))
-    return Channel(element.get("Name", ""), colour, *wavelengths, microscope=kind)
+    return Channel(element.get("Name", ""), colour, emission, excitation, kind)
 
 
 def described(stack: Stack, text: str) -> Stack:
@@ -60,8 +60,9 @@ def _new(stack: Stack, axes: str, dtype: np.dtype[Any]) -> Element:
     for number, element in enumerate(root.iterfind("Image/Pixels/Channel")):
         channel = stack.channel(number) if stack.channel_axis == "C" else Channel()
         rgba = channel.colour and int.from_bytes([*channel.colour, 255], signed=True)
-        known = {"Name": channel.name or None, "Color": rgba}
-        known |= {
+        known = {
+            "Name": channel.name or None,
+            "Color": rgba,
             "EmissionWavelength": channel.emission,
             "ExcitationWavelength": channel.excitation,
         }

@@ -46,7 +46,8 @@ class Stack:
     @property
     def dtype(self) -> np.dtype[Any]:
         """The type of its values, in this machine's byte order."""
-        return np.dtype(self.values.dtype).newbyteorder("=")
+        stored: np.dtype[Any] = self.values.dtype
+        return stored.newbyteorder("=")
 
     def size(self, axis: str) -> int:
         """Return the length of an axis, which is 1 if there is no such axis."""

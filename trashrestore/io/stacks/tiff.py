@@ -5,7 +5,7 @@ import math
 import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 import tifffile
@@ -29,7 +29,7 @@ def _series(path: Path, file: tifffile.TiffFile) -> Any:
             "'bfconvert IN OUT_%s.ome.tif'"
         )
     if len(found) > 1:
-        pages = [page.aspage() for each in found for page in each.pages]
+        pages = [page.aspage() for each in found for page in each.pages if page]
         if len({(page.shape, page.dtype) for page in pages}) > 1:
             raise InputError(f"{path} is a stack of pages that differ in size or type")
         first = pages[0]
@@ -84,7 +84,7 @@ def _is_for_imagej(stack: Stack, dtype: np.dtype[Any], as_ome: bool) -> bool:
 
 
 def write(
-    path: Path,
+    file: Path | BinaryIO,
     stack: Stack,
     dtype: np.dtype[Any],
     plane: Callable[[Place, int], Array],
@@ -118,4 +118,4 @@ def write(
     options["photometric"] = "rgb" if stack.size("S") in (3, 4) else "minisblack"
     options["planarconfig"] = "contig" if stack.size("S") > 1 else None
     with warnings.catch_warnings(action="ignore"):
-        tifffile.imwrite(path, pages(), shape=shape, dtype=dtype, byteorder="<", **options)
+        tifffile.imwrite(file, pages(), shape=shape, dtype=dtype, byteorder="<", **options)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -13,13 +14,8 @@ _SIDE, _DEPTH, _CHANNELS = 384, 128, 4  # the most that is shown
 
 
 def _middle(shape: tuple[int, ...]) -> Box:
-    starts = [
-        max(side - most, 0) // 2 for side, most in zip(shape, (_DEPTH, _SIDE, _SIDE), strict=True)
-    ]
-    return tuple(
-        slice(at, min(side, at + most))
-        for at, side, most in zip(starts, shape, (_DEPTH, _SIDE, _SIDE), strict=True)
-    )
+    sizes = zip(shape, map(min, shape, (_DEPTH, _SIDE, _SIDE)), strict=True)
+    return tuple(slice((side - size) // 2, (side + size) // 2) for side, size in sizes)
 
 
 @styled
@@ -33,9 +29,8 @@ def save_sections(
     """Draw each place's sections through its most detailed plane, and its brightest row there."""
     box, places = _middle(stack.space), places[:_CHANNELS]
     depth, height, width = (side.stop - side.start for side in box)
-    stretch = float(
-        np.clip(stack.voxel.get("Z", 1) / stack.voxel.get("X", stack.voxel.get("Z", 1)), 0.1, 20)
-    )
+    step = stack.voxel.get("Z", 0) / stack.voxel.get("X", np.inf)
+    stretch = float(np.clip(step or 1, 0.1, 20))
     heights = [height, depth * stretch][: 1 + (depth > 1)] * len(places)
     sheet = Sheet().with_footer(title)
     panel = min(sheet.width / 2 / width, 5 / max(heights))  # inches for a pixel
@@ -50,19 +45,13 @@ def save_sections(
         y = int(pair[1][z].sum(axis=1).argmax())
         number = stack.channel_at(place)
         name = stack.channel(number).name or f"Channel {number + 1}" * (len(places) > 1)
-        cuts = {f"xy at z = {z + box[0].start}": (np.s_[z], 1.0)}
+        cuts: dict[str, tuple[Any, float]] = {f"xy at z = {z + box[0].start}": (z, 1.0)}
         cuts |= {f"xz at y = {y + box[1].start}": (np.s_[:, y], stretch)} if depth > 1 else {}
         for (cut, (index, aspect)), row in zip(cuts.items(), rows, strict=False):
             for axes, when, values in zip(row, ("before", "after"), pair, strict=True):
                 low, high = float(values.min()), float(np.percentile(values[z], 99.9))
-                axes.imshow(
-                    values[index],
-                    "gray",
-                    vmin=low,
-                    vmax=max(high, low + 1e-30),
-                    aspect=aspect,
-                    interpolation="none",
-                )
+                grey = (values[index] - low) / (high - low or 1)
+                axes.imshow(grey, "gray", vmin=0, vmax=1, aspect=aspect, interpolation="none")
                 axes.set_title(f"{name}: {cut}, {when}".removeprefix(": "), parse_math=False)
                 axes.set_axis_off()
     save(figure, path)

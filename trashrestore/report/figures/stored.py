@@ -14,7 +14,7 @@ from trashrestore.base import words
 from trashrestore.base.aliases import Array
 from trashrestore.bench.cases import UNKNOWN
 from trashrestore.bench.store.folder import Store
-from trashrestore.bench.store.pictures import PREVIEW_SIDE
+from trashrestore.bench.store.pictures import PREVIEW_SIDE, as_picture
 from trashrestore.bench.store.rows import Row
 from trashrestore.errors import InputError, warn
 from trashrestore.io.images import read_picture
@@ -56,7 +56,8 @@ def _picture(results: Results, row: Row, name: str) -> Array:
     full, preview = (results.store.picture_of(row, name, size) for size in (True, False))
     if full.exists():
         return read_picture(full).pixels
-    if not preview.exists() or max((row["shape"] or [0])[:2]) > PREVIEW_SIDE:
+    shown = as_picture(np.broadcast_to(0, row["shape"] or (0, 0)))
+    if not preview.exists() or max(shown.shape[:2]) > PREVIEW_SIDE:
         raise InputError(f"{row['image']} was not kept at full size for {row['title']}; {_KEEP}")
     pixels = read_picture(preview).pixels
     if not row["shape"] and PREVIEW_SIDE in pixels.shape:  # format 1 recorded no size

@@ -11,11 +11,12 @@ from matplotlib.figure import Figure
 
 from trashrestore.base import console
 from trashrestore.base.aliases import Array, Settings
-from trashrestore.base.axes import to_planes
+from trashrestore.base.axes import is_volume, to_planes
 from trashrestore.bench.cases import facts
 from trashrestore.bench.run.cell import Outcome, complete, describe, evaluate
 from trashrestore.bench.run.trial import Trial
-from trashrestore.errors import working_on
+from trashrestore.bench.store.pictures import as_picture
+from trashrestore.errors import InputError, working_on
 from trashrestore.io.datasets import CleanImage
 from trashrestore.priors.framelet import Framelet
 from trashrestore.report import notes
@@ -59,14 +60,17 @@ class Scene:
         trial, shown = self.trial, [("Degraded", self.trial.degraded), *restored]
         assert trial.truth is not None
         scored = [(panels.caption(name, trial.score(image)[0]), image) for name, image in shown]
-        return panels.Strip([("Clean", trial.truth), *scored], box)
+        every = [("Clean", trial.truth), *scored]
+        return panels.Strip([(name, as_picture(image)) for name, image in every], box)
 
 
 def decay(images: Sequence[CleanImage], sheet: Sheet) -> Figure:
     """Plot the sorted magnitudes of each image's framelet coefficients."""
     series = {}
     for image in images:
-        planes = np.ascontiguousarray(to_planes(image.read_and_warn()[0]), np.float32)
+        if is_volume((clean := image.read_and_warn()[0]).shape):
+            raise InputError(f"decay is drawn for pictures, but {image.name} is a stack")
+        planes = np.ascontiguousarray(to_planes(clean), np.float32)
         coefficients = Framelet(planes.shape).analyse(planes)[..., : planes.shape[2]]
         sizes, shares = np.sort(np.abs(coefficients), axis=None)[::-1], np.linspace(0, 0.99, 1000)
         quantiles = sizes[(shares * len(sizes)).astype(int)]
