@@ -6,7 +6,7 @@ PEERS := .venv-peers
 LOWEST := .venv-lowest
 TORCH ?= torch==2.14.1 torchvision==0.29.1
 
-.PHONY: install demo torch test check-quality test-lowest lint paper results claims hybrid protocols roll koehler learned tune benchmark
+.PHONY: install demo torch test check-quality test-lowest lint paper results claims hybrid protocols roll stacks koehler learned tune benchmark
 
 install: $(VENV)/.installed
 
@@ -67,7 +67,7 @@ scores = $(RESTORE) table runs/$(1) $(2) --caption '$(1): PSNR/SSIM, $(SEEN)' --
 paired = $(RESTORE) table runs/$(1) --baseline '$(2)' --metric psnr $(3) \
   --caption '$(1): PSNR minus that of $(2), $(SEEN)' --out results/$(or $(4),$(1)-paired).md
 
-results: paper claims hybrid protocols learned
+results: paper claims hybrid protocols stacks learned
 
 claims: run-scenarios run-ablation
 	$(RESTORE) table runs/scenarios --vs-paper --caption 'scenarios: ISNR, $(SEEN)' --out results/scenarios.md
@@ -93,6 +93,9 @@ protocols: run-camera run-captures run-wrong-kernel run-blind koehler roll
 PSNR_SSIM := --metric psnr,ssim
 roll: run-roll
 	$(call scores,roll,--by case $(PSNR_SSIM))
+
+stacks: run-stacks
+	$(call scores,stacks,--by case)
 
 koehler: install
 	$(BIN)/pip install --quiet --editable '.[opencv]'
@@ -123,6 +126,7 @@ benchmark: $(PEERS)/.installed
 	$(PEERS)/bin/python benchmarks/large.py
 	$(PEERS)/bin/python benchmarks/blind.py seconds
 	$(PEERS)/bin/python benchmarks/roll.py seconds
+	$(PEERS)/bin/python benchmarks/stacks.py optics seconds large
 	$(PEERS)/bin/python benchmarks/grid.py
 	$(PEERS)/bin/python benchmarks/batch.py
 	$(PEERS)/bin/python benchmarks/peers.py $(if $(SIZES),--sizes $(SIZES))

@@ -18,11 +18,15 @@ _DAMPING = np.float32(0.01)  # it holds still the pixels that hardly reach an ob
 
 @dataclass(frozen=True)
 class WienerParams:
+    """Wiener's one parameter, for pictures and stacks alike."""
+
     balance: float = parameter("the weight of ‖∇u‖²", low=1e-12)
 
 
 @dataclass(frozen=True)
 class LucyParams:
+    """Richardson-Lucy's one parameter, for pictures and stacks alike."""
+
     iterations: int = count("iterations; more sharpen more, and amplify noise", high=2000)
 
 
