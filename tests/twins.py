@@ -3,6 +3,7 @@
 import itertools
 
 import numpy as np
+import scipy.ndimage
 
 MASKS = np.array([[1, 2, 1], [np.sqrt(2), 0, -np.sqrt(2)], [-1, 2, -1]]) / 4
 
@@ -209,3 +210,14 @@ def could_be_point(plane, place, ground, kernel, share):
         if np.sum(~lit) <= len(lit) // 10 and lit.sum() >= 3:
             return True
     return False
+
+
+def shrink_3d(volume, threshold):
+    """Each of the 26 high-pass bands' coefficients c becomes c³ / (c² + τ²)."""
+    out = np.zeros(volume.shape)
+    for number, masks in enumerate(itertools.product(MASKS, repeat=3)):
+        mask = np.einsum("i,j,k", *masks)
+        c = scipy.ndimage.correlate(volume.astype(float), mask, mode="wrap")
+        c = c**3 / (c**2 + threshold**2) if number else c
+        out += scipy.ndimage.convolve(c, mask, mode="wrap")
+    return out

@@ -15,7 +15,7 @@ import numpy as np
 
 from trashrestore.base import words
 from trashrestore.base.aliases import Array
-from trashrestore.base.axes import to_planes
+from trashrestore.base.axes import is_volume, to_planes
 from trashrestore.base.machine import installed_version, lazy
 from trashrestore.base.scale import PEAK
 from trashrestore.bench.metrics import ssim_3d
@@ -104,6 +104,9 @@ class LibraryMetric:
             return math.nan
         if not self.takes_batches:
             return float(self.measure(*images))
+        if is_volume(images[0].shape):
+            warn(f"{self.name} is for pictures, so it is left empty for a stack")
+            return math.nan
         torch, batches = pytorch(), []
         for image in reversed(images):
             planes = np.broadcast_to(to_planes(image), (3, *image.shape[:2])) / PEAK

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from trashrestore.base.axes import is_volume
 from trashrestore.base.words import fold
 from trashrestore.bench import library_metrics
 from trashrestore.bench.library_metrics import LibraryMetric, find_library_metric
@@ -70,8 +69,6 @@ class OwnMetric(UserFunction):
     def measure(self, pair: Pair) -> float:
         """Call it on copies of the images, and return its one number; NaN if it has none."""
         if self.needs_truth and pair.truth is None:
-            return math.nan
-        if self.package and is_volume(pair.image.shape):  # the libraries' are for pictures
             return math.nan
         images = pair.rectangles() if self.needs_truth else [pair.unaligned]
         try:

@@ -4,6 +4,7 @@ It works on x = √u, in which photon noise is as strong everywhere, so one thre
 
     v = y √(1 + ω Aᵀ(g / Ay² - 1) / Aᵀ1)      Richardson-Lucy with open faces
     x = max(Wᵀ shrink(Wv), √floor)            see ``priors.framelet_3d``
+    x ← x + β (x on the nearest face - x)     beyond the faces only
     y = x + (i - 1)/(i + 2) (x - x_before)    Nesterov's momentum
 """
 
@@ -14,7 +15,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from trashrestore.base.aliases import Array
+from trashrestore.base.aliases import Array, Shape
 from trashrestore.compiled import simd
 from trashrestore.physics.volume import Volume
 from trashrestore.priors.framelet_3d import shrink, strips
@@ -24,12 +25,26 @@ from trashrestore.solving.stack_features import StackLaw
 _RELAXATION = 1.25  # ω; with momentum, the iteration is stable below 4/3
 _LEAST_FACTOR = np.float32(0.3)  # of x in one step, since nothing comes back from zero
 _DARKEST = 1e-4  # photons
+_PULLS = ((0.005, 8), (0.05, 16), (0.05, 16))  # along z, y and x: the share, and its reach
 
 
 @dataclass(frozen=True)
 class Params:
     threshold: float = parameter("τ, in √photons; more is smoother", low=1e-4, high=100)
     iterations: int = count("iterations; more bring back more of a widefield's depth", high=2000)
+
+
+def _continue_past_faces(x: Array, shape: Shape) -> None:
+    """Draw the layers beyond each face towards that face, but for the first, which the data hold.
+
+    They are slow to brighten by themselves, and meanwhile the face is blamed for their haze.
+    """
+    for axis, (side, (pull, reach)) in enumerate(zip(shape, _PULLS, strict=True)):
+        layers = np.moveaxis(x, axis, 0)
+        count = min(reach, (len(layers) - side) // 2)
+        shares = pull * (1 - np.arange(1, count, dtype=np.float32)[:, None, None] / reach)
+        for beyond, face in ((layers[side:], layers[side - 1]), (layers[::-1], layers[0])):
+            beyond[1:count] += shares * (face - beyond[1:count])
 
 
 def solve(volume: Volume, params: Params, callback: StackCallback = None) -> Array:
@@ -62,6 +77,7 @@ def solve(volume: Volume, params: Params, callback: StackCallback = None) -> Arr
         blur.over_canvas(partial(update, y))
         blur.over(partial(shrink, v, params.threshold, least, y), strips(blur.canvas[1]))
         x, y = y, x
+        _continue_past_faces(x, blur.shape)
         if callback:
             callback(photons)
     return photons()

@@ -86,12 +86,13 @@ def _through_pinhole(planes: Array, radius: float, steps: Array) -> Array:
 
 def without_faint_rim(psf: Array) -> Array:
     """Return a centred (z, y, x) PSF without the outer layers that hold next to no light."""
+    kept = []
     for axis, side in enumerate(psf.shape):
         light = np.moveaxis(psf, axis, 0).sum(axis=(1, 2))
         by_distance = np.bincount(np.abs(np.arange(side) - side // 2), light)
         reach = int(np.searchsorted(by_distance.cumsum(), (1 - _LEFT_OUT) * light.sum()))
-        psf = psf.take(range(max(side // 2 - reach, 0), min(side // 2 + reach + 1, side)), axis)
-    return np.asarray(psf / psf.sum())
+        kept.append(slice(max(side // 2 - reach, 0), side // 2 + reach + 1))
+    return np.asarray(psf[*kept] / psf[*kept].sum())
 
 
 def core_widths(psf: Array) -> Array:

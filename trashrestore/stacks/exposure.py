@@ -65,6 +65,13 @@ def _samples(shape: Shape) -> list[Box]:
     return list(itertools.product(*along))
 
 
+def about_brightest(values: Array) -> Array:
+    """Return as much of a stack as is measured whole, about its brightest voxel."""
+    peak = np.unravel_index(np.nan_to_num(values, posinf=0).argmax(), values.shape)
+    reach = np.multiply(_WINDOW, _WINDOWS) // 2
+    return values[tuple(slice(max(at - n, 0), at + n) for at, n in zip(peak, reach, strict=True))]
+
+
 def _block_means(values: Array) -> Array:
     for axis, size in enumerate(np.minimum(_BLOCK, values.shape)):
         runs = np.moveaxis(values, axis, 0)
@@ -73,13 +80,22 @@ def _block_means(values: Array) -> Array:
     return values.ravel()
 
 
-def _means_and_variances(values: Array) -> Array:
-    """Return both for each block. Second differences along every axis leave next to no signal."""
+def _known_means(values: Array) -> Array:
+    is_known = np.isfinite(values)
+    return np.asarray(_block_means(np.where(is_known, values, 0)) / _block_means(is_known))
+
+
+def _means_and_variances(values: Array, saturation: float) -> Array:
+    """Return both for each block that is not saturated.
+
+    Second differences along every axis leave next to no signal.
+    """
     noise = values
     for axis in np.flatnonzero(np.array(values.shape) > 2):
         noise = np.diff(noise, 2, axis) / math.sqrt(6)
         values = values[(slice(None),) * axis + (slice(1, -1),)]
-    return np.array([_block_means(values), _block_means(noise**2)])
+    is_full = _block_means(values == saturation) > 0
+    return np.array([_known_means(values), _known_means(noise**2)])[:, ~is_full]
 
 
 def _fit(means: Array, variances: Array) -> tuple[float, float]:
@@ -120,8 +136,7 @@ def measure(
     samples = [read(box) for box in _samples(shape)]
     saturation = _saturation(samples, dtype := samples[0].dtype)
     with np.errstate(invalid="ignore"):
-        known = (np.where(each < saturation, each.astype(float), np.nan) for each in samples)
-        blocks = np.hstack([_means_and_variances(each) for each in known])
+        blocks = np.hstack([_means_and_variances(s.astype(float), saturation) for s in samples])
     means, variances = blocks[:, np.isfinite(blocks).all(axis=0)]
     if not (len(means) and (span := np.ptp(means) + math.sqrt(variances.max()))):
         return None

@@ -9,12 +9,12 @@ from typing import Any, Protocol
 import numpy as np
 
 from trashrestore.base.aliases import Array, Settings, Shape
-from trashrestore.errors import WorkError
+from trashrestore.errors import InputError, WorkError
 from trashrestore.io.stacks.stack import Box
 from trashrestore.physics.volume import Volume
 from trashrestore.solving.method import Method, StackCallback
 from trashrestore.solving.stack_features import StackFeatures
-from trashrestore.stacks.exposure import Exposure, measure
+from trashrestore.stacks.exposure import Exposure, about_brightest, measure
 
 
 class TileSolver(Protocol):
@@ -81,12 +81,13 @@ class VolumeSolver:
 
     def __call__(self, values: Array, threads: Executor | None, callback: StackCallback) -> Array:
         """Solve a tile. A blank one stays as it is."""
-        own = (
-            self
-            if self.exposure
-            else self.of(values.__getitem__, values.shape, self.psf, self.choices)
-        )
+        own = self
+        if not self.exposure:  # the samples may have missed all that there is
+            part = about_brightest(values)
+            own = self.of(part.__getitem__, part.shape, self.psf, self.choices)
         if not (exposure := own.exposure):
+            if (known := values[np.isfinite(values)]).size and np.ptp(known):
+                raise InputError("too many voxels are missing or saturated to measure the noise")
             return values.astype(np.float32)
         floor, full = (
             float(exposure.to_photons(n)) for n in (exposure.offset, exposure.saturation)

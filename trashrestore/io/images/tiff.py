@@ -209,7 +209,10 @@ def holds_several(path: Path) -> bool:
     with tifffile.TiffFile(path) as file:
         page, *others = _pages(path, file, 2)
         channels = page.photometric == _GREY and page.samplesperpixel > 1 + any(page.extrasamples)
-        return bool(others or channels or page.imagedepth > 1 or _describes_stack(file, page))
+        # One that is cut short may have lost every directory but the first.
+        is_counted = file.is_imagej and (file.imagej_metadata or {}).get("images", 1) > 1
+        several = others or channels or is_counted or page.imagedepth > 1
+        return bool(several or _describes_stack(file, page))
 
 
 def read(path: Path) -> Picture:
