@@ -65,5 +65,5 @@ def wiener(volume: Volume, params: "WienerParams", callback: StackCallback = Non
 
 WIENER = StackSolver(wiener, {"balance": StackLaw(0.0136, photons=-0.60, energy=-0.04)})
 RICHARDSON_LUCY = StackSolver(
-    richardson_lucy, {"iterations": StackLaw(52.8, photons=0.30, energy=-0.41, most=300)}
+    richardson_lucy, {"iterations": StackLaw(52.7, photons=0.30, energy=-0.41, most=300)}
 )

@@ -85,7 +85,7 @@ def solve(volume: Volume, params: Params, callback: StackCallback = None) -> Arr
 
 _LAWS = {
     "threshold": StackLaw(0.0841, energy=0.10),
-    "iterations": StackLaw(32.9, photons=0.13, energy=-0.26, least=8, most=56),
+    "iterations": StackLaw(35.2, photons=0.16, energy=-0.30, least=8, most=56),
 }
 METHOD = Method(
     "framelet-3d",
