@@ -136,3 +136,12 @@ def test_the_command_writes_the_psf_of_optics(restore, here):
     restore("psf", WIDEFIELD, "-o", "other.tif").refused("--voxel")
     restore("psf", WIDEFIELD + IN_VOXELS, "-o", "other.png").refused(".tif")
     restore("psf", "disk:3", "--voxel", "1,1,1", "-o", "other.tif").refused("optics")
+
+
+def test_a_psf_three_voxels_wide_is_not_taken_for_colours_beside_a_z_stack(tmp_path):
+    stack, psf = recorded()[1], blob(shape=(5, 3, 3))
+    np.save(tmp_path / "psf.npy", psf)
+    from_file, from_array = (
+        deblur(stack, each, axes="ZYX") for each in (tmp_path / "psf.npy", psf)
+    )
+    assert_array_equal(from_file, from_array)

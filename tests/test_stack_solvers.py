@@ -172,6 +172,12 @@ def test_refusals(options, words):
         restored(recorded()[1], **options)
 
 
+@pytest.mark.parametrize("scale", [1e-60, 1e200])
+def test_values_that_float32_cannot_hold_are_refused(scale):
+    with pytest.raises(InputError, match="float32"):
+        deblur(recorded()[1] * scale, blob(), axes="ZYX")
+
+
 def test_degrade_blurs_a_stack():
     clean, psf = recorded()[0], np.random.default_rng(0).random((3, 4, 6))
     blurred = degrade(clean, psf, 0, boundary="open")

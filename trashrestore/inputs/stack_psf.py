@@ -45,13 +45,13 @@ StackPsf = TypedOptics | Beads
 
 def read_beads(given: Any, voxel: dict[str, float], base: Path = Path()) -> Beads | None:
     """Return the 3-D PSF in a file or an array, or None if that is not what it holds."""
-    if isinstance(given, str | os.PathLike):
-        name, path = os.fspath(given), locate(os.fspath(given), base)
-        if not holds_stack(path):
-            return None
-        stack = open_stack(path, "PSF")
-    else:
-        name, stack = "the PSF", Stack(np.asarray(given), "")
+    if not isinstance(given, str | os.PathLike):
+        return _as_beads("the PSF", Stack(np.asarray(given), ""), voxel)
+    name, path = os.fspath(given), locate(os.fspath(given), base)
+    return _as_beads(name, open_stack(path, "PSF"), voxel) if holds_stack(path) else None
+
+
+def _as_beads(name: str, stack: Stack, voxel: dict[str, float]) -> Beads | None:
     shape = stack.values.shape
     if sum(side > 1 for side in shape) < 3 or (
         "C" in stack.axes and len(shape) == 3 and shape[0] < 5
@@ -82,7 +82,11 @@ def read_stack_psf(given: Any, voxel: dict[str, float], name: object) -> StackPs
         return TypedOptics()
     if found := parse_optics(given) or read_beads(given, voxel):
         return found
-    if isinstance(given, str | os.PathLike) and not holds_stack(locate(os.fspath(given))):
+    if isinstance(given, str | os.PathLike) and not holds_stack(path := locate(os.fspath(given))):
+        # An array that is only three or four wide would be colours, beside a picture.
+        is_array = path.suffix.lower() == ".npy" and path.is_file()
+        if is_array and (beads := _as_beads(os.fspath(given), open_stack(path, "PSF"), voxel)):
+            return beads
         read_blur(os.fspath(given))  # it says what is wrong with a name or a file
     raise InputError(
         f"{name} is a z-stack, so its PSF needs three dimensions: a bead's stack, or optics "

@@ -13,12 +13,14 @@ from typing import Any
 import numpy as np
 
 from trashrestore.base.aliases import Array, Shape
+from trashrestore.errors import InputError
 from trashrestore.io.stacks.stack import Box
 
 _BLOCK = (4, 8, 8)  # voxels that give one mean and one variance
 _WINDOW, _WINDOWS = (10, 98, 98), (4, 3, 3)  # the size and the number of samples of a large stack
 _LEVELS = 24  # of brightness, at which the variance is measured
 _MOST_PHOTONS = 1e6  # in the brightest block: no detector holds more, and float32 sets in
+_LARGEST = 1e30  # and its inverse: of the values, so that float32 holds the result
 _HAZE = 2  # at the darkest block, in spans of the darkest tenth of the blocks
 
 
@@ -129,12 +131,21 @@ def _saturation(samples: list[Array], dtype: np.dtype[Any]) -> float:
     )
 
 
+def _check_range(samples: list[Array]) -> None:
+    top = max(float(np.abs(each[np.isfinite(each)]).max(initial=0)) for each in samples)
+    if top and not 1 / _LARGEST < top < _LARGEST:
+        raise InputError(
+            f"values of up to {top:.3g} are outside what float32 can solve; scale them"
+        )
+
+
 def measure(
     read: Callable[[Box], Array], shape: Shape, offset: float | None, strength: float
 ) -> Exposure | None:
     """Return a (z, y, x) stack's exposure, or None if it is blank. ``strength`` divides noise."""
     samples = [read(box) for box in _samples(shape)]
     saturation = _saturation(samples, dtype := samples[0].dtype)
+    _check_range(samples)
     with np.errstate(invalid="ignore"):
         blocks = np.hstack([_means_and_variances(s.astype(float), saturation) for s in samples])
     means, variances = blocks[:, np.isfinite(blocks).all(axis=0)]
