@@ -1,4 +1,4 @@
-"""Fit the defaults for z-stacks, on specimens that no benchmark shows. It takes about 4 minutes.
+"""Fit the defaults for z-stacks, on specimens that no benchmark shows. It takes about 5 minutes.
 
 Each method is scored over a grid of its parameters on every problem. A law's scale and powers are
 then those with the best mean PSNR, less a price for each iteration.
