@@ -1,4 +1,4 @@
-"""Fit the defaults for z-stacks, on specimens that no benchmark shows. It takes about 5 minutes.
+"""Fit the defaults for z-stacks, on specimens that no benchmark shows. It takes about 6 minutes.
 
 Each method is scored over a grid of its parameters on every problem. A law's scale and powers are
 then those with the best mean PSNR, less a price for each iteration.
@@ -33,7 +33,10 @@ MICROSCOPES = [
 PEAKS = (30, 300, 3000)  # photons
 COUNTS = [1, 2, 3, 4, 6, 8, 11, 15, 20, 28, 40, 56, 80, 110, 160, 220, 300]
 GRIDS = {
-    "framelet-3d": {"threshold": [0.025, 0.045, 0.07, 0.11, 0.18], "iterations": COUNTS[4:12]},
+    "framelet-3d": {
+        "threshold": [0.025, 0.045, 0.07, 0.11, 0.18],
+        "iterations": [8, 13, 21, 34, 56],
+    },
     "richardson-lucy": {"iterations": COUNTS},
     "wiener": {"balance": list(np.logspace(-5, 1, 13))},
 }
@@ -60,15 +63,15 @@ def problems():
 def scores(name, problem):
     """Return a problem's features, and its PSNR at each point of the method's grid."""
     (counts, psf, truth), grid, found = problem, GRIDS[name], []
-    steps = grid.get("iterations", ())
+    # One run of Richardson-Lucy passes every count. The framelets' last steps differ from the rest.
+    steps = grid["iterations"] if name == "richardson-lucy" else ()
 
     def note(estimate):
         found.append(10 * np.log10(np.ptp(truth) ** 2 / np.mean((estimate() - truth) ** 2)))
 
-    others = [{key: value} for key in grid if key != "iterations" for value in grid[key]]
-    for settings in others or [{}]:
-        last, done = {"iterations": steps[-1]} if steps else {}, itertools.count(1)
-        choices = Choices(find_method(name), settings | last)
+    for values in [steps[-1:]] if steps else itertools.product(*grid.values()):
+        choices = Choices(find_method(name), dict(zip(grid, values, strict=True)))
+        done = itertools.count(1)
         solver = VolumeSolver.of(counts.__getitem__, counts.shape, psf, choices)
         result = solver(counts, None, lambda u, done=done: next(done) in steps and note(u))
         if not steps:

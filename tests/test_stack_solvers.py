@@ -36,9 +36,10 @@ def test_the_compiled_blur_is_numpys_and_has_its_adjoint(shape, psf_shape):
 
 @pytest.mark.parametrize("shape", [(2, 4, 32), (5, 7, 48), (4, 110, 32)])
 def test_the_compiled_shrinkage_is_its_twin(shape):
-    volume, out = np.random.default_rng(0).random(shape, np.float32), np.empty(shape, np.float32)
+    volume, out = np.random.default_rng(0).random(shape, np.float32), np.zeros(shape, np.float32)
     for rows in strips(shape[1]):
-        shrink(volume, 0.05, 0.3, out, rows)
+        for planes in (range(-1, 1), range(1, shape[0] - 1)):
+            shrink(volume, 0.05, 0.3, out, planes, rows)
     assert_allclose(out, np.maximum(twins.shrink_3d(volume, 0.05), 0.3), atol=1e-5)
 
 

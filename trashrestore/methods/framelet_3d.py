@@ -17,6 +17,7 @@ import numpy as np
 
 from trashrestore.base.aliases import Array, Shape
 from trashrestore.compiled import simd
+from trashrestore.compiled.jit import jit
 from trashrestore.physics.volume import Volume
 from trashrestore.priors.framelet_3d import shrink, strips
 from trashrestore.solving.method import Method, StackCallback, StackSolver, count, parameter
@@ -25,6 +26,8 @@ from trashrestore.solving.stack_features import StackLaw
 _RELAXATION = 1.25  # ω; with momentum, the iteration is stable below 4/3
 _LEAST_FACTOR = np.float32(0.3)  # of x in one step, since nothing comes back from zero
 _DARKEST = 1e-4  # photons
+_LAST_STEPS = 4  # each of which is shrunk
+_SHRUNK_BEYOND = 3  # planes past the top and the bottom; to shrink more changes nothing
 _PULLS = ((0.005, 8), (0.05, 16), (0.05, 16))  # along z, y and x: the share, and its reach
 
 
@@ -47,26 +50,50 @@ def _continue_past_faces(x: Array, shape: Shape) -> None:
             beyond[1:count] += shares * (face - beyond[1:count])
 
 
+@jit
+def _extrapolate(x: Array, y: Array, momentum: float) -> Array:
+    """Overwrite ``y``, which holds the iterate before ``x``, and return its square."""
+    light = np.empty_like(y)
+    for j in range(len(y)):
+        y[j] = max(x[j] + momentum * (x[j] - y[j]), _LEAST_FACTOR * x[j])
+        light[j] = y[j] * y[j]
+    return light
+
+
+@jit
+def _step(y: Array, gradient: Array, step_sizes: Array, least: float) -> None:
+    """Overwrite ``gradient`` with v, and ``y`` with what x is if v is not shrunk."""
+    for j in range(len(y)):
+        factor = max(np.float32(1) + step_sizes[j] * gradient[j], _LEAST_FACTOR * _LEAST_FACTOR)
+        gradient[j] = y[j] * np.sqrt(factor)
+        y[j] = max(gradient[j], least)
+
+
+def _threshold(params: Params, i: int) -> float:
+    """Return τ for a step, or 0 if it is not shrunk.
+
+    Shrinking costs as much as the rest, so until the end it is done every second step with 2τ².
+    """
+    left = params.iterations - i
+    return params.threshold * (1 if left <= _LAST_STEPS else math.sqrt(2) * (left % 2))
+
+
 def solve(volume: Volume, params: Params, callback: StackCallback = None) -> Array:
     """Return the stack's photons."""
     blur, step_sizes = volume.blur, volume.step_sizes(_RELAXATION)
     least = math.sqrt(max(volume.floor, _DARKEST))
     x, y, v = (simd.empty(*blur.canvas) for _ in range(3))
     x[:] = y[:] = math.sqrt(volume.mean)
+    near = range(-_SHRUNK_BEYOND, min(blur.shape[0], len(x) - 2 * _SHRUNK_BEYOND) + _SHRUNK_BEYOND)
 
     def extrapolate(x: Array, y: Array, momentum: np.float32, z: slice) -> None:
-        """``y`` holds the iterate before ``x``, and is overwritten."""
-        ahead = np.subtract(x[z], y[z], out=y[z])
-        ahead *= momentum
-        ahead += x[z]
-        blur.put(z, np.square(np.maximum(ahead, _LEAST_FACTOR * x[z], out=ahead)))
+        blur.put(z, _extrapolate(x[z].ravel(), y[z].ravel(), momentum).reshape(y[z].shape))
 
-    def update(y: Array, z: slice) -> None:
-        factor = blur.take(z)
-        factor *= step_sizes[z]
-        factor += 1
-        np.maximum(factor, _LEAST_FACTOR**2, out=factor)
-        np.multiply(y[z], np.sqrt(factor, out=factor), out=v[z])
+    def update(y: Array, keeps_v: bool, z: slice) -> None:
+        planes = blur.take(z)
+        _step(y[z].ravel(), planes.ravel(), step_sizes[z].ravel(), np.float32(least))
+        if keeps_v:
+            v[z] = planes
 
     def photons() -> Array:
         return np.asarray(np.square(blur.crop(x)))
@@ -74,8 +101,10 @@ def solve(volume: Volume, params: Params, callback: StackCallback = None) -> Arr
     for i in range(params.iterations):
         blur.over_canvas(partial(extrapolate, x, y, np.float32(max(i - 1, 0) / (i + 2))))
         volume.compare()
-        blur.over_canvas(partial(update, y))
-        blur.over(partial(shrink, v, params.threshold, least, y), strips(blur.canvas[1]))
+        threshold = _threshold(params, i)
+        blur.over_canvas(partial(update, y, threshold > 0))
+        if threshold:
+            blur.over(partial(shrink, v, threshold, least, y, near), strips(blur.canvas[1]))
         x, y = y, x
         _continue_past_faces(x, blur.shape)
         if callback:
@@ -85,7 +114,7 @@ def solve(volume: Volume, params: Params, callback: StackCallback = None) -> Arr
 
 _LAWS = {
     "threshold": StackLaw(0.0841, energy=0.10),
-    "iterations": StackLaw(35.2, photons=0.16, energy=-0.30, least=8, most=56),
+    "iterations": StackLaw(35.8, photons=0.16, energy=-0.24, least=8, most=56),
 }
 METHOD = Method(
     "framelet-3d",

@@ -104,17 +104,19 @@ def _synthesise(bands: Array, sums: Array, z: int, row: int) -> None:
 
 @jit
 def _shrink_rows(
-    volume: Array, out: Array, top: int, limits: Any, bands: Array, parts: Array, sums: Array
+    volume: Array, out: Array, part: Any, limits: Any, bands: Array, parts: Array, sums: Array
 ) -> None:
     (depth, height, width), rows, (sharpness, least) = volume.shape, sums.shape[1] - 4, limits
-    for z in range(-1, depth + 1):
+    top, start, stop = part
+    for z in range(start - 1, stop + 1):
         sums[(z + 1) % 3].fill(0)
         for row in range(rows + 2):
             _analyse(volume, z, top + row - 1, bands)
             _shrink_along_x(bands, parts, width, sharpness)
             _synthesise(bands, sums, z, row)
-        if z > 0:
-            first, done = ((z - 1) * height + top) * width, ((z - 1) % 3 * (rows + 4) + 2) * width
+        if z > start:
+            first = ((z - 1) % depth * height + top) * width
+            done = ((z - 1) % 3 * (rows + 4) + 2) * width
             for at in range(0, rows * width, LANES):
                 shrunk = load(volume, first + at) - load(sums, done + at)
                 store(out, first + at, simd.maximum(shrunk, least))
@@ -126,10 +128,12 @@ def strips(height: int) -> list[slice]:
     return list(map(slice, edges, edges[1:]))
 
 
-def shrink(volume: Array, threshold: float, least: float, out: Array, rows: slice) -> None:
-    """Put these rows of the shrunk volume in ``out``, with no value below ``least``.
+def shrink(
+    volume: Array, threshold: float, least: float, out: Array, planes: range, rows: slice
+) -> None:
+    """Put these planes and rows of the shrunk volume in ``out``, with no value below ``least``.
 
-    Both are float32 (z, y, x), contiguous, and a whole number of vectors wide.
+    Both are float32 (z, y, x), contiguous, and a whole number of vectors wide. Planes wrap round.
     """
     width = volume.shape[2]
     assert out.shape == volume.shape
@@ -137,4 +141,4 @@ def shrink(volume: Array, threshold: float, least: float, out: Array, rows: slic
     buffers = [simd.zeros(count, width + 2 * LANES) for count in (9, 3)]
     sums = simd.zeros(3, rows.stop - rows.start + 4, width)
     limits = np.float32(threshold**-2), np.float32(least)
-    _shrink_rows(volume, out, rows.start, limits, *buffers, sums)
+    _shrink_rows(volume, out, (rows.start, planes.start, planes.stop), limits, *buffers, sums)
