@@ -14,7 +14,7 @@ from trashrestore import InputError, InputWarning, deblur, degrade, kernel, meth
 from trashrestore.physics.volume_blur import VolumeBlur, on_canvas
 from trashrestore.priors.framelet_3d import shrink, strips
 from trashrestore.stacks.exposure import measure
-from trashrestore.stacks.tiles import plan_tiling
+from trashrestore.stacks.tiles import Tiling, plan_tiling
 
 SIDES = st.tuples(st.integers(2, 21), st.integers(4, 70), st.integers(4, 70))
 
@@ -112,6 +112,23 @@ def test_tiles_cover_a_stack_once_and_fit_the_memory(shape, memory):
     volumes = [np.prod([side.stop - side.start for side in tile.core]) for tile in tiling.tiles]
     assert sum(volumes) == np.prod(shape)
     assert tiling.bytes_each * tiling.at_once(memory) < memory
+
+
+@given(
+    st.tuples(*[st.integers(17, 70)] * 3), st.tuples(*[st.integers(16, 40)] * 3), st.integers(1, 70)
+)
+def test_the_shares_of_tiles_add_up_and_make_no_step(shape, core, psf_side):
+    tiles, ones, levels = (
+        Tiling(shape, core, (psf_side,) * 3).tiles,
+        np.zeros(shape),
+        np.zeros(shape),
+    )
+    for number, tile in enumerate(tiles):
+        share = tile.share(np.ones_like(ones[tile.kept]), tile.kept)
+        ones[tile.kept] += share
+        levels[tile.kept] += number % 2 * share
+    assert_allclose(ones, 1, atol=1e-5)
+    assert all(np.abs(np.diff(levels, axis=axis)).max() < 0.2 for axis in range(3))
 
 
 def test_missing_and_saturated_voxels_spoil_nothing():

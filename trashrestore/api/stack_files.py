@@ -69,7 +69,8 @@ def _write(
         return
     places = partial(work.stack.place_in, target)
     stores = (
-        partial(t._replace(place=places(t.place)).store, target, dtype) for t in restored.tiles
+        partial(restored.about(tile).store, tile, target, places(tile.place), dtype)
+        for tile in restored.tiles
     )
     if call and output.suffix == ZARR:
         list(call(stores))

@@ -136,17 +136,15 @@ def result_type(stack: Stack, wanted: str, loss: storage.Loss) -> np.dtype[Any]:
 def deblur_stack(stack: Stack, request: Request, name: str) -> Array:
     """Return an array's restoration, with a warning if its type loses light that matters."""
     work, wanted = plan_stack(stack, request, name), storage.parse_dtype(request.options["dtype"])
-    held = stack.dtype if wanted == storage.SAME else np.dtype(np.float32)
-    result = np.empty(stack.values.shape, held)
+    result, losses = np.zeros(stack.values.shape, np.float32), []
 
-    def solve(job: TileJob, threads: Executor | None, callback: StackCallback) -> storage.Loss:
-        restored = job.solve(job.read(), threads, callback)
-        index = stack.index_of(job.place, job.tile.core)
-        result[index] = stack.as_stored(results.in_type(restored, held))
-        return results.loss_in(job, restored)
+    def solve(job: TileJob, threads: Executor | None, callback: StackCallback) -> Array:
+        return job.solve(job.read(), threads, callback)
 
-    losses = [loss for _, loss in run_here(work, solve, None)]
+    for job, restored in run_here(work, solve, None):
+        share = job.tile.share(restored, job.tile.kept)
+        result[stack.index_of(job.place, job.tile.kept)] += stack.as_stored(share)
+        losses.append(results.loss_in(job, restored))
     if (loss := results.total(losses)).matters and wanted == storage.SAME:
-        warn(f"the result loses {loss.describe(held)}; dtype='float32' keeps it")
-    dtype = result_type(stack, wanted, loss)
-    return result if dtype == held else results.in_type(result, dtype)
+        warn(f"the result loses {loss.describe(stack.dtype)}; dtype='float32' keeps it")
+    return results.in_type(result, result_type(stack, wanted, loss))

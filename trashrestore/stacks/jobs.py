@@ -16,7 +16,7 @@ from trashrestore.io.stacks.stack import Place, Stack
 from trashrestore.solving.method import StackCallback
 from trashrestore.solving.tiles import Progress
 from trashrestore.stacks.solvers import TileSolver
-from trashrestore.stacks.tiles import Tile, Tiling
+from trashrestore.stacks.tiles import Tile, Tiling, within
 
 Made = TypeVar("Made")
 
@@ -41,8 +41,8 @@ class TileJob:
         return digest.hexdigest()[:32]
 
     def solve(self, values: Array, threads: Executor | None, callback: StackCallback) -> Array:
-        """Return its core as float32, given the values of :meth:`read`."""
-        return self.solver(values, threads, callback)[self.tile.inside]
+        """Return what is kept of it as float32, given the values of :meth:`read`."""
+        return self.solver(values, threads, callback)[within(self.tile.kept, self.tile.seen)]
 
 
 @dataclass(frozen=True)
@@ -103,10 +103,10 @@ def run_here(
             shares[id(job)] = shares.get(id(job), 0) + step
             show()
 
-        return do(job, within if at_once < cores() else None, after_iteration)
+        return do(job, helpers if at_once < cores() else None, after_iteration)
 
     running: deque[tuple[TileJob, Future[Made]]] = deque()
-    with ThreadPoolExecutor(cores()) as within, ThreadPoolExecutor(at_once) as between:
+    with ThreadPoolExecutor(cores()) as helpers, ThreadPoolExecutor(at_once) as between:
         try:
             for number, job in enumerate(work.jobs(), 1):
                 running.append((job, between.submit(run, job)))

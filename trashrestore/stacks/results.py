@@ -25,6 +25,7 @@ from trashrestore.io.stacks.stack import Box, Place, Stack
 from trashrestore.photo.storage import Loss, type_range
 from trashrestore.solving.method import StackCallback
 from trashrestore.stacks.jobs import TileJob
+from trashrestore.stacks.tiles import Tile, common, within
 
 _SUFFIXES = (".tif", ".tiff", ".npy", ZARR)
 
@@ -39,12 +40,12 @@ def in_type(values: Array, dtype: np.dtype[Any]) -> Array:
 
 
 def loss_in(job: TileJob, values: Array) -> Loss:
-    """Return what a tile's result would lose in its stack's own type."""
+    """Return what the core of a tile's result would lose in its stack's own type."""
     dtype, offset = job.stack.dtype, job.solver.report.get("offset") or 0
     if dtype.kind == "f" and dtype.itemsize >= 4:
         return Loss()
     (least, most), losses = type_range(dtype), []
-    for plane in values:
+    for plane in values[within(job.tile.core, job.tile.kept)]:
         limited, light = plane.clip(least, most), float(np.maximum(plane - offset, 0).sum())
         rounded, cut = float((limited - in_type(plane, dtype)).sum()), np.abs(plane - limited)
         losses.append(Loss(rounded, light, float(cut.sum()), light, int((cut > 0.5).sum())))
@@ -61,14 +62,9 @@ class Finished(NamedTuple):
 
     file: Path
     place: Place
-    core: Box
+    tile: Tile
     loss: Loss
     was_there: bool  # from a run that was interrupted
-
-    def store(self, target: Stack, dtype: np.dtype[Any]) -> None:
-        """Put it in a result whose values can be written in parts."""
-        values = target.as_stored(in_type(np.load(self.file), dtype))
-        target.values[target.index_of(self.place, self.core)] = values
 
 
 def finish_tile(
@@ -83,7 +79,7 @@ def finish_tile(
         restored, was_there, content = job.solve(values, threads, callback), False, io.BytesIO()
         np.save(content, np.ascontiguousarray(restored))
         write_file(file, content.getvalue())
-    return Finished(file, job.place, job.tile.core, loss_in(job, restored), was_there)
+    return Finished(file, job.place, job.tile, loss_in(job, restored), was_there)
 
 
 class Restored:
@@ -97,15 +93,22 @@ class Restored:
 
     def read(self, place: Place, box: Box) -> Array:
         """Return a part as float32 (z, y, x). The box must give its starts and stops."""
-        start, stop = np.array([(side.start, side.stop) for side in box]).T
-        part = np.empty(stop - start, np.float32)
-        for tile in self._by_place[place]:
-            first, last = np.array([(side.start, side.stop) for side in tile.core]).T
-            low, high = np.maximum(start, first), np.minimum(stop, last)
-            if (low < high).all():
-                held = np.load(tile.file, "r")[tuple(map(slice, low - first, high - first))]
-                part[tuple(map(slice, low - start, high - start))] = held
-        return part
+        whole = np.zeros([side.stop - side.start for side in box], np.float32)
+        for each in self._by_place[place]:
+            if part := common(box, each.tile.kept):
+                held = np.load(each.file, "r")[within(part, each.tile.kept)]
+                whole[within(part, box)] += each.tile.share(held, part)
+        return whole
+
+    def about(self, one: Finished) -> "Restored":
+        """Return the tiles that have a share in one's core, which is all that a worker needs."""
+        others = self._by_place[one.place]
+        return Restored([each for each in others if common(each.tile.kept, one.tile.core)])
+
+    def store(self, one: Finished, target: Stack, place: Place, dtype: np.dtype[Any]) -> None:
+        """Put a tile's core at a place of a result whose values can be written in parts."""
+        values = target.as_stored(in_type(self.read(one.place, one.tile.core), dtype))
+        target.values[target.index_of(place, one.tile.core)] = values
 
 
 @dataclass(frozen=True)

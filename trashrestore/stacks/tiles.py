@@ -5,7 +5,9 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from trashrestore.base.aliases import Shape
+import numpy as np
+
+from trashrestore.base.aliases import Array, Shape
 from trashrestore.errors import InputError
 from trashrestore.io.stacks.stack import Box
 from trashrestore.physics.volume_blur import canvas_shape
@@ -17,17 +19,40 @@ _LEAST_CORE = 16
 _PRIOR_REACH = 6  # voxels by which the margin passes the PSF's reach, where that is short
 
 
+def within(box: Box, outer: Box) -> Box:
+    """Return a box as it is counted from the corner of another."""
+    pairs = zip(box, outer, strict=True)
+    return tuple(slice(own.start - other.start, own.stop - other.start) for own, other in pairs)
+
+
+def common(box: Box, other: Box) -> Box | None:
+    """Return what two boxes share, if anything."""
+    pairs = zip(box, other, strict=True)
+    sides = tuple(slice(max(a.start, b.start), min(a.stop, b.stop)) for a, b in pairs)
+    return sides if all(side.start < side.stop for side in sides) else None
+
+
 class Tile(NamedTuple):
-    """The box that a tile gives to the result, and the larger one that it is solved on."""
+    """A part of a stack. It is solved on ``seen``, and fades into its neighbours within ``kept``.
+
+    The cores fill the stack once. Neighbours differ a little on a widefield's haze, and without
+    the fading that would show as a step.
+    """
 
     core: Box
+    kept: Box
     seen: Box
+    fade: Shape  # how far ``kept`` passes a side of the core that has a neighbour
 
-    @property
-    def inside(self) -> Box:
-        """The core, counted from the corner of what is seen."""
-        pairs = zip(self.core, self.seen, strict=True)
-        return tuple(slice(core.start - seen.start, core.stop - seen.start) for core, seen in pairs)
+    def share(self, values: Array, box: Box) -> Array:
+        """Return its values in a part of ``kept``, weighted so that those of all tiles add up."""
+        for axis, (core, kept, side) in enumerate(zip(self.core, self.kept, box, strict=True)):
+            at, width = np.arange(side.start, side.stop) + 0.5, 2 * self.fade[axis]
+            rise = ((at - core.start) / width + 0.5).clip(0, 1) if kept.start < core.start else 1
+            fall = ((at - core.stop) / width + 0.5).clip(0, 1) if kept.stop > core.stop else 0
+            if kept != core:
+                values = values * np.float32(rise - fall).reshape(-1, *[1] * (2 - axis))
+        return values
 
 
 @dataclass(frozen=True)
@@ -38,16 +63,16 @@ class Tiling:
     core: Shape
     psf_shape: Shape = (1, 1, 1)
 
-    def _along(self, axis: int) -> list[tuple[slice, slice]]:
+    def _along(self, axis: int) -> list[tuple[slice, slice, slice, int]]:
         side, size = self.shape[axis], self.core[axis]
         margin = max(self.psf_shape[axis] // 2, min(self.psf_shape[axis] // 2 + _PRIOR_REACH, 16))
-        return [
-            (
-                slice(at, min(at + size, side)),
-                slice(max(at - margin, 0), min(at + size + margin, side)),
-            )
-            for at in range(0, side, size)
-        ]
+
+        def widened(at: int, by: int) -> slice:
+            return slice(max(at - by, 0), min(at + size + by, side))
+
+        fade = margin // 2
+        starts = range(0, side, size)
+        return [(widened(at, 0), widened(at, fade), widened(at, margin), fade) for at in starts]
 
     @property
     def tiles(self) -> list[Tile]:
@@ -58,7 +83,7 @@ class Tiling:
     @property
     def bytes_each(self) -> int:
         """The memory that the largest tile takes while it is solved."""
-        seen = tuple(max(s.stop - s.start for _, s in self._along(axis)[:3]) for axis in range(3))
+        seen = tuple(max(s.stop - s.start for _, _, s, _ in self._along(a)[:3]) for a in range(3))
         canvas = canvas_shape(seen, self.psf_shape)
         return _BYTES * math.prod(canvas) + _SEEN_BYTES * math.prod(seen)
 
