@@ -61,6 +61,7 @@ def ome_zarr(path, values, version="0.4"):
     tags = {"multiscales": [multiscale], "omero": {"channels": channels[: len(values)]}}
     tags = tags if version == "0.4" else {"ome": tags | {"version": version}}
     group = zarr.create_group(path, zarr_format=2 if version == "0.4" else 3, attributes=tags)
-    group.create_array("s0", data=values, chunks=(1, 4, 16, 16))
-    group.create_array("s1", data=values[..., ::2, ::2])
+    for name, level in (("s0", values), ("s1", values[..., ::2, ::2])):
+        like = {"shape": level.shape, "dtype": level.dtype}
+        group.create_array(name, chunks=(1, 4, 16, 16), **like)[:] = level
     return path
