@@ -39,6 +39,11 @@ class Beads:
     name: str
     stack: Stack
 
+    @property
+    def is_one_psf(self) -> bool:
+        """Whether it can only be one 3-D PSF, and neither a kernel's colours nor a field."""
+        return self.stack.size("C") == 1 and self.stack.size("X") > 4
+
 
 StackPsf = TypedOptics | Beads
 
@@ -70,10 +75,10 @@ def _as_beads(name: str, stack: Stack, voxel: dict[str, float]) -> Beads | None:
     return Beads(name, Stack(stack.values, stack.axes, stack.voxel | voxel))
 
 
-def holds_3d_psf(given: Any, base: Path = Path()) -> bool:
+def holds_3d_psf(given: Any) -> bool:
     """Tell whether a file or an array holds a 3-D PSF, and neither colours nor a field."""
-    beads = read_beads(given, {}, base)
-    return bool(beads and beads.stack.size("C") == 1 and beads.stack.size("X") > 4)
+    beads = read_beads(given, {})
+    return bool(beads and beads.is_one_psf)
 
 
 def read_stack_psf(given: Any, voxel: dict[str, float], name: object) -> StackPsf:
@@ -166,11 +171,11 @@ def from_beads(beads: Beads, stack: Stack, name: object) -> list[ChannelPsf]:
 
 def lone_psf(typed: TypedOptics, voxel: dict[str, float], flag: str) -> ChannelPsf:
     """Compute the PSF of optics that have no stack to complete them. Two sizes give one plane."""
-    voxel, what = voxel | typed.voxel, "the blur"
+    voxel = voxel | typed.voxel
     if not voxel:
         raise InputError(f"{typed.name} needs the size of the voxels in µm, as in {flag}")
     like = Stack(np.empty((1 + ("Z" in voxel), 1, 1)), SPACE, voxel)
-    return from_optics(typed, like, what, flag)[0]
+    return from_optics(typed, like, "the blur", flag)[0]
 
 
 def stack_blur(given: Any, base: Path = Path()) -> NamedKernel | None:
@@ -178,10 +183,8 @@ def stack_blur(given: Any, base: Path = Path()) -> NamedKernel | None:
     if typed := parse_optics(given):
         psf = lone_psf(typed, {}, f"{typed.name},voxel=0.2x0.08x0.08").values
         return NamedKernel(typed.name, psf if len(psf) > 1 else psf[0])
-    if not holds_3d_psf(given, base):
+    if not ((beads := read_beads(given, {}, base)) and beads.is_one_psf):
         return None
-    beads = read_beads(given, {}, base)
-    assert beads
     values = beads.stack.read(beads.stack.places[0])
     psf = normalise(values.reshape(len(values), -1), beads.name).reshape(values.shape)
     return NamedKernel(beads.name.replace("\\", "/"), psf)

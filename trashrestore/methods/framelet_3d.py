@@ -6,6 +6,8 @@ It works on x = √u, in which photon noise is as strong everywhere, so one thre
     x = max(Wᵀ shrink(Wv), √floor)            see ``priors.framelet_3d``
     x ← x + β (x on the nearest face - x)     beyond the faces only
     y = x + (i - 1)/(i + 2) (x - x_before)    Nesterov's momentum
+
+g is the counts, A the blur and W the frame. Not every step is shrunk; see ``_threshold``.
 """
 
 import math

@@ -4,7 +4,6 @@ A tile's file is named by a digest of its values and of all that was done to the
 started again uses the tiles that still hold, and no others.
 """
 
-import io
 import os
 import shutil
 from collections import defaultdict
@@ -18,7 +17,8 @@ import numpy as np
 
 from trashrestore.base.aliases import Array, Shape
 from trashrestore.errors import InputError
-from trashrestore.io.files import PARTIAL, ZARR, write_file
+from trashrestore.io.files import PARTIAL, ZARR
+from trashrestore.io.images import npy
 from trashrestore.io.stacks import ngff, tiff
 from trashrestore.io.stacks.lazy import RawArray
 from trashrestore.io.stacks.stack import Box, Place, Stack
@@ -76,9 +76,8 @@ def finish_tile(
     try:
         restored, was_there = np.load(file), True
     except (OSError, ValueError, EOFError):  # it is absent, or a power cut has left it short
-        restored, was_there, content = job.solve(values, threads, callback), False, io.BytesIO()
-        np.save(content, np.ascontiguousarray(restored))
-        write_file(file, content.getvalue())
+        restored, was_there = job.solve(values, threads, callback), False
+        npy.write(file, np.ascontiguousarray(restored))
     return Finished(file, job.place, job.tile, loss_in(job, restored), was_there)
 
 

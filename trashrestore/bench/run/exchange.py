@@ -8,7 +8,6 @@ import numpy as np
 import scipy.io
 
 from trashrestore.base import words
-from trashrestore.base.aliases import Array
 from trashrestore.base.scale import PEAK, to_bytes
 from trashrestore.bench.own_metric import measure_all
 from trashrestore.bench.run import runner
@@ -21,7 +20,7 @@ from trashrestore.bench.store.folder import MANIFEST, Store
 from trashrestore.bench.store.rows import PAPERS_CASE
 from trashrestore.errors import InputError, warn
 from trashrestore.io.files import check_link, resolved, write_file
-from trashrestore.io.images import Picture, write_picture
+from trashrestore.io.images import Picture, npy, write_picture
 from trashrestore.io.outputs import check_folder
 from trashrestore.io.tabular import csv_text
 
@@ -45,15 +44,10 @@ def _write_png(trial: Trial, stem: Path) -> None:
     write_picture(stem.with_suffix(".png"), Picture(pixels))
 
 
-def _write_npy(path: Path, values: Array) -> None:
-    np.save(content := io.BytesIO(), values)
-    write_file(path, content.getvalue())
-
-
 def _write_arrays(trial: Trial, stem: Path) -> None:
     given, buffer = trial.observation, io.BytesIO()
     model = (trial.kernel, given.sigma) if trial.case.gives_kernel else ()
-    _write_npy(stem.with_suffix(".npy"), given.image)
+    npy.write(stem.with_suffix(".npy"), given.image)
     scipy.io.savemat(buffer, dict(zip(EXPORTED, (given.image, *model), strict=False)))
     write_file(stem.with_suffix(".mat"), buffer.getvalue())
 
@@ -87,7 +81,7 @@ def export(plan: Plan, folder: Path, form: str, advance: Callable[[], None]) -> 
             trial = trial.with_estimate(trial.estimate_kernel())
         write(trial, folder / problem.id)
         if problem.case.gives_kernel:
-            _write_npy(folder / f"{problem.id}.kernel.npy", trial.kernel)
+            npy.write(folder / f"{problem.id}.kernel.npy", trial.kernel)
         written.append(problem)
     write_index(written)
     return len(written)

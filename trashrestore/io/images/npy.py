@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from trashrestore.base.aliases import Shape
+from trashrestore.base.aliases import Array, Shape
 from trashrestore.errors import InputError
+from trashrestore.io.files import write_file
 from trashrestore.io.images.picture import Picture
 from trashrestore.io.limits import check_pixels
 
@@ -34,3 +35,8 @@ def encode(picture: Picture, suffix: str) -> bytes:
     buffer = io.BytesIO()
     np.save(buffer, picture.pixels)
     return buffer.getvalue()
+
+
+def write(path: Path, values: Array) -> None:
+    """Write an array of any shape, atomically."""
+    write_file(path, encode(Picture(values), path.suffix))

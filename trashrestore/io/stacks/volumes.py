@@ -10,6 +10,7 @@ from trashrestore.base.aliases import Array
 from trashrestore.base.axes import is_volume
 from trashrestore.errors import InputError
 from trashrestore.io.files import write_file
+from trashrestore.io.images import npy
 from trashrestore.io.stacks import tiff
 from trashrestore.io.stacks.opening import open_stack, with_axes
 from trashrestore.io.stacks.stack import SPACE, UNKNOWN, Stack
@@ -36,11 +37,10 @@ def read_volume(path: Path) -> Array:
 
 def write_volume(path: Path, values: Array, voxel: dict[str, float] | None = None) -> None:
     """Write (z, y, x) values as .npy, or as a TIFF of float32 that states its axes and voxel."""
-    content = io.BytesIO()
     if path.suffix.lower() == ".npy":
-        np.save(content, values)
-    else:
-        planes = values.astype(np.float32)
-        stack, as_ome = Stack(planes, SPACE, voxel or {}), path.stem.lower().endswith(".ome")
-        tiff.write(content, stack, planes.dtype, lambda _, z: planes[z], as_ome)
+        npy.write(path, values)
+        return
+    planes, content = values.astype(np.float32), io.BytesIO()
+    stack, as_ome = Stack(planes, SPACE, voxel or {}), path.stem.lower().endswith(".ome")
+    tiff.write(content, stack, planes.dtype, lambda _, z: planes[z], as_ome)
     write_file(path, content.getvalue())
