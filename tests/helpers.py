@@ -8,6 +8,7 @@ import sys
 import time
 import zlib
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -156,10 +157,44 @@ def with_segment(jpeg, marker, content):
     return jpeg[:2] + struct.pack(">BBH", 255, marker, len(content) + 2) + content + jpeg[2:]
 
 
-def start_dask(*arguments, **options):
+def _start_dask(*arguments, **options):
     loopback = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
     command = [sys.executable, "-m", "dask", *arguments, *loopback]
     return subprocess.Popen(command, stderr=subprocess.DEVNULL, **options)
+
+
+class LocalCluster:
+    """A Dask scheduler on this machine. Leaving the block ends it, and all that was run on it."""
+
+    def __init__(self, **options):
+        self._contact = Path("scheduler.json").absolute()
+        arguments = "scheduler", "--port", "0", "--scheduler-file", str(self._contact)
+        self.scheduler, self.workers, self._runs = _start_dask(*arguments, **options), [], []
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        for process in (*self._runs, self.scheduler, *self.workers):
+            process.kill()
+            process.communicate()
+
+    @cached_property
+    def address(self):
+        wait_until(lambda: self._contact.exists() and self._contact.read_text().endswith("}"))
+        return json.loads(self._contact.read_text())["address"]
+
+    def add_workers(self, count, **options):
+        import distributed
+
+        arguments = "worker", self.address, "--nthreads", "1", "--no-nanny"
+        self.workers += [_start_dask(*arguments, **options) for _ in range(count)]
+        with distributed.Client(self.address, set_as_default=False) as client:
+            client.wait_for_workers(len(self.workers))
+
+    def start(self, *arguments):
+        self._runs.append(start(*arguments, "--scheduler", self.address))
+        return self._runs[-1]
 
 
 def shake():

@@ -2,13 +2,12 @@ import errno
 import json
 import os
 import signal
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pytest
 import scipy.io
-from helpers import ROOT, camera, figures, rows, save, spec, start, start_dask, wait_until, write
+from helpers import ROOT, LocalCluster, camera, figures, rows, save, spec, start, wait_until, write
 
 from trashrestore.bench.store import folder as store
 
@@ -280,32 +279,20 @@ def test_results_made_elsewhere_join_the_table(restore):
 
 
 def test_a_cluster_with_no_shared_files_survives_losing_a_worker(restore, here):
-    distributed = pytest.importorskip("distributed")
+    pytest.importorskip("distributed")
     Path("elsewhere").mkdir()
-
-    dask = partial(start_dask, cwd="elsewhere")
     restore("bench", spec(f"[{SLOW}, mdal]"), "--out", "local").ok()
-    contact = here / "scheduler.json"
-    processes = [dask("scheduler", "--port", "0", "--scheduler-file", str(contact))]
-    try:
-        wait_until(lambda: contact.exists() and contact.read_text().endswith("}"))
-        address = json.loads(contact.read_text())["address"]
-        processes.append(run := start("bench", "spec.yaml", "--out", "out", "--scheduler", address))
+    with LocalCluster(cwd="elsewhere") as cluster:
+        run = cluster.start("bench", "spec.yaml", "--out", "out")
         wait_until(Path("out/provenance.json").exists)
         for name in ("a.png", "b.png", "mine.py", "helper.py"):  # the workers cannot read these
             os.remove(name)
-        processes += [dask("worker", address, "--nthreads", "1", "--no-nanny") for _ in range(2)]
-        with distributed.Client(address, set_as_default=False) as client:
-            client.wait_for_workers(2)
+        cluster.add_workers(2, cwd="elsewhere")
         wait_until(lambda: stored() >= 4)
-        processes[-1].kill()
+        cluster.workers[-1].kill()
         assert stored() < 18
         assert run.wait(120) == 0, run.stderr.read()
         assert "lost the Dask worker" in run.stderr.read()
-    finally:
-        for process in processes:
-            process.kill()
-            process.communicate()
     assert figures("out") == figures("local")
 
 

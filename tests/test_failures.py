@@ -1,7 +1,6 @@
 """What is said when a method, a file system or a cluster lets a run down."""
 
 import errno
-import json
 import os
 import socket
 import subprocess
@@ -9,7 +8,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from helpers import rows, spec, start, start_dask, wait_until, write
+from helpers import LocalCluster, rows, spec, wait_until, write
 
 from trashrestore.bench.store import lock
 
@@ -101,20 +100,12 @@ def test_a_folder_without_flock_still_takes_one_run_at_a_time(restore):
 def test_losing_the_scheduler_is_one_line_and_loses_no_cell(restore, here):
     pytest.importorskip("distributed")
     path = spec(f"{{method: 'mine.py:slow', number: {list(range(100))}}}")
-    contact = here / "scheduler.json"
-    processes = [start_dask("scheduler", "--port", "0", "--scheduler-file", str(contact))]
-    try:
-        wait_until(lambda: contact.exists() and contact.read_text().endswith("}"))
-        address = json.loads(contact.read_text())["address"]
-        processes.append(start_dask("worker", address, "--nthreads", "1", "--no-nanny"))
-        processes.append(run := start("bench", path, "--out", "out", "--scheduler", address))
+    with LocalCluster() as cluster:
+        cluster.add_workers(1)
+        run = cluster.start("bench", path, "--out", "out")
         wait_until(lambda: any(Path("out").glob("cells/*/*.json")))
-        processes[0].kill()
+        cluster.scheduler.kill()
         said = run.communicate(timeout=90)[1].splitlines()
-    finally:
-        for process in processes:
-            process.kill()
-            process.wait()
     assert run.returncode == 1
     assert "lost the Dask scheduler" in said[-1]
     assert all(line.startswith(("200 cells", "Cells: ")) for line in said[:-1]), said
@@ -124,15 +115,8 @@ def test_losing_the_scheduler_is_one_line_and_loses_no_cell(restore, here):
 def test_a_scheduler_without_the_package_is_named(restore, here):
     pytest.importorskip("distributed")
     write("bare/trashrestore.py", "raise ModuleNotFoundError(\"No module named 'trashrestore'\")")
-    contact, bare = here / "scheduler.json", os.environ | {"PYTHONPATH": str(here / "bare")}
-    scheduler = start_dask("scheduler", "--port", "0", "--scheduler-file", str(contact), env=bare)
-    try:
-        wait_until(lambda: contact.exists() and contact.read_text().endswith("}"))
-        address = json.loads(contact.read_text())["address"]
-        run = start("bench", spec(), "--out", "out", "--scheduler", address)
+    with LocalCluster(env=os.environ | {"PYTHONPATH": str(here / "bare")}) as cluster:
+        run = cluster.start("bench", spec(), "--out", "out")
         said = run.communicate(timeout=90)[1].splitlines()
-    finally:
-        scheduler.kill()
-        scheduler.wait()
     assert run.returncode == 2
-    assert f"scheduler at {address} cannot import trashrestore" in said[-1]
+    assert f"scheduler at {cluster.address} cannot import trashrestore" in said[-1]

@@ -1,13 +1,12 @@
 """``restore deblur`` on stacks' files: what is kept, what is asked for, and long runs."""
 
-import json
 import signal
 from pathlib import Path
 
 import numpy as np
 import pytest
 import tifffile
-from helpers import pixels, start, start_dask, wait_until
+from helpers import LocalCluster, pixels, start, wait_until
 from microscope import CONFOCAL, VOXEL, blob, hyperstack, ome_zarr, recorded
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -204,28 +203,17 @@ def test_tiles_of_another_problem_are_not_resumed(restore, monkeypatch, axes, ch
 
 
 def test_a_cluster_survives_losing_a_worker(restore, here):
-    distributed, _ = pytest.importorskip("distributed"), pytest.importorskip("zarr")
+    pytest.importorskip("distributed")
+    pytest.importorskip("zarr")
     ome_zarr("in.zarr", sixteen_tiles()[None])
     restore("deblur", "in.zarr", *SLOWLY, "-o", "local.zarr").ok()
     Path("elsewhere").mkdir()
-    contact = here / "scheduler.json"
-    processes = [start_dask("scheduler", "--port", "0", "--scheduler-file", str(contact))]
-    try:
-        wait_until(lambda: contact.exists() and contact.read_text().endswith("}"))
-        address = json.loads(contact.read_text())["address"]
-        worker = "worker", address, "--nthreads", "1", "--no-nanny"
-        processes += [start_dask(*worker, cwd="elsewhere") for _ in range(2)]
-        with distributed.Client(address, set_as_default=False) as client:
-            client.wait_for_workers(2)
-        run = start("deblur", "in.zarr", *SLOWLY, "-o", "out.zarr", "--scheduler", address)
-        processes.insert(0, run)
+    with LocalCluster() as cluster:
+        cluster.add_workers(2, cwd="elsewhere")
+        run = cluster.start("deblur", "in.zarr", *SLOWLY, "-o", "out.zarr")
         wait_until(lambda: tiles_done() >= 2)
-        processes[-1].kill()
+        cluster.workers[-1].kill()
         assert tiles_done() < 16
         assert run.wait(120) == 0, run.stderr.read()
         assert "lost the Dask worker" in run.stderr.read()
-    finally:
-        for process in processes:
-            process.kill()
-            process.communicate()
     assert_array_equal(values_in("out.zarr"), values_in("local.zarr"))
