@@ -20,14 +20,14 @@ from numba.extending import intrinsic, models, overload, register_model
 from trashrestore.base.aliases import Array
 
 LANES = 16
+NARROW = 8  # for loops that hold many vectors, since AVX2 has room for only eight wide ones
 _INT = ir.IntType(32)
 _FLOATS = ir.VectorType(ir.FloatType(), LANES)
-_INTS = ir.VectorType(_INT, LANES)
 
 
-def padded(length: int) -> int:
+def padded(length: int, lanes: int = LANES) -> int:
     """Round ``length`` up to a whole number of vectors."""
-    return -(-length // LANES) * LANES
+    return -(-length // lanes) * lanes
 
 
 def _aligned(allocate: Callable[..., Array], shape: tuple[int, ...]) -> Array:
@@ -61,13 +61,16 @@ class _VectorModel(models.PrimitiveModel):
         super().__init__(manager, numba_type, _FLOATS)
 
 
-def _shuffle(builder: Any, first: Any, second: Any, lanes: list[int]) -> Any:
-    return builder.shuffle_vector(first, second, ir.Constant(_INTS, lanes))
+def shuffle(builder: Any, first: Any, second: Any, lanes: list[int]) -> Any:
+    """Emit a choice of lanes from two vectors, which are numbered on from the first."""
+    return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(_INT, len(lanes)), lanes))
 
 
-def _repeat(builder: Any, scalar: Any, kind: Any) -> Any:
-    first = builder.insert_element(ir.Constant(kind, None), scalar, _INT(0))
-    return _shuffle(builder, first, first, [0] * LANES)
+def repeat(builder: Any, scalar: Any, lanes: int) -> Any:
+    """Emit a vector with a scalar in every lane."""
+    empty = ir.Constant(ir.VectorType(scalar.type, lanes), None)
+    first = builder.insert_element(empty, scalar, _INT(0))
+    return shuffle(builder, first, first, [0] * lanes)
 
 
 def _vectors(context: Any, builder: Any, signature: Any, args: Any) -> list[Any]:
@@ -75,7 +78,7 @@ def _vectors(context: Any, builder: Any, signature: Any, args: Any) -> list[Any]
     return [
         value
         if kind == vector
-        else _repeat(builder, context.cast(builder, value, kind, types.float32), _FLOATS)
+        else repeat(builder, context.cast(builder, value, kind, types.float32), LANES)
         for value, kind in zip(args, signature.args, strict=True)
     ]
 
@@ -112,10 +115,11 @@ def store(typing: Any, memory: Any, at: Any, value: Any) -> Any:
 
 @intrinsic(prefer_literal=True)
 def registers(typing: Any, count: Any) -> Any:
-    """Allocate a constant ``count`` of vectors on the stack, which LLVM can keep in registers."""
+    """Allocate a constant ``count`` of floats on the stack, which LLVM can keep in registers."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        slots = cgutils.alloca_once(builder, ir.ArrayType(_FLOATS, count.literal_value))
+        vectors = ir.ArrayType(_FLOATS, padded(count.literal_value) // LANES)
+        slots = cgutils.alloca_once(builder, vectors)
         return builder.bitcast(slots, ir.FloatType().as_pointer())
 
     return types.CPointer(types.float32)(count), emit
@@ -180,72 +184,6 @@ def zero_where(typing: Any, flags: Any, at: Any, value: Any) -> Any:
 
     fits = flags.dtype == types.boolean and flags.layout == "C"
     return (vector(flags, types.intp, vector), emit) if fits else None
-
-
-@intrinsic
-def lane_sum(typing: Any, value: Any) -> Any:
-    """Add up a vector's lanes, pairwise, to one float32."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        sums = args[0]
-        for span in (8, 4, 2, 1):
-            partner = _shuffle(builder, sums, sums, [lane ^ span for lane in range(LANES)])
-            sums = builder.fadd(sums, partner)
-        return builder.extract_element(sums, _INT(0))
-
-    return types.float32(vector), emit
-
-
-@intrinsic
-def tag(typing: Any, value: Any, mask: Any, label: Any) -> Any:
-    """Replace the bits of ``value`` under ``mask`` by ``label``, which then sorts with it."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        kept = builder.and_(
-            builder.bitcast(args[0], _INTS), _repeat(builder, builder.not_(args[1]), _INTS)
-        )
-        return builder.bitcast(builder.or_(kept, _repeat(builder, args[2], _INTS)), _FLOATS)
-
-    return vector(vector, types.int32, types.int32), emit
-
-
-@intrinsic(prefer_literal=True)
-def transpose(
-    typing: Any, source: Any, reading: Any, rows: Any, target: Any, writing: Any, columns: Any
-) -> Any:
-    """Read ``rows`` vectors as a 16x16 matrix padded with zeros; write its first ``columns``.
-
-    ``reading`` and ``writing`` are (position, stride); the two counts are constants.
-    """
-    if not (isinstance(rows, types.IntegerLiteral) and isinstance(columns, types.IntegerLiteral)):
-        return None
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        def address(kind: Any, memory: Any, strided: Any, index: int) -> Any:
-            start, stride = cgutils.unpack_tuple(builder, strided)
-            at = builder.add(start, builder.mul(stride, stride.type(index)))
-            return _address(context, builder, kind, memory, at)
-
-        matrix = [
-            builder.load(address(source, args[0], args[1], row), align=4, typ=_FLOATS)
-            if row < rows.literal_value
-            else ir.Constant(_FLOATS, None)
-            for row in range(LANES)
-        ]
-        # Each stage swaps one bit of the row's number with one of the lane's. Only the last two
-        # cross 128-bit boundaries, which is slow on AVX2, and there the very last is free.
-        for bit in (1, 2, 4, 8):
-            low = [lane - bit + LANES if lane & bit else lane for lane in range(LANES)]
-            high = [lane + bit for lane in low]
-            matrix = [
-                _shuffle(builder, matrix[row & ~bit], matrix[row | bit], high if row & bit else low)
-                for row in range(LANES)
-            ]
-        for column in range(columns.literal_value):
-            builder.store(matrix[column], address(target, args[3], args[4], column), align=4)
-
-    strided = types.UniTuple(types.intp, 2)
-    return types.void(source, strided, rows, target, strided, columns), emit
 
 
 @intrinsic

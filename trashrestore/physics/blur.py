@@ -6,10 +6,10 @@ from functools import reduce
 from typing import Any
 
 import numpy as np
-import scipy.fft
 
 from trashrestore.base.aliases import Array, Shape
 from trashrestore.base.machine import lazy
+from trashrestore.physics import fourier
 from trashrestore.physics.spectra import laplacian_symbol
 
 _NODES = 3  # along each axis, at which the power of a blur that varies is taken
@@ -79,12 +79,11 @@ class Convolution(Blur):
 
     def __init__(self, kernel: Array, shape: Shape, dtype: type = np.float32) -> None:
         self.kernel, self.shape, self._dtype = kernel, shape, dtype
-        self._axes = tuple(range(-len(shape), 0))
 
     @lazy
     def transfer(self) -> Array:
         """H, the kernel's real FFT on the grid."""
-        channels, sides = (self.kernel.shape[: self._axes[0]], self.kernel.shape[self._axes[0] :])
+        channels, sides = np.split(self.kernel.shape, [-len(self.shape)])
         wrapped = ((np.arange(k) - k // 2) % n for k, n in zip(sides, self.shape, strict=True))
         placed: Array = np.zeros((*channels, *self.shape), self._dtype)
         where: Any = (..., *np.ix_(*wrapped))
@@ -93,7 +92,12 @@ class Convolution(Blur):
 
     @lazy
     def power(self) -> Array:
-        return np.asarray(np.abs(self.transfer) ** 2)
+        return np.asarray(self.transfer.real**2 + self.transfer.imag**2)
+
+    @lazy
+    def conjugate(self) -> Array:
+        """H̄, the transfer function of Aᵀ."""
+        return self.transfer.conj()
 
     @property
     def softest(self) -> "Convolution":
@@ -101,26 +105,21 @@ class Convolution(Blur):
 
     def rfft(self, image: Array) -> Array:
         """Return the real FFT over the spatial axes."""
-        return np.asarray(scipy.fft.rfftn(image, axes=self._axes))
+        return fourier.rfft(image, self.shape)
 
     def irfft(self, spectrum: Array) -> Array:
-        """Return the image that has this real FFT, which is overwritten."""
-        for axis in self._axes[:-1]:  # irfftn would copy the spectrum
-            spectrum = scipy.fft.ifft(spectrum, axis=axis, overwrite_x=True)
-        return np.asarray(scipy.fft.irfft(spectrum, self.shape[-1]))
+        """Return the image that has this real FFT, which may be overwritten."""
+        return fourier.irfft(spectrum, self.shape)
 
     def filter(self, image: Array, response: Array) -> Array:
         """Return the image filtered on this grid with any frequency response."""
-        spectrum = self.rfft(image)
-        shape = np.broadcast_shapes(spectrum.shape, response.shape)
-        fits = shape == spectrum.shape and np.can_cast(response.dtype, spectrum.dtype)
-        return self.irfft(np.multiply(spectrum, response, out=spectrum if fits else None))
+        return fourier.filtered(image, response, self.shape)
 
     def forward(self, u: Array) -> Array:
         return self.filter(u, self.transfer)
 
     def adjoint(self, f: Array) -> Array:
-        return self.filter(f, self.transfer.conj())
+        return self.filter(f, self.conjugate)
 
     def solve(self, f: Array, weight: float, target: Array | None = None) -> Array:
         if target is None:
@@ -152,7 +151,7 @@ class Tikhonov:
     @property
     def inverse(self) -> Array:
         """The response from f to û."""
-        return self._ratio(self._blur.transfer.conj())
+        return self._ratio(self._blur.conjugate)
 
     @property
     def filter_factors(self) -> Array:

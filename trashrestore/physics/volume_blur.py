@@ -12,11 +12,14 @@ import numpy as np
 from scipy.fft import next_fast_len
 
 from trashrestore.base.aliases import Array, Shape
-from trashrestore.compiled import fft, simd
+from trashrestore.compiled import fft, plane_fft, simd
+from trashrestore.compiled.fft import STEP, Complex
 from trashrestore.compiled.jit import jit
-from trashrestore.compiled.simd import LANES
+from trashrestore.compiled.simd import LANES, load, splat, store
+from trashrestore.compiled.unrolled import Memory, Term, unrolled
 
 _SLAB = 2**18  # voxels
+_GATHERED = 16  # lines along z at a time, so that memory is read in runs
 
 
 def canvas_shape(shape: Shape, psf_shape: Shape) -> Shape:
@@ -26,7 +29,7 @@ def canvas_shape(shape: Shape, psf_shape: Shape) -> Shape:
     """
     depth, height, width = np.add(shape, (psf_shape[0] - 1, psf_shape[1] // 2, psf_shape[2] // 2))
     vectors = next_fast_len(max(-(-int(width) // LANES), 2), real=True)
-    tall = next_fast_len(max(int(height), psf_shape[1]), real=True)
+    tall = next_fast_len(max(int(height), psf_shape[1], plane_fft.MIN_SIDE), real=True)
     while vectors * LANES < psf_shape[2]:
         vectors = next_fast_len(vectors + 1, real=True)
     return next_fast_len(int(depth), real=True), tall, vectors * LANES
@@ -41,17 +44,58 @@ def on_canvas(psf: Array, canvas: Shape) -> Array:
 
 
 @jit
-def _analyse(planes: Array, spectra: Array, line: Array, down: fft.Plan, across: fft.Plan) -> None:
+def _analyse(planes: Array, spectra: Array, down: fft.Plan, across: fft.Plan) -> None:
     for z in range(len(planes)):
-        fft.forward_plane(planes[z], spectra[z], line, down, across)
+        bands = spectra[z].reshape(-1)
+        plane_fft.rows_forward(planes[z], bands, across)
+        for start in range(0, len(bands), spectra[0, 0].size):
+            fft.forward(bands, start, down)
 
 
 @jit
-def _synthesise(
-    spectra: Array, planes: Array, line: Array, down: fft.Plan, across: fft.Plan
-) -> None:
+def _synthesise(spectra: Array, planes: Array, down: fft.Plan, across: fft.Plan) -> None:
     for z in range(len(planes)):
-        fft.inverse_plane(spectra[z], planes[z], line, down, across)
+        bands = spectra[z].reshape(-1)
+        for start in range(0, len(bands), spectra[0, 0].size):
+            fft.inverse(bands, start, down)
+        plane_fft.rows_inverse(bands, planes[z], across)
+
+
+@unrolled
+def _multiply(line: Memory, at: Term, transfer: Memory, k: Term, sign: Term) -> None:
+    real, imaginary = Complex.at(transfer, k)
+    Complex.at(line, at).times(Complex(real, imaginary * sign)).write(line, at)
+
+
+@jit
+def _filter_depth(
+    spectra: Array, transfer: Array, band: int, sign: float, planes: tuple[int, int], how: fft.Plan
+) -> None:
+    """Filter one band of (z, band, height, STEP) planes' spectra along z, in place.
+
+    ``transfer`` is (band, height, depth, STEP), and is conjugated if ``sign`` is -1. ``planes`` are
+    how many are read, the rest being zero, and how many are written. With a sign of 0, nothing is
+    filtered, and the spectra's transform is put in ``transfer``.
+    """
+    depth, height, stride = len(how.places), spectra.shape[2], spectra[0].size
+    lines = fft.room(_GATHERED * depth)
+    for top in range(0, height, _GATHERED):
+        count, first = min(_GATHERED, height - top), (band * height + top) * STEP
+        for z in range(depth):
+            for y in range(count):
+                held = load(spectra, z * stride + first + y * STEP) if z < planes[0] else splat(0)
+                store(lines, (y * depth + z) * STEP, held)
+        for y in range(count):
+            fft.forward(lines, y * depth * STEP, how)
+            for at in range(y * depth * STEP, (y + 1) * depth * STEP, STEP):
+                if sign:
+                    _multiply(lines, at, transfer, first * depth + at, sign)
+                else:
+                    store(transfer, first * depth + at, load(lines, at))
+            fft.inverse(lines, y * depth * STEP, how)
+        for z in range(planes[1]):
+            for y in range(count):
+                store(spectra, z * stride + first + y * STEP, load(lines, (y * depth + z) * STEP))
 
 
 class VolumeBlur:
@@ -62,10 +106,9 @@ class VolumeBlur:
         self._map = threads.map if threads else map
         depth, height, width = self.canvas
         self._plans = fft.plan(height), fft.plan(width)
-        self._spectra = simd.zeros(depth, fft.bands(height), width, fft.STEP)
-        self._transfer = simd.zeros(fft.bands(height), width, depth, fft.STEP)
-        # The transforms are not scaled, and each plane's is doubled.
-        scaled = on_canvas(psf / (4 * depth * height * width), self.canvas)
+        self._spectra = simd.zeros(depth, plane_fft.band_count(width), height, STEP)
+        self._transfer = simd.zeros(plane_fft.band_count(width), height, depth, STEP)
+        scaled = on_canvas(psf / depth, self.canvas)  # the transforms along z are not scaled
         self.over_canvas(lambda z: self.put(z, scaled[z]))
         self._filter(0, depth, 0)
 
@@ -92,17 +135,14 @@ class VolumeBlur:
         padded[:, : planes.shape[1], : planes.shape[2]] = planes
         return padded
 
-    def _line(self) -> Array:
-        return simd.zeros(self.canvas[1] + 2 * LANES, fft.STEP)
-
     def put(self, z: slice, planes: Array) -> None:
         """Hand over a slab of what is to be filtered. Small planes are padded with zeros."""
-        _analyse(self._padded(planes), self._spectra[z], self._line(), *self._plans)
+        _analyse(self._padded(planes), self._spectra[z], *self._plans)
 
     def take(self, z: slice) -> Array:
         """Return a slab of what has been filtered, as wide as the canvas. It can be taken once."""
         planes = simd.empty(z.stop - z.start, *self.canvas[1:])
-        _synthesise(self._spectra[z], planes, self._line(), *self._plans)
+        _synthesise(self._spectra[z], planes, *self._plans)
         return planes
 
     def crop(self, planes: Array) -> Array:
@@ -113,7 +153,7 @@ class VolumeBlur:
         rest = float(sign), (read, written), fft.plan(self.canvas[0])
 
         def band(index: int) -> None:
-            fft.filter_depth(self._spectra, self._transfer, index, *rest)
+            _filter_depth(self._spectra, self._transfer, index, *rest)
 
         self.over(band, range(len(self._transfer)))
 

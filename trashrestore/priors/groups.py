@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.fft
 
 from trashrestore.base.aliases import Array
 from trashrestore.compiled import simd
-from trashrestore.priors.group_filter import SUM, WEIGHT, fold, group_filter, pad_periodic
+from trashrestore.priors.group_filter import HARD, NOISY, PILOT, SMOOTH, SUM, WIENER, basis, coverage, group_filter
+from trashrestore.priors.periodic import fold, pad_periodic
 from trashrestore.priors.search import nearest_patches
 
 
@@ -26,10 +26,7 @@ class Grouping:
     @property
     def basis(self) -> Array:
         """The orthonormal 1-D transform, a basis vector to a row."""
-        identity = np.eye(self.block)
-        if self.sine:
-            return np.asarray(scipy.fft.dst(identity, type=1, norm="ortho", axis=0))
-        return np.asarray(scipy.fft.dct(identity, norm="ortho", axis=0))
+        return basis(self.block, self.sine)
 
 
 class BlockNoiseVariance:
@@ -62,17 +59,13 @@ class Groups:
             within = (matches.distance <= grouping.limit).sum(axis=2)
             self.sizes[:] = 2 ** np.floor(np.log2(within))
         height, width = guide.shape
-        stride = simd.padded(width + window - 1)
-        self._positions = matches.ring_positions(stride)
-        self._canvases = simd.zeros(4, height + window + block - 2, stride + simd.LANES)
-        self._work = (
-            simd.zeros(3, window, stride, block**2),
-            simd.zeros(block**2 + block + 1, stride + 3 * simd.LANES),
-            simd.zeros(window * stride),
-        )
+        pitch = simd.padded(width + window + block - 2, simd.NARROW)
+        self._positions = matches.ring_positions(pitch)
+        self._canvases = simd.empty(3, height + window + block - 2, pitch)
+        self._rings = simd.zeros(3, window, pitch, block)
         self._taper = np.kaiser(block, grouping.kaiser).astype(np.float32)
-        self._basis = grouping.basis.astype(np.float32, order="C")
         self.weights = np.ones(self.sizes.shape, np.float32)
+        self._coverage: Array | None = None  # for these weights
 
     def threshold(self, plane: Array, tau: float | Array, *, update_weights: bool = True) -> Array:
         """Hard-threshold the groups: Ψ hard(Φy, τ), with one τ or one for each 2-D coefficient.
@@ -80,27 +73,32 @@ class Groups:
         A group weighs 1 / Σ τ² over the coefficients that it keeps; without ``update_weights``
         it keeps the weight that it had last.
         """
-        return self._filter("hard", [plane], np.square(tau), update_weights)
+        return self._filter(HARD, [plane], np.square(tau), update_weights)
 
     def shrink(self, plane: Array, tau: float | Array) -> Array:
         """Apply a smoothed hard threshold: Ψ (g Φy), g = c⁴ / (c⁴ + τ⁴) for each coefficient c."""
-        return self._filter("smooth", [plane], np.square(tau), False)
+        return self._filter(SMOOTH, [plane], np.square(tau), False)
 
     def wiener(self, plane: Array, pilot: Array, variance: float | Array) -> Array:
         """Wiener-filter the groups: Ψ (g Φy), g = (Φp)² / ((Φp)² + σ²), weighing 1 / Σ g²σ²."""
-        return self._filter("wiener", [plane, pilot], variance, True)
+        return self._filter(WIENER, [plane, pilot], variance, True)
 
     def _filter(
-        self, rule: str, planes: list[Array], variance: float | Array, update_weights: bool
+        self, rule: int, planes: list[Array], variance: float | Array, update_weights: bool
     ) -> Array:
         grouping, margin = self.grouping, self.grouping.window // 2
-        for plane, canvas in zip(planes, self._canvases, strict=False):
-            pad_periodic(plane, margin, canvas)
-        self._canvases[SUM:] = 0
-        variances = np.full(self._basis.shape, np.maximum(variance, 1e-8), np.float32)
-        run = group_filter(grouping.block, grouping.size, grouping.limit is None, rule)
+        for plane, which in zip(planes, (NOISY, PILOT), strict=False):
+            pad_periodic(plane, margin, self._canvases[which])
+        block, sums = grouping.block, self._canvases[SUM]
+        variances = np.full((block, block), np.maximum(variance, 1e-8), np.float32)
+        by_column = np.ascontiguousarray(np.tile(variances.T, simd.NARROW // block))
+        run = group_filter(block, int(grouping.sine), grouping.size, grouping.limit is None, rule)
         groups = (self._positions, self.sizes, self.weights, grouping.step)
-        transform = (self._basis, self._taper, variances)
-        run(self._canvases, groups, transform, self._work, update_weights)
-        summed, weight = (fold(self._canvases[k], margin, *planes[0].shape) for k in (SUM, WEIGHT))
-        return np.asarray(summed / weight)
+        sums.fill(0)
+        run(self._canvases, self._rings, groups, (self._taper, by_column), update_weights)
+        summed = fold(sums, margin, *planes[0].shape)
+        if update_weights or self._coverage is None:
+            sums.fill(0)
+            coverage(groups, self._taper, simd.zeros(*self._rings.shape[1:3]), sums)
+            self._coverage = fold(sums, margin, *summed.shape)
+        return np.asarray(np.divide(summed, self._coverage, out=summed))

@@ -5,9 +5,12 @@ import numpy as np
 from trashrestore.base.aliases import Array
 from trashrestore.compiled import simd
 from trashrestore.compiled.jit import jit
-from trashrestore.compiled.simd import LANES, load, splat, store, transpose
+from trashrestore.compiled.shuffles import transpose
+from trashrestore.compiled.simd import LANES, load, splat, store
 from trashrestore.priors.framelet import BANDS
 from trashrestore.priors.search import nearest_patches
+
+_SQUARE = LANES * LANES
 
 
 @jit
@@ -17,7 +20,7 @@ def _average(alpha: Array, positions: Array, weights: Array, ring: Array, beta: 
     pitch = alpha.shape[2]
     window, stride = ring.shape[:2]
     radius = window // 2
-    means = simd.registers(LANES)
+    means = simd.registers(_SQUARE)
     for entering in range(height + window - 1):
         source, start = (entering - radius) % height, entering % window * stride
         for x in range(0, width, LANES):

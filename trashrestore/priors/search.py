@@ -1,7 +1,8 @@
 """The search for similar patches, which the non-local graphs and the block groups share."""
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, reduce
+from operator import add, sub
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,10 @@ import numpy as np
 from trashrestore.base.aliases import Array
 from trashrestore.compiled import simd
 from trashrestore.compiled.jit import jit
-from trashrestore.compiled.simd import LANES, load, maximum, minimum, registers, splat, store, tag
+from trashrestore.compiled.shuffles import BATCH, smallest, transpose
+from trashrestore.compiled.simd import LANES, NARROW, registers, splat, store
+from trashrestore.compiled.unrolled import Memory, Term, unrolled
+from trashrestore.priors.periodic import pad_periodic
 
 MAX_WINDOW = 63  # an offset's number has to fit in 12 bits of a distance
 
@@ -43,46 +47,75 @@ def _ring_positions(choice: Array, offsets: Array, window: int, step: int, strid
     return positions
 
 
+@unrolled
+def _compare(
+    patch: int,
+    step: int,
+    count: int,
+    weighted: int,
+    strip: tuple[Memory, Term, Term],
+    offsets: tuple[Memory, Memory, Term, Term],
+    profile: Memory,
+    partial: Memory,
+    best: Memory,
+) -> None:
+    """Compare ``step`` rows at a batch of offsets, and rank the patches that this completes.
+
+    Patches one above another share rows. So each row is compared once, and what it adds to the
+    distances of those that are not yet complete is carried on in ``partial``.
+    """
+    (pixels, top, line), (starts, floors, first, mask) = strip, offsets
+    carried = (patch - 1) // step
+
+    def rows_from(corner: Term) -> list[list[Term]]:
+        rows = (top + corner + r * line for r in range(min(step, patch)))
+        return [[pixels[row + c * NARROW] for c in range(patch)] for row in rows]
+
+    def squares(here: list[Term], there: list[Term]) -> Term:
+        differences = enumerate(map(sub, here, there))
+        return reduce(add, ((d * profile.number(c) if weighted else d) * d for c, d in differences))
+
+    reference, keys = rows_from(starts.index(0)), []
+    for index in (first + k for k in range(BATCH)):
+        rows, own = list(map(squares, reference, rows_from(starts.index(index)))), index * carried
+        sums = [floors.number(index), *(partial[(own + j) * NARROW] for j in range(carried))]
+        for r in range(patch):
+            sums[r // step] += rows[r % step] * profile.number(r)
+        keys.append(sums.pop().tagged(mask, index))
+        for j, total in enumerate(sums):
+            partial[(own + j) * NARROW] = total
+    for k, key in enumerate(smallest([best[k * NARROW] for k in range(count)], keys)):
+        best[k * NARROW] = key
+
+
 @cache
-def _searcher(patch: int, count: int, weighted: bool) -> Any:
+def _searcher(patch: int, step: int, count: int, weighted: int) -> Any:
     """Compile the search for constant sizes, which keep its patches and lists in registers."""
-    area = patch * patch
+    carried, listed = (patch - 1) // step, count * NARROW
 
     @jit
-    def search(phases: Array, starts: Array, weights: Array, mask: int, keys: Array) -> None:
-        """Fill ``keys`` with sorted distances tagged by offset, for sixteen pixels at a time.
+    def search(padded: Array, strip: Array, starts: Array, weights: Any, keys: Array) -> None:
+        """Fill ``keys`` with sorted distances tagged by offset, for eight pixels of a row at a time.
 
-        ``phases[y, p, i]`` is the padded image at (y, i·step + p), which makes the reference pixels
-        adjacent whatever the step. ``starts[offset, c]`` is where a patch's column begins.
+        ``strip[y, c]`` is column c of those pixels' windows, and ``starts`` are the offsets in it.
         """
-        line = phases.shape[1] * phases.shape[2]
-        reference, best = registers(area), registers(count)
-        for row in range(keys.shape[0]):
-            for x in range(0, keys.shape[1] * LANES, LANES):
-                corner = row * phases.shape[1] * line + x
-                for c in range(patch):
-                    for r in range(patch):
-                        value = load(phases, corner + starts[0, c] + r * line)
-                        store(reference, (c * patch + r) * LANES, value)
-                for k in range(count):
-                    store(best, k * LANES, splat(np.inf))
-                for index in range(len(starts)):
-                    key = splat(1e-20)  # keeps a tagged zero from being a slow denormal
-                    for c in range(patch):
-                        column, there = splat(0), corner + starts[index, c]
-                        for r in range(patch):
-                            here = load(reference, (c * patch + r) * LANES)
-                            diff = here - load(phases, there + r * line)
-                            column += diff * weights[r] * diff if weighted else diff * diff
-                        key += column * weights[c]
-                    key = tag(key, mask, index)
-                    for k in range(count):
-                        held = load(best, k * LANES)
-                        store(best, k * LANES, minimum(held, key))
-                        key = maximum(held, key)
-                for k in range(count):
-                    at = ((row * keys.shape[1] + x // LANES) * count + k) * LANES
-                    store(keys, at, load(best, k * LANES))
+        line, (profile, floors, mask), best = strip[0].size, weights, registers(listed)
+        partial = np.zeros(len(starts) * carried * NARROW, np.float32)
+        for x in range(0, keys.shape[1], NARROW):
+            for y in range(len(strip)):
+                for c in range(0, strip.shape[1], NARROW):
+                    reading = y * padded.shape[1] + x * step + c, step
+                    transpose(padded, reading, 8, strip, (y * line + c * NARROW, NARROW), 8)
+            for row in range(-carried, len(keys)):
+                rows = strip, (row + carried) * step * line, line
+                for at in range(0, listed, LANES):
+                    store(best, at, splat(np.inf))
+                for first in range(0, len(starts), BATCH):
+                    batch = starts, floors, first, mask
+                    _compare(patch, step, count, weighted, rows, batch, profile, partial, best)
+                if row >= 0:
+                    writing = (row * keys.shape[1] + x) * count, count
+                    transpose(best, (0, NARROW), count, keys, writing, 8)
 
     return search
 
@@ -95,28 +128,25 @@ def nearest_patches(
     A patch is weighted by ``profile`` along each axis and has its pixel ``anchor`` rows and columns
     from its top left corner. Distances keep 11 bits or more; ties go to the closer patch.
     """
-    height, width = plane.shape
     radius, patch = window // 2, len(profile)
     grid = np.indices((window, window)).reshape(2, -1).T - radius
     offsets = grid[np.argsort((grid**2).sum(axis=1), kind="stable")]
-    rows, columns = -(-height // step), -(-width // step)
-    span = simd.padded(columns) + simd.padded(patch)
-    stride = span + simd.padded(window)
-    down = np.arange(height + window + patch) - radius - anchor
-    across = np.arange(stride * step).reshape(stride, step).T - radius - anchor
-    phases = simd.zeros(len(down), step, stride)
-    phases[:] = plane.take(down, axis=0, mode="wrap").take(across, axis=1, mode="wrap")
+    rows, columns = (-(-side // step) for side in plane.shape)
+    span, lanes = simd.padded(window + patch - 1, NARROW), simd.padded(columns, NARROW)
+    strip = simd.empty((rows + (patch - 1) // step) * step + window - 1, span, NARROW)
+    padded = simd.empty(len(strip), lanes * step + span)
+    pad_periodic(plane, radius + anchor, padded)
 
-    count = min(count, len(offsets))
-    mask = 2 ** len(offsets).bit_length() - 1
-    top, left = offsets[:, :1] + radius, offsets[:, 1:] + radius + np.arange(patch)
-    starts = (top * step + left % step) * stride + left // step
+    # The offsets that fill up the last batch are far away. The others' floor keeps a tagged zero
+    # from being a slow denormal.
+    spare = 0, -len(offsets) % BATCH
+    starts = np.pad((offsets + radius) @ [span * NARROW, NARROW], spare).astype(np.uint32)
+    floors = np.pad(np.full(len(offsets), 1e-20, np.float32), spare, constant_values=1e38)
+    count, mask = min(count, len(offsets)), 2 ** len(starts).bit_length() - 1
     weighted, weights = bool(np.ptp(profile)), profile / profile.sum()
     weights = (weights if weighted else weights**2).astype(np.float32)
-    lists = simd.zeros(rows, simd.padded(columns) // LANES, count, LANES)
-    _searcher(patch, count, weighted)(phases, starts, weights, mask, lists)
-    keys = np.ascontiguousarray(lists.swapaxes(2, 3).reshape(rows, -1, count)[:, :columns])
-    bits = keys.view(np.int32)
-    choice = bits & mask
-    bits &= ~mask
-    return Matches(offsets, choice, keys, window, step)
+    keys = simd.empty(rows, lanes, max(2 ** (count - 1).bit_length(), BATCH))
+    search = _searcher(patch, step, keys.shape[2], int(weighted))
+    search(padded, strip, starts, (weights, floors, mask), keys)
+    bits = keys[:, :columns, :count].view(np.int32)
+    return Matches(offsets, bits & mask, (bits & ~mask).view(np.float32), window, step)
