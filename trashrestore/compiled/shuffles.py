@@ -62,10 +62,6 @@ def interleaved(real: Term, imaginary: Term) -> list[Term]:
     return [real.shuffled(imaginary, some) for some in (lanes[:NARROW], lanes[NARROW:])]
 
 
-def _ordered(a: Term, b: Term) -> tuple[Term, Term]:
-    return a.where("<", b, a, b), a.where(">", b, a, b)
-
-
 def smallest(best: list[Term], batch: list[Term]) -> list[Term]:
     """Merge a batch of keys into the sorted ``best``, lane by lane, by Batcher's networks.
 
@@ -73,10 +69,10 @@ def smallest(best: list[Term], batch: list[Term]) -> list[Term]:
     """
     best, batch, count = list(best), list(batch), len(best)
     for i, j in _SORTS_A_BATCH:
-        batch[i], batch[j] = _ordered(batch[i], batch[j])
+        batch[i], batch[j] = batch[i].ordered(batch[j])
     for k, key in enumerate(batch, 1):  # now they rise and then fall
-        best[-k] = _ordered(best[-k], key)[0]
+        best[-k] = best[-k].ordered(key)[0]
     for gap in (count >> shift for shift in range(1, count.bit_length())):
         for i in (i for i in range(count) if not i & gap):
-            best[i], best[i + gap] = _ordered(best[i], best[i + gap])
+            best[i], best[i + gap] = best[i].ordered(best[i + gap])
     return best

@@ -6,8 +6,11 @@ loops and lists cost nothing: only the arithmetic on :class:`Term` and the reads
 """
 
 import inspect
+import math
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import reduce
+from operator import add
 from typing import Any
 
 from llvmlite import ir
@@ -18,56 +21,101 @@ from numba.extending import intrinsic
 from trashrestore.compiled import simd
 from trashrestore.compiled.simd import NARROW
 
-_INDEX, _FLOAT = ir.IntType(64), ir.FloatType()
-
-
-def _operator(on_floats: str, on_indices: str, reflected: bool = False) -> Any:
-    def apply(term: "Term", other: Any) -> "Term":
-        builder, (first, second) = term.builder, term.beside(other)[:: -1 if reflected else 1]
-        if first.type == _INDEX:
-            return Term(builder, getattr(builder, on_indices)(first, second))
-        return Term(builder, getattr(builder, on_floats)(first, second, flags=["contract"]))
-
-    return apply
+_INDEX, _WORD, _FLOAT = ir.IntType(64), ir.IntType(32), ir.FloatType()
 
 
 @dataclass(frozen=True)
 class Term:
-    """An index, a float32 or a vector, whose value is not known until the code runs."""
+    """An index, a float32 or a vector, whose value is not known until the code runs.
+
+    A constant factor is put off until it can join a sum, where it is free. So a transform that is
+    written with its orthonormal weights costs no more than one with none.
+    """
 
     builder: Any
-    value: Any
+    unscaled: Any  # LLVM's value
+    factor: float = 1.0
 
-    __add__ = __radd__ = _operator("fadd", "add")
-    __mul__ = __rmul__ = _operator("fmul", "mul")
-    __sub__, __rsub__ = _operator("fsub", "sub"), _operator("fsub", "sub", reflected=True)
-    __truediv__ = _operator("fdiv", "sdiv")
+    @property
+    def value(self) -> Any:
+        """LLVM's value, with the factor in it."""
+        if math.isclose(self.factor, 1):
+            return self.unscaled
+        return self._applied("mul", self.unscaled, self._term(self.factor).unscaled).unscaled
 
-    def beside(self, other: Any) -> list[Any]:
-        """Return LLVM's values for it and for a term, a number or a list of them, as one type."""
-        if not isinstance(other, Term):
-            return [self.value, ir.Constant(self.value.type, other)]
-        values = [self.value, other.value]
-        if self.value.type == other.value.type:
-            return values
-        return [simd.repeat(self.builder, v, NARROW) if v.type == _FLOAT else v for v in values]
+    def _term(self, other: Any) -> "Term":
+        """Return a term as it is, and a number or a list of lanes as a term of this one's type."""
+        kind = self.unscaled.type
+        return other if isinstance(other, Term) else Term(self.builder, ir.Constant(kind, other))
+
+    def _applied(self, operation: str, a: Any, b: Any, factor: float = 1.0) -> "Term":
+        if a.type == _INDEX:
+            return Term(self.builder, getattr(self.builder, operation)(a, b))
+        if lanes := getattr(a.type, "count", 0) or getattr(b.type, "count", 0):
+            a, b = (simd.repeat(self.builder, v, lanes) if v.type == _FLOAT else v for v in (a, b))
+        emit = getattr(self.builder, "f" + operation)
+        return Term(self.builder, emit(a, b, flags=["contract"]), factor)
+
+    def _sum(self, operation: str, other: Any) -> "Term":
+        scaled = replace(other := self._term(other), factor=other.factor / self.factor)
+        return self._applied(operation, self.unscaled, scaled.value, self.factor)
+
+    def __add__(self, other: Any) -> "Term":
+        return self._sum("add", other)
+
+    def __sub__(self, other: Any) -> "Term":
+        return self._sum("sub", other)
+
+    def __mul__(self, other: Any) -> "Term":
+        if isinstance(other, float):
+            return replace(self, factor=self.factor * other)
+        factor = self.factor * (other := self._term(other)).factor
+        if other.unscaled.type == _FLOAT:  # one product of scalars serves many vectors
+            return self._applied("mul", self.unscaled, replace(other, factor=factor).value)
+        return self._applied("mul", self.unscaled, other.unscaled, factor)
+
+    def __truediv__(self, other: "Term") -> "Term":
+        return self._applied("div", self.unscaled, other.unscaled, self.factor / other.factor)
+
+    def __rtruediv__(self, other: float) -> "Term":
+        return self._term(other) / self
+
+    __radd__, __rmul__ = __add__, __mul__
 
     def shuffled(self, other: "Term", lanes: Iterable[int]) -> "Term":
         """Return a choice of lanes from it and another vector, whose lanes are numbered on."""
-        return Term(self.builder, simd.shuffle(self.builder, self.value, other.value, list(lanes)))
+        second = replace(other, factor=other.factor / self.factor).value
+        return replace(self, unscaled=simd.shuffle(self.builder, self.unscaled, second, [*lanes]))
 
-    def where(self, sign: str, limit: Any, then: Any, otherwise: Any) -> "Term":
-        """Return ``then`` in the lanes that are "<" or ">" a limit, and ``otherwise`` in the rest."""
-        holds = self.builder.fcmp_ordered(sign, *self.beside(limit))
-        choices = (self.beside(each)[1] for each in (then, otherwise))
+    def total(self, lanes: int) -> "Term":
+        """Return the sum of a vector's first lanes."""
+        parts = (self.builder.extract_element(self.unscaled, _WORD(k)) for k in range(lanes))
+        return reduce(add, (replace(self, unscaled=part) for part in parts))
+
+    def where_above(self, limit: Any, then: Any, otherwise: Any) -> "Term":
+        """Return ``then`` in the lanes that are above a limit, and ``otherwise`` in the rest."""
+        limit, *choices = (self._term(each).value for each in (limit, then, otherwise))
+        holds = self.builder.fcmp_ordered(">", self.value, limit)
         return Term(self.builder, self.builder.select(holds, *choices))
+
+    def _bits(self) -> Any:
+        return self.builder.bitcast(self.value, ir.VectorType(_WORD, NARROW))
+
+    def _from_bits(self, bits: Any) -> "Term":
+        return Term(self.builder, self.builder.bitcast(bits, self.unscaled.type))
+
+    def ordered(self, other: "Term") -> tuple["Term", "Term"]:
+        """Return the lesser and the greater in each lane. Neither vector may be negative."""
+        a, b = self._bits(), other._bits()  # as integers they sort alike, and more quickly
+        is_less, select = self.builder.icmp_unsigned("<", a, b), self.builder.select
+        return self._from_bits(select(is_less, a, b)), self._from_bits(select(is_less, b, a))
 
     def tagged(self, mask: "Term", label: "Term") -> "Term":
         """Return it with the bits under ``mask`` replaced by ``label``, which then sorts with it."""
-        builder, words = self.builder, (each.value for each in (-1 - mask, label))
-        keep, mark = (simd.repeat(builder, builder.trunc(w, ir.IntType(32)), NARROW) for w in words)
-        kept = builder.and_(builder.bitcast(self.value, keep.type), keep)
-        return Term(builder, builder.bitcast(builder.or_(kept, mark), self.value.type))
+        builder = self.builder
+        words = builder.not_(mask.value), label.value
+        keep, mark = (simd.repeat(builder, builder.trunc(word, _WORD), NARROW) for word in words)
+        return self._from_bits(builder.or_(builder.and_(self._bits(), keep), mark))
 
 
 @dataclass(frozen=True)
@@ -92,14 +140,14 @@ class Memory:
 
     def index(self, at: "Term | int") -> Term:
         """Read one uint32."""
-        word = self.builder.load(self._pointer(at, ir.IntType(32)), typ=ir.IntType(32))
+        word = self.builder.load(self._pointer(at, _WORD), typ=_WORD)
         return Term(self.builder, self.builder.zext(word, _INDEX))
 
     def __getitem__(self, at: "Term | int") -> Term:
         return self.read(at, NARROW)
 
     def __setitem__(self, at: "Term | int", term: Term) -> None:
-        self.builder.store(term.value, self._pointer(at, term.value.type), align=4)
+        self.builder.store(term.value, self._pointer(at, term.unscaled.type), align=4)
 
 
 def _argument(context: Any, builder: Any, kind: Any, value: Any) -> Any:

@@ -7,6 +7,7 @@ the first half of a group, and one from the second.
 """
 
 import math
+from collections.abc import Sequence
 from functools import cache, reduce
 from operator import add, mul
 from typing import Any
@@ -17,7 +18,7 @@ import scipy.fft
 from trashrestore.base.aliases import Array
 from trashrestore.compiled.jit import jit
 from trashrestore.compiled.shuffles import joined, transposed_halves
-from trashrestore.compiled.simd import NARROW, registers, splat, store
+from trashrestore.compiled.simd import NARROW
 from trashrestore.compiled.unrolled import Memory, Term, unrolled
 
 NOISY, SUM, PILOT = range(3)  # the canvases, and their rings
@@ -32,7 +33,7 @@ def basis(block: int, sine: int) -> Array:
     return np.asarray(scipy.fft.dct(np.eye(block), norm="ortho", axis=0))
 
 
-def _dot(weights: Array, values: list[Term]) -> Term:
+def _dot(weights: Array, values: Sequence[Term]) -> Term:
     return reduce(add, map(mul, values, weights.tolist()))
 
 
@@ -43,18 +44,18 @@ def _transform(matrix: Array, x: list[Term]) -> list[Term]:
     return [_dot(row, folded[j % 2]) for j, row in enumerate(matrix)]
 
 
-def _inverse(matrix: Array, y: list[Term]) -> list[Term]:
+def _inverse(matrix: Array, y: Sequence[Term]) -> list[Term]:
     parts = [[_dot(matrix[k::2, c], y[k::2]) for k in (0, 1)] for c in range(len(y) // 2)]
     return [even + odd for even, odd in parts] + [even - odd for even, odd in parts[::-1]]
 
 
-def _haar(x: list[Term], in_halves: bool, back: bool = False) -> list[Term]:
+def _haar(x: Sequence[Term], in_halves: bool, back: bool = False) -> list[Term]:
     """Apply the orthonormal Haar transform across vectors and then their halves, or undo it."""
     x, spans = list(x), [2**level for level in range(len(x).bit_length() - (not in_halves))]
     for span in spans[::-1] if back else spans:
         if span == len(x):
             swapped = x[0].shuffled(x[0], (4, 5, 6, 7, 0, 1, 2, 3))
-            x[0] = swapped * _ROOT_HALF + x[0] * ([_ROOT_HALF] * 4 + [-_ROOT_HALF] * 4)
+            x[0] = (swapped + x[0] * ([1.0] * 4 + [-1.0] * 4)) * _ROOT_HALF
         for k in range(0, len(x) - span, 2 * span):
             a, b = x[k] * _ROOT_HALF, x[k + span] * _ROOT_HALF
             x[k], x[k + span] = a + b, a - b
@@ -104,112 +105,103 @@ def _leave(
         canvas[corner[0] + r * corner[1]] += pixels * taper.number(r)
 
 
-@unrolled
-def _gather(block: int, sine: int, ring: Memory, corners: Any, stack: Memory, at: Term) -> None:
-    """Finish the 2-D transform of the one or two blocks at these (low, high) positions."""
-    columns = [_read(block, ring, corners[0] + c, corners[1] + c) for c in range(block)]
-    for j, coefficients in enumerate(_transform(basis(block, sine), columns)):
-        stack[(at + j) * NARROW] = coefficients
+def _spectrum(matrix: Array, ring: Memory, corners: list[Term]) -> list[list[Term]]:
+    """Return a group's 3-D transform: a list of vectors for each horizontal frequency."""
+    block, count = len(matrix), max(len(corners) * len(matrix) // NARROW, 1)
+    blocks = [
+        _transform(matrix, [_read(block, ring, low + c, high + c) for c in range(block)])
+        for low, high in zip(corners[:count], corners[-count:], strict=True)
+    ]
+    return [_haar(stack, count < len(corners)) for stack in zip(*blocks, strict=True)]
 
 
-@unrolled
-def _scatter(
-    block: int, sine: int, ring: Memory, corners: Any, stack: Memory, at: Term, weights: Any
+def _aggregate(
+    matrix: Array, ring: Memory, corners: list[Term], spectrum: list[list[Term]], shares: list[Term]
 ) -> None:
-    """Undo :func:`_gather`, adding to the ring. ``weights`` are the group's, and the taper."""
-    coefficients, (weight, taper) = [stack[(at + j) * NARROW] for j in range(block)], weights
-    for c, column in enumerate(_inverse(basis(block, sine), coefficients)):
-        column *= weight * taper.number(c)
-        if block == 4:  # one half after the other, since they may overlap
-            for corner, half in zip(corners, _halves(column), strict=True):
-                ring[(corner + c) * 4] = ring.read((corner + c) * 4, 4) + half
-        else:
-            ring[(corners[0] + c) * 8] += column
+    """Undo :func:`_spectrum`, and add each column of each block to the ring, by its share."""
+    block, count = len(matrix), len(spectrum[0])
+    stacks = [_haar(stack, count < len(corners), back=True) for stack in spectrum]
+    for k, coefficients in enumerate(zip(*stacks, strict=True)):
+        for c, column in enumerate(_inverse(matrix, coefficients)):
+            parts = _halves(column) if block == 4 else [column]
+            for corner, part in zip(corners[k::count], parts, strict=False):
+                at = (corner + c) * block
+                ring[at] = ring.read(at, block) + part * shares[c]
+
+
+def _gain(rule: int, c: Term, variance: Term) -> Term:
+    if rule == HARD:
+        return (c * c).where_above(variance, 1.0, 0.0)
+    if rule == WIENER:
+        return c * c / (c * c + variance)
+    return (c * c) * (c * c) / ((c * c) * (c * c) + variance * variance)
 
 
 @unrolled
-def _shrink(block: int, rule: int, size: int, j: Term, variances: Memory, stacks: Any) -> None:
-    """Filter a group's coefficients of horizontal frequency j, and add up the noise that is left."""
-    (stack, guide, retained), variance = stacks, variances[j * NARROW]
-    places = [(k * block + j) * NARROW for k in range(max(size * block // NARROW, 1))]
-    in_halves = block == 4 and size > 1
-    values = _haar([stack[at] for at in places], in_halves)
-    if rule == HARD:
-        gains = [(c * c).where(">", variance, 1.0, 0.0) for c in values]
-    elif rule == SMOOTH:
-        gains = [p * p / (p * p + variance * variance) for p in (c * c for c in values)]
-    else:
-        gains = [p * p / (p * p + variance) for p in _haar([guide[at] for at in places], in_halves)]
+def _filter_group(
+    block: int, sine: int, rule: int, size: int, group: Any, rings: Any, transform: Any
+) -> None:
+    """Filter one group and add it to the sums. Unless the rule is smooth, renew its weight."""
+    (members, first, weights, index, is_renewed), (taper, variances) = group, transform
+    matrix, corners = basis(block, sine), [members.index(first + k) for k in range(size)]
+    noisy = _spectrum(matrix, rings[NOISY], corners)
+    guide = _spectrum(matrix, rings[PILOT], corners) if rule == WIENER else noisy
+    noise = [variances[j * NARROW] for j in range(block)]
+    gains = [[_gain(rule, c, noise[j]) for c in stack] for j, stack in enumerate(guide)]
+    weight = weights.number(index)
     if rule != SMOOTH:
-        retained[0] += reduce(add, map(mul, gains, gains)) * variance
-    shrunk = _haar(list(map(mul, values, gains)), in_halves, back=True)
-    for at, value in zip(places, shrunk, strict=True):
-        stack[at] = value
+        retained = reduce(add, (reduce(add, map(mul, g, g)) * noise[j] for j, g in enumerate(gains)))
+        retained = retained.total(min(size * block, NARROW))  # a lone 4x4 block is in both halves
+        least = variances.number(0)
+        renewed = 1.0 / retained.where_above(least, retained, least)
+        weights[index] = weight = is_renewed.where_above(0.0, renewed, weight)
+    shrunk = [list(map(mul, *pair)) for pair in zip(noisy, gains, strict=True)]
+    _aggregate(matrix, rings[SUM], corners, shrunk, [weight * taper.number(c) for c in range(block)])
 
 
 @cache
 def group_filter(block: int, sine: int, largest: int, full: bool, rule: int) -> Any:
     """Compile the filter for one kind of group. If all are ``full``, they have the largest size."""
-    floats = largest * block * NARROW
 
     @jit
     def shrink(
         canvases: Array,
-        rings: Array,
+        buffers: Array,
         groups: tuple[Array, Array, Array, int],
         transform: tuple[Array, Array],
         update_weights: bool,
     ) -> None:
-        (members, sizes, weights, step), (taper, variances) = groups, transform
-        noisy, pilot, sums = rings[NOISY], rings[PILOT], rings[SUM]
-        (window, stride), (height, pitch) = rings.shape[1:3], canvases.shape[1:]
-        seen, guiding, summed = canvases[NOISY], canvases[PILOT], canvases[SUM]
-        stacks = stack, guide, retained = registers(floats), registers(floats), registers(16)
+        (members, sizes, weights, step), taper = groups, transform[0]
+        (window, stride), (height, pitch) = buffers.shape[1:3], canvases.shape[1:]
+        noisy, summed, pilot = canvases[NOISY], canvases[SUM], canvases[PILOT]
+        rings, columns = (buffers[NOISY], buffers[SUM], buffers[PILOT]), members.shape[1]
         for y in range(1 - window, height - block + 1):  # the top row of the search window
             entering = y + window - 1
             for x in range(0, pitch if entering + block <= height else 0, NARROW):
                 corner, at = (entering * pitch + x, pitch), entering % window * stride + x
-                _enter(block, sine, seen, corner, noisy, at)
+                _enter(block, sine, noisy, corner, rings[NOISY], at)
                 if rule == WIENER:
-                    _enter(block, sine, guiding, corner, pilot, at)
+                    _enter(block, sine, pilot, corner, rings[PILOT], at)
             if y < 0:
                 continue
-            row = np.uintp(y // step)
-            for column in range(members.shape[1] if y % step == 0 and row < len(members) else 0):
-                size = largest if full else sizes[row, column]
-                count = max(size * block // NARROW, 1)
-                for k in range(count):
-                    corners = members[row, column, k], members[row, column, np.uintp(k + size - count)]
-                    _gather(block, sine, noisy, corners, stack, k * block)
-                    if rule == WIENER:
-                        _gather(block, sine, pilot, corners, guide, k * block)
-                store(retained, 0, splat(0))
-                for j in range(block):
-                    if size == largest:
-                        _shrink(block, rule, largest, j, variances, stacks)
-                    elif size == 8:
-                        _shrink(block, rule, 8, j, variances, stacks)
-                    elif size == 4:
-                        _shrink(block, rule, 4, j, variances, stacks)
-                    elif size == 2:
-                        _shrink(block, rule, 2, j, variances, stacks)
-                    else:
-                        _shrink(block, rule, 1, j, variances, stacks)
-                # A lone 4x4 block fills both halves of its vectors, so each counts by half.
-                share = np.float32(0.5 if size * block < NARROW else 1)
-                if rule != SMOOTH and update_weights:
-                    kept = np.float32(0)
-                    for lane in range(NARROW):
-                        kept += retained[lane]
-                    weights[row, column] = np.float32(1) / max(share * kept, variances[0, 0])
-                shares = share * weights[row, column], taper
-                for k in range(count):
-                    corners = members[row, column, k], members[row, column, np.uintp(k + size - count)]
-                    _scatter(block, sine, sums, corners, stack, k * block, shares)
+            row = y // step
+            for column in range(columns if y % step == 0 and row < len(members) else 0):
+                index, size = row * columns + column, largest if full else sizes[row, column]
+                group = members, index * largest, weights, index, update_weights
+                if full or size == largest:
+                    _filter_group(block, sine, rule, largest, group, rings, transform)
+                elif size == 8:
+                    _filter_group(block, sine, rule, 8, group, rings, transform)
+                elif size == 4:
+                    _filter_group(block, sine, rule, 4, group, rings, transform)
+                elif size == 2:
+                    _filter_group(block, sine, rule, 2, group, rings, transform)
+                else:
+                    _filter_group(block, sine, rule, 1, group, rings, transform)
             for x in range(0, pitch, NARROW):
                 corner, at = (y * pitch + x, pitch), y % window * stride + x
-                _leave(block, sine, summed, corner, sums, at, taper)
-            sums[y % window] = 0
+                _leave(block, sine, summed, corner, rings[SUM], at, taper)
+            rings[SUM][y % window] = 0
 
     return shrink
 

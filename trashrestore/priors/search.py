@@ -80,7 +80,8 @@ def _compare(
         rows, own = list(map(squares, reference, rows_from(starts.index(index)))), index * carried
         sums = [floors.number(index), *(partial[(own + j) * NARROW] for j in range(carried))]
         for r in range(patch):
-            sums[r // step] += rows[r % step] * profile.number(r)
+            row = rows[r % step]
+            sums[r // step] += row * profile.number(r) if weighted else row * (1 / patch**2)
         keys.append(sums.pop().tagged(mask, index))
         for j, total in enumerate(sums):
             partial[(own + j) * NARROW] = total
@@ -143,10 +144,10 @@ def nearest_patches(
     starts = np.pad((offsets + radius) @ [span * NARROW, NARROW], spare).astype(np.uint32)
     floors = np.pad(np.full(len(offsets), 1e-20, np.float32), spare, constant_values=1e38)
     count, mask = min(count, len(offsets)), 2 ** len(starts).bit_length() - 1
-    weighted, weights = bool(np.ptp(profile)), profile / profile.sum()
-    weights = (weights if weighted else weights**2).astype(np.float32)
+    weighted, weights = bool(np.ptp(profile)), (profile / profile.sum()).astype(np.float32)
     keys = simd.empty(rows, lanes, max(2 ** (count - 1).bit_length(), BATCH))
     search = _searcher(patch, step, keys.shape[2], int(weighted))
     search(padded, strip, starts, (weights, floors, mask), keys)
     bits = keys[:, :columns, :count].view(np.int32)
-    return Matches(offsets, bits & mask, (bits & ~mask).view(np.float32), window, step)
+    choice = (bits & mask).clip(max=len(offsets) - 1)  # past that only if a distance overflows
+    return Matches(offsets, choice, (bits & ~mask).view(np.float32), window, step)
