@@ -9,6 +9,7 @@ import contextlib
 import hashlib
 import inspect
 import pickle
+import re
 import sys
 from collections.abc import Callable, Iterator
 from functools import cache
@@ -24,6 +25,7 @@ from numba.core.runtime import rtsys
 from trashrestore.io.files import write_file
 
 _PACKAGE = Path(__file__).parents[1]
+_IMPORT = re.compile(rb"^(?:from|import) trashrestore\b[^(\n]*(?:\([^)]*\))?", re.MULTILINE)
 _SETTINGS = (
     "OPT", "BOUNDSCHECK", "LOOP_VECTORIZE", "SLP_VECTORIZE", "ENABLE_AVX", "USING_SVML",
     "DEBUGINFO_DEFAULT",
@@ -36,14 +38,19 @@ def _digest(*parts: object) -> str:
 
 def _imported(source: bytes) -> Iterator[Path]:
     """Yield the files of this package that a module imports at its top."""
-    for node in ast.parse(source).body:
-        if isinstance(node, ast.Import | ast.ImportFrom):
-            for alias in node.names:
-                top, *parts = f"{getattr(node, 'module', '')}.{alias.name}".strip(".").split(".")
-                places = [_PACKAGE.joinpath(*parts[:n]) for n in range(1, len(parts) + 1)]
-                for place in places if top == _PACKAGE.name else ():
-                    files = (place.with_suffix(".py"), place / "__init__.py")
-                    yield from filter(Path.is_file, files)
+    statements = b"\n".join(_IMPORT.findall(source))  # parsing all of it would slow each start
+    for node in ast.parse(statements).body:
+        assert isinstance(node, ast.Import | ast.ImportFrom)
+        for alias in node.names:
+            parts = f"{getattr(node, 'module', '')}.{alias.name}".strip(".").split(".")[1:]
+            for count in range(1, len(parts) + 1):
+                yield from _files_of(_PACKAGE, *parts[:count])
+
+
+@cache
+def _files_of(package: Path, *parts: str) -> list[Path]:
+    place = package.joinpath(*parts)
+    return list(filter(Path.is_file, (place.with_suffix(".py"), place / "__init__.py")))
 
 
 @cache
@@ -55,10 +62,12 @@ def _module(path: Path) -> tuple[str, list[Path]]:
 
 def source_digest(function: Callable[..., Any]) -> str:
     """Hash a function's file and all that it imports, whose helpers and constants compile in."""
-    paths = [Path(inspect.getfile(function))]
-    for path in paths:  # the list grows
-        paths += [each for each in dict.fromkeys(_module(path)[1]) if each not in paths]
-    return _digest(*(_module(path)[0] for path in paths))[:16]
+    waiting, hashes = [Path(inspect.getfile(function))], dict[Path, str]()
+    for path in waiting:  # the list grows
+        if path not in hashes:
+            hashes[path], imported = _module(path)
+            waiting += imported
+    return _digest(*hashes.values())[:16]
 
 
 class JitCache(caching.FunctionCache):

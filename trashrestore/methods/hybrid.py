@@ -85,6 +85,17 @@ def shrink_sweep(level: Level, tau: float) -> None:
         synthesise_row(row, y, dilation, coarser, out)
 
 
+@jit
+def extrapolate(u: Array, before: Array, low: Array, high: float, momentum: float) -> Array:
+    """Clip a flat u in place, and return u + m (u - before)."""
+    x = np.empty_like(u)
+    for i in range(len(u)):
+        value = u[i] if u[i] > low[i] else low[i]
+        u[i] = value = value if value < high else high
+        x[i] = value + momentum * (value - before[i])
+    return x
+
+
 def tau_schedule(params: Params) -> list[float]:
     """Return τ for each iteration: a geometric fall that lingers high, where edges form."""
     left = np.linspace(0, 1, params.iterations)[::-1] ** 0.75
@@ -135,7 +146,8 @@ def solve(
 
     u = z = tikhonov(observation, params.pilot)
     rounds = np.array_split(tau_schedule(params), min(params.rounds, params.iterations))
-    stages = []
+    low = np.full(u.shape, observation.image_bounds[0], np.float32).ravel()
+    high, momentum, stages = np.float32(observation.image_bounds[1]), np.float32(params.momentum), []
     for index, taus in enumerate(rounds):
         last = index == len(rounds) - 1
         step = params.step if last else max(params.step, _COARSE_STEP)
@@ -146,8 +158,7 @@ def solve(
         for tau in taus.tolist():
             weight = variance / (params.gain * tau**_GAIN_POWER)
             before, u = u, data.solve(z, weight)
-            u.clip(*observation.image_bounds, out=u)
-            x = u + params.momentum * (u - before)
+            x = extrapolate(u.ravel(), before.ravel(), low, high, momentum).reshape(u.shape)
             noise = blur.noise_power(weight * spectrum, params.noise_margin * variance * spectrum)
             z = colours.merge(denoise(colours.split(x), tau, noise, fine, wide, planes))
             z = further_prior(z, x, tau, weight) if further_prior else z

@@ -12,6 +12,7 @@ import scipy.ndimage
 
 from trashrestore.base.aliases import Array
 from trashrestore.base.cells import dilate
+from trashrestore.compiled.jit import jit
 from trashrestore.photo.stars import lower_envelope
 from trashrestore.physics.blur import Blur
 from trashrestore.physics.fill import interpolate
@@ -25,15 +26,33 @@ _PATCH = 2.5  # pixels over which a misfit is averaged
 _HALF_BLEND_GLARE = 4  # in σ: the blurred light from lamps at which the blend is a half
 
 
+@jit
+def ratio_of(fit: Array, f: Array, one_sided: Array, pedestal: float) -> None:
+    """Replace a flat Au by f / Au, both on a pedestal. Where f is one-sided, that is 1 or more."""
+    for i in range(len(fit)):
+        ratio, least = (f[i] + pedestal) / (fit[i] + pedestal), np.float32(one_sided[i])
+        fit[i] = ratio if ratio > least else least
+
+
+@jit
+def advance(u: Array, y: Array, factor: Array, momentum: float) -> None:
+    """Set a flat u to y·factor, and y to what lies beyond it, but no less than half of it."""
+    for i in range(len(u)):
+        new = y[i] * factor[i]
+        beyond, half = new + momentum * (new - u[i]), new * np.float32(0.5)
+        u[i], y[i] = new, beyond if beyond > half else half
+
+
 def _richardson_lucy(
-    u: Array, f: Array, one_sided: Array, blur: Blur, pedestal: float, iterations: int
+    start: Array, f: Array, one_sided: Array, blur: Blur, pedestal: float, iterations: int
 ) -> Array:
-    """Run Richardson-Lucy with momentum from u. Where f is ``one_sided``, it only raises u."""
-    y, f, least_ratio = u, f + pedestal, one_sided.astype(np.float32)
+    """Run Richardson-Lucy with momentum. Where f is ``one_sided``, it only raises u."""
+    u, y = start.copy(), start.copy()
     for index in range(iterations):
-        ratio = np.maximum(f / (blur.forward(y) + pedestal), least_ratio)
-        before, u = u, y * blur.adjoint(ratio)
-        y = np.maximum(u + index / (index + 3) * (u - before), u / 2)
+        ratio = blur.forward(y).ravel()
+        ratio_of(ratio, f.ravel(), one_sided.ravel(), np.float32(pedestal))
+        factor = blur.adjoint(ratio.reshape(y.shape))
+        advance(u.ravel(), y.ravel(), factor.ravel(), np.float32(index / (index + 3)))
     return u
 
 

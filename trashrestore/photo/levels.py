@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from trashrestore.base.aliases import Array
-from trashrestore.base.axes import to_planes
+from trashrestore.base.axes import from_planes, to_planes
 from trashrestore.base.scale import guess_white
 from trashrestore.errors import InputError
 from trashrestore.io.images import white_level
@@ -100,6 +100,10 @@ class Normalisation:
     def to_grey_levels(self, pixels: Array) -> Array:
         """Return the grey levels of stored (row, column[, channel]) pixels."""
         precision = precision_for(pixels.dtype)
+        if pixels.dtype == np.uint8 and pixels.size > 256:  # a table is quicker than the curve
+            tables = self.to_grey_levels(np.arange(256, dtype=precision)[:, None]).T
+            planes = zip(tables.astype(precision), to_planes(pixels), strict=True)
+            return from_planes(np.stack([table[plane] for table, plane in planes]))
         light = self.curve.decode(pixels.astype(precision))
         return np.asarray((light - self.offset.astype(precision)) / self.unit)
 

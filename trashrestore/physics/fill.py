@@ -9,6 +9,7 @@ Arrays are float32 (channel, *spatial), in grey levels.
 import numpy as np
 
 from trashrestore.base.aliases import Array
+from trashrestore.compiled.jit import jit
 from trashrestore.physics.blur import Convolution, Tikhonov
 
 _STEPS = 5
@@ -16,34 +17,63 @@ _MIN_PRECISION = 1e-3  # bounds the preconditioner, which float32 would otherwis
 _TOLERANCE = 1e-4  # of the preconditioned residual's squared norm
 
 
-def channel_dot(first: Array, second: Array) -> Array:
-    """Return each channel's inner product, shaped to broadcast. Summing rows first limits error."""
-    rows = (each.reshape(len(each), -1, each.shape[-1]) for each in (first, second))
-    sums = np.einsum("cyx,cyx->cy", *rows).sum(axis=1)
-    return np.asarray(sums.reshape(-1, *[1] * (first.ndim - 1)) + np.float32(1e-30))
+def _along(axis: int, start: int | None, stop: int | None, step: int = 1) -> tuple[slice, ...]:
+    return *[slice(None)] * axis, slice(start, stop, step)
 
 
 def _block_sums(planes: Array) -> Array:
     """Return the sums over blocks of two pixels a side; an odd side is padded with zeros."""
-    even = np.pad(planes, [(0, 0), *((0, side % 2) for side in planes.shape[1:])])
-    corners = np.ndindex(*[2] * (planes.ndim - 1))
-    first, *rest = (even[:, *(slice(at, None, 2) for at in corner[::-1])] for corner in corners)
-    return np.asarray(sum(rest, first))
+    for axis in range(1, planes.ndim):
+        sums, second = planes[_along(axis, 0, None, 2)].astype(np.float32), planes.shape[axis] // 2
+        sums[_along(axis, 0, second)] += planes[_along(axis, 1, None, 2)]
+        planes = sums
+    return planes
+
+
+def _doubled(planes: Array, axis: int, length: int) -> Array:
+    """Return the planes stretched to this length along an axis, linearly and periodically."""
+    out = np.empty((*planes.shape[:axis], length, *planes.shape[axis + 1 :]), planes.dtype)
+    near, far, odd = planes * 0.75, planes * 0.25, _along(axis, 0, length // 2)
+    np.add(near, np.roll(far, 1, axis), out=out[_along(axis, 0, None, 2)])
+    np.add(near[odd], np.roll(far, -1, axis)[odd], out=out[_along(axis, 1, None, 2)])
+    if length % 2:  # the last has the first beside it, and not its own second half
+        out[_along(axis, -1, None)] += far[_along(axis, 0, 1)] - far[_along(axis, -1, None)]
+    return out
 
 
 def interpolate(planes: Array, known: Array) -> Array:
     """Return the planes with each pixel that is not ``known`` filled, by push-pull on a pyramid."""
-    values, spatial = np.where(known, planes, np.float32(0)), range(1, planes.ndim)
+    values = np.where(known, planes, np.float32(0))
     if known.all() or planes[0].size == 1:
         return values
-    counts = _block_sums(known.astype(np.float32))
+    counts = _block_sums(known)
     guess = interpolate(_block_sums(values) / np.maximum(counts, 1), counts > 0)
-    for axis in spatial:
-        guess = guess.repeat(2, axis)
-    guess = guess[tuple(map(slice, planes.shape))]
-    for axis in spatial:
-        guess = (np.roll(guess, 1, axis) + 2 * guess + np.roll(guess, -1, axis)) / 4
-    return np.where(known, planes, guess)
+    for axis in range(planes.ndim - 1, 0, -1):
+        guess = _doubled(guess, axis, planes.shape[axis])
+    np.copyto(values, guess, where=~known)
+    return values
+
+
+@jit
+def masked_dot(vector: Array, mask: Array, other: Array) -> float:
+    """Clear a (row, column) vector outside a mask, and return its inner product with another."""
+    total = 1e-30
+    for y in range(len(vector)):
+        own, kept, beside, in_row = vector[y], mask[y], other[y], np.float32(0)
+        for x in range(len(own)):
+            own[x] = own[x] if kept[x] else np.float32(0)
+            in_row += own[x] * beside[x]
+        total += float(in_row)
+    return total
+
+
+@jit
+def add_multiple(vector: Array, factor: float, other: Array) -> None:
+    """Add a multiple of another (row, column) vector to one."""
+    for y in range(len(vector)):
+        own, beside, multiple = vector[y], other[y], np.float32(factor)
+        for x in range(len(own)):
+            own[x] += multiple * beside[x]
 
 
 def conjugate_gradients(
@@ -51,25 +81,33 @@ def conjugate_gradients(
 ) -> None:
     """Lower (f - p)ᵀ Q (f - p) by changing the ``free`` pixels of f, in place.
 
-    ``residual`` is Q (p - f), and ``precision`` is Q as a frequency response on the blur's grid.
-    The preconditioner is Q⁻¹, which is exact far from the observed pixels.
+    ``residual`` is Q (p - f), and is lost. ``precision`` is Q as a frequency response on the blur's
+    grid. The preconditioner is Q⁻¹, which is exact far from the observed pixels.
     """
     covariance = 1 / np.maximum(precision, np.float32(_MIN_PRECISION))
-    free = free.astype(np.float32)  # once, and not in each product
-    residual, direction, norm = residual * free, f, np.ones((), np.float32)
-    for index in range(steps):
-        preconditioned = blur.filter(residual, covariance)
-        preconditioned *= free
-        last_norm, norm = norm, channel_dot(residual, preconditioned)
-        if norm.max() < _TOLERANCE:
-            return
-        direction = preconditioned + norm / last_norm * direction if index else preconditioned
-        q_direction = blur.filter(direction, precision)
-        q_direction *= free
-        step = np.where(norm < _TOLERANCE, 0, norm / channel_dot(direction, q_direction))
-        f += step * direction
-        if index < steps - 1:
-            residual -= step * q_direction
+
+    def filtered(rows: Array, response: Array, channel: int) -> Array:
+        own = response[channel % len(response)] if response.ndim == f.ndim else response
+        return blur.filter(rows.reshape(blur.shape), own).reshape(rows.shape)
+
+    assert f.flags.c_contiguous
+    as_rows = (each.reshape(len(f), -1, f.shape[-1]) for each in (f, residual, free))
+    for channel, (values, left, mask) in enumerate(zip(*as_rows, strict=True)):
+        masked_dot(left, mask, left)
+        direction, norm = None, 1.0
+        for index in range(steps):
+            preconditioned = filtered(left, covariance, channel)
+            last_norm, norm = norm, masked_dot(preconditioned, mask, left)
+            if norm < _TOLERANCE:
+                break
+            if direction is not None:
+                add_multiple(preconditioned, norm / last_norm, direction)
+            direction = preconditioned
+            q_direction = filtered(direction, precision, channel)
+            step = norm / masked_dot(q_direction, mask, direction)
+            add_multiple(values, step, direction)
+            if index < steps - 1:
+                add_multiple(left, -step, q_direction)
 
 
 def refine_unobserved(
@@ -87,9 +125,10 @@ def fill_unobserved(
     f: Array, lower_bound: Array, blur: Convolution, sigma: float, spectrum: Array | float = 1.0
 ) -> Array:
     """Return f with each NaN replaced by its estimate, or by its lower bound if that is more."""
-    unobserved = np.isnan(f)
-    start = np.where(unobserved & np.isfinite(lower_bound), lower_bound, f)
+    unobserved, is_bounded = np.isnan(f), np.isfinite(lower_bound)
+    start = np.where(unobserved & is_bounded, lower_bound, f) if is_bounded.any() else f
     filled = interpolate(start, ~np.isnan(start))
     refine_unobserved(filled, unobserved, blur, sigma, spectrum)
-    np.maximum(filled, lower_bound, out=filled, where=unobserved)
+    if is_bounded.any():
+        np.maximum(filled, lower_bound, out=filled, where=unobserved)
     return filled

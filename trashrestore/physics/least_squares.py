@@ -15,9 +15,15 @@ import numpy as np
 
 from trashrestore.base.aliases import Array
 from trashrestore.physics.blur import Blur
-from trashrestore.physics.fill import channel_dot
 
 _FLOOR = 3e-3  # of what the preconditioner inverts; below it, a bright star at a border rings
+
+
+def channel_dot(first: Array, second: Array) -> Array:
+    """Return each channel's inner product, shaped to broadcast. Summing rows first limits error."""
+    rows = (each.reshape(len(each), -1, each.shape[-1]) for each in (first, second))
+    sums = np.einsum("cyx,cyx->cy", *rows).sum(axis=1)
+    return np.asarray(sums.reshape(-1, *[1] * (first.ndim - 1)) + np.float32(1e-30))
 
 
 class Step(NamedTuple):

@@ -8,15 +8,39 @@ from trashrestore.physics.observation import Observation
 
 
 @jit
-def _mix(matrix: Array, image: Array) -> Array:
-    _, height, width = image.shape
-    out = np.empty((3, height, width), np.float32)
-    for c in range(3):
-        a, b, d = matrix[c, 0], matrix[c, 1], matrix[c, 2]
-        for y in range(height):
-            for x in range(width):
-                out[c, y, x] = a * image[0, y, x] + b * image[1, y, x] + d * image[2, y, x]
+def _mix(matrix: Array, image: Array, before: Array | None, after: Array | None) -> Array:
+    """Return matrix·(image / before)·after, where the matrix mixes three channels."""
+    out = np.empty(image.shape, np.float32)
+    for y in range(image.shape[1]):
+        for c in range(3):
+            weights, row = (matrix[c, 0], matrix[c, 1], matrix[c, 2]), out[c, y]
+            for x in range(len(row)):
+                total = np.float32(0)
+                for k in range(3):
+                    value = image[k, y, x] if before is None else image[k, y, x] / before[k, y, x]
+                    total += weights[k] * value
+                row[x] = total if after is None else total * after[c, y, x]
     return out
+
+
+@jit
+def _edge_scatter(image: Array) -> Array:
+    """Return Σ ddᵀ over the differences d between colours two pixels apart, periodically."""
+    _, height, width = image.shape
+    scatter, edges = np.zeros((3, 3)), np.empty((3, 2 * width), np.float32)
+    for y in range(height):
+        for c in range(3):
+            row, above = image[c, y], image[c, (y - 2) % height]
+            for x in range(width):
+                edges[c, x] = row[x] - above[x]
+                edges[c, width + x] = row[x] - row[x - 2 if x > 1 else (x - 2) % width]
+        for a in range(3):
+            for b in range(3):
+                in_row = np.float32(0)
+                for x in range(2 * width):
+                    in_row += edges[a, x] * edges[b, x]
+                scatter[a, b] += in_row
+    return scatter
 
 
 class ColourSpace:
@@ -33,9 +57,8 @@ class ColourSpace:
         self._axes: Array | None = None  # into the space, and out of it
         if len(image) == 3:
             even = image if scale is None else image / scale
-            edges = np.hstack([(even - np.roll(even, 2, axis)).reshape(3, -1) for axis in (1, 2)])
             # The constant makes luminance the first axis of a picture without edges.
-            scatter = np.einsum("ap,bp->ab", edges, edges, dtype=np.float64) + 1e-6
+            scatter = _edge_scatter(even) + 1e-6
             root = np.eye(3) if covariance is None else np.linalg.cholesky(covariance)
             whiten = np.linalg.inv(root)
             axes = np.linalg.eigh(whiten @ scatter @ whiten.T)[1][:, ::-1]
@@ -49,13 +72,15 @@ class ColourSpace:
 
     def split(self, image: Array) -> Array:
         """Return (channel, row, column) planes in this space."""
-        even = image if self._scale is None else image / self._scale
-        return even if self._axes is None else _mix(self._axes[0], even)
+        if self._axes is not None:
+            return np.asarray(_mix(self._axes[0], image, self._scale, None))
+        return image if self._scale is None else image / self._scale
 
     def merge(self, image: Array) -> Array:
         """Return planes of this space in their original channels."""
-        even = image if self._axes is None else _mix(self._axes[1], image)
-        return even if self._scale is None else even * self._scale
+        if self._axes is not None:
+            return np.asarray(_mix(self._axes[1], image, None, self._scale))
+        return image if self._scale is None else image * self._scale
 
     def guide(self, image: Array) -> Array:
         """Return the first channel, on which patches are matched, at a grey image's scale."""

@@ -114,7 +114,7 @@ class _FourierStep(DataStep):
         self._blur = observation.blur.convolution
         self._has_unknowns = observation.unobserved is not None or self._weigher is not None
         self._refills = itertools.cycle([False] * (refill_every - 1) + [True])
-        self._conjugate = self._blur.transfer.conj() / observation.noise_spectrum
+        self._conjugate = self._blur.conjugate / observation.noise_spectrum
         self._transform()
         power = self._blur.power / observation.noise_spectrum
         self._power = np.repeat(power, 2).reshape(-1, 2 * self._spectrum[0].size)
