@@ -14,25 +14,28 @@ a block's DCT coefficient i, so thresholds always stay above that noise. For 4x4
 also rise with the coefficient's frequencies (k, l), by ((1 + k + l) / 3)^t.
 
 Groups are matched again in each round. The 8x8 ones, which carry textures, join for the last.
+Any warm-up, before the first round, has the framelets alone.
 The output is the last z.
 """
 
+import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from trashrestore.base.aliases import Array, Settings
+from trashrestore.base.aliases import Array, Settings, Shape
 from trashrestore.compiled.jit import jit
 from trashrestore.physics.observation import Observation
 from trashrestore.priors.colour import ColourSpace
 from trashrestore.priors.framelet import BANDS, MARGIN, Framelet, Level, analyse_row, synthesise_row
+from trashrestore.priors.group_filter import basis
 from trashrestore.priors.groups import BlockNoiseVariance, Grouping, Groups
 from trashrestore.priors.search import MAX_WINDOW
 from trashrestore.solving.data_step import data_step, tikhonov
 from trashrestore.solving.features import MIN_SIGMA, PowerLaw
 from trashrestore.solving.method import Callback, Method, Result, count, framelet_levels, parameter
-from trashrestore.solving.stopping import SCHEDULED
+from trashrestore.solving.stopping import SCHEDULED, move_part_way
 
 _WIDE = Grouping(block=8, size=8, step=4, window=21, kaiser=2)
 _GAIN_POWER = 2.15
@@ -60,6 +63,10 @@ class Params:
     tilt: float = parameter("t, which raises thresholds with frequency", high=2)
     iterations: int = count("iterations in all")
     rounds: int = count("times that the groups are matched", high=100)
+    warm_up: float = parameter("the share of the iterations that comes before any groups", high=0.9)
+    subsets: int = parameter(
+        "parts of the 4x4 groups, which take turns if the step is 1 or 2", int, choices=(1, 4)
+    )
     size: int = parameter("4x4 blocks in a group", int, choices=(4, 8, 16))
     step: int = count("pixels between reference blocks in the last round", high=4)
     window: int = parameter("side of the search window", int, low=5, high=MAX_WINDOW, odd=True)
@@ -102,19 +109,54 @@ def tau_schedule(params: Params) -> list[float]:
     return [float(tau) for tau in params.tau * (params.tau_start / params.tau) ** left]
 
 
-class _GroupPrior:
-    """Groups that are matched on a guide, with the thresholds that suit their blocks."""
+class _BlockThresholds:
+    """τᵢ for one kind of block."""
 
-    def __init__(self, guide: Array, grouping: Grouping, tilt: float) -> None:
-        self.groups = Groups(guide, grouping)
-        self._spread = BlockNoiseVariance(guide.shape, grouping.basis)
-        self._tilt = ((1 + np.indices((grouping.block,) * 2).sum(axis=0)) / 3) ** tilt
+    def __init__(self, shape: Shape, block: int, tilt: float) -> None:
+        self._spread = BlockNoiseVariance(shape, basis(block, sine=False))
+        self._tilt = ((1 + np.indices((block, block)).sum(axis=0)) / 3) ** tilt
 
-    def thresholds(self, tau: float, noise_power: Array) -> Array:
+    def at(self, tau: float, noise_power: Array) -> Array:
         return np.asarray(np.sqrt(tau**2 + self._spread.variances(noise_power)) * self._tilt)
 
-    def shrink(self, x: Array, thresholds: Array) -> Array:
-        return np.stack([self.groups.shrink(plane, thresholds) for plane in x])
+
+class _Prior:
+    """The map from x to z, in the colour space. Until it has been matched, it has no groups."""
+
+    def __init__(self, shape: Shape, params: Params) -> None:
+        self._params, self._frame = params, Framelet(shape, params.levels)
+        self._fine_tau = _BlockThresholds(shape[1:], 4, params.tilt)
+        self._wide_tau = _BlockThresholds(shape[1:], _WIDE.block, 0)
+        self._fine: Groups | None = None
+        self._wide: Groups | None = None
+        self._planes, self._turns = 0, itertools.count()
+
+    def match(self, guide: Array, rounds_left: int) -> None:
+        """Find the groups for a round, which is the last if one is left."""
+        params, is_last = self._params, rounds_left == 1
+        self._fine = None  # so that two rounds' buffers never coexist
+        step = params.step if is_last else max(params.step, _COARSE_STEP)
+        self._fine = Groups(guide, Grouping(4, params.size, step, params.window))
+        self._wide = Groups(guide, _WIDE) if params.wide_share and is_last else None
+        self._planes = 3 if rounds_left <= params.colour_rounds else 1
+
+    def denoise(self, x: Array, tau: float, noise_power: Array) -> Array:
+        params, grouped = self._params, min(self._planes, len(x))
+        thresholds = self._fine_tau.at(tau, noise_power)
+        rms = float(np.sqrt(np.mean(thresholds**2)))
+        limit = [rms * (params.frame_tau if c < grouped else _ALONE) for c in range(3)]
+        z = self._frame.sweep(x, lambda level, at: shrink_sweep(level, limit[at[0]] / 2 ** at[1]))
+        if not self._fine:
+            return z
+        if params.subsets > 1 and self._fine.grouping.step <= _COARSE_STEP:
+            self._fine.use_quarter(next(self._turns))
+        for c in range(grouped):
+            estimate = self._fine.shrink(x[c], thresholds)
+            if self._wide:
+                wide = self._wide.shrink(x[c], self._wide_tau.at(tau, noise_power))
+                move_part_way(estimate, wide, params.wide_share)
+            move_part_way(z[c], estimate, 1 - params.frame_share)
+        return z
 
 
 def solve(
@@ -125,47 +167,30 @@ def solve(
 ) -> Result:
     """Run the iteration above, and return the result of each round as a stage."""
     data = data_step(observation, params.refill, fits_closely=True)
-    colours = ColourSpace.of(observation)
-    frame, blur = Framelet(data.f.shape, params.levels), observation.blur
+    colours, prior, blur = ColourSpace.of(observation), _Prior(data.f.shape, params), observation.blur
     variance, spectrum = max(observation.sigma, MIN_SIGMA) ** 2, observation.noise_spectrum
+    low = np.full(data.f.shape, observation.image_bounds[0], np.float32).ravel()
+    high, momentum = np.float32(observation.image_bounds[1]), np.float32(params.momentum)
 
-    def denoise(
-        x: Array, tau: float, noise: Array, fine: _GroupPrior, wide: _GroupPrior | None, planes: int
-    ) -> Array:
-        thresholds = fine.thresholds(tau, noise)
-        z = fine.shrink(x[:planes], thresholds)
-        if wide:
-            z += params.wide_share * (wide.shrink(x[:planes], wide.thresholds(tau, noise)) - z)
-        if not params.frame_share and len(z) == len(x):
-            return z
-        rms = float(np.sqrt(np.mean(thresholds**2)))
-        limit = [rms * (params.frame_tau if c < planes else _ALONE) for c in range(3)]
-        framed = frame.sweep(x, lambda level, at: shrink_sweep(level, limit[at[0]] / 2 ** at[1]))
-        framed[:planes] = z + params.frame_share * (framed[:planes] - z)
-        return framed
-
-    u = z = tikhonov(observation, params.pilot)
-    rounds = np.array_split(tau_schedule(params), min(params.rounds, params.iterations))
-    low = np.full(u.shape, observation.image_bounds[0], np.float32).ravel()
-    high, momentum, stages = np.float32(observation.image_bounds[1]), np.float32(params.momentum), []
-    for index, taus in enumerate(rounds):
-        last = index == len(rounds) - 1
-        step = params.step if last else max(params.step, _COARSE_STEP)
-        guide, widen = colours.guide(u), params.wide_share and last
-        fine = _GroupPrior(guide, Grouping(4, params.size, step, params.window), params.tilt)
-        wide = _GroupPrior(guide, _WIDE, 0) if widen else None
-        planes = 3 if len(rounds) - index <= params.colour_rounds else 1
+    def iterate(u: Array, z: Array, taus: Array) -> tuple[Array, Array]:
         for tau in taus.tolist():
             weight = variance / (params.gain * tau**_GAIN_POWER)
             before, u = u, data.solve(z, weight)
             x = extrapolate(u.ravel(), before.ravel(), low, high, momentum).reshape(u.shape)
             noise = blur.noise_power(weight * spectrum, params.noise_margin * variance * spectrum)
-            z = colours.merge(denoise(colours.split(x), tau, noise, fine, wide, planes))
+            z = colours.merge(prior.denoise(colours.split(x), tau, noise))
             z = further_prior(z, x, tau, weight) if further_prior else z
             if callback:
                 callback(z)
+        return u, z
+
+    early, late = np.split(tau_schedule(params), [int(params.warm_up * params.iterations)])
+    start, rounds = tikhonov(observation, params.pilot), min(params.rounds, len(late))
+    (u, z), stages = iterate(start, start, early), []
+    for index, taus in enumerate(np.array_split(late, rounds)):
+        prior.match(colours.guide(u), rounds - index)
+        u, z = iterate(u, z, taus)
         stages.append(z.clip(*observation.image_bounds))
-        del fine, wide  # so that two rounds' buffers never coexist
     return Result(stages[-1], params.iterations, SCHEDULED, tuple(stages))
 
 
@@ -185,6 +210,8 @@ DEFAULTS: Settings = {
     "levels": 2,
     "iterations": 42,
     "rounds": 6,
+    "warm_up": 0.0,
+    "subsets": 1,
     "size": 16,
     "step": 1,
     "window": 35,

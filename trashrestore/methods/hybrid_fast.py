@@ -19,18 +19,22 @@ _LAWS = {
 }
 
 
+_SLOW: Settings = {"iterations": 36, "rounds": 6, "refill": 1}
+_GREY: Settings = {"iterations": 22, "rounds": 4, "refill": 2}
+# Three channels agree on an edge sooner than one.
+_COLOUR: Settings = {"iterations": 12, "rounds": 1, "refill": 3, "warm_up": 0.34, "window": 19, "subsets": 4}
+_PRIORS: Settings = {"size": 8, "step": 2, "window": 23, "wide_share": 0.0, "levels": 1, "colour_rounds": 1}
+
+
 def _defaults(observation: Observation, features: ProblemFeatures) -> Settings:
-    small, window = is_small(observation), 23
     if converges_slowly(observation):
-        iterations, rounds, refill = 36, 6, 1
-    elif small or features.channels == 1:
-        iterations, rounds, refill = 22, 4, 1 if small else 2
-    else:  # three channels agree on an edge sooner than one
-        iterations, rounds, refill, window = 12, 3, 3, 17
-    iterations = round(iterations * features.peak**0.3)  # τ has further to fall
-    schedule = {"iterations": iterations, "rounds": rounds, "refill": refill, "colour_rounds": 1}
-    priors = {"size": 8, "step": 2, "window": window, "wide_share": 0.0, "levels": 1}
-    return {**hybrid.DEFAULTS, **schedule, **priors}
+        schedule = _SLOW
+    elif is_small(observation):
+        schedule = {**_GREY, "refill": 1}
+    else:
+        schedule = _GREY if features.channels == 1 else _COLOUR
+    iterations = round(int(schedule["iterations"]) * features.peak**0.3)  # τ has further to fall
+    return {**hybrid.DEFAULTS, **_PRIORS, **schedule, "iterations": iterations}
 
 
 METHOD = replace(

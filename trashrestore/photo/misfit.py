@@ -20,7 +20,7 @@ from trashrestore.physics.kernels import is_field
 from trashrestore.physics.observation import Observation
 from trashrestore.physics.spectra import laplacian_symbol
 from trashrestore.physics.tone import LUMA
-from trashrestore.solving.tiles import Index, solve_in_tiles
+from trashrestore.solving.tiles import Index, solve_in_tiles, window_of
 
 _SMOOTHING = 0.3  # half the variance of a Gaussian that damps the traces of demosaicing
 _WEIGHT = 0.15  # of the fit's penalty, over Σk²
@@ -85,7 +85,7 @@ class Misfit:
         field = KernelField.over(kernel, grey.shape)
 
         def fit(index: Index, boundary: str) -> Array:
-            tile = Observation.of(grey[index], field[index].central, 3.0, boundary)
+            tile = Observation.of(window_of(grey, index), field[index].central, 3.0, boundary)
             blur, crop = tile.blur.convolution, tile.canvas.crop
             f = interpolate(tile.measured, ~np.isnan(tile.measured)) if rough else tile.planes
             residual = np.minimum(

@@ -31,7 +31,7 @@ from trashrestore.physics.kernels import check_fits, is_field, trim
 from trashrestore.physics.noise import ROUNDING
 from trashrestore.physics.observation import Observation
 from trashrestore.physics.tone import HLG, LINEAR, PQ, SRGB, Curve, light_with_contrast
-from trashrestore.solving.tiles import Index
+from trashrestore.solving.tiles import Index, window_of
 
 _NOT_YET_KNOWN = Noise(1.0, 0.0, 0.0)
 _UNPROCESSED = Processing()
@@ -168,9 +168,9 @@ class FormationModel:
 
     def observe(self, index: Index, boundary: str) -> Observation:
         """Return a window of the picture in grey levels, with its unobserved pixels NaN."""
-        stored, levels = self.colour[index], self.levels  # an Index copies
+        stored, levels = window_of(self.colour, index), self.levels
         saturated, lower_bound = stored >= self.value_range.saturation, None
-        missing = np.zeros(0, int) if self.valid is None else ~self.valid[index]
+        missing = np.zeros(0, int) if self.valid is None else ~window_of(self.valid, index)
         stored[missing] = saturated[missing] = 0
         if self.processing.sharpening:
             planes, known = to_planes(stored).astype(np.float32), np.ones(stored.shape, bool)

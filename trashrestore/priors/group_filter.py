@@ -187,6 +187,8 @@ def group_filter(block: int, sine: int, largest: int, full: bool, rule: int) -> 
             row = y // step
             for column in range(columns if y % step == 0 and row < len(members) else 0):
                 index, size = row * columns + column, largest if full else sizes[row, column]
+                if not weights[row, column]:
+                    continue
                 group = members, index * largest, weights, index, update_weights
                 if full or size == largest:
                     _filter_group(block, sine, rule, largest, group, rings, transform)
@@ -214,7 +216,7 @@ def coverage(groups: tuple[Array, Array, Array, int], taper: Array, ring: Array,
     for y in range(len(canvas) - block + 1):
         row = y // step
         for column in range(members.shape[1] if y % step == 0 and row < len(members) else 0):
-            for k in range(sizes[row, column]):
+            for k in range(sizes[row, column] if weights[row, column] else 0):
                 totals[members[row, column, k]] += weights[row, column]
         corners, line[:] = ring[y % len(ring)], 0
         for c in range(block):

@@ -10,6 +10,8 @@ from trashrestore.priors.group_filter import HARD, NOISY, PILOT, SMOOTH, SUM, WI
 from trashrestore.priors.periodic import fold, pad_periodic
 from trashrestore.priors.search import nearest_patches
 
+_QUARTERS = (0, 0), (1, 1), (0, 1), (1, 0)
+
 
 @dataclass(frozen=True)
 class Grouping:
@@ -66,6 +68,16 @@ class Groups:
         self._taper = np.kaiser(block, grouping.kaiser).astype(np.float32)
         self.weights = np.ones(self.sizes.shape, np.float32)
         self._coverage: Array | None = None  # for these weights
+
+    def use_quarter(self, turn: int) -> None:
+        """Give :meth:`shrink` only the groups of every second row and column. Four turns use all.
+
+        They cover the plane if a block spans two steps.
+        """
+        (rows, columns), (top, left) = self.sizes.shape, _QUARTERS[turn % 4]
+        self.weights[:], self._coverage = 0, None
+        # The last ones wrap round to the first pixels, which may have no other.
+        self.weights[np.ix_(np.r_[top:rows:2, -1], np.r_[left:columns:2, -1])] = 1
 
     def threshold(self, plane: Array, tau: float | Array, *, update_weights: bool = True) -> Array:
         """Hard-threshold the groups: Ψ hard(Φy, τ), with one τ or one for each 2-D coefficient.

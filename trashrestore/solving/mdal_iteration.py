@@ -24,7 +24,7 @@ from trashrestore.priors.nonlocal_mean import NonlocalMean
 from trashrestore.priors.search import MAX_WINDOW
 from trashrestore.solving.data_step import data_step, tikhonov
 from trashrestore.solving.method import Callback, Result, count, framelet_levels, parameter
-from trashrestore.solving.stopping import CAPPED, StoppingRule, move_towards
+from trashrestore.solving.stopping import CAPPED, StoppingRule, move_part_way, move_towards
 
 
 @dataclass(frozen=True)
@@ -84,13 +84,6 @@ def threshold_sweep(
         synthesise_row(row, y, dilation, coarser, out)
 
 
-@jit
-def _blend(target: Array, u: Array, share: float) -> None:
-    flat, other = target.ravel(), u.ravel()
-    for i in range(len(flat)):
-        flat[i] += np.float32(share) * (other[i] - flat[i])
-
-
 class Iteration:
     """What the stages of one solve share: the data step, the frame, the weights and β."""
 
@@ -137,7 +130,7 @@ class Iteration:
             if stopped := rule.reason(mean, change):
                 return Result(mean, iteration, stopped, support=support)
             target = self.colours.merge(self.frame.sweep(self.colours.split(u), threshold))
-            _blend(target, u, gamma / (mu + gamma))
+            move_part_way(target, u, gamma / (mu + gamma))
             if self.nonlocal_mean and iteration % 2 == 0:
                 self.nonlocal_mean.average(alpha, self.beta)
         return Result(mean, self.params.max_iter, CAPPED, support=support)

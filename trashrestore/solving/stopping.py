@@ -13,6 +13,14 @@ SCHEDULED, DIRECT = "end of schedule", "not iterative"
 
 
 @jit
+def move_part_way(target: Array, u: Array, share: float) -> None:
+    """Move a contiguous ``target`` by this share of its way to u, in place."""
+    flat, other = target.ravel(), u.ravel()
+    for i in range(len(flat)):
+        flat[i] += np.float32(share) * (other[i] - flat[i])
+
+
+@jit
 def move_towards(estimate: Array, u: Array, share: float) -> float:
     """Add share·(u - estimate) to the estimate, and return the change over its new norm."""
     change, size = 0.0, 1e-30

@@ -31,6 +31,13 @@ class Span:
         return slice(self.indices[self.kept][0], self.indices[self.kept][-1] + 1)
 
 
+def window_of(picture: Array, index: Index) -> Array:
+    """Return a copy of ``picture[index]``, several times as quickly."""
+    rows, columns = (axis.ravel() for axis in index)
+    left, right = columns.min(), columns.max() + 1
+    return picture[rows, left:right].take(columns - left, axis=1)
+
+
 def spans(length: int, kernel_side: int, tile: int, wraps: bool) -> list[Span]:
     """Divide one axis into tiles. Each reads past what it keeps, by the kernel's side."""
     margin = 2 * _BLEND + kernel_side
