@@ -8,6 +8,7 @@ import ast
 import contextlib
 import hashlib
 import inspect
+import os
 import pickle
 import re
 import sys
@@ -36,7 +37,7 @@ def _digest(*parts: object) -> str:
     return hashlib.sha256(repr(parts).encode()).hexdigest()
 
 
-def _imported(source: bytes) -> Iterator[Path]:
+def _imported(source: bytes) -> Iterator[str]:
     """Yield the files of this package that a module imports at its top."""
     statements = b"\n".join(_IMPORT.findall(source))  # parsing all of it would slow each start
     for node in ast.parse(statements).body:
@@ -48,21 +49,21 @@ def _imported(source: bytes) -> Iterator[Path]:
 
 
 @cache
-def _files_of(package: Path, *parts: str) -> list[Path]:
-    place = package.joinpath(*parts)
-    return list(filter(Path.is_file, (place.with_suffix(".py"), place / "__init__.py")))
+def _files_of(package: Path, *parts: str) -> list[str]:
+    place = os.path.join(package, *parts)
+    return list(filter(os.path.isfile, (f"{place}.py", os.path.join(place, "__init__.py"))))
 
 
 @cache
-def _module(path: Path) -> tuple[str, list[Path]]:
+def _module(path: str) -> tuple[str, list[str]]:
     """Return a file's hash and imports, read once: a later edit is not what this process runs."""
-    source = path.read_bytes()
-    return hashlib.sha256(source).hexdigest(), list(_imported(source))
+    source = Path(path).read_bytes()
+    return hashlib.sha256(source).hexdigest(), list(dict.fromkeys(_imported(source)))
 
 
 def source_digest(function: Callable[..., Any]) -> str:
     """Hash a function's file and all that it imports, whose helpers and constants compile in."""
-    waiting, hashes = [Path(inspect.getfile(function))], dict[Path, str]()
+    waiting, hashes = [inspect.getfile(function)], dict[str, str]()
     for path in waiting:  # the list grows
         if path not in hashes:
             hashes[path], imported = _module(path)

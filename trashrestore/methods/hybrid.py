@@ -32,7 +32,7 @@ from trashrestore.priors.framelet import BANDS, MARGIN, Framelet, Level, analyse
 from trashrestore.priors.group_filter import basis
 from trashrestore.priors.groups import BlockNoiseVariance, Grouping, Groups
 from trashrestore.priors.search import MAX_WINDOW
-from trashrestore.solving.data_step import data_step, tikhonov
+from trashrestore.solving.data_step import Refill, data_step, tikhonov
 from trashrestore.solving.features import MIN_SIGMA, PowerLaw
 from trashrestore.solving.method import Callback, Method, Result, count, framelet_levels, parameter
 from trashrestore.solving.stopping import SCHEDULED, move_part_way
@@ -75,6 +75,7 @@ class Params:
         "the last rounds, in which colour differences are grouped too", int, low=0, high=100
     )
     refill: int = count("iterations between new estimates of unobserved pixels")
+    refill_steps: int = count("steps of conjugate gradients in each of those", high=100)
 
 
 @jit
@@ -166,7 +167,7 @@ def solve(
     further_prior: FurtherPrior = None,
 ) -> Result:
     """Run the iteration above, and return the result of each round as a stage."""
-    data = data_step(observation, params.refill, fits_closely=True)
+    data = data_step(observation, Refill(params.refill, params.refill_steps), fits_closely=True)
     colours, prior, blur = ColourSpace.of(observation), _Prior(data.f.shape, params), observation.blur
     variance, spectrum = max(observation.sigma, MIN_SIGMA) ** 2, observation.noise_spectrum
     low = np.full(data.f.shape, observation.image_bounds[0], np.float32).ravel()
@@ -216,6 +217,7 @@ DEFAULTS: Settings = {
     "step": 1,
     "window": 35,
     "refill": 1,
+    "refill_steps": 2,
     "colour_rounds": 100,
 }
 METHOD = Method(

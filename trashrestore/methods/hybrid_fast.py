@@ -22,7 +22,7 @@ _LAWS = {
 _SLOW: Settings = {"iterations": 36, "rounds": 6, "refill": 1}
 _GREY: Settings = {"iterations": 22, "rounds": 4, "refill": 2}
 # Three channels agree on an edge sooner than one.
-_COLOUR: Settings = {"iterations": 12, "rounds": 1, "refill": 3, "warm_up": 0.34, "window": 19, "subsets": 4}
+_COLOUR: Settings = {"iterations": 12, "rounds": 1, "refill": 3, "refill_steps": 1, "warm_up": 0.34, "window": 19, "subsets": 4}
 _PRIORS: Settings = {"size": 8, "step": 2, "window": 23, "wide_share": 0.0, "levels": 1, "colour_rounds": 1}
 
 

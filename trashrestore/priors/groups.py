@@ -74,10 +74,11 @@ class Groups:
 
         They cover the plane if a block spans two steps.
         """
-        (rows, columns), (top, left) = self.sizes.shape, _QUARTERS[turn % 4]
         self.weights[:], self._coverage = 0, None
+        last, (top, left) = slice(-1, None), _QUARTERS[turn % 4]
         # The last ones wrap round to the first pixels, which may have no other.
-        self.weights[np.ix_(np.r_[top:rows:2, -1], np.r_[left:columns:2, -1])] = 1
+        for rows in (slice(top, None, 2), last):
+            self.weights[rows, left::2] = self.weights[rows, last] = 1
 
     def threshold(self, plane: Array, tau: float | Array, *, update_weights: bool = True) -> Array:
         """Hard-threshold the groups: Ψ hard(Φy, τ), with one τ or one for each 2-D coefficient.

@@ -2,10 +2,12 @@
 
 import itertools
 from abc import ABC, abstractmethod
+from typing import NamedTuple
 
 import numpy as np
 
 from trashrestore.base.aliases import Array
+from trashrestore.base.machine import lazy
 from trashrestore.compiled.jit import jit
 from trashrestore.physics.blur import Convolution, Tikhonov
 from trashrestore.physics.fill import conjugate_gradients
@@ -21,6 +23,16 @@ _LEAST_WEIGHT = 1e-3  # of the target; below it, so few steps diverge
 _RISING = 6  # solves, in which a target that starts from zero reaches the picture
 
 
+class Refill(NamedTuple):
+    """How often the step for a convolution renews unobserved pixels, and by how many steps."""
+
+    every: int = 1
+    steps: int = _STEPS
+
+
+_ALWAYS = Refill()
+
+
 @jit
 def _divide(spectrum: Array, data: Array, power: Array, weight: float) -> None:
     """Set spectrum ← (data + weight·spectrum) / (power + weight), on real and imaginary parts."""
@@ -29,6 +41,28 @@ def _divide(spectrum: Array, data: Array, power: Array, weight: float) -> None:
         for i in range(len(own)):
             numerator = data[channel, i] + weight * spectrum[channel, i]
             spectrum[channel, i] = numerator / (own[i] + weight)
+
+
+@jit
+def free_pixels(f: Array, residual: Array, unobserved: Array, bound: Array, weights: Array) -> Array:
+    """Return which of a flat channel's pixels may move: the unobserved, and those of low weight.
+
+    An active set: a pixel at its bound stays there unless the fit pulls it up.
+    """
+    free = np.empty(len(f), np.bool_)
+    for i in range(len(f)):
+        is_loose = (f[i] > bound[i]) | (residual[i] > 0)
+        free[i] = (unobserved[i] & is_loose) | (~unobserved[i] & (weights[i] < 1))
+    return free
+
+
+@jit
+def settle(f: Array, measured: Array, unobserved: Array, bound: Array, weights: Array) -> None:
+    """Raise a flat channel's unobserved pixels to their bound, and weigh in the measured ones."""
+    for i in range(len(f)):
+        raised = f[i] if f[i] > bound[i] else bound[i]
+        weighed = measured[i] + (np.float32(1) - weights[i]) * (f[i] - measured[i])
+        f[i] = raised if unobserved[i] else weighed
 
 
 def _as_reals(spectrum: Array) -> Array:
@@ -109,11 +143,11 @@ class _FourierStep(DataStep):
     For noise with a spectrum S, u = (|H|²/S + w)⁻¹ (H̄f/S + w·target).
     """
 
-    def __init__(self, observation: Observation, refill_every: int, fits_closely: bool) -> None:
+    def __init__(self, observation: Observation, refill: Refill, fits_closely: bool) -> None:
         super().__init__(observation, fits_closely)
-        self._blur = observation.blur.convolution
+        self._blur, self._steps = observation.blur.convolution, refill.steps
         self._has_unknowns = observation.unobserved is not None or self._weigher is not None
-        self._refills = itertools.cycle([False] * (refill_every - 1) + [True])
+        self._refills = itertools.cycle([False] * (refill.every - 1) + [True])
         self._conjugate = self._blur.conjugate / observation.noise_spectrum
         self._transform()
         power = self._blur.power / observation.noise_spectrum
@@ -126,31 +160,33 @@ class _FourierStep(DataStep):
     def solve(self, target: Array, weight: float) -> Array:
         spectrum = self._blur.rfft(target)
         # A start from zero says nothing of the unobserved pixels; their first guess is better.
-        if self._has_unknowns and next(self._refills) and target.any():
+        if self._has_unknowns and next(self._refills) and (target.flat[0] or target.any()):
             self._refill(spectrum * self._blur.transfer, weight)
         back_projection = _as_reals(self._back_projection)
         _divide(_as_reals(spectrum), back_projection, self._power, np.float32(weight))
         return self._blur.irfft(spectrum)
 
+    @lazy
+    def _limits(self) -> list[tuple[Array, Array]]:
+        """Each channel's unobserved pixels and their lower bounds, flat."""
+        seen, flat = self.observation, (len(self.f), -1)
+        bound = np.full(self.f.shape, seen.canvas_lower_bound, np.float32)
+        return list(zip(np.isnan(seen.measured).reshape(flat), bound.reshape(flat), strict=True))
+
     def _refill(self, prediction: Array, weight: float) -> None:
-        seen, had_weights = self.observation, self._weights is not None
-        blur, noise = self._blur, seen.noise_spectrum
+        seen, blur, noise = self.observation, self._blur, self.observation.noise_spectrum
         precision = Tikhonov(blur, weight * noise, on_gradient=False).residual_factors / noise
-        residual = blur.irfft((prediction - self._spectrum) * precision)
+        prediction -= self._spectrum
+        residual = blur.irfft(np.multiply(prediction, precision, out=prediction))
         self._weigh(residual)
-        unobserved = np.zeros(self.f.shape, bool) if seen.unobserved is None else seen.unobserved
-        bound, free, weights = seen.canvas_lower_bound, unobserved, self._weights
-        if seen.data_lower_bound is not None:
-            # An active set: a pixel at its bound stays there unless the fit pulls it up.
-            free = unobserved & ((self.f > bound) | (residual > 0))
-        free = free if weights is None else free | (~unobserved & (weights < 1))
+        weights = np.ones(blur.shape, np.float32) if self._weights is None else self._weights
+        f, left, measured = (each.reshape(len(each), -1) for each in (self.f, residual, seen.planes))
+        limits = [(*own, weights.ravel()) for own in self._limits]
+        free = np.stack([free_pixels(f[c], left[c], *own) for c, own in enumerate(limits)])
         if free.any():
-            conjugate_gradients(self.f, residual, free, precision, blur, _STEPS)
-        if seen.data_lower_bound is not None:
-            np.maximum(self.f, bound, out=self.f, where=unobserved)
-        if weights is not None or had_weights:
-            doubt = 0 if weights is None else 1 - weights
-            np.copyto(self.f, seen.planes + doubt * (self.f - seen.planes), where=~unobserved)
+            conjugate_gradients(self.f, residual, free, precision, blur, self._steps)
+        for c, own in enumerate(limits):
+            settle(f[c], measured[c], *own)
         self._transform()
 
 
@@ -179,14 +215,14 @@ class ResidualStep:
 
 
 def data_step(
-    observation: Observation, refill_every: int = 1, fits_closely: bool = False
+    observation: Observation, refill: Refill = _ALWAYS, fits_closely: bool = False
 ) -> DataStep:
-    """Return the quickest step for the blur. It may renew unobserved pixels only every so often.
+    """Return the quickest step for the blur.
 
     :class:`PixelWeights` says which priors fit closely.
     """
     if isinstance(observation.blur, Convolution):
-        return _FourierStep(observation, refill_every, fits_closely)
+        return _FourierStep(observation, refill, fits_closely)
     return _IterativeStep(observation, fits_closely)
 
 
