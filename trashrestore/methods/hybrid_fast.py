@@ -19,22 +19,24 @@ _LAWS = {
 }
 
 
-_SLOW: Settings = {"iterations": 36, "rounds": 6, "refill": 1}
-_GREY: Settings = {"iterations": 22, "rounds": 4, "refill": 2}
-# Three channels agree on an edge sooner than one.
-_COLOUR: Settings = {"iterations": 12, "rounds": 1, "refill": 3, "refill_steps": 1, "warm_up": 0.34, "window": 19, "subsets": 4}
-_PRIORS: Settings = {"size": 8, "step": 2, "window": 23, "wide_share": 0.0, "levels": 1, "colour_rounds": 1}
+_WIDE_KERNEL = 40  # pixels; past this, what lies beyond a tile's borders reaches much of it
+_PRIORS: Settings = {"size": 8, "step": 2, "window": 23, "wide_share": 0.0, "levels": 1}
+# Three channels agree on an edge sooner than one, so their groups are matched once.
+_COLOUR: Settings = {"warm_up": 0.34, "window": 19, "subsets": 4, "refill_steps": 1}
 
 
 def _defaults(observation: Observation, features: ProblemFeatures) -> Settings:
+    small, priors = is_small(observation), _PRIORS
     if converges_slowly(observation):
-        schedule = _SLOW
-    elif is_small(observation):
-        schedule = {**_GREY, "refill": 1}
+        iterations, rounds, refill = 36, 6, 1
+    elif small or features.channels == 1:
+        iterations, rounds, refill = 22, 4, 1 if small else 2
     else:
-        schedule = _GREY if features.channels == 1 else _COLOUR
-    iterations = round(int(schedule["iterations"]) * features.peak**0.3)  # τ has further to fall
-    return {**hybrid.DEFAULTS, **_PRIORS, **schedule, "iterations": iterations}
+        is_wide = max(observation.kernel.shape) > _WIDE_KERNEL
+        iterations, rounds, refill, priors = 12, 1, 1 if is_wide else 3, {**priors, **_COLOUR}
+    iterations = round(iterations * features.peak**0.3)  # τ has further to fall
+    schedule = {"iterations": iterations, "rounds": rounds, "refill": refill, "colour_rounds": 1}
+    return {**hybrid.DEFAULTS, **schedule, **priors}
 
 
 METHOD = replace(

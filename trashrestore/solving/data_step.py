@@ -147,7 +147,7 @@ class _FourierStep(DataStep):
         super().__init__(observation, fits_closely)
         self._blur, self._steps = observation.blur.convolution, refill.steps
         self._has_unknowns = observation.unobserved is not None or self._weigher is not None
-        self._refills = itertools.cycle([False] * (refill.every - 1) + [True])
+        self._refills = (index % refill.every == 1 % refill.every for index in itertools.count())
         self._conjugate = self._blur.conjugate / observation.noise_spectrum
         self._transform()
         power = self._blur.power / observation.noise_spectrum
