@@ -14,7 +14,8 @@ a block's DCT coefficient i, so thresholds always stay above that noise. For 4x4
 also rise with the coefficient's frequencies (k, l), by ((1 + k + l) / 3)^t.
 
 Groups are matched again in each round. The 8x8 ones, which carry textures, join for the last.
-Any warm-up, before the first round, has the framelets alone.
+Any warm-up, before the first round, has the framelets alone. Colour differences have the groups
+in the last rounds, and the framelets until then.
 The output is the last z.
 """
 
@@ -145,8 +146,14 @@ class _Prior:
         params, grouped = self._params, min(self._planes, len(x))
         thresholds = self._fine_tau.at(tau, noise_power)
         rms = float(np.sqrt(np.mean(thresholds**2)))
-        limit = [rms * (params.frame_tau if c < grouped else _ALONE) for c in range(3)]
-        z = self._frame.sweep(x, lambda level, at: shrink_sweep(level, limit[at[0]] / 2 ** at[1]))
+
+        def shrink_frame(level: Level, at: tuple[int, int]) -> None:
+            if at[0] >= grouped:
+                shrink_sweep(level, rms * _ALONE / 2 ** at[1])
+            elif at[0] == 0 and params.frame_share:
+                shrink_sweep(level, rms * params.frame_tau / 2 ** at[1])
+
+        z = self._frame.sweep(x, shrink_frame)
         if not self._fine:
             return z
         if params.subsets > 1 and self._fine.grouping.step <= _COARSE_STEP:
@@ -156,7 +163,7 @@ class _Prior:
             if self._wide:
                 wide = self._wide.shrink(x[c], self._wide_tau.at(tau, noise_power))
                 move_part_way(estimate, wide, params.wide_share)
-            move_part_way(z[c], estimate, 1 - params.frame_share)
+            move_part_way(z[c], estimate, 1 if c else 1 - params.frame_share)
         return z
 
 

@@ -18,7 +18,8 @@ from trashrestore.physics.blur import Blur
 from trashrestore.physics.fill import interpolate
 from trashrestore.physics.observation import Observation
 
-_APART, _TOGETHER = 3, 30  # iterations on each channel, then on their mean
+_APART, _TOGETHER = 3, 20  # iterations on each channel, then on their mean
+_LAG = 1.3  # iterations after which the momentum is a half
 _PEDESTAL = 0.5  # in σ; it keeps ratios of noise to noise near 1
 _HEADROOM = 25  # grey levels past white that are left to the solver
 _MIN_SATURATED = 0.15  # the least share of a lamp's light that falls on saturated pixels
@@ -52,7 +53,7 @@ def _richardson_lucy(
         ratio = blur.forward(y).ravel()
         ratio_of(ratio, f.ravel(), one_sided.ravel(), np.float32(pedestal))
         factor = blur.adjoint(ratio.reshape(y.shape))
-        advance(u.ravel(), y.ravel(), factor.ravel(), np.float32(index / (index + 3)))
+        advance(u.ravel(), y.ravel(), factor.ravel(), np.float32(index / (index + _LAG)))
     return u
 
 
