@@ -7,8 +7,7 @@ proportional to 1 / (1 + cᵢ), with cᵢ from the last kernel, smoothed. It cle
 leave undecided, such as a tail along a long straight one.
 """
 
-from collections.abc import Callable, Iterable
-from functools import partial
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -21,8 +20,11 @@ from trashrestore.blind.latent import LatentSolver
 from trashrestore.blind.scene import Scene
 from trashrestore.blind.shapes import pruned, weighted_quantile
 from trashrestore.blind.variational import GradientPosterior
+from trashrestore.compiled import plane_fft
 from trashrestore.compiled.jit import jit
+from trashrestore.compiled.plane_fft import Plans
 from trashrestore.physics.blur import Convolution
+from trashrestore.physics.fourier import as_planes, fast_shape, rfft
 
 _STEPS = 30
 _FEW = 1000  # entries of a kernel's array; up to here, sums are quicker than FFTs
@@ -36,8 +38,8 @@ _NO_EDGES = 1e-6  # a gradient energy
 
 def _lags(correlation: Array, radius: Array) -> Array:
     """Return a periodic correlation at lags from -radius to radius, with zero in the middle."""
-    lags = (np.arange(-r, r + 1) % n for r, n in zip(radius, correlation.shape[-2:], strict=True))
-    return np.asarray(correlation[..., *np.ix_(*lags)])
+    down, across = (np.arange(-r, r + 1) for r in radius)
+    return correlation.take(down, axis=-2, mode="wrap").take(across, axis=-1, mode="wrap")
 
 
 @jit
@@ -56,28 +58,46 @@ def sparse_convolution(autocorrelation: Array, d: Array) -> Array:
     return out
 
 
-def _hessian(autocorrelation: Array, size: int) -> tuple[Callable[[Array], Array], float]:
-    """Return the map from d to autocorrelation∗d, and a bound on its eigenvalues."""
-    shape = tuple(scipy.fft.next_fast_len(side, real=True) for side in autocorrelation.shape)
-    spectrum = Convolution(autocorrelation, shape).transfer.real
+@jit
+def _descend(
+    start: Array, descent: Array, ridge: float, hessian: tuple[Array, Array], plans: Plans | None
+) -> Array:
+    """Take the steps of :func:`fista`. The Hessian is the autocorrelation, and its spectrum.
 
-    def by_fft(d: Array) -> Array:
-        padded = scipy.fft.irfft2(scipy.fft.rfft2(d, shape) * spectrum, shape)
-        return np.asarray(padded[: d.shape[0], : d.shape[1]])
-
-    by_sums = partial(sparse_convolution, np.ascontiguousarray(autocorrelation, np.float32))
-    return by_sums if size <= _FEW else by_fft, float(spectrum.max())
+    With ``plans``, it is applied by FFTs.
+    """
+    (autocorrelation, spectrum), (height, width) = hessian, start.shape
+    step, d = np.float32(1) / (spectrum.max() + ridge), np.zeros_like(start)
+    psf, grid = start.copy(), (1, 1, 1) if plans is None else (1, len(plans[0].places), len(plans[1].places))
+    padded, filtered = np.zeros(grid, np.float32), np.empty(grid, np.float32)
+    for index in range(_STEPS):
+        if plans is None:
+            product = sparse_convolution(autocorrelation, d)
+        else:
+            for y in range(height):
+                for x in range(width):
+                    padded[0, y, x] = d[y, x]
+            plane_fft.apply_filter(padded, spectrum, filtered, plans)
+            product = filtered[0]
+        momentum = np.float32(index / (index + 3))
+        for y in range(height):
+            for x in range(width):
+                extrapolated, before = start[y, x] + d[y, x], psf[y, x]
+                gradient = product[y, x] - descent[y, x] + ridge * extrapolated
+                psf[y, x] = max(extrapolated - step * gradient, np.float32(0))
+                d[y, x] = psf[y, x] - start[y, x] + momentum * (psf[y, x] - before)
+    return psf
 
 
 def fista(start: Array, descent: Array, autocorrelation: Array, ridge: float) -> Array:
     """Minimise ½dᵀ(autocorrelation∗d) - descentᵀd + ½ridge‖k‖² over k = start + d ≥ 0, for k."""
-    hessian, bound = _hessian(autocorrelation, start.size)
-    step, psf, extrapolated = 1 / (bound + ridge), start, start
-    for index in range(_STEPS):
-        gradient = hessian(extrapolated - start) - descent + ridge * extrapolated
-        before, psf = psf, np.maximum(extrapolated - step * gradient, 0)
-        extrapolated = psf + index / (index + 3) * (psf - before)
-    return psf
+    shape = fast_shape(autocorrelation.shape)
+    spectrum = as_planes(Convolution(autocorrelation, shape).transfer.real)
+    plans = plane_fft.plans_for(shape) if start.size > _FEW else None
+    start, descent, autocorrelation = (
+        np.ascontiguousarray(each, np.float32) for each in (start, descent, autocorrelation)
+    )
+    return np.asarray(_descend(start, descent, np.float32(ridge), (autocorrelation, spectrum), plans))
 
 
 class Quadratic(NamedTuple):
@@ -121,8 +141,9 @@ class EdgeFit:
         latent, residual = solver.solve(blur, l0_weight, self._steps)
         weights = 1 / np.sqrt(solver.noise_adapted(l0_weight)[1])
         whitened = blur.rfft(self._observed * weights * blur.irfft(latent * whitening))
-        cross_spectrum = blur.rfft(residual * weights) * whitening * whitened.conj()
-        return _quadratic(blur, cross_spectrum, np.abs(whitened) ** 2)
+        conjugate = whitened.conj()
+        cross_spectrum = blur.rfft(residual * weights) * whitening * conjugate
+        return _quadratic(blur, cross_spectrum, whitened * conjugate)
 
 
 def alternate(
@@ -137,7 +158,7 @@ def alternate(
 
 def _off_straight_edges(g: Array) -> Array:
     """Return weights for frequencies, low in the narrow fans that long straight edges fill."""
-    power = np.sum(np.abs(scipy.fft.rfft2(g)) ** 2, axis=0)
+    power = np.sum(np.abs(rfft(g, g.shape[1:])) ** 2, axis=0)
     down, across = scipy.fft.fftfreq(g.shape[1])[:, None], scipy.fft.rfftfreq(g.shape[2])
     fans = np.rint(np.arctan2(down, across) / np.pi * _FANS).astype(int) % _FANS
     used = (np.hypot(down, across) > 0.04) & (np.hypot(down, across) < 0.3)
@@ -159,6 +180,6 @@ def alternate_variationally(
         cross = weights * np.sum(blur.rfft(residual) * mean.conj(), axis=0)
         power = weights * np.sum(mean.real**2 + mean.imag**2, axis=0)
         psf = _kernel_step(
-            psf, _quadratic(blur, cross, power), params, how.variance_share * variance
+            psf, _quadratic(blur, cross, power.astype(cross.dtype)), params, how.variance_share * variance
         )
     return psf

@@ -10,15 +10,20 @@ by half-quadratic splitting. As t falls, with β = λ/t:
 Where noise would pass for edges, λ is higher, and t with it; so β is the same everywhere.
 """
 
+from functools import cache
+
 import numpy as np
 
 from trashrestore.base.aliases import Array
 from trashrestore.base.scale import PEAK
 from trashrestore.blind.scene import Scene
+from trashrestore.compiled import plane_fft
 from trashrestore.compiled.jit import jit
+from trashrestore.compiled.plane_fft import Plans
 from trashrestore.physics.blur import Convolution
 from trashrestore.physics.canvas import Canvas
 from trashrestore.physics.fill import fill_unobserved
+from trashrestore.physics.fourier import as_planes
 from trashrestore.physics.observation import NO_LOWER_BOUND
 from trashrestore.physics.spectra import laplacian_symbol
 
@@ -61,8 +66,26 @@ def solve_step(spectrum: Array, data: Array, power: Array, laplacian: Array, bet
             )
 
 
-def _planes(stack: Array) -> Array:
-    return stack.reshape(-1, *stack.shape[-2:])
+@jit
+def split(
+    data: Array, power: Array, laplacian: Array, scale: Array, schedule: Array, plans: Plans
+) -> Array:
+    """Return the real FFT of each plane's u, after a step from zero for each (t, β)."""
+    spectra, u = np.zeros_like(data), np.empty_like(scale[:1])
+    for plane in range(len(data)):
+        spectrum = spectra[plane : plane + 1]
+        for step in range(len(schedule)):
+            if step:
+                plane_fft.inverse(spectrum, u, plans)
+                adjoint = thresholded_gradient_adjoint(u[0], schedule[step, 0], scale[plane])
+                plane_fft.forward(adjoint.reshape(u.shape), spectrum, plans)
+            solve_step(spectrum[0], data[plane], power[plane], laplacian, schedule[step, 1])
+    return spectra
+
+
+@cache
+def _thresholds(steps: int) -> Array:
+    return np.geomspace(_FIRST_THRESHOLD, _LAST_THRESHOLD, steps, dtype=np.float32)
 
 
 class LatentSolver:
@@ -76,9 +99,12 @@ class LatentSolver:
     def __init__(self, scene: Scene, psf: Array, periodic: bool = False) -> None:
         self.scene = scene
         self.canvas = Canvas(scene.shape, None if periodic else psf.shape[-2:], centred=False)
+        self._plans = plane_fft.plans_for(self.canvas.shape)
+        assert self._plans
+        self._adapted: dict[float, tuple[float, Array]] = {}  # for the last λ alone
         self.laplacian = laplacian_symbol(self.canvas.shape)
         planes = self.canvas.pad(scene.luminance * np.float32(PEAK), np.nan)
-        filled = fill_unobserved(_planes(planes), NO_LOWER_BOUND, self.blur(psf), _FILL_SIGMA)
+        filled = fill_unobserved(as_planes(planes), NO_LOWER_BOUND, self.blur(psf), _FILL_SIGMA)
         self.f = filled.reshape(planes.shape) / np.float32(PEAK)
         self.unobserved = self.canvas.pad(scene.unobserved, 1)
         excess = self.canvas.pad(np.maximum(scene.variance_map - _HARMLESS_VARIANCE, 0), "edge")
@@ -90,24 +116,22 @@ class LatentSolver:
 
     def noise_adapted(self, l0_weight: float) -> tuple[float, Array]:
         """Return λ as the noise raises it in the quietest parts, and each pixel's λ over that."""
-        quiet = l0_weight + _NOISE_SLOPE * max(self.scene.noise_variance - _HARMLESS_VARIANCE, 0)
-        return quiet, (np.float32(l0_weight) + self._noise_weight) / np.float32(quiet)
+        if l0_weight not in self._adapted:
+            excess = max(self.scene.noise_variance - _HARMLESS_VARIANCE, 0)
+            quiet = l0_weight + _NOISE_SLOPE * excess
+            scale = (np.float32(l0_weight) + self._noise_weight) / np.float32(quiet)
+            self._adapted = {l0_weight: (quiet, scale)}
+        return self._adapted[l0_weight]
 
     def solve(self, blur: Convolution, l0_weight: float, steps: int) -> tuple[Array, Array]:
         """Return the real FFT of u and the residual f - k∗u, and renew the unobserved f."""
-        data = blur.rfft(self.f) * blur.transfer.conj()
-        spectrum, (weight, scale) = np.zeros_like(data), self.noise_adapted(l0_weight)
-        thresholds = np.geomspace(_FIRST_THRESHOLD, _LAST_THRESHOLD, steps, dtype=np.float32)
-        for step, t in enumerate(thresholds):
-            if step:
-                u = blur.irfft(spectrum)
-                for plane, own in zip(_planes(u), _planes(scale), strict=True):
-                    plane[:] = thresholded_gradient_adjoint(plane, t, own)
-                spectrum = blur.rfft(u)
-            for terms in zip(*map(_planes, (spectrum, data, blur.power)), strict=True):
-                solve_step(*terms, self.laplacian, np.float32(weight / t))
+        f, (weight, scale) = self.f, self.noise_adapted(l0_weight)
+        data, thresholds = blur.rfft(f) * blur.conjugate, _thresholds(steps)
+        schedule = np.column_stack([thresholds, np.float32(weight) / thresholds])
+        terms = as_planes(data), as_planes(blur.power), self.laplacian, as_planes(scale)
+        spectrum = split(*terms, schedule, self._plans).reshape(data.shape)
         fitted = blur.irfft(spectrum * blur.transfer)
-        self.f = np.where(self.unobserved, fitted, self.f)
+        self.f = np.where(self.unobserved, fitted, f)
         return spectrum, self.f - fitted
 
     def objective(self, blur: Convolution, l0_weight: float, steps: int) -> tuple[Array, Array]:

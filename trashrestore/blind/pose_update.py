@@ -14,12 +14,14 @@ import numpy as np
 import scipy.fft
 import scipy.ndimage
 
-from trashrestore.base.aliases import Array
+from trashrestore.base.aliases import Array, Shape
 from trashrestore.blind.constants import PoseParams
 from trashrestore.blind.kernel_update import EdgeFit
 from trashrestore.blind.latent import LatentSolver
 from trashrestore.blind.scene import Stack
 from trashrestore.blind.shapes import weighted_quantile
+from trashrestore.compiled.jit import inlined, jit
+from trashrestore.physics import fourier
 from trashrestore.physics.spectra import laplacian_symbol
 
 _STEPS, _MOMENTUM, _LONGEST_STEP = 6, 0.6, 0.5
@@ -35,7 +37,7 @@ def trails(poses: Array, levers: Array) -> Array:
     return np.asarray(poses[:2] + levers[:, :, None] * poses[2])
 
 
-def _by_direction(power: Array, grid: tuple[int, int]) -> Array:
+def _by_direction(power: Array, grid: Shape) -> Array:
     """Return each patch's power in each frequency's direction, over its mean; at most 1."""
     angle = np.arctan2(scipy.fft.fftfreq(grid[0])[:, None], scipy.fft.rfftfreq(grid[1]))
     waves = np.array([wave(n * angle) for n in (2, 4) for wave in (np.cos, np.sin)], np.float32)
@@ -45,26 +47,44 @@ def _by_direction(power: Array, grid: tuple[int, int]) -> Array:
     return np.asarray(np.clip(1 + np.tensordot(shares, waves, 1), 0.03, 1))
 
 
-class _Splat:
-    """The bilinear map between poses and each patch's square of pixels."""
+@inlined
+def _cell(place: float, radius: int) -> tuple[int, float]:
+    """Return the pixel before a place in a square of this radius, and the way on to the next."""
+    inside = min(place + radius, 2 * radius - 0.001) if place > -radius else 0.0
+    return int(inside), inside - int(inside)
 
-    def __init__(self, points: Array, radius: int) -> None:
-        self._shape = len(points), (side := 2 * radius + 1), side
-        whole, part = np.divmod(np.clip(points + radius, 0, side - 1.001), 1)
-        rows, columns = whole.astype(int).swapaxes(0, 1)
-        first = (np.arange(len(points))[:, None] * side + rows) * side + columns
-        self._pixels = np.stack([first, first + 1, first + side, first + side + 1])
-        down, across = ([1 - each, each] for each in part.swapaxes(0, 1))
-        self._shares = np.stack([a * b for a in down for b in across])
 
-    def kernels(self) -> Array:
-        sums = np.bincount(self._pixels.ravel(), self._shares.ravel(), np.prod(self._shape))
-        return np.asarray(sums.reshape(self._shape) / self._shares.shape[2], np.float32)
+@jit
+def splat(points: Array, radius: int) -> Array:
+    """Return each patch's kernel from its (2, pose) points, which are shared out bilinearly."""
+    patches, _, poses = points.shape
+    kernels = np.zeros((patches, 2 * radius + 1, 2 * radius + 1), np.float32)
+    for p in range(patches):
+        for n in range(poses):
+            (y, down), (x, across) = _cell(points[p, 0, n], radius), _cell(points[p, 1, n], radius)
+            for row, a in ((y, 1 - down), (y + 1, down)):
+                for column, b in ((x, 1 - across), (x + 1, across)):
+                    kernels[p, row, column] += a * b / poses
+    return kernels
 
-    def sample(self, planes: Array) -> Array:
-        """Return the value of each patch's plane at each pose, as (patch, pose)."""
-        square = planes[:, : self._shape[1], : self._shape[2]]
-        return np.asarray(np.sum(square.ravel()[self._pixels] * self._shares, axis=0))
+
+@jit
+def slopes_at(planes: Array, points: Array, radius: int) -> Array:
+    """Return periodic planes' central differences where :func:`splat` puts the points.
+
+    They are (2, patch, pose): down, and across.
+    """
+    patches, _, poses = points.shape
+    slopes = np.zeros((2, patches, poses))
+    for p in range(patches):
+        for n in range(poses):
+            (y, down), (x, across) = _cell(points[p, 0, n], radius), _cell(points[p, 1, n], radius)
+            for row, a in ((y, 1 - down), (y + 1, down)):
+                for column, b in ((x, 1 - across), (x + 1, across)):
+                    plane, share = planes[p], a * b / 2
+                    slopes[0, p, n] += share * (plane[row + 1, column] - plane[row - 1, column])
+                    slopes[1, p, n] += share * (plane[row, column + 1] - plane[row, column - 1])
+    return slopes
 
 
 class PoseFit:
@@ -74,18 +94,18 @@ class PoseFit:
         self, patches: Stack, levers: Array, radius: int, poses: Array, params: PoseParams
     ) -> None:
         self._levers, self._radius, self._params = levers, radius, params
-        self._grid = (scipy.fft.next_fast_len(4 * radius + 1, real=True),) * 2
-        self._noise, kernels = patches.noise_variance, self._soft(self._splat(poses).kernels())
+        self._grid = fourier.fast_shape([4 * radius + 1] * 2)
+        self._noise, kernels = patches.noise_variance, self._soft(self._kernels(poses))
         self._fit = EdgeFit(LatentSolver(patches, kernels), kernels, params.whitening, params.steps)
         self._laplacian = laplacian_symbol(self._grid)
         self._softening = self._rfft(self._soft(np.pad([[[1.0]]], ((0, 0), (2, 2), (2, 2)))))
         self._softening = np.abs(self._softening).astype(np.float32)
 
-    def _splat(self, poses: Array) -> _Splat:
-        return _Splat(trails(poses, self._levers), self._radius)
+    def _kernels(self, poses: Array) -> Array:
+        return np.asarray(splat(trails(poses, self._levers), self._radius))
 
     def _rfft(self, planes: Array) -> Array:
-        return np.asarray(scipy.fft.rfft2(planes, self._grid))
+        return fourier.rfft(planes, self._grid)
 
     @staticmethod
     def _soft(kernels: Array, std: float = _SOFTNESS) -> Array:
@@ -112,7 +132,7 @@ class PoseFit:
 
     def moved(self, poses: Array, l0_weight: float) -> Array:
         """Renew the latent images with this λ, and return the poses after a few steps."""
-        kernels = self._splat(poses).kernels()
+        kernels = self._kernels(poses)
         hessian, linear = self._quadratics(kernels, l0_weight)
         stiffness = (
             np.mean(hessian * np.abs(self._rfft(kernels)) ** 2 * self._laplacian, (1, 2)) / 2
@@ -122,12 +142,9 @@ class PoseFit:
         arms = self._levers - pivot
         velocity = np.zeros_like(poses)
         for _ in range(_STEPS):
-            splat = self._splat(poses)
-            potential = scipy.fft.irfft2(hessian * self._rfft(splat.kernels()) - linear, self._grid)
-            slopes = [
-                splat.sample(np.roll(potential, -1, axis) - np.roll(potential, 1, axis)) / 2
-                for axis in (1, 2)
-            ]
+            spectrum = hessian * self._rfft(self._kernels(poses)) - linear
+            potential = fourier.irfft(spectrum, self._grid)
+            slopes = slopes_at(potential, trails(poses, self._levers), self._radius)
             turn = np.einsum("apn,pa->n", slopes, arms) / (stiffness @ np.sum(arms**2, 1) + 1e-20)
             shift = np.sum(slopes, axis=1) / stiffness.sum() - np.outer(pivot, turn)
             step = self._params.rate * np.vstack([shift, turn])

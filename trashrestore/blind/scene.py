@@ -1,5 +1,6 @@
 """The blurred picture that a kernel is estimated from, its smaller copies, and its best window."""
 
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -43,19 +44,24 @@ class Scene:
 
     def scaled(self, factor: float) -> "Scene":
         """Return a copy whose sides are this many times as long. Averaging lowers its noise."""
-        if factor == 1:
-            return self
-        if factor in self._copies:
-            return self._copies[factor]
+        return self if factor == 1 else self.derived(factor, lambda: self._resized(factor))
+
+    def _resized(self, factor: float) -> "Scene":
         shape = tuple(max(round(side * factor), 1) for side in self.shape)
-        unobserved = resized(self.unobserved, shape, area=True) > MAX_UNOBSERVED
+        unobserved = np.zeros(shape, bool)
+        if self.unobserved.any():
+            unobserved = resized(self.unobserved, shape, area=True) > MAX_UNOBSERVED
         noise = self.noise_variance * factor**2, self.shot_noise_gain * factor**2
-        copy = Scene(resized(self.luminance, shape), unobserved, *noise)
-        return self._copies.setdefault(factor, copy)
+        return Scene(resized(self.luminance, shape), unobserved, *noise)
+
+    def derived(self, key: Hashable, make: Callable[[], "Scene"]) -> "Scene":
+        """Return a scene that is made from this one only once, since many starts want the same."""
+        if key not in self._derived:
+            self._derived.setdefault(key, make())
+        return self._derived[key]
 
     @lazy
-    def _copies(self) -> dict[float, "Scene"]:
-        """Those that have been made, since every start climbs the same pyramid."""
+    def _derived(self) -> dict[Hashable, "Scene"]:
         return {}
 
     @lazy

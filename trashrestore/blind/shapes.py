@@ -3,10 +3,10 @@
 import math
 
 import numpy as np
-import scipy.fft
 import scipy.ndimage
 
 from trashrestore.base.aliases import Array
+from trashrestore.physics import fourier
 from trashrestore.physics.spectra import laplacian_symbol
 
 _ROOM = 0.7  # how far a kernel may grow in one go, over its own radius
@@ -97,11 +97,11 @@ def centred(psf: Array) -> Array:
 def likeness(first: Array, second: Array) -> float:
     """Return the cosine between two kernels, a little smoothed, at their best relative shift."""
     sides = zip(first.shape, second.shape, strict=True)
-    shape = tuple(scipy.fft.next_fast_len(a + b + 4, real=True) for a, b in sides)
+    shape = fourier.fast_shape(a + b + 4 for a, b in sides)
     smoothing = np.exp(-laplacian_symbol(shape))
-    one, other = (scipy.fft.rfft2(np.asarray(each, np.float32), shape) for each in (first, second))
+    one, other = (fourier.rfft(np.asarray(each, np.float32), shape) for each in (first, second))
     products = np.stack([one * other.conj(), one * one.conj(), other * other.conj()])
-    shared, *own = scipy.fft.irfft2(products * smoothing, shape).max(axis=(1, 2))
+    shared, *own = fourier.irfft(products * smoothing, shape).max(axis=(1, 2))
     return float(shared / np.sqrt(np.prod(own)))
 
 

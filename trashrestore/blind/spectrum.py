@@ -14,6 +14,7 @@ import scipy.ndimage
 
 from trashrestore.base.aliases import Array
 from trashrestore.blind.scene import Scene
+from trashrestore.physics import fourier
 from trashrestore.physics.blur import Convolution
 from trashrestore.physics.spectra import laplacian_symbol, taper
 
@@ -45,10 +46,11 @@ class LogSpectrum:
         gradients /= (np.maximum(gradient_energy, 0) + np.float32(1e-6)) ** np.float32(_EQUALISING)
         side = min(_SEGMENT, *gradients.shape[1:]) // 2 * 2
         window = np.outer(*[taper(side).astype(np.float32)] * 2)
-        power = np.full((side, side), 1e-12, np.float32)
+        power = np.full((side, side // 2 + 1), 1e-12, np.float32)
         for top, left in itertools.product(*(_starts(n, side) for n in gradients.shape[1:])):
             segment = gradients[:, top : top + side, left : left + side] * window
-            power += (np.abs(scipy.fft.fft2(segment)) ** 2).sum(axis=0)
+            power += (np.abs(fourier.rfft(segment, window.shape)) ** 2).sum(axis=0)
+        power = _full_spectrum(power)
         self._log_power, frequencies = np.log(power), scipy.fft.fftfreq(side).astype(np.float32)
         radius = np.hypot(frequencies[:, None], frequencies)
         self._band = (radius > 2 / side) & (radius < _HIGHEST)
@@ -57,7 +59,7 @@ class LogSpectrum:
         self._own_variance = self._variance(self._log_power)
 
     def _detrended(self, logs: Array) -> Array:
-        return np.asarray(scipy.fft.irfft2(scipy.fft.rfft2(logs) * self._lifter, logs.shape))
+        return fourier.filtered(logs, self._lifter, logs.shape)
 
     def _variance(self, logs: Array) -> float:
         return float(np.mean(self._detrended(logs)[self._band] ** 2))

@@ -14,6 +14,7 @@ from trashrestore.base.aliases import Array
 from trashrestore.blind.latent import LatentSolver
 from trashrestore.blind.scene import Scene
 from trashrestore.blind.shapes import delta
+from trashrestore.physics import fourier
 from trashrestore.physics.blur import Convolution, Tikhonov
 from trashrestore.physics.sampling import binned
 from trashrestore.physics.spectra import laplacian_symbol, taper
@@ -39,7 +40,7 @@ def _periodic(scene: Scene, fade: Array) -> Array:
     sources = np.roll(down, 1, 0) - down + np.roll(across, 1, 1) - across
     laplacian = laplacian_symbol(scene.shape)
     laplacian[0, 0] = np.inf
-    return np.asarray(scipy.fft.irfft2(scipy.fft.rfft2(sources) / laplacian, scene.shape))
+    return fourier.filtered(sources, 1 / laplacian, scene.shape)
 
 
 class Trial:

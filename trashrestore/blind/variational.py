@@ -65,7 +65,7 @@ class GradientPosterior:
         norm = np.float32(np.sum(blur.kernel**2))
         penalty = np.float32(rho) * norm
         inverse = 1 / (blur.power + penalty)
-        data, pull = blur.rfft(self.g) * (blur.transfer.conj() * inverse), penalty * inverse
+        data, pull = blur.rfft(self.g) * (blur.conjugate * inverse), penalty * inverse
         for _ in range(_STEPS):
             self._target = blur.irfft(data + pull * blur.rfft(self._target))
             total = shrink_step(

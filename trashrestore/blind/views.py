@@ -63,12 +63,22 @@ def equalised(scene: Scene, exponent: float, contrast: float) -> Scene:
     The factor changes slowly, so the blur stays as it was; but a dim street now counts as much as
     its lamps. ``contrast`` is the root mean square that the gradients between cells then have.
     """
+    return scene.derived(("contrast", exponent, contrast), lambda: _at_contrast(scene, exponent, contrast))
+
+
+def _at_contrast(scene: Scene, exponent: float, contrast: float) -> Scene:
+    unit = scene.derived(("equalised", exponent), lambda: _equalised(scene, exponent))
+    plane = unit.luminance * np.float32(contrast)
+    return replace(unit, luminance=plane, noise_variance=unit.noise_variance * contrast**2)
+
+
+def _equalised(scene: Scene, exponent: float) -> Scene:
     cells = scene.scaled(1 / _CELL)
     squares = np.sum(cells.gradients**2, axis=0) * ~cells.unobserved
     local = scipy.ndimage.gaussian_filter(squares, _REACH * squares.size**0.5, truncate=2.5)
     floor = _FLOOR * squares.mean() + _ABOVE_NOISE * cells.variance_map + np.float32(1e-12)
     gain = (local + floor) ** np.float32(-exponent / 2)
-    gain *= contrast / np.sqrt(np.mean(squares * gain**2) + 1e-20)
+    gain /= np.sqrt(np.mean(squares * gain**2) + 1e-20)
     noise = float(np.median(cells.variance_map * gain**2)) * _CELL**2
     plane = integrated(scene.gradients * resized(gain, scene.shape))
     return replace(scene, luminance=plane, noise_variance=noise, shot_noise_gain=0.0)

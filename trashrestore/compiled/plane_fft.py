@@ -2,8 +2,10 @@
 
 Rows are transformed first, into *bands*: each is a line down the plane, for eight horizontal
 frequencies. A filter then transforms a band, multiplies it and inverts it while it is in the cache.
-A complex array is passed as its float32 view.
+Spectra are passed as complex64, and a complex response as its float32 view.
 """
+
+from functools import lru_cache
 
 import numpy as np
 
@@ -16,11 +18,15 @@ from trashrestore.compiled.simd import NARROW
 from trashrestore.compiled.unrolled import Memory, Term, unrolled
 
 MIN_SIDE = STEP
+Plans = tuple[Plan, Plan]  # down, and across
 
 
-def takes(shape: Shape) -> bool:
-    """Tell whether a grid has two sides, long enough and with no prime factor above 5."""
-    return len(shape) == 2 and all(side >= MIN_SIDE and 30**32 % int(side) == 0 for side in shape)
+@lru_cache(maxsize=256)
+def plans_for(shape: Shape) -> Plans | None:
+    """Return a grid's plans, if it has two sides, long enough and with no prime factor above 5."""
+    if len(shape) != 2 or any(side < MIN_SIDE or 30**32 % int(side) for side in shape):
+        return None
+    return fft.plan(shape[0]), fft.plan(shape[1])
 
 
 def band_count(width: int) -> int:
@@ -118,37 +124,48 @@ def _multiply(is_complex: int, bands: Memory, at: Term, response: Memory, k: Ter
 
 
 @jit
-def bands_to_spectrum(bands: Array, spectrum: Array, width: int, down: Plan) -> None:
-    """Transform each band, and write it to a complex spectrum."""
-    height, pitch = len(down.places), width // 2 + 1
-    for band in range(width // STEP + 1):
-        start, first = band * height * STEP, _first_frequency(band, width)
-        fft.forward(bands, start, down)
-        for k, place in enumerate(down.places):
-            _export(bands, start + place * STEP, spectrum, k * pitch + first)
+def forward(planes: Array, spectra: Array, plans: Plans) -> None:
+    """Put the real FFT of each plane in ``spectra``."""
+    (_, height, width), (down, across) = planes.shape, plans
+    bands, pitch = fft.room((width // STEP + 1) * height), width // 2 + 1
+    for plane in range(len(planes)):
+        rows_forward(planes[plane], bands, across)
+        for band in range(width // STEP + 1):
+            start, first = band * height * STEP, plane * height * pitch + _first_frequency(band, width)
+            fft.forward(bands, start, down)
+            for k, place in enumerate(down.places):
+                _export(bands, start + place * STEP, spectra, first + k * pitch)
 
 
 @jit
-def spectrum_to_bands(spectrum: Array, bands: Array, width: int, down: Plan) -> None:
-    """Undo :func:`bands_to_spectrum`, but for a factor of the height."""
-    height, pitch = len(down.places), width // 2 + 1
-    for band in range(width // STEP + 1):
-        start, first = band * height * STEP, _first_frequency(band, width)
-        for k, place in enumerate(down.places):
-            _import(bands, start + place * STEP, spectrum, k * pitch + first)
-        fft.inverse(bands, start, down)
+def inverse(spectra: Array, planes: Array, plans: Plans) -> None:
+    """Put the plane that has each real FFT in ``planes``."""
+    (_, height, width), (down, across) = planes.shape, plans
+    bands, pitch = fft.room((width // STEP + 1) * height), width // 2 + 1
+    for plane in range(len(planes)):
+        for band in range(width // STEP + 1):
+            start, first = band * height * STEP, plane * height * pitch + _first_frequency(band, width)
+            for k, place in enumerate(down.places):
+                _import(bands, start + place * STEP, spectra, first + k * pitch)
+            fft.inverse(bands, start, down)
+        rows_inverse(bands, planes[plane], across)
 
 
 @jit
-def filter_bands(bands: Array, response: Array, width: int, down: Plan) -> None:
-    """Filter each band with a real or a complex response."""
-    height, pitch = len(down.places), width // 2 + 1
-    for band in range(width // STEP + 1):
-        start, first = band * height * STEP, _first_frequency(band, width)
-        fft.forward(bands, start, down)
-        for k, place in enumerate(down.places):
-            if response.shape[1] > pitch:
-                _multiply(1, bands, start + place * STEP, response, k * pitch + first)
-            else:
-                _multiply(0, bands, start + place * STEP, response, k * pitch + first)
-        fft.inverse(bands, start, down)
+def apply_filter(planes: Array, responses: Array, out: Array, plans: Plans) -> None:
+    """Filter each plane into ``out``. The responses, real or complex, are one, or one for each."""
+    (_, height, width), (down, across) = planes.shape, plans
+    bands, pitch = fft.room((width // STEP + 1) * height), width // 2 + 1
+    for plane in range(len(planes)):
+        rows_forward(planes[plane], bands, across)
+        response = responses[plane % len(responses)]
+        for band in range(width // STEP + 1):
+            start, first = band * height * STEP, _first_frequency(band, width)
+            fft.forward(bands, start, down)
+            for k, place in enumerate(down.places):
+                if response.shape[1] > pitch:
+                    _multiply(1, bands, start + place * STEP, response, first + k * pitch)
+                else:
+                    _multiply(0, bands, start + place * STEP, response, first + k * pitch)
+            fft.inverse(bands, start, down)
+        rows_inverse(bands, out[plane], across)

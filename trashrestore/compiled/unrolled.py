@@ -2,7 +2,7 @@
 
 LLVM leaves many short loops rolled, with their vectors in memory. In an ``@unrolled`` function,
 loops and lists cost nothing: only the arithmetic on :class:`Term` and the reads and writes of
-:class:`Memory` become machine code. Vectors are narrow. Positions are flat and **not checked**.
+:class:`Memory` become machine code. Vectors are narrow. Positions count floats, and are **not checked**.
 """
 
 import inspect
@@ -158,7 +158,8 @@ def _argument(context: Any, builder: Any, kind: Any, value: Any) -> Any:
         return tuple(_argument(context, builder, *part) for part in parts)
     if isinstance(kind, types.Array):
         assert kind.layout == "C"
-        return Memory(builder, context.make_array(kind)(context, builder, value).data)
+        data = context.make_array(kind)(context, builder, value).data
+        return Memory(builder, builder.bitcast(data, _FLOAT.as_pointer()))
     if isinstance(kind, types.CPointer):
         return Memory(builder, value)
     own = types.int64 if isinstance(kind, types.Integer) else types.float32

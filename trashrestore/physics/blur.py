@@ -1,8 +1,9 @@
 """The blur operator A, on (channel, *spatial) arrays in any number of spatial dimensions."""
 
 import itertools
+import operator
 from abc import ABC, abstractmethod
-from functools import reduce
+from functools import lru_cache, reduce
 from typing import Any
 
 import numpy as np
@@ -71,6 +72,12 @@ class Blur(ABC):
         return np.asarray(variance * power / (power + weight) ** 2)
 
 
+@lru_cache(maxsize=64)
+def _wrapped(sides: Shape, shape: Shape) -> tuple[Array, ...]:
+    """Return where a kernel's entries lie on a grid, with its centre at the first corner."""
+    return np.ix_(*((np.arange(k) - k // 2) % n for k, n in zip(sides, shape, strict=True)))
+
+
 class Convolution(Blur):
     """True periodic convolution with a ([channel,] *spatial) kernel centred at ``shape // 2``.
 
@@ -83,11 +90,13 @@ class Convolution(Blur):
     @lazy
     def transfer(self) -> Array:
         """H, the kernel's real FFT on the grid."""
-        channels, sides = np.split(self.kernel.shape, [-len(self.shape)])
-        wrapped = ((np.arange(k) - k // 2) % n for k, n in zip(sides, self.shape, strict=True))
+        channels, sides = self.kernel.shape[: -len(self.shape)], self.kernel.shape[-len(self.shape) :]
         placed: Array = np.zeros((*channels, *self.shape), self._dtype)
-        where: Any = (..., *np.ix_(*wrapped))
-        np.add.at(placed, where, self.kernel.astype(self._dtype))
+        where: Any = (..., *_wrapped(sides, self.shape))
+        if any(map(operator.gt, sides, self.shape)):  # it wraps onto itself
+            np.add.at(placed, where, self.kernel.astype(self._dtype))
+        else:
+            placed[where] = self.kernel
         return self.rfft(placed)
 
     @lazy

@@ -4,9 +4,9 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-import scipy.fft
 
 from trashrestore.base.aliases import Array, Shape
+from trashrestore.physics.fourier import fast_shape
 
 _SEAM = 8  # further pixels, in which the image's opposite borders meet smoothly
 
@@ -24,7 +24,7 @@ class Canvas:
         self.shape = shape
         if min_padding is not None:
             least = (n + k + _SEAM for n, k in zip(shape, min_padding, strict=True))
-            self.shape = tuple(scipy.fft.next_fast_len(n, real=True) for n in least)
+            self.shape = fast_shape(least)
         extras = [full - n for full, n in zip(self.shape, shape, strict=True)]
         self._padding = [(n // 2, n - n // 2) if centred else (0, n) for n in extras]
 

@@ -4,11 +4,13 @@ Planes of float32 whose sides have no prime factor above 5, as a canvas's never 
 compiled transform, which is two to three times as quick. SciPy takes all others.
 """
 
+from collections.abc import Iterable
+
 import numpy as np
 import scipy.fft
 
 from trashrestore.base.aliases import Array, Shape
-from trashrestore.compiled import fft, plane_fft, simd
+from trashrestore.compiled import plane_fft
 
 
 def _axes(shape: Shape) -> tuple[int, ...]:
@@ -19,58 +21,47 @@ def _halved(shape: Shape) -> Shape:
     return *shape[:-1], shape[-1] // 2 + 1
 
 
-def _planes(stack: Array) -> Array:
-    """Return the last two axes as contiguous float32 planes; complex numbers become pairs."""
-    # Numba would compile everything again for an array that is read-only.
-    return np.require(stack, requirements="CW").reshape(-1, *stack.shape[-2:]).view(np.float32)
+def as_planes(stack: Array) -> Array:
+    """Return an array as contiguous (plane, row, column), for compiled code."""
+    planes = np.ascontiguousarray(stack).reshape(-1, *stack.shape[-2:])
+    return planes if planes.flags.writeable else planes.copy()  # or Numba would compile anew
 
 
-def _workspace(shape: Shape) -> tuple[Array, fft.Plan, fft.Plan]:
-    height, width = shape
-    bands = simd.empty(plane_fft.band_count(width) * height * fft.STEP)
-    return bands, fft.plan(height), fft.plan(width)
+def fast_shape(shape: Iterable[int]) -> Shape:
+    """Return the least grid of this shape or more on which FFTs are quick."""
+    return tuple(scipy.fft.next_fast_len(max(n, plane_fft.MIN_SIDE), real=True) for n in shape)
 
 
 def rfft(image: Array, shape: Shape) -> Array:
     """Return the real FFT of an image on a grid of this shape. A smaller one is padded with zeros."""
-    if image.dtype != np.float32 or not plane_fft.takes(shape):
+    if image.dtype != np.float32 or not (plans := plane_fft.plans_for(shape)):
         return np.asarray(scipy.fft.rfftn(image, shape, _axes(shape)))
     if image.shape[-2:] != shape:
         given, image = image, np.zeros((*image.shape[:-2], *shape), np.float32)
         image[..., : given.shape[-2], : given.shape[-1]] = given
     spectrum = np.empty(_halved(image.shape), np.complex64)
-    bands, down, across = _workspace(shape)
-    for plane, out in zip(_planes(image), _planes(spectrum), strict=True):
-        plane_fft.rows_forward(plane, bands, across)
-        plane_fft.bands_to_spectrum(bands, out, shape[1], down)
+    plane_fft.forward(as_planes(image), as_planes(spectrum), plans)
     return spectrum
 
 
 def irfft(spectrum: Array, shape: Shape) -> Array:
     """Return the image on a grid of this shape that has this real FFT, which may be overwritten."""
     assert spectrum.shape[-len(shape) :] == _halved(shape)
-    if spectrum.dtype != np.complex64 or not plane_fft.takes(shape):
+    if spectrum.dtype != np.complex64 or not (plans := plane_fft.plans_for(shape)):
         for axis in _axes(shape)[:-1]:  # irfftn would copy the spectrum
             spectrum = scipy.fft.ifft(spectrum, axis=axis, overwrite_x=True)
         return np.asarray(scipy.fft.irfft(spectrum, shape[-1]))
-    image = simd.empty(*spectrum.shape[:-2], *shape)
-    bands, down, across = _workspace(shape)
-    for own, out in zip(_planes(spectrum), _planes(image), strict=True):
-        plane_fft.spectrum_to_bands(own, bands, shape[1], down)
-        plane_fft.rows_inverse(bands, out, across)
+    image = np.empty((*spectrum.shape[:-2], *shape), np.float32)
+    plane_fft.inverse(as_planes(spectrum), as_planes(image), plans)
     return image
 
 
 def filtered(image: Array, response: Array, shape: Shape) -> Array:
     """Return an image on a grid of this shape, filtered with any frequency response."""
     is_single = image.dtype == np.float32 and response.dtype in (np.float32, np.complex64)
-    is_shared = response.shape == _halved(shape) and image.shape[-2:] == shape
-    if not (is_single and is_shared and plane_fft.takes(shape)):
+    fits = image.shape[-2:] == shape and response.shape in (_halved(shape), _halved(image.shape))
+    if not (is_single and fits and (plans := plane_fft.plans_for(shape))):
         return irfft(rfft(image, shape) * response, shape)
-    result, response = simd.empty(*image.shape), _planes(response)[0]
-    bands, down, across = _workspace(shape)
-    for plane, out in zip(_planes(image), _planes(result), strict=True):
-        plane_fft.rows_forward(plane, bands, across)
-        plane_fft.filter_bands(bands, response, shape[1], down)
-        plane_fft.rows_inverse(bands, out, across)
+    result, responses = np.empty(image.shape, np.float32), as_planes(response).view(np.float32)
+    plane_fft.apply_filter(as_planes(image), responses, as_planes(result), plans)
     return result

@@ -16,7 +16,8 @@ def _frequencies(shape: Shape) -> tuple[Array, ...]:
 
 def laplacian_symbol(shape: Shape) -> Array:
     """Return the float32 transfer function of ∇ᵀ∇, the negated discrete Laplacian."""
-    return np.asarray(sum(2 - 2 * np.cos(2 * np.pi * f) for f in _frequencies(shape)), np.float32)
+    terms = ((2 - 2 * np.cos(2 * np.pi * f)).astype(np.float32) for f in _frequencies(shape))
+    return np.asarray(sum(terms))
 
 
 def radial_frequency(shape: Shape) -> Array:
