@@ -27,7 +27,6 @@ from trashrestore.physics.degrade import Simulation
 from trashrestore.physics.noise import Seed, parse_seed
 from trashrestore.physics.observation import BOUNDARIES
 from trashrestore.plugins.own_method import as_method
-from trashrestore.plugins.registry import find_method
 from trashrestore.solving.network import as_module
 
 _NAME = "the image"
@@ -223,6 +222,8 @@ def deblur(
     >>> psnr(clean, sharp) > psnr(clean, blurred) + 6
     True
     """
+    from trashrestore.plugins.registry import find_method
+
     chosen = find_method(method) if isinstance(method, str) else as_method(as_module(method))
     # Users' methods could have parameters of these names before deblur did.
     ours: dict[str, Any] = {"dtype": dtype, "psf_oversample": psf_oversample, "psf_tone": psf_tone}

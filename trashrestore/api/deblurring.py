@@ -17,8 +17,6 @@ from trashrestore.inputs.psf_repair import is_auto, kernel_for, parse_place, rea
 from trashrestore.inputs.stack_psf import from_optics
 from trashrestore.inputs.tags import AUTO, Tags
 from trashrestore.io.images import Picture
-from trashrestore.io.images.tiff_native import ome_of
-from trashrestore.io.stacks.ome_xml import described
 from trashrestore.io.stacks.stack import Stack
 from trashrestore.photo import storage
 from trashrestore.photo.picture import Photo
@@ -126,6 +124,9 @@ class Task:
     def psf_for(self, picture: Picture) -> Psf | None:
         """Return the given kernel, with its sampling counted against this picture's pixels."""
         if self.optics:
+            from trashrestore.io.images.tiff_native import ome_of
+            from trashrestore.io.stacks.ome_xml import described
+
             plane = Stack(np.empty((1, 1)), "YX")
             plane = described(plane, xml) if (xml := ome_of(picture)) else plane
             plane = replace(plane, voxel=picture.pixel_size | plane.voxel | self.voxel)
@@ -170,7 +171,7 @@ def deblur_picture(picture: Picture, task: Task, name: str, progress: Progress =
         from trashrestore.photo.estimate import estimate_kernel
 
         roll = not options.method.needs_transfer_function
-        estimate = estimate_kernel(photo, task.psf_size, options.tone, roll=roll)
+        estimate = estimate_kernel(photo, task.psf_size, options.tone, options.threads, roll=roll)
         kernel = estimate.kernel
         if not estimate.is_blurred:
             dtype = np.float32 if options.dtype == storage.FLOAT32 else None

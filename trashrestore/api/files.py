@@ -5,7 +5,7 @@ import time
 from contextlib import redirect_stdout
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,6 +26,7 @@ from trashrestore.photo.pipeline import Options
 from trashrestore.photo.storage import Loss
 from trashrestore.physics.kernels import central, describe, is_field
 from trashrestore.physics.tone import LINEAR
+from trashrestore.solving.tiles import Progress
 
 
 def read_mask(path: Path) -> Picture:
@@ -108,17 +109,37 @@ def _draw(files: Files, picture: Picture, pixels: Array, kernel: Array | None, l
     save_inspection(picture.pixels[rows], pixels[rows], kernel, title, files.figure)
 
 
-def restore_file(files: Files, task: Task) -> tuple[dict[str, Any], str]:
+class Opened(NamedTuple):
+    """A photo that has been read, and what is to be done to it."""
+
+    files: Files
+    picture: Picture
+    task: Task
+
+    def solve(self, progress: Progress = None) -> tuple[Deblurred, float]:
+        """Return the result and its seconds. With one of our own methods, any thread may call it."""
+        start = time.perf_counter()
+        with working_on(self.files.photo):
+            result = deblur_picture(self.picture, self.task, str(self.files.photo), progress)
+        return result, time.perf_counter() - start
+
+    def solve_in_view(self) -> tuple[Deblurred, float]:
+        """Do the same with a display of progress, and with whatever a method prints on stderr."""
+        with redirect_stdout(sys.stderr), console.meter(f"{self.files.photo.name}, tiles") as meter:
+            return self.solve(meter.update)
+
+
+def open_file(files: Files, task: Task) -> Opened:
+    """Read a photo, and refuse it if its result could not be written."""
+    picture = read_picture(files.photo)
+    split_alpha(picture.pixels, files.photo, picture.axes)  # a stack is refused under its own name
+    return Opened(files, picture, replace(task, options=_options_for(files, picture, task.options)))
+
+
+def write_outputs(opened: Opened, result: Deblurred, seconds: float) -> tuple[dict[str, Any], str]:
     """Write a photo's outputs, and return what --json says of it, and its line."""
-    photo, picture = files.photo, read_picture(files.photo)
-    split_alpha(picture.pixels, photo, picture.axes)  # a stack is refused under its own name
-    chosen, start = _options_for(files, picture, task.options), time.perf_counter()
-    with (
-        working_on(photo),
-        redirect_stdout(sys.stderr),
-        console.meter(f"{photo.name}, tiles") as meter,
-    ):
-        result = deblur_picture(picture, replace(task, options=chosen), str(photo), meter.update)
+    files, picture, task = opened
+    photo, chosen = files.photo, task.options
     pixels, kernel, found, restored, changes = result
     if not restored:
         tone = found.tone if found else None
@@ -141,7 +162,7 @@ def restore_file(files: Files, task: Task) -> tuple[dict[str, Any], str]:
     report |= {
         "dtype": pixels.dtype.name,
         "sigma_estimated": chosen.sigma is None and not chosen.method.kernel_free,
-        "seconds": time.perf_counter() - start,
+        "seconds": seconds,
     }
     if found:
         report |= {

@@ -12,12 +12,18 @@ from trashrestore.errors import InputError, warn
 from trashrestore.inputs.optics import parse_optics
 from trashrestore.io.images import Picture
 from trashrestore.io.stacks.opening import parse_axes, parse_voxel
+from trashrestore.methods import hybrid_fast
 from trashrestore.photo import defaults
 from trashrestore.photo.pipeline import Options
-from trashrestore.plugins.registry import find_method
 from trashrestore.solving.method import Method
 
 _UNITS = {"": 1e9, "g": 1e9, "gb": 1e9, "gib": 2**30, "m": 1e6, "mb": 1e6, "mib": 2**20}
+
+
+def _stack_default() -> Method:
+    from trashrestore.methods import framelet_3d  # each method that is loaded slows the start
+
+    return framelet_3d.METHOD
 
 
 def _parse_memory(given: object) -> int:
@@ -82,7 +88,7 @@ class Request:
     @lazy
     def for_pictures(self) -> Task:
         """What is done to a picture, or to each plane of a series."""
-        method = self.method or find_method(defaults.METHOD)
+        method = self.method or hybrid_fast.METHOD
         method.check_takes(varying_blur=False)
         options = Options.checked(method, self.params, **self.options)
         task = Task.checked(options, self.psf, self.as_flags, **self.about_psf)
@@ -91,7 +97,7 @@ class Request:
     @lazy
     def for_volumes(self) -> Options:
         """The options for a z-stack. Those that it cannot take are refused, or warned of."""
-        method = self.method or find_method(defaults.STACK_METHOD)
+        method = self.method or _stack_default()
         method.stack_solver()
         given = [key for key, value in self.about_psf.items() if value]
         if unusable := given + ["mask"] * bool(self.mask):
@@ -109,7 +115,7 @@ class Request:
     def check(self, has_stacks: bool) -> dict[str, Any]:
         """Refuse what would fail on every file, and return what --json says of them all."""
         if has_stacks:  # whether each has a z is not known yet
-            method = self.method or find_method(defaults.STACK_METHOD)
+            method = self.method or _stack_default()
             options = Options.checked(method, {}, **self.options)
             psf: object = optics.name if (optics := parse_optics(self.psf)) else self.psf
         else:

@@ -36,6 +36,8 @@ def cores() -> int:
 
 def in_threads(work: Callable[[Item], Made], items: Iterable[Item], most: int | None) -> list[Made]:
     """Map ``work`` over the items, in order, on ``most`` threads or else one for each core."""
+    if most == 1:
+        return list(map(work, items))
     with ThreadPoolExecutor(most or cores()) as pool:
         return list(pool.map(work, items))
 

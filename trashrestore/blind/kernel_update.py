@@ -68,7 +68,10 @@ def _descend(
     """
     (autocorrelation, spectrum), (height, width) = hessian, start.shape
     step, d = np.float32(1) / (spectrum.max() + ridge), np.zeros_like(start)
-    psf, grid = start.copy(), (1, 1, 1) if plans is None else (1, len(plans[0].places), len(plans[1].places))
+    psf, grid = (
+        start.copy(),
+        (1, 1, 1) if plans is None else (1, len(plans[0].places), len(plans[1].places)),
+    )
     padded, filtered = np.zeros(grid, np.float32), np.empty(grid, np.float32)
     for index in range(_STEPS):
         if plans is None:
@@ -97,7 +100,9 @@ def fista(start: Array, descent: Array, autocorrelation: Array, ridge: float) ->
     start, descent, autocorrelation = (
         np.ascontiguousarray(each, np.float32) for each in (start, descent, autocorrelation)
     )
-    return np.asarray(_descend(start, descent, np.float32(ridge), (autocorrelation, spectrum), plans))
+    return np.asarray(
+        _descend(start, descent, np.float32(ridge), (autocorrelation, spectrum), plans)
+    )
 
 
 class Quadratic(NamedTuple):
@@ -180,6 +185,9 @@ def alternate_variationally(
         cross = weights * np.sum(blur.rfft(residual) * mean.conj(), axis=0)
         power = weights * np.sum(mean.real**2 + mean.imag**2, axis=0)
         psf = _kernel_step(
-            psf, _quadratic(blur, cross, power.astype(cross.dtype)), params, how.variance_share * variance
+            psf,
+            _quadratic(blur, cross, power.astype(cross.dtype)),
+            params,
+            how.variance_share * variance,
         )
     return psf

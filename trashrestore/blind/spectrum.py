@@ -44,7 +44,7 @@ class LogSpectrum:
         # A few strong edges must not decide.
         gradient_energy = scipy.ndimage.uniform_filter((gradients**2).sum(axis=0), 41)
         gradients /= (np.maximum(gradient_energy, 0) + np.float32(1e-6)) ** np.float32(_EQUALISING)
-        side = min(_SEGMENT, *gradients.shape[1:]) // 2 * 2
+        side = 2 * fourier.fast_side_within(min(_SEGMENT, *gradients.shape[1:]) // 2)
         window = np.outer(*[taper(side).astype(np.float32)] * 2)
         power = np.full((side, side // 2 + 1), 1e-12, np.float32)
         for top, left in itertools.product(*(_starts(n, side) for n in gradients.shape[1:])):

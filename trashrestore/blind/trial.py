@@ -7,7 +7,6 @@ by 180° has the same spectrum, and so the same bias; only the true one does bet
 import math
 
 import numpy as np
-import scipy.fft
 import scipy.ndimage
 
 from trashrestore.base.aliases import Array
@@ -23,11 +22,6 @@ _SIDE = 256  # pixels
 _CONTRAST = 0.03  # the root mean square that a window's gradients are given
 _L0_WEIGHT, _L0_STEPS = 1e-3, 6
 _WIENER_WEIGHT = 0.01
-
-
-def _fast(side: int) -> int:
-    """Return the longest side, up to this one, at which FFTs are quick."""
-    return next(n for n in range(side, 0, -1) if scipy.fft.next_fast_len(n, real=True) == n)
 
 
 def _slopes(plane: Array) -> Array:
@@ -49,7 +43,8 @@ class Trial:
     def __init__(self, scene: Scene, reduction: float) -> None:
         scene = scene.scaled(1 / reduction)
         scene = scene[scene.best_window(_SIDE)]
-        scene = scene[slice(_fast(scene.shape[0])), slice(_fast(scene.shape[1]))]
+        height, width = map(fourier.fast_side_within, scene.shape)
+        scene = scene[slice(height), slice(width)]
         fade = np.outer(*(np.sqrt(taper(n)) for n in scene.shape)).astype(np.float32)
         weights = fade**4 * ~scipy.ndimage.maximum_filter(scene.unobserved, 7) + np.float32(1e-6)
         self._weights, self._reduction = weights / weights.sum(), reduction

@@ -63,7 +63,9 @@ def equalised(scene: Scene, exponent: float, contrast: float) -> Scene:
     The factor changes slowly, so the blur stays as it was; but a dim street now counts as much as
     its lamps. ``contrast`` is the root mean square that the gradients between cells then have.
     """
-    return scene.derived(("contrast", exponent, contrast), lambda: _at_contrast(scene, exponent, contrast))
+    return scene.derived(
+        ("contrast", exponent, contrast), lambda: _at_contrast(scene, exponent, contrast)
+    )
 
 
 def _at_contrast(scene: Scene, exponent: float, contrast: float) -> Scene:

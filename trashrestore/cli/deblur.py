@@ -1,13 +1,22 @@
 """``restore deblur``."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
 from trashrestore.cli import options
 from trashrestore.errors import WorkError
 from trashrestore.photo import defaults
+
+if TYPE_CHECKING:
+    from trashrestore.solving.method import Method
+
+
+def _named(method: str) -> "Method":
+    from trashrestore.plugins.registry import find_method  # it loads every method
+
+    return find_method(method)
 
 
 def deblur(
@@ -168,14 +177,13 @@ def deblur(
     from trashrestore.io.kernel_files import KernelFile
     from trashrestore.io.tabular import json_text
     from trashrestore.photo.storage import FLOAT32, parse_dtype
-    from trashrestore.plugins.registry import find_method
 
     chosen: dict[str, object] = {"sigma": sigma, "boundary": boundary, "strength": strength}
     chosen |= {"tone": tone, "dtype": dtype, "trust_pixels": trust_pixels}
     said = {"psf_size": psf_size, "save_psf": save_psf, "refine_psf": refine_psf}
     request = Request(
         psf,
-        None if method is None else find_method(method),
+        None if method is None else _named(method),
         options.assignments(assignments),
         chosen | {"tile": defaults.TILE if tile is None else tile},
         said | {"psf_oversample": psf_oversample, "psf_tone": psf_tone},

@@ -131,7 +131,10 @@ def forward(planes: Array, spectra: Array, plans: Plans) -> None:
     for plane in range(len(planes)):
         rows_forward(planes[plane], bands, across)
         for band in range(width // STEP + 1):
-            start, first = band * height * STEP, plane * height * pitch + _first_frequency(band, width)
+            start, first = (
+                band * height * STEP,
+                plane * height * pitch + _first_frequency(band, width),
+            )
             fft.forward(bands, start, down)
             for k, place in enumerate(down.places):
                 _export(bands, start + place * STEP, spectra, first + k * pitch)
@@ -144,7 +147,10 @@ def inverse(spectra: Array, planes: Array, plans: Plans) -> None:
     bands, pitch = fft.room((width // STEP + 1) * height), width // 2 + 1
     for plane in range(len(planes)):
         for band in range(width // STEP + 1):
-            start, first = band * height * STEP, plane * height * pitch + _first_frequency(band, width)
+            start, first = (
+                band * height * STEP,
+                plane * height * pitch + _first_frequency(band, width),
+            )
             for k, place in enumerate(down.places):
                 _import(bands, start + place * STEP, spectra, first + k * pitch)
             fft.inverse(bands, start, down)

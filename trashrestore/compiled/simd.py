@@ -63,7 +63,9 @@ class _VectorModel(models.PrimitiveModel):
 
 def shuffle(builder: Any, first: Any, second: Any, lanes: list[int]) -> Any:
     """Emit a choice of lanes from two vectors, which are numbered on from the first."""
-    return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(_INT, len(lanes)), lanes))
+    return builder.shuffle_vector(
+        first, second, ir.Constant(ir.VectorType(_INT, len(lanes)), lanes)
+    )
 
 
 def repeat(builder: Any, scalar: Any, lanes: int) -> Any:

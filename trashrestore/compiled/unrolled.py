@@ -173,10 +173,16 @@ def unrolled(function: Callable[..., None]) -> Any:
 
     def typed(typing: Any, *kinds: Any) -> Any:
         def emit(context: Any, builder: Any, _: Any, values: Any) -> None:
-            function(*(_argument(context, builder, *each) for each in zip(kinds, values, strict=True)))
+            function(
+                *(_argument(context, builder, *each) for each in zip(kinds, values, strict=True))
+            )
 
         wanted = (kind for kind, constant in zip(kinds, is_constant, strict=True) if constant)
-        return (types.void(*kinds), emit) if all(isinstance(k, types.Literal) for k in wanted) else None
+        return (
+            (types.void(*kinds), emit)
+            if all(isinstance(k, types.Literal) for k in wanted)
+            else None
+        )
 
     context = inspect.Parameter("typing", inspect.Parameter.POSITIONAL_OR_KEYWORD)
     parameters = [context, *signature.parameters.values()]

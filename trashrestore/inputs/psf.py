@@ -15,8 +15,7 @@ from trashrestore.base.words import bounded, choose, fold, number, tidy, whole
 from trashrestore.errors import InputError, warn
 from trashrestore.inputs.tags import in_light
 from trashrestore.io import matlab
-from trashrestore.io.datasets import LAI_KERNELS
-from trashrestore.io.downloads import fetch, sources
+from trashrestore.io.downloads import LAI_KERNELS, fetch, sources
 from trashrestore.io.images import Picture, is_grey, read_picture, split_alpha
 from trashrestore.io.images.picture import TOP_DOWN
 from trashrestore.io.kernel_files import KernelFile, ambiguous_kernel_error, read_kernel_file

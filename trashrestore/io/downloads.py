@@ -17,6 +17,8 @@ _BUSY = (429, 503)
 _TRIES = 5
 _LONGEST_WAIT = 60  # seconds
 
+LAI_KERNELS = [f"lai/kernel_{number:02}.png" for number in range(1, 5)]
+
 
 @dataclass(frozen=True)
 class Source:

@@ -175,7 +175,11 @@ def solve(
 ) -> Result:
     """Run the iteration above, and return the result of each round as a stage."""
     data = data_step(observation, Refill(params.refill, params.refill_steps), fits_closely=True)
-    colours, prior, blur = ColourSpace.of(observation), _Prior(data.f.shape, params), observation.blur
+    colours, prior, blur = (
+        ColourSpace.of(observation),
+        _Prior(data.f.shape, params),
+        observation.blur,
+    )
     variance, spectrum = max(observation.sigma, MIN_SIGMA) ** 2, observation.noise_spectrum
     low = np.full(data.f.shape, observation.image_bounds[0], np.float32).ravel()
     high, momentum = np.float32(observation.image_bounds[1]), np.float32(params.momentum)

@@ -90,7 +90,10 @@ class Convolution(Blur):
     @lazy
     def transfer(self) -> Array:
         """H, the kernel's real FFT on the grid."""
-        channels, sides = self.kernel.shape[: -len(self.shape)], self.kernel.shape[-len(self.shape) :]
+        channels, sides = (
+            self.kernel.shape[: -len(self.shape)],
+            self.kernel.shape[-len(self.shape) :],
+        )
         placed: Array = np.zeros((*channels, *self.shape), self._dtype)
         where: Any = (..., *_wrapped(sides, self.shape))
         if any(map(operator.gt, sides, self.shape)):  # it wraps onto itself

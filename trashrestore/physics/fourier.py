@@ -32,6 +32,11 @@ def fast_shape(shape: Iterable[int]) -> Shape:
     return tuple(scipy.fft.next_fast_len(max(n, plane_fft.MIN_SIDE), real=True) for n in shape)
 
 
+def fast_side_within(side: int) -> int:
+    """Return the longest side, up to this one, at which FFTs are quick."""
+    return next(n for n in range(side, 0, -1) if scipy.fft.next_fast_len(n, real=True) == n)
+
+
 def rfft(image: Array, shape: Shape) -> Array:
     """Return the real FFT of an image on a grid of this shape. A smaller one is padded with zeros."""
     if image.dtype != np.float32 or not (plans := plane_fft.plans_for(shape)):

@@ -150,13 +150,17 @@ def _filter_group(
     gains = [[_gain(rule, c, noise[j]) for c in stack] for j, stack in enumerate(guide)]
     weight = weights.number(index)
     if rule != SMOOTH:
-        retained = reduce(add, (reduce(add, map(mul, g, g)) * noise[j] for j, g in enumerate(gains)))
+        retained = reduce(
+            add, (reduce(add, map(mul, g, g)) * noise[j] for j, g in enumerate(gains))
+        )
         retained = retained.total(min(size * block, NARROW))  # a lone 4x4 block is in both halves
         least = variances.number(0)
         renewed = 1.0 / retained.where_above(least, retained, least)
         weights[index] = weight = is_renewed.where_above(0.0, renewed, weight)
     shrunk = [list(map(mul, *pair)) for pair in zip(noisy, gains, strict=True)]
-    _aggregate(matrix, rings[SUM], corners, shrunk, [weight * taper.number(c) for c in range(block)])
+    _aggregate(
+        matrix, rings[SUM], corners, shrunk, [weight * taper.number(c) for c in range(block)]
+    )
 
 
 @cache
@@ -209,7 +213,9 @@ def group_filter(block: int, sine: int, largest: int, full: bool, rule: int) -> 
 
 
 @jit
-def coverage(groups: tuple[Array, Array, Array, int], taper: Array, ring: Array, canvas: Array) -> None:
+def coverage(
+    groups: tuple[Array, Array, Array, int], taper: Array, ring: Array, canvas: Array
+) -> None:
     """Add up on a canvas the weight that each pixel gets from its blocks. ``ring`` is all zero."""
     (members, sizes, weights, step), block = groups, len(taper)
     totals, line = ring.reshape(-1), np.zeros(canvas.shape[1] + block, np.float32)

@@ -6,7 +6,17 @@ import numpy as np
 
 from trashrestore.base.aliases import Array
 from trashrestore.compiled import simd
-from trashrestore.priors.group_filter import HARD, NOISY, PILOT, SMOOTH, SUM, WIENER, basis, coverage, group_filter
+from trashrestore.priors.group_filter import (
+    HARD,
+    NOISY,
+    PILOT,
+    SMOOTH,
+    SUM,
+    WIENER,
+    basis,
+    coverage,
+    group_filter,
+)
 from trashrestore.priors.periodic import fold, pad_periodic
 from trashrestore.priors.search import nearest_patches
 

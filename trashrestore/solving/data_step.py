@@ -44,7 +44,9 @@ def _divide(spectrum: Array, data: Array, power: Array, weight: float) -> None:
 
 
 @jit
-def free_pixels(f: Array, residual: Array, unobserved: Array, bound: Array, weights: Array) -> Array:
+def free_pixels(
+    f: Array, residual: Array, unobserved: Array, bound: Array, weights: Array
+) -> Array:
     """Return which of a flat channel's pixels may move: the unobserved, and those of low weight.
 
     An active set: a pixel at its bound stays there unless the fit pulls it up.
@@ -180,7 +182,9 @@ class _FourierStep(DataStep):
         residual = blur.irfft(np.multiply(prediction, precision, out=prediction))
         self._weigh(residual)
         weights = np.ones(blur.shape, np.float32) if self._weights is None else self._weights
-        f, left, measured = (each.reshape(len(each), -1) for each in (self.f, residual, seen.planes))
+        f, left, measured = (
+            each.reshape(len(each), -1) for each in (self.f, residual, seen.planes)
+        )
         limits = [(*own, weights.ravel()) for own in self._limits]
         free = np.stack([free_pixels(f[c], left[c], *own) for c, own in enumerate(limits)])
         if free.any():

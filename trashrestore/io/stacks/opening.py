@@ -12,9 +12,7 @@ from trashrestore.io.files import is_zarr
 from trashrestore.io.images import npy
 from trashrestore.io.images.formats import NPY, TIFF
 from trashrestore.io.images.reading import decoding, format_of
-from trashrestore.io.images.tiff import holds_several
 from trashrestore.io.limits import MAX_PIXELS, MAX_PLACES
-from trashrestore.io.stacks import ngff, tiff
 from trashrestore.io.stacks.lazy import RawArray
 from trashrestore.io.stacks.stack import SPACE, UNKNOWN, Stack
 
@@ -38,13 +36,19 @@ def holds_stack(path: Path) -> bool:
             if (kind := format_of(path, "image")) is NPY:
                 shape = npy.header(path)[0]
                 return len(shape) > 2 and name_axes(shape) != "YXS"
-            return kind is TIFF and holds_several(path)
+            if kind is not TIFF:
+                return False
+            from trashrestore.io.images.tiff import holds_several
+
+            return holds_several(path)
     except InputError:  # reading it as a picture says why
         return False
 
 
 def open_stack(path: Path, what: str = "stack") -> Stack:
     """Open a file's stack without reading its values. Some axes may be ``UNKNOWN``."""
+    from trashrestore.io.stacks import ngff, tiff  # not at the top, since every deblur loads this
+
     openers = {TIFF.name: tiff.open_stack, NPY.name: _open_npy}
     kind = None if is_zarr(path) else format_of(path, what).name
     if kind and kind not in openers:

@@ -11,7 +11,6 @@ from trashrestore.base.axes import is_volume
 from trashrestore.errors import InputError
 from trashrestore.io.files import write_file
 from trashrestore.io.images import npy
-from trashrestore.io.stacks import tiff
 from trashrestore.io.stacks.opening import open_stack, with_axes
 from trashrestore.io.stacks.stack import SPACE, UNKNOWN, Stack
 
@@ -40,6 +39,8 @@ def write_volume(path: Path, values: Array, voxel: dict[str, float] | None = Non
     if path.suffix.lower() == ".npy":
         npy.write(path, values)
         return
+    from trashrestore.io.stacks import tiff  # tifffile would slow every start
+
     planes, content = values.astype(np.float32), io.BytesIO()
     stack, as_ome = Stack(planes, SPACE, voxel or {}), path.stem.lower().endswith(".ome")
     tiff.write(content, stack, planes.dtype, lambda _, z: planes[z], as_ome)
