@@ -1,4 +1,4 @@
-"""Going through the photos of ``restore deblur``, small ones side by side. No failure stops the rest."""
+"""The photos of ``restore deblur``: small ones run side by side, and no failure stops the rest."""
 
 import math
 import os

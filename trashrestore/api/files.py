@@ -117,7 +117,7 @@ class Opened(NamedTuple):
     task: Task
 
     def solve(self, progress: Progress = None) -> tuple[Deblurred, float]:
-        """Return the result and its seconds. With one of our own methods, any thread may call it."""
+        """Return the result and its seconds. For our own methods, any thread may call it."""
         start = time.perf_counter()
         with working_on(self.files.photo):
             result = deblur_picture(self.picture, self.task, str(self.files.photo), progress)

@@ -2,7 +2,8 @@
 
 LLVM leaves many short loops rolled, with their vectors in memory. In an ``@unrolled`` function,
 loops and lists cost nothing: only the arithmetic on :class:`Term` and the reads and writes of
-:class:`Memory` become machine code. Vectors are narrow. Positions count floats, and are **not checked**.
+:class:`Memory` become machine code. Vectors are narrow. Positions count floats, and are
+**not checked**.
 """
 
 import inspect
@@ -10,7 +11,6 @@ import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import reduce
-from operator import add
 from typing import Any
 
 from llvmlite import ir
@@ -87,10 +87,10 @@ class Term:
         second = replace(other, factor=other.factor / self.factor).value
         return replace(self, unscaled=simd.shuffle(self.builder, self.unscaled, second, [*lanes]))
 
-    def total(self, lanes: int) -> "Term":
+    def lane_sum(self, lanes: int) -> "Term":
         """Return the sum of a vector's first lanes."""
         parts = (self.builder.extract_element(self.unscaled, _WORD(k)) for k in range(lanes))
-        return reduce(add, (replace(self, unscaled=part) for part in parts))
+        return total(replace(self, unscaled=part) for part in parts)
 
     def where_above(self, limit: Any, then: Any, otherwise: Any) -> "Term":
         """Return ``then`` in the lanes that are above a limit, and ``otherwise`` in the rest."""
@@ -111,11 +111,16 @@ class Term:
         return self._from_bits(select(is_less, a, b)), self._from_bits(select(is_less, b, a))
 
     def tagged(self, mask: "Term", label: "Term") -> "Term":
-        """Return it with the bits under ``mask`` replaced by ``label``, which then sorts with it."""
+        """Return it with ``label`` in the bits under ``mask``, so that the label sorts with it."""
         builder = self.builder
         words = builder.not_(mask.value), label.value
         keep, mark = (simd.repeat(builder, builder.trunc(word, _WORD), NARROW) for word in words)
         return self._from_bits(builder.or_(builder.and_(self._bits(), keep), mark))
+
+
+def total(terms: Iterable[Term]) -> Term:
+    """Return the sum of some terms. ``sum`` would add a zero, which LLVM may not drop."""
+    return reduce(Term.__add__, terms)
 
 
 @dataclass(frozen=True)

@@ -84,6 +84,8 @@ def _region(
     owners = labels.flat[places]
     edges, votes = (np.bincount(owners, each, count + 1) for each in (None, abrupt))
     blank = (votes > 0.55 * edges) & (votes >= _MIN_RUN)
+    if not blank.any():
+        return None
     blank &= np.bincount(labels.ravel()) >= np.maximum(_MIN_AREA, edges)
     rim = np.hstack([labels[0], labels[-1], labels[:, 0], labels[:, -1]])
     is_margin = np.bincount(rim, minlength=count + 1) >= max(min(level.shape) / 2, _MIN_RUN)

@@ -38,7 +38,7 @@ def fast_side_within(side: int) -> int:
 
 
 def rfft(image: Array, shape: Shape) -> Array:
-    """Return the real FFT of an image on a grid of this shape. A smaller one is padded with zeros."""
+    """Return the real FFT of an image on a grid of this shape. Zeros pad a smaller one."""
     if image.dtype != np.float32 or not (plans := plane_fft.plans_for(shape)):
         return np.asarray(scipy.fft.rfftn(image, shape, _axes(shape)))
     if image.shape[-2:] != shape:

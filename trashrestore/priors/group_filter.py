@@ -8,8 +8,8 @@ the first half of a group, and one from the second.
 
 import math
 from collections.abc import Sequence
-from functools import cache, reduce
-from operator import add, mul
+from functools import cache
+from operator import mul
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,7 @@ from trashrestore.base.aliases import Array
 from trashrestore.compiled.jit import jit
 from trashrestore.compiled.shuffles import joined, transposed_halves
 from trashrestore.compiled.simd import NARROW
-from trashrestore.compiled.unrolled import Memory, Term, unrolled
+from trashrestore.compiled.unrolled import Memory, Term, total, unrolled
 
 NOISY, SUM, PILOT = range(3)  # the canvases, and their rings
 HARD, SMOOTH, WIENER = range(3)  # the rules
@@ -34,7 +34,7 @@ def basis(block: int, sine: int) -> Array:
 
 
 def _dot(weights: Array, values: Sequence[Term]) -> Term:
-    return reduce(add, map(mul, values, weights.tolist()))
+    return total(map(mul, values, weights.tolist()))
 
 
 def _transform(matrix: Array, x: list[Term]) -> list[Term]:
@@ -150,10 +150,10 @@ def _filter_group(
     gains = [[_gain(rule, c, noise[j]) for c in stack] for j, stack in enumerate(guide)]
     weight = weights.number(index)
     if rule != SMOOTH:
-        retained = reduce(
-            add, (reduce(add, map(mul, g, g)) * noise[j] for j, g in enumerate(gains))
-        )
-        retained = retained.total(min(size * block, NARROW))  # a lone 4x4 block is in both halves
+        retained = total((total(map(mul, g, g)) * noise[j] for j, g in enumerate(gains)))
+        retained = retained.lane_sum(
+            min(size * block, NARROW)
+        )  # a lone 4x4 block is in both halves
         least = variances.number(0)
         renewed = 1.0 / retained.where_above(least, retained, least)
         weights[index] = weight = is_renewed.where_above(0.0, renewed, weight)

@@ -1,8 +1,8 @@
 """The search for similar patches, which the non-local graphs and the block groups share."""
 
 from dataclasses import dataclass
-from functools import cache, reduce
-from operator import add, sub
+from functools import cache
+from operator import sub
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from trashrestore.compiled import simd
 from trashrestore.compiled.jit import jit
 from trashrestore.compiled.shuffles import BATCH, smallest, transpose
 from trashrestore.compiled.simd import LANES, NARROW, registers, splat, store
-from trashrestore.compiled.unrolled import Memory, Term, unrolled
+from trashrestore.compiled.unrolled import Memory, Term, total, unrolled
 from trashrestore.priors.periodic import pad_periodic
 
 MAX_WINDOW = 63  # an offset's number has to fit in 12 bits of a distance
@@ -73,7 +73,7 @@ def _compare(
 
     def squares(here: list[Term], there: list[Term]) -> Term:
         differences = enumerate(map(sub, here, there))
-        return reduce(add, ((d * profile.number(c) if weighted else d) * d for c, d in differences))
+        return total((d * profile.number(c) if weighted else d) * d for c, d in differences)
 
     reference, keys = rows_from(starts.index(0)), []
     for index in (first + k for k in range(BATCH)):
@@ -83,8 +83,8 @@ def _compare(
             row = rows[r % step]
             sums[r // step] += row * profile.number(r) if weighted else row * (1 / patch**2)
         keys.append(sums.pop().tagged(mask, index))
-        for j, total in enumerate(sums):
-            partial[(own + j) * NARROW] = total
+        for j, so_far in enumerate(sums):
+            partial[(own + j) * NARROW] = so_far
     for k, key in enumerate(smallest([best[k * NARROW] for k in range(count)], keys)):
         best[k * NARROW] = key
 
@@ -96,7 +96,7 @@ def _searcher(patch: int, step: int, count: int, weighted: int) -> Any:
 
     @jit
     def search(padded: Array, strip: Array, starts: Array, weights: Any, keys: Array) -> None:
-        """Fill ``keys`` with sorted distances tagged by offset, for eight pixels of a row at a time.
+        """Fill ``keys`` with sorted distances tagged by offset, for eight pixels at a time.
 
         ``strip[y, c]`` is column c of those pixels' windows, and ``starts`` are the offsets in it.
         """

@@ -35,7 +35,7 @@ def window_of(picture: Array, index: Index) -> Array:
     """Return a copy of ``picture[index]``, several times as quickly."""
     rows, columns = (axis.ravel() for axis in index)
     left, right = columns.min(), columns.max() + 1
-    return picture[rows, left:right].take(columns - left, axis=1)
+    return np.asarray(picture[rows, left:right].take(columns - left, axis=1))
 
 
 def spans(length: int, kernel_side: int, tile: int, wraps: bool) -> list[Span]:
