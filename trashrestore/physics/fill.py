@@ -93,7 +93,7 @@ def conjugate_gradients(
     assert f.flags.c_contiguous
     as_rows = (each.reshape(len(f), -1, f.shape[-1]) for each in (f, residual, free))
     for channel, (values, left, mask) in enumerate(zip(*as_rows, strict=True)):
-        masked_dot(left, mask, left)
+        np.multiply(left, mask, out=left)
         direction, norm = None, 1.0
         for index in range(steps):
             preconditioned = filtered(left, covariance, channel)
