@@ -37,9 +37,7 @@ def test_the_compiled_steps_agree_with_their_equations(shape):
     assert_allclose(spectrum, expected, rtol=1e-5)
 
 
-@pytest.mark.parametrize("by_fft", [False, True])
-def test_the_kernel_step_solves_non_negative_least_squares(monkeypatch, by_fft):
-    monkeypatch.setattr(kernel_update, "_FEW", 0 if by_fft else 15)
+def test_the_kernel_step_solves_non_negative_least_squares():
     auto = np.zeros((5, 9))
     auto[1:4, 3:6] = np.outer([0.2, 1, 0.2], [0.3, 1, 0.3])
     places = list(np.ndindex(3, 5))

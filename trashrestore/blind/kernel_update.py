@@ -27,7 +27,6 @@ from trashrestore.physics.blur import Convolution
 from trashrestore.physics.fourier import as_planes, fast_shape, rfft
 
 _STEPS = 30
-_FEW = 1000  # entries of a kernel's array; up to here, sums are quicker than FFTs
 _MOSTLY_OBSERVED = 0.25  # an edge counts if less than this of its blur falls on unobserved pixels
 _KNEE = 0.02  # of the Laplacian's symbol, below which W is a gradient at any whitening
 _FAINT_NEARBY = 0.5  # sᵢ is halved where the last kernel had this share of its reference entry
@@ -43,65 +42,29 @@ def _lags(correlation: Array, radius: Array) -> Array:
 
 
 @jit
-def sparse_convolution(autocorrelation: Array, d: Array) -> Array:
-    """Return autocorrelation∗d on the array of d, which is mostly zero, by direct sums."""
-    (height, width), out = d.shape, np.zeros_like(d)
-    for y, x in zip(*np.nonzero(d)):  # noqa: B905 (Numba has no ``strict``)
-        for row in range(height):
-            result, lags, weight = (
-                out[row],
-                autocorrelation[height - 1 - y + row, width - 1 - x :],
-                d[y, x],
-            )
-            for column in range(width):
-                result[column] += weight * lags[column]
-    return out
-
-
-@jit
-def _descend(
-    start: Array, descent: Array, ridge: float, hessian: tuple[Array, Array], plans: Plans | None
-) -> Array:
-    """Take the steps of :func:`fista`. The Hessian is the autocorrelation, and its spectrum.
-
-    With ``plans``, it is applied by FFTs.
-    """
-    (autocorrelation, spectrum), (height, width) = hessian, start.shape
-    step, d = np.float32(1) / (spectrum.max() + ridge), np.zeros_like(start)
-    psf, grid = (
-        start.copy(),
-        (1, 1, 1) if plans is None else (1, len(plans[0].places), len(plans[1].places)),
-    )
-    padded, filtered = np.zeros(grid, np.float32), np.empty(grid, np.float32)
+def _descend(start: Array, descent: Array, ridge: float, spectrum: Array, plans: Plans) -> Array:
+    """Take the steps of :func:`fista`, given the autocorrelation's real spectrum on a grid."""
+    d = np.zeros((1, len(plans[0].places), len(plans[1].places)), np.float32)
+    step, psf, product = np.float32(1) / (spectrum.max() + ridge), start.copy(), np.empty_like(d)
     for index in range(_STEPS):
-        if plans is None:
-            product = sparse_convolution(autocorrelation, d)
-        else:
-            for y in range(height):
-                for x in range(width):
-                    padded[0, y, x] = d[y, x]
-            plane_fft.apply_filter(padded, spectrum, filtered, plans)
-            product = filtered[0]
+        plane_fft.apply_filter(d, spectrum, product, plans)
         momentum = np.float32(index / (index + 3))
-        for y in range(height):
-            for x in range(width):
-                extrapolated, before = start[y, x] + d[y, x], psf[y, x]
-                gradient = product[y, x] - descent[y, x] + ridge * extrapolated
+        for y in range(psf.shape[0]):
+            for x in range(psf.shape[1]):
+                extrapolated, before = start[y, x] + d[0, y, x], psf[y, x]
+                gradient = product[0, y, x] - descent[y, x] + ridge * extrapolated
                 psf[y, x] = max(extrapolated - step * gradient, np.float32(0))
-                d[y, x] = psf[y, x] - start[y, x] + momentum * (psf[y, x] - before)
+                d[0, y, x] = psf[y, x] - start[y, x] + momentum * (psf[y, x] - before)
     return psf
 
 
 def fista(start: Array, descent: Array, autocorrelation: Array, ridge: float) -> Array:
     """Minimise ½dᵀ(autocorrelation∗d) - descentᵀd + ½ridge‖k‖² over k = start + d ≥ 0, for k."""
+    start, descent = (np.ascontiguousarray(each, np.float32) for each in (start, descent))
     shape = fast_shape(autocorrelation.shape)
     spectrum = as_planes(Convolution(autocorrelation, shape).transfer.real)
-    plans = plane_fft.plans_for(shape) if start.size > _FEW else None
-    start, descent, autocorrelation = (
-        np.ascontiguousarray(each, np.float32) for each in (start, descent, autocorrelation)
-    )
     return np.asarray(
-        _descend(start, descent, np.float32(ridge), (autocorrelation, spectrum), plans)
+        _descend(start, descent, np.float32(ridge), spectrum, plane_fft.plans_for(shape))
     )
 
 
@@ -136,19 +99,24 @@ class EdgeFit:
     def __init__(self, solver: LatentSolver, psf: Array, whitening: float, steps: int) -> None:
         self._solver, self._steps, laplacian = solver, steps, solver.laplacian
         tilt = (laplacian + np.float32(_KNEE)) ** np.float32(whitening - 1)
-        self._whitening = np.sqrt(laplacian * tilt)
+        self._whitening = np.sqrt(laplacian * tilt).astype(
+            np.complex64
+        )  # once, not in each product
         lost = solver.blur(psf).adjoint(solver.unobserved.astype(np.float32))
-        self._observed = lost < _MOSTLY_OBSERVED
+        self._observed = (lost < _MOSTLY_OBSERVED).astype(np.float32)
 
     def about(self, psf: Array, l0_weight: float) -> Quadratic:
         """Renew u with this kernel and λ, and return the term as a quadratic about that kernel."""
         solver, whitening, blur = self._solver, self._whitening, self._solver.blur(psf)
         latent, residual = solver.solve(blur, l0_weight, self._steps)
-        weights = 1 / np.sqrt(solver.noise_adapted(l0_weight)[1])
-        whitened = blur.rfft(self._observed * weights * blur.irfft(latent * whitening))
+        spread, edges = np.sqrt(solver.noise_adapted(l0_weight)[1]), blur.irfft(latent * whitening)
+        edges *= self._observed / spread
+        residual /= spread
+        whitened, cross_spectrum = blur.rfft(edges), blur.rfft(residual)
         conjugate = whitened.conj()
-        cross_spectrum = blur.rfft(residual * weights) * whitening * conjugate
-        return _quadratic(blur, cross_spectrum, whitened * conjugate)
+        cross_spectrum *= conjugate
+        cross_spectrum *= whitening
+        return _quadratic(blur, cross_spectrum, np.multiply(whitened, conjugate, out=whitened))
 
 
 def alternate(

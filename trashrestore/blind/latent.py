@@ -131,8 +131,8 @@ class LatentSolver:
         terms = as_planes(data), as_planes(blur.power), self.laplacian, as_planes(scale)
         spectrum = split(*terms, schedule, self._plans).reshape(data.shape)
         fitted = blur.irfft(spectrum * blur.transfer)
-        self.f = np.where(self.unobserved, fitted, f)
-        return spectrum, self.f - fitted
+        np.copyto(f, fitted, where=self.unobserved)
+        return spectrum, np.subtract(f, fitted, out=fitted)
 
     def objective(self, blur: Convolution, l0_weight: float, steps: int) -> tuple[Array, Array]:
         """Return each pixel's squared residual, weighted by its noise, and its cost as an edge."""

@@ -104,7 +104,7 @@ class Convolution(Blur):
 
     @lazy
     def power(self) -> Array:
-        return np.asarray(self.transfer.real**2 + self.transfer.imag**2)
+        return np.ascontiguousarray((self.transfer * self.conjugate).real)
 
     @lazy
     def conjugate(self) -> Array:

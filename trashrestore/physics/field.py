@@ -13,11 +13,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import scipy.fft
 
 from trashrestore.base.aliases import Array, Shape
 from trashrestore.base.machine import lazy
 from trashrestore.compiled.jit import jit
+from trashrestore.physics import fourier
 from trashrestore.physics.blur import Blur
 from trashrestore.physics.kernels import is_field
 from trashrestore.physics.least_squares import LeastSquares
@@ -126,26 +126,26 @@ class _Cell:
 
     def forward(self, u: Array, f: Array) -> None:
         """Write the cell's part of Au into f."""
-        spectrum = scipy.fft.rfft2(u[:, *self._read], self._grid)
-        parts = scipy.fft.irfft2(spectrum * self._transfer, self._grid, overwrite_x=True)
+        spectrum = fourier.rfft(u[:, *self._read], self._grid)
+        parts = fourier.irfft(spectrum * self._transfer, self._grid)
         height, width = self._windows.shape[2:]
         f[:, *self._window] = np.sum(self._windows * parts[..., :height, :width], axis=0)
 
     def adjoint(self, u: Array, f: Array) -> None:
         """Add the cell's part of Aᵀf to u."""
-        parts = scipy.fft.rfft2(self._windows * f[:, *self._window], self._grid)
-        whole = scipy.fft.irfft2(np.sum(parts * self._transfer.conj(), axis=0), self._grid)
+        parts = fourier.rfft(self._windows * f[:, *self._window], self._grid)
+        whole = fourier.irfft(np.sum(parts * self._transfer.conj(), axis=0), self._grid)
         part = u[:, *self._read]
         part += whole[:, : part.shape[1], : part.shape[2]]
 
     @lazy
     def _grid(self) -> Shape:
-        return tuple(scipy.fft.next_fast_len(s.stop - s.start, real=True) for s in self._read)
+        return fourier.fast_shape(axis.stop - axis.start for axis in self._read)
 
     @lazy
     def _transfer(self) -> Array:
         flipped = self._kernels[..., ::-1, ::-1].reshape(4, 1, *self._kernels.shape[2:])
-        return np.asarray(scipy.fft.rfft2(flipped, self._grid).conj())
+        return fourier.rfft(flipped, self._grid).conj()
 
     @lazy
     def _windows(self) -> Array:
