@@ -8,7 +8,6 @@ below the background, finds the light that is past white. The solver is shown th
 from dataclasses import replace
 
 import numpy as np
-import scipy.ndimage
 
 from trashrestore.base.aliases import Array
 from trashrestore.base.cells import dilate
@@ -16,7 +15,9 @@ from trashrestore.compiled.jit import jit
 from trashrestore.photo.stars import lower_envelope
 from trashrestore.physics.blur import Blur
 from trashrestore.physics.fill import interpolate
+from trashrestore.physics.fourier import filtered
 from trashrestore.physics.observation import Observation
+from trashrestore.physics.spectra import laplacian_symbol
 
 _APART, _TOGETHER = 3, 20  # iterations on each channel, then on their mean
 _LAG = 1.3  # iterations after which the momentum is a half
@@ -73,8 +74,9 @@ def _first_estimate(tile: Observation) -> tuple[Array, Array]:
 
 def _inlier_weight(residual: Array, sigma: float) -> Array:
     """Return 1 where the fit is within the noise, falling to 0 where the kernel's error shows."""
-    grey = np.nan_to_num(residual).sum(axis=0) / np.float32(np.sqrt(len(residual)))
-    misfit = scipy.ndimage.gaussian_filter(grey**2, _PATCH) / sigma**2
+    grey = np.nansum(residual, axis=0) / np.float32(np.sqrt(len(residual)))
+    smoothing = np.exp(np.float32(-(_PATCH**2) / 2) * laplacian_symbol(grey.shape))
+    misfit = filtered(grey**2, smoothing, grey.shape) / sigma**2
     return np.asarray(1 / (1 + misfit**2))
 
 
@@ -101,10 +103,12 @@ def split_highlights(tile: Observation, drop_outliers: bool) -> tuple[Observatio
     if drop_outliers:
         residual *= _inlier_weight(residual, sigma)
     # Away from lamps, the solver's own guess at a saturated pixel is the better one.
-    unknown = saturated & (blend > 0.5)
-    values = crop(np.where(unknown, np.nan, fit - glare + blend * residual))
+    unknown, dimmed_fit = saturated & (blend > 0.5), fit - glare
+    values = crop(np.where(unknown, np.nan, dimmed_fit + blend * residual))
     bound = crop(np.where(unknown, bound - glare, -np.inf))
     # No kernel from a camera is exact enough for a lamp.
     noise = replace(tile.noise, has_rough_kernel=not tile.noise.is_white)
-    dimmed = replace(tile, values=values, data_lower_bound=bound, noise=noise)
+    dimmed = replace(
+        tile, values=values, data_lower_bound=bound, noise=noise, earlier_fit=dimmed_fit
+    )
     return dimmed.with_image_above(np.where(blend > 0.5, -np.inf, background)), crop(lamps)

@@ -54,6 +54,7 @@ class Observation:
     image_bounds: tuple[float | Array, float] = (0.0, 255.0)  # u on the canvas is clipped to these
     noise: NoiseModel = NoiseModel()
     operator: Callable[[Array, Shape], Blur] = Convolution  # of the kernels and the canvas's shape
+    earlier_fit: Array | None = None  # Au on the canvas, which is then the first guess at f
 
     @classmethod
     def of(
@@ -89,6 +90,7 @@ class Observation:
             values=own(self.values),
             kernels=own(self.kernels),
             data_lower_bound=own(self.data_lower_bound),
+            earlier_fit=own(self.earlier_fit),
             image_bounds=(own(self.image_bounds[0]), self.image_bounds[1]),
             noise=replace(self.noise, reference_level=level, channel_covariance=None),
         )
@@ -138,6 +140,9 @@ class Observation:
         """f on the canvas, with a first guess at each unobserved pixel."""
         if self.unobserved is None:
             return self.measured
+        if self.earlier_fit is not None:
+            guess = np.maximum(self.earlier_fit, self.canvas_lower_bound)
+            return np.where(self.unobserved, guess, self.measured)
         blur = self.blur.softest
         return fill_unobserved(
             self.measured, self.canvas_lower_bound, blur, self.sigma, self.noise_spectrum
