@@ -12,7 +12,7 @@ from trashrestore.base.aliases import Array
 from trashrestore.compiled.jit import jit
 from trashrestore.physics.blur import Convolution, Tikhonov
 
-_STEPS = 5
+_STEPS, _COLOUR_STEPS = 5, 2
 _MIN_PRECISION = 1e-3  # bounds the preconditioner, which float32 would otherwise not carry
 _TOLERANCE = 1e-4  # of the preconditioned residual's squared norm
 
@@ -111,14 +111,19 @@ def conjugate_gradients(
 
 
 def refine_unobserved(
-    f: Array, free: Array, blur: Convolution, sigma: float, spectrum: Array | float = 1.0
+    f: Array,
+    free: Array,
+    blur: Convolution,
+    sigma: float,
+    spectrum: Array | float = 1.0,
+    steps: int = _STEPS,
 ) -> None:
     """Move the ``free`` pixels of f, in place, towards their mean under a Gaussian prior on ∇u.
 
     That prior predicts p = 0, and its weight is σ² over the variance of a typical gradient.
     """
     precision = Tikhonov(blur, 1e-3 * max(sigma, 0.5) ** 2 * spectrum).residual_factors / spectrum
-    conjugate_gradients(f, blur.filter(f, -precision), free, precision, blur, _STEPS)
+    conjugate_gradients(f, blur.filter(f, -precision), free, precision, blur, steps)
 
 
 def fill_unobserved(
@@ -128,7 +133,14 @@ def fill_unobserved(
     unobserved, is_bounded = np.isnan(f), np.isfinite(lower_bound)
     start = np.where(unobserved & is_bounded, lower_bound, f) if is_bounded.any() else f
     filled = interpolate(start, ~np.isnan(start))
-    refine_unobserved(filled, unobserved, blur, sigma, spectrum)
+    steps = _STEPS
+    if len(f) > 1 and blur.kernel.ndim < f.ndim:  # most of what the channels need, they share
+        mean = filled.mean(axis=0, keepdims=True)
+        refined, in_all = mean.copy(), unobserved.all(axis=0, keepdims=True)
+        refine_unobserved(refined, in_all, blur, sigma, spectrum)
+        filled += refined - mean
+        steps = _COLOUR_STEPS
+    refine_unobserved(filled, unobserved, blur, sigma, spectrum, steps)
     if is_bounded.any():
         np.maximum(filled, lower_bound, out=filled, where=unobserved)
     return filled
