@@ -4,14 +4,11 @@ python benchmarks/blind.py [real] [captures] [camera] [kinds] [sharp] [uneven] [
 """
 
 import itertools
-import statistics
 import sys
-import tempfile
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
-from pathlib import Path
 
-from shared import RESTORE, process, show, timed  # isort: skip
+from shared import show, timed  # isort: skip
 
 import numpy as np
 from PIL import Image
@@ -195,14 +192,6 @@ def mosaic_of_scenes(side, blur="levin:1"):
 
 
 def seconds():
-    with tempfile.TemporaryDirectory() as folder:
-        photo, out = Path(folder, "photo.jpg"), Path(folder, "out.png")
-        Image.fromarray(mosaic_of_scenes(1000)).save(photo, quality=92)
-        commands = [[*RESTORE, "deblur", photo, "-o", out, "--psf", b] for b in ("levin:1", "auto")]
-        runs = [[process(*command)[0] for command in commands] for _ in range(4)][1:]
-    known, blind = (statistics.median(each) for each in zip(*runs, strict=True))
-    row = [f"{known:.1f}", f"{blind:.1f}", f"{blind / known:.2f}"]
-    show("Seconds for the whole command, at 1 megapixel", ["known", "estimated", "ratio"], [row])
     rows = []
     for side in (1000, 1000, 2000, 3464, 4900):
         pixels = mosaic_of_scenes(side)

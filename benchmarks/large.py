@@ -11,13 +11,20 @@ from PIL import Image
 
 from trashrestore import degrade, kernel, psnr
 from trashrestore.base.scale import to_bytes
+from trashrestore.bench.scoring import BLIND_SCORING
 from trashrestore.io.datasets import SETS, CleanImage
 from trashrestore.physics.camera import photograph
 from trashrestore.physics.tone import decode_srgb, encode_srgb
 
 BLUR = "levin:4"
-# Rows, columns, exposure, and the number of runs, of which the quickest counts.
-PICTURES = [(866, 1155, 0.8, 5), (866, 1155, 1.6, 5), (3000, 4000, 1.6, 1), (4000, 6000, 1.6, 1)]
+# Rows, columns, exposure, whether the kernel is given, and the runs, of which the quickest counts.
+PICTURES = [
+    (866, 1155, 0.8, True, 7),
+    (866, 1155, 1.6, True, 7),
+    (3000, 4000, 1.6, True, 1),
+    (4000, 6000, 1.6, True, 1),
+    (866, 1155, 0.8, False, 4),
+]
 LUCY = """
 import sys, numpy as np
 from PIL import Image
@@ -43,21 +50,23 @@ def main():
     with tempfile.TemporaryDirectory() as folder:
         photo, psf, out = (Path(folder) / name for name in ("in.jpg", "psf.npy", "out.png"))
         np.save(psf, kernel(BLUR))
-        commands = [
-            [sys.executable, "-c", LUCY, photo, psf, out],
-            [*RESTORE, "deblur", photo, "--psf", psf, "-o", out],
-        ]
-        for height, width, exposure, runs in PICTURES:
+        for height, width, exposure, is_given, runs in PICTURES:
             truth, pixels = photographed(height, width, exposure)
             Image.fromarray(pixels).save(photo, quality=92)
+            commands = [
+                [sys.executable, "-c", LUCY, photo, psf, out],
+                [*RESTORE, "deblur", photo, "--psf", psf if is_given else "auto", "-o", out],
+            ]
             timings = [[process(*command)[:2] for command in commands] for _ in range(runs)]
             (lucy, lucy_peak), (ours, peak) = np.min(timings, axis=0)
-            before, after = (psnr(truth, np.asarray(Image.open(each))) for each in (photo, out))
+            score = psnr if is_given else BLIND_SCORING.psnr
+            before, after = (score(truth, np.asarray(Image.open(each))) for each in (photo, out))
             size, clipped = height * width / 1e6, np.mean(pixels.max(axis=2) == 255)
-            times = [f"{ours:.1f}", f"{lucy:.1f}", f"{ours / lucy:.2f}", f"{ours / size:.1f}"]
+            picture = [f"{size:.0f}", f"{clipped:.0%}", "given" if is_given else "estimated"]
+            times = [f"{ours:.1f}", f"{lucy:.1f}", f"{ours / lucy:.2f}"]
             rest = [f"{peak:,.0f}", f"{lucy_peak:,.0f}", f"{before:.1f} → {after:.1f}"]
-            rows.append([f"{size:.0f}", f"{clipped:.0%}", *times, *rest])
-    header = ["megapixels", "clipped", "seconds", "Lucy's", "ratio", "s a megapixel"]
+            rows.append([*picture, *times, *rest])
+    header = ["megapixels", "clipped", "kernel", "seconds", "Lucy's", "ratio"]
     show("A colour JPEG with camera shake", [*header, "peak MB", "Lucy's", "PSNR"], rows)
 
 

@@ -5,6 +5,7 @@ import os
 for _variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ[_variable] = "1"
 
+import compileall  # noqa: E402
 import re  # noqa: E402
 import statistics  # noqa: E402
 import subprocess  # noqa: E402
@@ -17,6 +18,8 @@ import scipy.fft  # noqa: E402
 from tabulate import tabulate  # noqa: E402
 
 RESTORE = [sys.executable, "-m", "trashrestore"]
+# pip leaves the peers' bytecode ready, but not that of an editable install.
+compileall.compile_dir(Path(__file__).parents[1] / "trashrestore", quiet=2)
 
 
 def timed(work):

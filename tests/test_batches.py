@@ -2,6 +2,7 @@
 
 import json
 import os
+import threading
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,7 @@ import pytest
 from helpers import camera, observe, save, write
 from numpy.testing import assert_allclose
 
+from trashrestore.api import batch as batch_module
 from trashrestore.api import files as one_file
 from trashrestore.api.file_plan import plan_files
 
@@ -40,6 +42,44 @@ def test_any_failure_leaves_the_others_to_run(restore, monkeypatch):
     assert Path("out/c.png").is_file()
     assert "Traceback" not in finished.err
     assert "4 of 5 photos failed" in finished.err
+
+
+def test_small_photos_are_solved_side_by_side_and_come_out_as_they_do_alone(restore, monkeypatch):
+    save("in/b.png", camera(30, 26))
+    for name in "ab":
+        restore("deblur", f"in/{name}.png", *QUICK, "-o", f"{name}.png").ok()
+    meeting = threading.Barrier(2)
+
+    def solve(picture, task, name, progress, real=one_file.deblur_picture):
+        if name != "in/c.png":
+            meeting.wait(timeout=60)  # broken unless a and b are both under way
+        return real(picture, task, name, progress)
+
+    monkeypatch.setattr(batch_module, "cores", lambda: 2)
+    monkeypatch.setattr(batch_module, "memory", lambda: 8 * 10**9)
+    monkeypatch.setattr(one_file, "deblur_picture", solve)
+    lines = restore(*BATCH).ok().err.splitlines()
+    assert [line.split()[1] for line in lines] == ["in/a.png", "in/b.png", "in/c.png"]
+    for name in "ab":
+        assert Path(f"out/{name}.png").read_bytes() == Path(f"{name}.png").read_bytes()
+
+
+def test_large_photos_and_users_methods_stay_on_the_main_thread(restore, monkeypatch):
+    def solve(picture, task, name, progress, real=one_file.deblur_picture):
+        on_main[name] = threading.current_thread() is threading.main_thread()
+        return real(picture, task, name, progress)
+
+    on_main = {}
+    save("in/b.png", camera(40, 40))
+    write("mine.py", "import trashrestore\n@trashrestore.method\ndef same(blurred): return blurred")
+    monkeypatch.setattr(batch_module, "cores", lambda: 2)
+    monkeypatch.setattr(batch_module, "memory", lambda: 8 * 10**9)
+    monkeypatch.setattr(batch_module, "_SMALL", 1000)
+    monkeypatch.setattr(one_file, "deblur_picture", solve)
+    restore(*BATCH).ok()
+    assert on_main == {"in/a.png": False, "in/b.png": True, "in/c.png": False}
+    restore("deblur", "in", "--psf", "uniform:3", "-m", "mine.py:same", "-o", "out").ok()
+    assert all(on_main.values())
 
 
 def test_a_name_that_is_not_unicode_gets_its_figure(restore):

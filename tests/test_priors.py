@@ -74,6 +74,14 @@ def test_the_search_finds_the_nearest_patches(shape, patch, step, anchor):
     assert not found.offsets[found.choice[..., 0]].any()
 
 
+@pytest.mark.parametrize(("window", "count"), [(1, 3), (3, 9), (9, 40)])
+def test_the_search_gives_as_many_as_its_window_holds(window, count):
+    u = noise(19, 23)
+    found = nearest_patches(u, np.ones(4), window, count, step=2)
+    true = twins.distances(u, np.ones(4), found.offsets, 0)[::2, ::2]
+    assert_allclose(found.distance, np.sort(true)[..., :count], rtol=1e-4, atol=1e-6)
+
+
 @shapes
 def test_the_nonlocal_mean_matches_its_twin(shape):
     guide, frame = noise(*shape), Framelet((1, *shape), 2)
@@ -90,6 +98,7 @@ def test_the_nonlocal_mean_matches_its_twin(shape):
     [
         ("hard", Grouping(4, 8, 1, 7)),
         ("smooth", Grouping(4, 16, 2, 9)),
+        ("hard", Grouping(4, 4, 2, 5, limit=7000)),
         ("smooth", Grouping(8, 8, 4, 7, kaiser=2)),
         ("hard", Grouping(8, 16, 3, 11, limit=9000, sine=True)),
         ("wiener", Grouping(8, 16, 2, 5, limit=10000)),
@@ -132,6 +141,19 @@ def test_group_filters_match_their_twin(shape, rule, grouping):
         rule != "smooth",
     )
     assert_allclose(ours, expected, atol=0.01)
+
+
+@pytest.mark.parametrize("step", [1, 2])
+@pytest.mark.parametrize("shape", [*AWKWARD_SHAPES, (16, 16), (17, 18), (19, 20)])
+def test_each_quarter_of_the_groups_covers_the_plane_and_four_use_them_all(shape, step):
+    u = noise(*shape)
+    groups, used = Groups(u, Grouping(4, 8, step, 5)), []
+    for turn in range(4):
+        groups.use_quarter(turn)
+        assert_allclose(groups.shrink(u, 1e-3), u, atol=1e-2)
+        used.append(groups.weights.copy())
+    assert np.sum(used, axis=0).all()
+    assert (np.sum(used, axis=0)[:-1, :-1] == 1).all()
 
 
 @pytest.mark.parametrize("shape", [(17, 20), (8, 9)])

@@ -232,3 +232,14 @@ def test_the_search_climbs_a_ridge_in_a_few_dozen_solves():
         "nu": pytest.approx(0.002, rel=0.2),
         "stages": 2,
     }
+
+
+@pytest.mark.parametrize(
+    "given", [{}, {"iterations": 1}, {"rounds": 3}, {"rounds": 50}, {"step": 4}, {"warm_up": 0.9}]
+)
+def test_the_schedule_for_large_colour_pictures_takes_any_settings(given):
+    schedule = {"iterations": 11, "rounds": 1, "warm_up": 0.37, "subsets": 4, "refill_steps": 1}
+    truth = astronaut(64)
+    seen = observe(truth, "motion:7,30", 2)[1]
+    gain = psnr(truth, solve(BUILT_IN["hybrid-fast"], truth, seen, **schedule | given))
+    assert gain - psnr(truth, seen.image) > (0 if "iterations" in given else 5)

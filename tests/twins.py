@@ -199,6 +199,21 @@ def thresholded_gradient_adjoint(u, threshold):
     return shifted(down, -1, 0) - down + shifted(across, 0, -1) - across
 
 
+def push_pull(planes, known):
+    values, spatial = np.where(known, planes, 0), range(1, planes.ndim)
+    if known.all() or planes[0].size == 1:
+        return values
+    sums, counts = values, known.astype(float)
+    for axis in spatial:
+        starts = range(0, planes.shape[axis], 2)
+        sums, counts = (np.add.reduceat(each, starts, axis) for each in (sums, counts))
+    guess = push_pull(sums / np.maximum(counts, 1), counts > 0)
+    for axis in spatial:
+        guess = guess.take(np.arange(planes.shape[axis]) // 2, axis)
+        guess = scipy.ndimage.convolve1d(guess, MASKS[0], axis, mode="wrap")
+    return np.where(known, planes, guess)
+
+
 def could_be_point(plane, place, ground, kernel, share):
     taps, weights = np.argwhere(kernel > 0), kernel[kernel > 0] / kernel.max()
     light = share * (plane[tuple(place)] - ground)

@@ -22,7 +22,7 @@ _LAWS = {
 _WIDE_KERNEL = 40  # pixels; past this, what lies beyond a tile's borders reaches much of it
 _PRIORS: Settings = {"size": 8, "step": 2, "window": 23, "wide_share": 0.0, "levels": 1}
 # Three channels agree on an edge sooner than one, so their groups are matched once.
-_COLOUR: Settings = {"warm_up": 0.34, "window": 19, "subsets": 4, "refill_steps": 1}
+_COLOUR: Settings = {"warm_up": 0.37, "window": 19, "subsets": 4, "refill_steps": 1}
 
 
 def _defaults(observation: Observation, features: ProblemFeatures) -> Settings:
@@ -33,7 +33,7 @@ def _defaults(observation: Observation, features: ProblemFeatures) -> Settings:
         iterations, rounds, refill = 22, 4, 1 if small else 2
     else:
         is_wide = max(observation.kernel.shape) > _WIDE_KERNEL
-        iterations, rounds, refill, priors = 12, 1, 1 if is_wide else 3, {**priors, **_COLOUR}
+        iterations, rounds, refill, priors = 11, 1, 1 if is_wide else 3, {**priors, **_COLOUR}
     iterations = round(iterations * features.peak**0.3)  # τ has further to fall
     schedule = {"iterations": iterations, "rounds": rounds, "refill": refill, "colour_rounds": 1}
     return {**hybrid.DEFAULTS, **schedule, **priors}
