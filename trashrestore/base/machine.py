@@ -17,8 +17,7 @@ from typing import TypeVar
 Item = TypeVar("Item")
 Made = TypeVar("Made")
 _USUAL_MEMORY = 8 * 2**30
-_MALLOC_OPTIONS = {-1: 2**29, -3: 2**25, -8: 1}  # M_TRIM_THRESHOLD, M_MMAP_THRESHOLD, M_ARENA_MAX
-_RESERVED = 14, 30 * 10**6  # blocks and their bytes, within both thresholds
+_MALLOC_OPTIONS = {-1: 2**28, -3: 2**25}  # M_TRIM_THRESHOLD and M_MMAP_THRESHOLD
 
 
 class lazy(cached_property[Made]):
@@ -63,12 +62,6 @@ def tune_for_tiles() -> None:
     if platform.libc_ver()[0] == "glibc":
         for option, size in _MALLOC_OPTIONS.items():
             ctypes.CDLL(None).mallopt(option, size)
-        import numpy as np
-
-        # NumPy asks for huge pages only under its largest arrays. These are never touched, but the
-        # heap that they leave keeps the request, which spares smaller arrays their page faults.
-        with contextlib.suppress(MemoryError):
-            [np.empty(_RESERVED[1], np.uint8) for _ in range(_RESERVED[0])]
 
 
 def installed_version(package: str) -> str:
