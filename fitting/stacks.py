@@ -13,7 +13,8 @@ from scipy.optimize import minimize
 from scipy.signal import fftconvolve
 from skimage.transform import downscale_local_mean
 
-from trashrestore.base.machine import in_threads, tune_for_tiles
+from trashrestore.base.machine import in_threads
+from trashrestore.base.process import tune_for_tiles
 from trashrestore.physics.optics import Optics, computed_psf
 from trashrestore.physics.specimens import KINDS, VOXEL, specimen
 from trashrestore.plugins.registry import find_method

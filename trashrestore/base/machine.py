@@ -1,10 +1,7 @@
 """What this machine offers."""
 
 import contextlib
-import ctypes
-import gc
 import os
-import platform
 import site
 import sysconfig
 from collections.abc import Callable, Iterable
@@ -17,7 +14,6 @@ from typing import TypeVar
 Item = TypeVar("Item")
 Made = TypeVar("Made")
 _USUAL_MEMORY = 8 * 2**30
-_MALLOC_OPTIONS = {-1: 2**28, -3: 2**25}  # M_TRIM_THRESHOLD and M_MMAP_THRESHOLD
 
 
 class lazy(cached_property[Made]):
@@ -51,17 +47,6 @@ def memory() -> int:
         with contextlib.suppress(OSError, ValueError):  # the latter for "max"
             limits.append(int(Path("/sys/fs/cgroup", name).read_text()))
     return min(limits)
-
-
-def tune_for_tiles() -> None:
-    """Collect garbage less often and reuse arrays' memory. Only for a process of our own.
-
-    glibc would return each freed array to the system, and fault it in again for the next.
-    """
-    gc.set_threshold(100_000)
-    if platform.libc_ver()[0] == "glibc":
-        for option, size in _MALLOC_OPTIONS.items():
-            ctypes.CDLL(None).mallopt(option, size)
 
 
 def installed_version(package: str) -> str:

@@ -165,9 +165,11 @@ def deblur(
       restore deblur old.png --psf none --mask unscratched.png -o mended.png
       restore deblur cells.tif --psf widefield:1.4,520,1.515 -o sharp.tif
     """
-    from trashrestore.base.machine import tune_for_tiles
+    from trashrestore.base import process
 
-    tune_for_tiles()
+    process.tune_for_tiles()
+    process.defer_numpy_tools()
+    process.prepare_memory(photos[0])
 
     from trashrestore.api.batch import is_stack, run_batch
     from trashrestore.api.file_plan import plan_files

@@ -1,0 +1,31 @@
+"""What ``restore deblur`` loads, in a process of its own."""
+
+import subprocess
+import sys
+
+import numpy as np
+from helpers import noise, save
+
+CHECK = """
+import sys
+from trashrestore.cli.main import main
+try:
+    main()
+except SystemExit as stop:
+    assert not stop.code
+print(*sys.modules)
+import numpy as np
+np.testing.assert_equal(1, 1)
+"""
+UNUSED = [
+    "numpy.f2py.f2py2e", "numpy.testing._private", "pandas", "scipy.sparse", "tifffile",
+    "trashrestore.blind.edges", "trashrestore.io.datasets", "trashrestore.methods.registry",
+]  # fmt: skip
+
+
+def test_a_photograph_with_its_kernel_loads_nothing_that_it_does_not_use(here):
+    save("in.png", noise(200, 200, 3).astype(np.uint8))  # enough bytes to prepare memory for
+    command = [sys.executable, "-c", CHECK, "deblur", "in.png", "--psf", "I", "-o", "out.png"]
+    loaded = subprocess.run(command, capture_output=True, text=True, check=True).stdout.split()
+    assert "trashrestore.methods.hybrid" in loaded
+    assert not set(UNUSED) & set(loaded)
