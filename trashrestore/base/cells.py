@@ -10,7 +10,7 @@ CELL = 4  # pixels a side
 def cell_means(planes: Array) -> Array:
     """Return the mean of each cell. The last row and column are repeated to fit."""
     rims = [(0, 0)] * (planes.ndim - 2) + [(0, -side % CELL) for side in planes.shape[-2:]]
-    padded = np.pad(planes, rims, "edge")
+    padded = np.pad(planes, rims, "edge") if np.any(rims) else planes
     stacked = padded.reshape(*padded.shape[:-2], -1, CELL, padded.shape[-1])
     rows = stacked.sum(axis=-2, dtype=np.float32)
     return np.asarray(sum(rows[..., right::CELL] for right in range(CELL)) / CELL**2)

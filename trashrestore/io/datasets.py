@@ -16,7 +16,7 @@ from trashrestore.base.aliases import Array
 from trashrestore.base.axes import is_volume
 from trashrestore.base.words import choose, fold
 from trashrestore.errors import InputError, warn
-from trashrestore.io.downloads import LAI_KERNELS, fetch, find_local, sources
+from trashrestore.io.downloads import FFDNET_FILES, LAI_KERNELS, fetch, find_local, sources
 from trashrestore.io.files import check_link, locate, require_file
 from trashrestore.io.images import READ_SUFFIXES, Picture, read_picture
 from trashrestore.io.images.picture import TOP_DOWN
@@ -65,7 +65,6 @@ FILES = {
     for folder in (*SETS, LEVIN, KOEHLER, LAI_REAL)
     for name, file in _listed(folder).items()
 }
-FFDNET_FILES = {1: "ffdnet/FFDNet_gray.mat", 3: "ffdnet/FFDNet_color.mat"}  # by channels
 STAND_INS = ("zebra1", "zebra2", *(name for name in _listed(KOEHLER) if "GroundTruth" in name))
 OTHER = "other"  # the data set of an image that was named alone
 # What ``restore data fetch`` takes, and the files behind each name.

@@ -18,6 +18,7 @@ _TRIES = 5
 _LONGEST_WAIT = 60  # seconds
 
 LAI_KERNELS = [f"lai/kernel_{number:02}.png" for number in range(1, 5)]
+FFDNET_FILES = {1: "ffdnet/FFDNet_gray.mat", 3: "ffdnet/FFDNet_color.mat"}  # by channels
 
 
 @dataclass(frozen=True)

@@ -32,8 +32,9 @@ def _defaults(observation: Observation, features: ProblemFeatures) -> Settings:
     elif small or features.channels == 1:
         iterations, rounds, refill = 22, 4, 1 if small else 2
     else:
-        is_wide = max(observation.kernel.shape) > _WIDE_KERNEL
-        iterations, rounds, refill, priors = 11, 1, 1 if is_wide else 3, {**priors, **_COLOUR}
+        iterations, rounds, priors = 11, 1, {**priors, **_COLOUR}
+        usual = 3 if observation.earlier_fit is None else 4  # that is the better first guess
+        refill = 1 if max(observation.kernel.shape) > _WIDE_KERNEL else usual
     iterations = round(iterations * features.peak**0.3)  # τ has further to fall
     schedule = {"iterations": iterations, "rounds": rounds, "refill": refill, "colour_rounds": 1}
     return {**hybrid.DEFAULTS, **schedule, **priors}

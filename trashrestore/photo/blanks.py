@@ -64,6 +64,10 @@ def _steps(pixels: Array, level: Array, shade: Array) -> tuple[Array, Array]:
     return np.hstack(places), np.vstack(heights)
 
 
+def _rim(plane: Array) -> Array:
+    return np.hstack([plane[0], plane[-1], plane[:, 0], plane[:, -1]])
+
+
 def _region(
     pixels: Array, shade: Array, tolerance: float, least_step: float
 ) -> tuple[Array, bool] | None:
@@ -72,6 +76,9 @@ def _region(
     for channel, value in enumerate(shade):
         plane = pixels[..., channel]
         level &= (plane >= value - tolerance) & (plane <= value + tolerance)
+    least_rim = max(min(level.shape) / 2, _MIN_RUN)
+    if tolerance and np.count_nonzero(_rim(level)) < least_rim:  # then only a margin could be blank
+        return None
     places, heights = _steps(pixels, level, shade)
     first, second, last = heights.T
     is_white = shade.max() >= np.nanmax(pixels) - tolerance and np.ptp(shade) <= tolerance
@@ -87,8 +94,7 @@ def _region(
     if not blank.any():
         return None
     blank &= np.bincount(labels.ravel()) >= np.maximum(_MIN_AREA, edges)
-    rim = np.hstack([labels[0], labels[-1], labels[:, 0], labels[:, -1]])
-    is_margin = np.bincount(rim, minlength=count + 1) >= max(min(level.shape) / 2, _MIN_RUN)
+    is_margin = np.bincount(_rim(labels), minlength=count + 1) >= least_rim
     if tolerance or shade.min() > np.nanmin(pixels):
         # Only the lowest value is "no data" in any shape; a lamp may be clipped to the highest.
         boxes = scipy.ndimage.find_objects(labels)

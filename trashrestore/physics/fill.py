@@ -136,7 +136,7 @@ def fill_unobserved(
     steps = _STEPS
     if len(f) > 1 and blur.kernel.ndim < f.ndim:  # most of what the channels need, they share
         mean = filled.mean(axis=0, keepdims=True)
-        refined, in_all = mean.copy(), unobserved.all(axis=0, keepdims=True)
+        refined, in_all = mean.copy(), np.asarray(unobserved.all(axis=0, keepdims=True))
         refine_unobserved(refined, in_all, blur, sigma, spectrum)
         filled += refined - mean
         steps = _COLOUR_STEPS

@@ -8,8 +8,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from trashrestore.io.datasets import FFDNET_FILES
-from trashrestore.io.downloads import fetch, sources
+from trashrestore.io.downloads import FFDNET_FILES, fetch, sources
 from trashrestore.io.matconvnet import convolutions
 
 _SHAPES = {1: (15, 64), 3: (12, 96)}  # by channels: the layers, and the features of each

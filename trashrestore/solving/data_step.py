@@ -53,8 +53,8 @@ def free_pixels(
     """
     free = np.empty(len(f), np.bool_)
     for i in range(len(f)):
-        is_loose = (f[i] > bound[i]) | (residual[i] > 0)
-        free[i] = (unobserved[i] & is_loose) | (~unobserved[i] & (weights[i] < 1))
+        is_loose, is_doubted = (f[i] > bound[i]) | (residual[i] > 0), weights[i] < np.float32(1)
+        free[i] = is_loose if unobserved[i] else is_doubted
     return free
 
 

@@ -13,8 +13,7 @@ import numpy as np
 from trashrestore.base.aliases import Array
 from trashrestore.base.calling import calling, checked_image
 from trashrestore.errors import InputError, WorkError, import_extra, one_line
-from trashrestore.io.datasets import FFDNET_FILES
-from trashrestore.io.downloads import fetch, sources
+from trashrestore.io.downloads import FFDNET_FILES, fetch, sources
 
 DENOISER = "denoiser"  # the parameter that names one
 FFDNET, CPU, TRAINED = "ffdnet", "cpu", "trained"
