@@ -39,11 +39,12 @@ def disk(radius: float, strips: int | None = None) -> Array:
     """Return an unnormalised disk: the area that it covers of each pixel, summed over strips."""
     reach, strips = math.ceil(radius - 0.5), strips or (64 if radius > 50 else 1024)
     centres = np.arange(-reach, reach + 1)
-    kernel = np.zeros((len(centres), len(centres)))
+    right, half = centres[reach:], np.zeros((len(centres), reach + 1))
     for shift in (np.arange(strips) + 0.5) / strips - 0.5:
         chord = np.sqrt(np.maximum(radius**2 - (centres + shift) ** 2, 0))[:, None]
-        overlap = np.minimum(chord, centres + 0.5) - np.maximum(-chord, centres - 0.5)
-        kernel += np.maximum(overlap, 0)
+        overlap = np.minimum(chord, right + 0.5) - np.maximum(-chord, right - 0.5)
+        half += np.maximum(overlap, 0)
+    kernel = np.hstack([half[:, :0:-1], half])
     return np.asarray(kernel + kernel.T)
 
 
