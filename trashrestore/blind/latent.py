@@ -91,15 +91,12 @@ def _thresholds(steps: int) -> Array:
 class LatentSolver:
     """The problem above for one scene, on a canvas with room for kernels of the size of ``psf``.
 
-    Unobserved values of ``f``, the padding among them, follow the latest k∗u, so a few
-    ``fill_steps`` do for the first guess. A kernel that has grown since may wrap round a little,
-    which is accepted. A ``periodic`` scene has no padding.
+    Unobserved values of ``f``, the padding among them, follow the latest k∗u. A kernel that has
+    grown since may wrap round a little, which is accepted. A ``periodic`` scene has no padding.
     A :class:`Stack` of scenes has a kernel for each.
     """
 
-    def __init__(
-        self, scene: Scene, psf: Array, periodic: bool = False, fill_steps: int = 2
-    ) -> None:
+    def __init__(self, scene: Scene, psf: Array, periodic: bool = False) -> None:
         self.scene = scene
         self.canvas = Canvas(scene.shape, None if periodic else psf.shape[-2:], centred=False)
         self._plans = plane_fft.plans_for(self.canvas.shape)
@@ -107,9 +104,7 @@ class LatentSolver:
         self._adapted: dict[float, tuple[float, Array]] = {}  # for the last λ alone
         self.laplacian = laplacian_symbol(self.canvas.shape)
         planes = self.canvas.pad(scene.luminance * np.float32(PEAK), np.nan)
-        filled = fill_unobserved(
-            as_planes(planes), NO_LOWER_BOUND, self.blur(psf), _FILL_SIGMA, steps=fill_steps
-        )
+        filled = fill_unobserved(as_planes(planes), NO_LOWER_BOUND, self.blur(psf), _FILL_SIGMA)
         self.f = filled.reshape(planes.shape) / np.float32(PEAK)
         self.unobserved = self.canvas.pad(scene.unobserved, 1)
         excess = self.canvas.pad(np.maximum(scene.variance_map - _HARMLESS_VARIANCE, 0), "edge")

@@ -6,7 +6,6 @@ import scipy.ndimage
 from trashrestore.base.aliases import Array
 from trashrestore.blind.latent import LatentSolver
 from trashrestore.blind.scene import Scene, resized
-from trashrestore.physics import fill
 from trashrestore.physics.blur import Tikhonov
 
 _FINE = 0.7  # pixels; finer gradients are mostly noise
@@ -39,7 +38,7 @@ def stopband_ratios(scene: Scene, psf: Array) -> Array:
 
     It is 0 where this kernel blurred the cell, and about 1 where the cell is sharp.
     """
-    solver = LatentSolver(scene, psf, fill_steps=fill.STEPS)  # that guess is measured itself
+    solver = LatentSolver(scene, psf)
     blur, laplacian, crop = solver.blur(psf), solver.laplacian, solver.canvas.crop
     band, passed = laplacian * np.exp(-laplacian), Tikhonov(blur, _STOPBAND_WEIGHT).filter_factors
     cells = tuple(max(side // _CELL, 1) for side in scene.shape)

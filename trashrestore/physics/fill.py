@@ -12,7 +12,7 @@ from trashrestore.base.aliases import Array
 from trashrestore.compiled.jit import jit
 from trashrestore.physics.blur import Convolution, Tikhonov
 
-STEPS, _COLOUR_STEPS = 5, 2  # of conjugate gradients; the latter follow those on the channels' mean
+_STEPS, _COLOUR_STEPS = 5, 2  # of conjugate gradients; the latter follow those on the mean channel
 _MIN_PRECISION = 1e-3  # bounds the preconditioner, which float32 would otherwise not carry
 _TOLERANCE = 1e-4  # of the preconditioned residual's squared norm
 
@@ -116,7 +116,7 @@ def refine_unobserved(
     blur: Convolution,
     sigma: float,
     spectrum: Array | float = 1.0,
-    steps: int = STEPS,
+    steps: int = _STEPS,
 ) -> None:
     """Move the ``free`` pixels of f, in place, towards their mean under a Gaussian prior on ∇u.
 
@@ -127,21 +127,17 @@ def refine_unobserved(
 
 
 def fill_unobserved(
-    f: Array,
-    lower_bound: Array,
-    blur: Convolution,
-    sigma: float,
-    spectrum: Array | float = 1.0,
-    steps: int = STEPS,
+    f: Array, lower_bound: Array, blur: Convolution, sigma: float, spectrum: Array | float = 1.0
 ) -> Array:
     """Return f with each NaN replaced by its estimate, or by its lower bound if that is more."""
     unobserved, is_bounded = np.isnan(f), np.isfinite(lower_bound)
     start = np.where(unobserved & is_bounded, lower_bound, f) if is_bounded.any() else f
     filled = interpolate(start, ~np.isnan(start))
+    steps = _STEPS
     if len(f) > 1 and blur.kernel.ndim < f.ndim:  # most of what the channels need, they share
         mean = filled.mean(axis=0, keepdims=True)
         refined, in_all = mean.copy(), np.asarray(unobserved.all(axis=0, keepdims=True))
-        refine_unobserved(refined, in_all, blur, sigma, spectrum, steps)
+        refine_unobserved(refined, in_all, blur, sigma, spectrum)
         filled += refined - mean
         steps = _COLOUR_STEPS
     refine_unobserved(filled, unobserved, blur, sigma, spectrum, steps)
