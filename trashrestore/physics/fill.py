@@ -127,14 +127,23 @@ def refine_unobserved(
 
 
 def fill_unobserved(
-    f: Array, lower_bound: Array, blur: Convolution, sigma: float, spectrum: Array | float = 1.0
+    f: Array,
+    lower_bound: Array,
+    blur: Convolution,
+    sigma: float,
+    spectrum: Array | float = 1.0,
+    has_holes: bool = True,
 ) -> Array:
-    """Return f with each NaN replaced by its estimate, or by its lower bound if that is more."""
+    """Return f with each NaN replaced by its estimate, or by its lower bound if that is more.
+
+    Beyond the borders, most of what the channels need is shared, so it is found once. That is not
+    close enough for an image that ``has_holes``.
+    """
     unobserved, is_bounded = np.isnan(f), np.isfinite(lower_bound)
     start = np.where(unobserved & is_bounded, lower_bound, f) if is_bounded.any() else f
     filled = interpolate(start, ~np.isnan(start))
     steps = _STEPS
-    if len(f) > 1 and blur.kernel.ndim < f.ndim:  # most of what the channels need, they share
+    if len(f) > 1 and blur.kernel.ndim < f.ndim and not has_holes:
         mean = filled.mean(axis=0, keepdims=True)
         refined, in_all = mean.copy(), np.asarray(unobserved.all(axis=0, keepdims=True))
         refine_unobserved(refined, in_all, blur, sigma, spectrum)

@@ -143,10 +143,10 @@ class Observation:
         if self.earlier_fit is not None:
             guess = np.maximum(self.earlier_fit, self.canvas_lower_bound)
             return np.where(self.unobserved, guess, self.measured)
-        blur = self.blur.softest
-        return fill_unobserved(
-            self.measured, self.canvas_lower_bound, blur, self.sigma, self.noise_spectrum
-        )
+        bound = self.data_lower_bound
+        holes = np.isnan(self.values) & (True if bound is None else ~np.isfinite(bound))
+        terms = self.blur.softest, self.sigma, self.noise_spectrum, bool(holes.any())
+        return fill_unobserved(self.measured, self.canvas_lower_bound, *terms)
 
     @lazy
     def noise_spectrum(self) -> Array | float:
