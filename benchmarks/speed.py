@@ -23,7 +23,7 @@ BUDGETS = {  # the most that a method should cost, in FFT pairs
     "proposed": "1,000",
     "idd-bm3d": "40,000",
     "hybrid": "5,300",
-    "hybrid-fast": "a tenth of idd-bm3d",
+    "hybrid-fast": "280",
 }
 CLEAN = CleanImage("camera").load().reshape(256, 2, 256, 2).mean(axis=(1, 3))
 

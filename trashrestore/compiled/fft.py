@@ -1,7 +1,6 @@
 """FFTs of eight lines at once, for convolutions that are repeated many times.
 
-A convolution needs its frequencies in no particular order, so these work in place and leave them
-scrambled. With that, and vectors wider than SciPy's, they are several times as quick as its own.
+They work in place and leave the frequencies scrambled; a plan says where each one is.
 A *line* is n complex vectors: 8 real parts, then 8 imaginary ones. No transform is scaled.
 """
 

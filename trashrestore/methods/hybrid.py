@@ -15,8 +15,7 @@ also rise with the coefficient's frequencies (k, l), by ((1 + k + l) / 3)^t.
 
 Groups are matched again in each round. The 8x8 ones, which carry textures, join for the last.
 Any warm-up, before the first round, has the framelets alone. Colour differences have the groups
-in the last rounds, and the framelets until then.
-The output is the last z.
+in the last rounds, and the framelets until then. The output is the last z.
 """
 
 import itertools
@@ -175,11 +174,8 @@ def solve(
 ) -> Result:
     """Run the iteration above, and return the result of each round as a stage."""
     data = data_step(observation, Refill(params.refill, params.refill_steps), fits_closely=True)
-    colours, prior, blur = (
-        ColourSpace.of(observation),
-        _Prior(data.f.shape, params),
-        observation.blur,
-    )
+    colours, blur = ColourSpace.of(observation), observation.blur
+    prior = _Prior(data.f.shape, params)
     variance, spectrum = max(observation.sigma, MIN_SIGMA) ** 2, observation.noise_spectrum
     low = np.full(data.f.shape, observation.image_bounds[0], np.float32).ravel()
     high, momentum = np.float32(observation.image_bounds[1]), np.float32(params.momentum)
