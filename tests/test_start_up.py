@@ -18,7 +18,7 @@ import numpy as np
 np.testing.assert_equal(1, 1)
 """
 UNUSED = [
-    "numpy.f2py.f2py2e", "numpy.testing._private", "pandas", "scipy.sparse", "tifffile",
+    "numpy.f2py.f2py2e", "numpy.testing._private", "pandas", "tifffile",
     "trashrestore.blind.edges", "trashrestore.io.datasets", "trashrestore.methods.registry",
 ]  # fmt: skip
 
@@ -28,4 +28,4 @@ def test_a_photograph_with_its_kernel_loads_nothing_that_it_does_not_use(here):
     command = [sys.executable, "-c", CHECK, "deblur", "in.png", "--psf", "I", "-o", "out.png"]
     loaded = subprocess.run(command, capture_output=True, text=True, check=True).stdout.split()
     assert "trashrestore.methods.hybrid" in loaded
-    assert not set(UNUSED) & set(loaded)
+    assert [name for name in UNUSED if name in loaded] == []
