@@ -8,6 +8,7 @@ Spectra are passed as complex64, and a complex response as its float32 view.
 from functools import lru_cache
 
 import numpy as np
+from numba.extending import register_jitable
 
 from trashrestore.base.aliases import Array, Shape
 from trashrestore.compiled import fft
@@ -29,6 +30,7 @@ def plans_for(shape: Shape) -> Plans | None:
     return fft.plan(shape[0]), fft.plan(shape[1])
 
 
+@register_jitable
 def band_count(width: int) -> int:
     """Return how many bands hold the spectrum of a plane of this width."""
     return width // STEP + 1
@@ -69,7 +71,7 @@ def rows_forward(plane: Array, bands: Array, across: Plan) -> None:
                 reading = (y + part * NARROW) * width + x, width
                 transpose(plane, reading, 8, line, (x * STEP + part * NARROW, STEP), 8)
         fft.forward(line, 0, across)
-        for band in range(width // STEP + 1):
+        for band in range(band_count(width)):
             for lane in range(NARROW):
                 k = _first_frequency(band, width) + lane
                 own, mirrored = across.places[k], across.places[np.uintp(width - k if k else 0)]
@@ -87,7 +89,7 @@ def rows_inverse(bands: Array, plane: Array, across: Plan) -> None:
     scale = np.float32(1 / plane.size)
     for top in range(0, height, STEP):
         y = min(top, height - STEP)
-        for band in range(width // STEP + 1):
+        for band in range(band_count(width)):
             for part in range(4):
                 at = (band * height + y + part // 2 * NARROW) * STEP + part % 2 * NARROW
                 transpose(bands, (at, STEP), 8, line, (block + part * NARROW, 2 * STEP), 8)
@@ -127,10 +129,10 @@ def _multiply(is_complex: int, bands: Memory, at: Term, response: Memory, k: Ter
 def forward(planes: Array, spectra: Array, plans: Plans) -> None:
     """Put the real FFT of each plane in ``spectra``."""
     (_, height, width), (down, across) = planes.shape, plans
-    bands, pitch = fft.room((width // STEP + 1) * height), width // 2 + 1
+    bands, pitch = fft.room(band_count(width) * height), width // 2 + 1
     for plane in range(len(planes)):
         rows_forward(planes[plane], bands, across)
-        for band in range(width // STEP + 1):
+        for band in range(band_count(width)):
             start, first = (
                 band * height * STEP,
                 plane * height * pitch + _first_frequency(band, width),
@@ -144,9 +146,9 @@ def forward(planes: Array, spectra: Array, plans: Plans) -> None:
 def inverse(spectra: Array, planes: Array, plans: Plans) -> None:
     """Put the plane that has each real FFT in ``planes``."""
     (_, height, width), (down, across) = planes.shape, plans
-    bands, pitch = fft.room((width // STEP + 1) * height), width // 2 + 1
+    bands, pitch = fft.room(band_count(width) * height), width // 2 + 1
     for plane in range(len(planes)):
-        for band in range(width // STEP + 1):
+        for band in range(band_count(width)):
             start, first = (
                 band * height * STEP,
                 plane * height * pitch + _first_frequency(band, width),
@@ -161,11 +163,11 @@ def inverse(spectra: Array, planes: Array, plans: Plans) -> None:
 def apply_filter(planes: Array, responses: Array, out: Array, plans: Plans) -> None:
     """Filter each plane into ``out``. The responses, real or complex, are one, or one for each."""
     (_, height, width), (down, across) = planes.shape, plans
-    bands, pitch = fft.room((width // STEP + 1) * height), width // 2 + 1
+    bands, pitch = fft.room(band_count(width) * height), width // 2 + 1
     for plane in range(len(planes)):
         rows_forward(planes[plane], bands, across)
         response = responses[plane % len(responses)]
-        for band in range(width // STEP + 1):
+        for band in range(band_count(width)):
             start, first = band * height * STEP, _first_frequency(band, width)
             fft.forward(bands, start, down)
             for k, place in enumerate(down.places):

@@ -130,6 +130,12 @@ class Observation:
         return missing if missing.any() else None
 
     @lazy
+    def missing_share(self) -> float:
+        """The share of ``values`` of which nothing is known. A saturated one has its bound."""
+        missing, bound = np.isnan(self.values), self.data_lower_bound
+        return float(np.mean(missing if bound is None else missing & ~np.isfinite(bound)))
+
+    @lazy
     def canvas_lower_bound(self) -> Array:
         """``data_lower_bound`` on the canvas; minus infinity where there is none."""
         bound = self.data_lower_bound
@@ -143,9 +149,7 @@ class Observation:
         if self.earlier_fit is not None:
             guess = np.maximum(self.earlier_fit, self.canvas_lower_bound)
             return np.where(self.unobserved, guess, self.measured)
-        bound = self.data_lower_bound
-        holes = np.isnan(self.values) & (True if bound is None else ~np.isfinite(bound))
-        terms = self.blur.softest, self.sigma, self.noise_spectrum, bool(holes.any())
+        terms = self.blur.softest, self.sigma, self.noise_spectrum, self.missing_share > 0
         return fill_unobserved(self.measured, self.canvas_lower_bound, *terms)
 
     @lazy

@@ -87,7 +87,5 @@ def is_small(observation: Observation) -> bool:
 
 def converges_slowly(observation: Observation) -> bool:
     """Tell whether so much is unobserved that a solve needs more iterations."""
-    bound = observation.data_lower_bound
-    saturated = 0 if bound is None else np.isfinite(bound).mean()
-    missing = np.isnan(observation.values).mean() - saturated
-    return (is_small(observation) and observation.boundary == "open") or missing > _FEW_MISSING
+    has_near_borders = is_small(observation) and observation.boundary == "open"
+    return has_near_borders or observation.missing_share > _FEW_MISSING
