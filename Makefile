@@ -6,7 +6,7 @@ PEERS := .venv-peers
 LOWEST := .venv-lowest
 TORCH ?= torch==2.14.1 torchvision==0.29.1
 
-.PHONY: install demo torch test check-quality test-lowest lint paper results claims hybrid protocols roll stacks koehler learned tune benchmark
+.PHONY: install demo torch opencv test check-quality test-lowest lint paper results claims hybrid protocols roll stacks koehler learned tune benchmark
 
 install: $(VENV)/.installed
 
@@ -27,6 +27,9 @@ demo: install
 # For networks and their metrics. docs/development.md says how to get the CPU build.
 torch: install
 	$(BIN)/pip install --quiet $(TORCH) --editable '.[networks,metrics]'
+
+opencv: install
+	$(BIN)/pip install --quiet --editable '.[opencv]'
 
 test: $(VENV)/.developing
 	$(BIN)/pytest --numprocesses 2 --dist worksteal
@@ -53,61 +56,28 @@ lint: $(VENV)/.developing
 run-%: install
 	$(RESTORE) bench $* --out runs/$*
 
-paper: run-table1 run-table2
-	for name in table1 table2; do \
-	  $(RESTORE) table runs/$$name --out results/$$name.md && \
-	  $(RESTORE) table runs/$$name --style plain --out results/$$name.tex && \
-	  $(RESTORE) table runs/$$name --vs-paper --out results/$$name-vs-paper.md || exit 1; \
-	done
+remake-%: install
+	$(BIN)/python results/remake.py $*
+
+remake-learned remake-learned-levin remake-learned-photos: torch
+remake-koehler: opencv
+
+# Only the tables that are out of date. The targets below it remake theirs in any case.
+results: install
+	@stale=$$($(BIN)/python results/remake.py) && \
+	if [ -n "$$stale" ]; then $(MAKE) --no-print-directory $$(printf 'remake-%s ' $$stale); \
+	else echo "Every table is current."; fi
+
+paper: remake-table1 remake-table2
 	@cat results/table1.md results/table2.md
 
-# A table says so itself if its images are not unseen; docs/data.md has what each was used for.
-SEEN := on images that were in view during design
-scores = $(RESTORE) table runs/$(1) $(2) --caption '$(1): PSNR/SSIM, $(SEEN)' --out results/$(1).md
-paired = $(RESTORE) table runs/$(1) --baseline '$(2)' --metric psnr $(3) \
-  --caption '$(1): PSNR minus that of $(2), $(SEEN)' --out results/$(or $(4),$(1)-paired).md
-
-results: paper claims hybrid protocols stacks learned
-
-claims: run-scenarios run-ablation
-	$(RESTORE) table runs/scenarios --vs-paper --caption 'scenarios: ISNR, $(SEEN)' --out results/scenarios.md
-	$(RESTORE) table runs/ablation --out results/ablation.md
-
-hybrid: run-hybrid run-set12-levin run-hybrid-ablation
-	$(call scores,hybrid,--by case)
-	$(call paired,hybrid,IDD-BM3D)
-	$(call scores,set12-levin,--by case)
-	$(call paired,set12-levin,IDD-BM3D)
-	$(call paired,hybrid-ablation,Hybrid in full,,hybrid-ablation)
-
-protocols: run-camera run-captures run-wrong-kernel run-blind koehler roll
-	$(RESTORE) table runs/blind --by dataset --methods-as rows --caption 'blind: PSNR/SSIM/error ratio/share under 2, $(SEEN)' \
-	  --out results/blind.md
-	$(call scores,captures,--by dataset --methods-as rows)
-	$(call scores,camera,--by case)
-	$(call paired,camera,Proposed,--by case)
-	$(call scores,wrong-kernel,--by case)
-	$(call paired,wrong-kernel,Proposed,--by case)
-
-# A comma would end an argument of call.
-PSNR_SSIM := --metric psnr,ssim
-roll: run-roll
-	$(call scores,roll,--by case $(PSNR_SSIM))
-
-stacks: run-stacks
-	$(call scores,stacks,--by case)
-
-koehler: install
-	$(BIN)/pip install --quiet --editable '.[opencv]'
-	$(RESTORE) bench koehler --out runs/koehler
-	$(RESTORE) table runs/koehler --by image --out results/koehler.md
-
-learned: torch run-learned run-learned-levin run-learned-photos
-	$(call scores,learned,--by case)
-	$(call paired,learned,Hybrid)
-	$(call scores,learned-levin,--by case)
-	$(call paired,learned-levin,Hybrid)
-	$(call scores,learned-photos,--by dataset --methods-as rows)
+claims: remake-scenarios remake-ablation
+hybrid: remake-hybrid remake-set12-levin remake-hybrid-ablation
+protocols: remake-camera remake-captures remake-wrong-kernel remake-blind koehler roll
+koehler: remake-koehler
+roll: remake-roll
+stacks: remake-stacks
+learned: remake-learned remake-learned-levin remake-learned-photos
 
 tune: tune-table1 tune-table2 tune-ablation tune-scenarios
 

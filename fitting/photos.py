@@ -16,6 +16,7 @@ from trashrestore.base.machine import cores
 from trashrestore.base.scale import to_bytes
 from trashrestore.inputs.tags import NO_TAGS, Tags
 from trashrestore.io.datasets import CleanImage
+from trashrestore.methods.hybrid_fast import LARGE_COLOUR
 from trashrestore.methods.registry import BUILT_IN
 from trashrestore.photo import defaults, noise
 from trashrestore.photo.picture import Photo
@@ -31,7 +32,6 @@ BLURS = [
     "levin:3", "gaussian:1", "rational:15", "levin:7",
 ]  # fmt: skip
 SIDE, CROPS_PER_SCENE = 320, 3
-AS_IF_LARGE = {"iterations": 12, "rounds": 3, "refill": 2, "window": 17}
 PROBE = 1.4  # the factor by which a weight is moved
 
 
@@ -103,7 +103,8 @@ def outcomes(batch, fitting=False):
 
     def outcome(problem):
         tone = KINDS[problem.kind][0]
-        restored = problem.restored(*((AS_IF_LARGE, tone) if fitting else ({}, defaults.TONE)))
+        # The weights are for whole photographs, but a crop would get the schedule for small ones.
+        restored = problem.restored(*((LARGE_COLOUR, tone) if fitting else ({}, defaults.TONE)))
         found = restored.tone == tone
         return problem.score(problem.pixels), problem.score(restored.pixels), found
 

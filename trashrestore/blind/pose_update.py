@@ -173,6 +173,6 @@ def as_a_path(poses: Array, params: PoseParams, draws: np.random.Generator) -> A
     means = weights @ poses.T
     squares = weights @ np.einsum("an,bn->nab", poses, poses).reshape(-1, 9)
     covariances = squares.reshape(-1, 3, 3) - means[:, :, None] * means[:, None]
-    along, pull = np.linalg.eigh(covariances)[1][..., -1], means - poses.T
-    poses += params.thinning * (pull - along * np.sum(pull * along, axis=1, keepdims=True)).T
+    along, to_mean = np.linalg.eigh(covariances)[1][..., -1], means - poses.T
+    poses += params.thinning * (to_mean - along * np.sum(to_mean * along, axis=1, keepdims=True)).T
     return np.asarray(poses - poses.mean(axis=1, keepdims=True))

@@ -65,9 +65,9 @@ class GradientPosterior:
         norm = np.float32(np.sum(blur.kernel**2))
         penalty = np.float32(rho) * norm
         inverse = 1 / (blur.power + penalty)
-        data, pull = blur.rfft(self.g) * (blur.conjugate * inverse), penalty * inverse
+        data, prior_share = blur.rfft(self.g) * (blur.conjugate * inverse), penalty * inverse
         for _ in range(_STEPS):
-            self._target = blur.irfft(data + pull * blur.rfft(self._target))
+            self._target = blur.irfft(data + prior_share * blur.rfft(self._target))
             total = shrink_step(
                 self._target, self._dual, self.gamma, penalty, np.float32(noise), norm
             )

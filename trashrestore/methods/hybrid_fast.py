@@ -22,22 +22,27 @@ _LAWS = {
 _WIDE_KERNEL = 40  # pixels; past this, what lies beyond a tile's borders reaches much of it
 _PRIORS: Settings = {"size": 8, "step": 2, "window": 23, "wide_share": 0.0, "levels": 1}
 # Three channels agree on an edge sooner than one, so their groups are matched once.
-_COLOUR: Settings = {"warm_up": 0.37, "window": 19, "subsets": 4, "refill_steps": 1}
+LARGE_COLOUR: Settings = {
+    "iterations": 11, "rounds": 1, "refill": 3,
+    "warm_up": 0.37, "window": 19, "subsets": 4, "refill_steps": 1,
+}  # fmt: skip
+
+
+def _schedule(observation: Observation, features: ProblemFeatures) -> Settings:
+    if converges_slowly(observation):
+        return {"iterations": 36, "rounds": 6, "refill": 1}
+    if (small := is_small(observation)) or features.channels == 1:
+        return {"iterations": 22, "rounds": 4, "refill": 1 if small else 2}
+    if max(observation.kernel.shape) > _WIDE_KERNEL:
+        return {**LARGE_COLOUR, "refill": 1}
+    has_better_first_guess = observation.earlier_fit is not None
+    return {**LARGE_COLOUR, "refill": 4} if has_better_first_guess else LARGE_COLOUR
 
 
 def _defaults(observation: Observation, features: ProblemFeatures) -> Settings:
-    small, priors = is_small(observation), _PRIORS
-    if converges_slowly(observation):
-        iterations, rounds, refill = 36, 6, 1
-    elif small or features.channels == 1:
-        iterations, rounds, refill = 22, 4, 1 if small else 2
-    else:
-        iterations, rounds, priors = 11, 1, {**priors, **_COLOUR}
-        usual = 3 if observation.earlier_fit is None else 4  # that is the better first guess
-        refill = 1 if max(observation.kernel.shape) > _WIDE_KERNEL else usual
-    iterations = round(iterations * features.peak**0.3)  # τ has further to fall
-    schedule = {"iterations": iterations, "rounds": rounds, "refill": refill, "colour_rounds": 1}
-    return {**hybrid.DEFAULTS, **schedule, **priors}
+    schedule = _schedule(observation, features)
+    iterations = round(schedule["iterations"] * features.peak**0.3)  # τ has further to fall
+    return {**hybrid.DEFAULTS, **_PRIORS, **schedule, "iterations": iterations, "colour_rounds": 1}
 
 
 METHOD = replace(

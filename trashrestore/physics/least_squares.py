@@ -60,10 +60,10 @@ class LeastSquares:
         blur, grid = self.blur, self.blur.convolution
         inverse = 1 / np.maximum(blur.peak_power / self.spectrum + self.penalty, _FLOOR)
         d, fit = (each.copy() for each in start or [np.zeros_like(r)] * 2)
-        pull = self._weighted(r - fit)
+        residual = self._weighted(r - fit)
         direction, norm, first = d, np.ones(()), np.ones(())
         for index in range(steps):
-            descent = blur.adjoint(pull) - self._penalised(d)
+            descent = blur.adjoint(residual) - self._penalised(d)
             preconditioned = grid.filter(descent, inverse)
             last_norm, norm = norm, channel_dot(descent, preconditioned)
             first = first if index else norm
@@ -76,5 +76,5 @@ class LeastSquares:
             length = channel_dot(descent, direction) / curvature
             d += length * direction
             fit += length * blurred
-            pull -= length * weighted
+            residual -= length * weighted
         return Step(d, fit)
