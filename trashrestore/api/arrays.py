@@ -10,7 +10,7 @@ from trashrestore.api.deblurring import GivenPsf, Task, deblur_picture, parse_gr
 from trashrestore.api.request import Request, StackOptions
 from trashrestore.base import words
 from trashrestore.base.aliases import Array
-from trashrestore.base.axes import is_volume
+from trashrestore.base.axes import is_volume, name_axes
 from trashrestore.base.scale import check_sigma, guess_white
 from trashrestore.errors import InputError, warn
 from trashrestore.inputs.optics import parse_optics
@@ -20,7 +20,7 @@ from trashrestore.inputs.stack_psf import stack_blur
 from trashrestore.inputs.tags import parse_tone
 from trashrestore.io.images import Picture, split_alpha
 from trashrestore.io.stacks.opening import with_axes
-from trashrestore.io.stacks.stack import Stack
+from trashrestore.io.stacks.stack import UNKNOWN, Stack
 from trashrestore.photo import defaults, storage
 from trashrestore.photo.picture import Photo
 from trashrestore.physics.degrade import Simulation
@@ -248,6 +248,11 @@ def deblur(
 
         stack = with_axes(Stack(np.asarray(image), ""), _NAME, said.axes, said.voxel)
         return deblur_stack(stack, request, _NAME)
+    if not said.axes and UNKNOWN in name_axes(np.shape(image)):
+        raise InputError(
+            f"{_NAME} is a stack of shape {np.shape(image)}; name its axes, as in axes='ZYX', "
+            "or give one picture, with its channels last"
+        )
     request.warn_of_stack_options(_NAME)
     return _deblur_picture(image, request.for_pictures)
 

@@ -132,6 +132,12 @@ def run_batch(batch: Batch, request: Request, skip_existing: bool) -> dict[str, 
             if replaced and not batch.many:  # not before: a refusal is one line
                 line += f"; replaced {words.counted(replaced, 'existing file')}"
             console.say(f"{place}{files.photo} → {files.result}: {line}")
+    unchanged = [
+        str(f.photo) for f, report in reports.items() if report.get("psf_trusted") is False
+    ]
+    if unchanged and batch.many:
+        names = words.first_few(unchanged, 10)
+        console.say(f"{len(unchanged)} of {len(to_do)} are copied unchanged: {names}")
     return {
         "replaced": replaced,
         "left_out": list(map(str, batch.left_out)),

@@ -150,7 +150,8 @@ class Deblurred(NamedTuple):
         if not self.restored:
             return []
         can_refine = not (task.refine or is_field(self.kernel))
-        return self.restored.findings.warnings(name, as_flags, can_refine, bool(self.estimate))
+        origin = bool(self.estimate), bool(task.place)
+        return self.restored.findings.warnings(name, as_flags, can_refine, *origin)
 
 
 def deblur_picture(picture: Picture, task: Task, name: str, progress: Progress = None) -> Deblurred:

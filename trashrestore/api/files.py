@@ -79,7 +79,7 @@ def say_what_is_lost(result: Path, loss: Loss, own_type: np.dtype[Any], is_widen
     elif loss.matters:
         can_float = result.suffix.lower() == ZARR or holds_floats(result)
         remedy = "--dtype float32" if can_float else "a .tif, .fits or .npy"
-        warn(f"{result} loses {loss.describe(own_type)}; {remedy} keeps it")
+        warn(f"{result} loses {loss.describe(own_type)}; if you measure light, {remedy} keeps it")
     elif loss.samples_clipped:
         return f", {words.counted(loss.samples_clipped, 'value')} clipped"
     return ""
@@ -98,15 +98,17 @@ def _write(files: Files, picture: Picture, pixels: Array) -> None:
         warn(f"{files.result} has these HDUs as they were in the blurred file: {layers}")
 
 
-def _draw(files: Files, picture: Picture, pixels: Array, kernel: Array | None, line: str) -> None:
+def _draw(files: Files, picture: Picture, result: Deblurred, line: str) -> None:
     from trashrestore.report.figures.inspection import save_inspection
 
     assert files.figure
+    pixels, kernel, found, restored, _ = result
+    shown = found.best_guess if found else kernel if restored else None
     rows = slice(None, None, -1 if are_opposite(picture.row_order, TOP_DOWN) else 1)
     title = f"{files.photo.name}: {line}"
-    if kernel is not None:
-        kernel = kernel[rows, :, rows] if is_field(kernel) else central(kernel)[rows]
-    save_inspection(picture.pixels[rows], pixels[rows], kernel, title, files.figure)
+    if shown is not None:
+        shown = shown[rows, :, rows] if is_field(shown) else central(shown)[rows]
+    save_inspection(picture.pixels[rows], pixels[rows], shown, title, files.figure, not restored)
 
 
 class Opened(NamedTuple):
@@ -178,7 +180,6 @@ def write_outputs(opened: Opened, result: Deblurred, seconds: float) -> tuple[di
     if files.psf:
         write_kernel(files.psf, kernel if is_field(kernel) else central(kernel), picture.row_order)
     if files.figure:
-        shown = found.best_guess if found else kernel if restored else None
-        _draw(files, picture, pixels, shown, line)
+        _draw(files, picture, result, line)
     advice = found.verdict.advice(as_flags=True) if found else ""
     return report, f"{line}, {report['seconds']:.1f} s{advice}"

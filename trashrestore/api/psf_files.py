@@ -61,8 +61,6 @@ def write_microscope_psf(source: str, out: str, voxel: str | None, own_voxel: st
     given = stack_psf.read_stack_psf(source, own, source)
     if isinstance(given, TypedOptics):
         psf, sizes = stack_psf.lone_psf(given, sizes, "--voxel 0.2,0.08,0.08"), sizes | given.voxel
-    elif sizes and not given.stack.voxel:
-        raise InputError(f"{source} does not state the size of its voxels; give --psf-voxel")
     else:
         sizes = given.stack.voxel | sizes
         psf = stack_psf.from_beads(given, replace(given.stack, voxel=sizes), source)[0]

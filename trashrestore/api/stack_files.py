@@ -48,7 +48,7 @@ def _on_cluster(address: str, closing: ExitStack) -> Calling:
 def _solve(work: Work, output: Output, call: Calling | None, name: str) -> list[Finished]:
     finish, tiles = partial(results.finish_tile, output.folder), []
     console.release_warnings()
-    with console.meter(f"{name}, per cent of {words.counted(work.count, 'tile')}") as meter:
+    with console.meter(f"{name}, per cent done") as meter:
         if not call:
             return [tile for _, tile in run_here(work, finish, meter.update)]
         for tile in call(partial(finish, job) for job in work.jobs()):
@@ -79,15 +79,18 @@ def _write(
             store()
 
 
-def _line(work: Work, channels: list[dict[str, Any]]) -> str:
+def _line(work: Work, channels: list[dict[str, Any]], strength: float) -> str:
     def about(channel: dict[str, Any]) -> str:
         found = {key: channel.get(key) for key in ("gain", "offset")} | channel.get("params", {})
         numbers = (f"{key} {value:.4g}" for key, value in found.items() if isinstance(value, Real))
         return ", ".join([channel["psf"], *numbers])
 
     phrases = list(dict.fromkeys(map(about, channels)))
+    if len(phrases) > 1:
+        phrases = [f"channel {n}: {about(each)}" for n, each in enumerate(channels, 1)]
     shape = "×".join(map(str, work.stack.values.shape))
     how = work.method + ", plane by plane" * (work.stack.size("Z") == 1)
+    how += f", strength {strength:g}" * (strength != 1)
     return f"{work.stack.axes} {shape}, {how}; {words.first_few(phrases, 4, '; ')}"
 
 
@@ -109,7 +112,7 @@ def restore_stack_file(files: Files, request: Request) -> tuple[dict[str, Any], 
         loss = results.total(tile.loss for tile in restored.tiles)
         dtype = result_type(stack, wanted, loss)
         _write(work, output, restored, dtype, call)
-    line = _line(work, channels)
+    line = _line(work, channels, words.number(request.options["strength"], "strength"))
     if files.figure:
         from trashrestore.report.figures.sections import save_sections
 
@@ -118,6 +121,7 @@ def restore_stack_file(files: Files, request: Request) -> tuple[dict[str, Any], 
     output.publish()
     if wanted != storage.FLOAT32:
         line += say_what_is_lost(files.result, loss, stack.dtype, dtype != stack.dtype)
+        line += " (--dtype float32 keeps them)" * line.endswith(" clipped")
     if resumed := sum(tile.was_there for tile in restored.tiles):
         line += f", {resumed} of {words.counted(work.count, 'tile')} already solved"
     report = {

@@ -19,7 +19,7 @@ from trashrestore.inputs.optics import TypedOptics
 from trashrestore.inputs.psf_repair import is_auto
 from trashrestore.io.images import Picture
 from trashrestore.io.limits import check_pixels
-from trashrestore.io.stacks.stack import Place, Stack
+from trashrestore.io.stacks.stack import SPACE, Place, Stack
 from trashrestore.photo import defaults, storage
 from trashrestore.physics.tone import LINEAR
 from trashrestore.solving.method import StackCallback
@@ -124,6 +124,9 @@ def _volumes(stack: Stack, request: Request, name: object) -> Work:
 
 def plan_stack(stack: Stack, request: Request, name: object) -> Work:
     """Return what is to be solved of a stack whose axes are named, or refuse the request."""
+    z, y, x = (request.stack.voxel.get(axis) for axis in SPACE)
+    if z == y != x:
+        warn(f"the voxel is taken as Z,Y,X, so {name} has oblong pixels; did you mean {x},{y},{z}?")
     return (_volumes if stack.size("Z") > 1 else _planes)(stack, request, name)
 
 

@@ -10,7 +10,7 @@ from typer import Argument, Option
 
 from trashrestore.base import console
 from trashrestore.cli import options
-from trashrestore.errors import InputError, WorkError
+from trashrestore.errors import InputError, WorkError, warn
 
 if TYPE_CHECKING:
     from trashrestore.bench.run.plan import Plan
@@ -51,8 +51,12 @@ def _store(plan: "Plan", out: Path | None) -> "Store":
 
 def _list_cells(plan: "Plan", store: "Store", full: bool) -> None:
     from trashrestore.bench.cases import extras_as_typed, noise_as_typed
-    from trashrestore.bench.run.runner import remaining
+    from trashrestore.bench.run.runner import check_ready, remaining
 
+    try:
+        check_ready(plan, store, full, is_local=True)
+    except InputError as error:  # the cells may be meant for another machine
+        warn(f"the cells cannot run here: {error}")
     cells = remaining(plan, store, full)
     for cell in cells:
         problem, column = plan.problems[cell.problem].describe(), plan.spec.columns[cell.column]

@@ -33,7 +33,7 @@ def deblur(
         Option(
             metavar="B",
             help="auto estimates it; at:X,Y takes the streak or star at that pixel. "
-            f"{options.OPTICS} Or: {options.BLURS}",
+            f"{options.OPTICS} Or: {options.KERNELS}",
         ),
     ] = defaults.PSF,
     refine_psf: Annotated[
@@ -151,12 +151,13 @@ def deblur(
     as_json: options.Json = False,
     traceback: options.Traceback = False,
 ) -> None:
-    """Restore photographs and stacks, with or without their kernel. There is nothing to tune.
+    """Restore photographs and stacks, with or without their kernel. No option is needed.
 
     \b
     Examples:
       restore deblur photo.jpg -o sharp.png
       restore deblur photo.jpg -o sharp.png --save-psf shake.png --figure look.png
+      restore deblur holiday/ -o restored/ --figure looks/
       restore deblur night.jpg --psf at:412,96 --refine-psf -o sharp.png
       restore deblur photo.jpg --psf motion:15,30 -o sharp.png
       restore deblur scans/*.tif --psf measured.png --strength 0.7 -o restored/

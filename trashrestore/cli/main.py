@@ -62,7 +62,7 @@ def _top(
 
     \b
     Examples:
-      restore deblur photo.jpg --psf motion:15,30 -o sharp.png
+      restore deblur photo.jpg -o sharp.png
       restore run camera --blur IV --sigma 3
       restore bench quick && restore table runs/quick
     """

@@ -14,11 +14,14 @@ if TYPE_CHECKING:
     from trashrestore.io.datasets import CleanImage
     from trashrestore.io.outputs import Inputs
 
-BLURS = (
+KERNELS = (
     "I to IV, motion:LENGTH,ANGLE, gaussian:STD, gaussian:SIZE,STD, uniform:SIZE, disk:RADIUS, "
     "shake:TRAVEL,ROLL,SEED, levin:N, lai:N, none, or a file with a kernel or a field of kernels; "
-    "FILE:NAME and FILE:N choose among several. For a z-stack, a 3-D PSF's file, or "
-    "widefield:NA,NM,INDEX,voxel=ZxYxX and confocal:… likewise."
+    "FILE:NAME and FILE:N choose among several."
+)
+BLURS = (
+    f"{KERNELS} For a z-stack, a 3-D PSF's file, or widefield:NA,NM,INDEX,voxel=ZxYxX and "
+    "confocal:… likewise."
 )
 BOUNDARY_HELP = "Whether the blur wraps around the borders."
 Boundary = Annotated[

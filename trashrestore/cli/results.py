@@ -15,7 +15,7 @@ def table(
     folder: options.Folder,
     more: Annotated[
         list[Path] | None,
-        Argument(metavar="[DIR]...", help="Further runs; their data sets are set side by side."),
+        Argument(metavar="DIR", help="Further runs; their data sets are set side by side."),
     ] = None,
     form: Annotated[
         str | None,

@@ -62,7 +62,7 @@ class Findings:
         return " or ".join(_option(name, value, as_flags) for name, value in options)
 
     def warnings(
-        self, name: str, as_flags: bool, can_refine: bool, is_estimated: bool
+        self, name: str, as_flags: bool, can_refine: bool, is_estimated: bool, is_streak: bool
     ) -> list[str]:
         """Return a line for each reason to doubt the result, with the option that mends it."""
         found = []
@@ -72,13 +72,22 @@ class Findings:
             done = "its odd rows are filled in from the rest" if interlace.drops_odd_rows else done
             off = _option("trust_pixels", True, as_flags)
             found.append(f"{name} is interlaced, so {done}; {off} takes it as it is")
-        if mismatch := self.mismatch:
+        share = self.set_aside.sharp / self.pixels
+        if is_streak and (self.mismatch or share > _MUCH):  # it cannot be turned or oversampled
+            tries = ["another streak", "a crop round this one"]
+            tries += [_option("refine_psf", True, as_flags)] * can_refine
+            tries += [_option("trust_pixels", True, as_flags)] * bool(share)
+            found.append(
+                f"the streak does not fit all of {name}, so the result may be worse than it; "
+                f"try {', '.join(tries[:-1])} or {tries[-1]}"
+            )
+        elif mismatch := self.mismatch:
             by = f", by a factor of about {mismatch.width:g}" * (mismatch.width > 1)
             found.append(
                 f"the kernel does not fit {name}, so the result may be worse than it: the kernel "
                 f"probably {mismatch.cause.value}{by}; try {self._remedy(as_flags, can_refine)}"
             )
-        elif not is_estimated and (share := self.set_aside.sharp / self.pixels) > _MUCH:
+        elif not is_estimated and share > _MUCH:
             found.append(
                 f"{share:.0%} of {name} is sharper than the kernel allows, and is left as it was; "
                 "unless that part is in focus, the kernel is too wide or oversampled"

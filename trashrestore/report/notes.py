@@ -193,8 +193,8 @@ def protocol(rows: list[Row], axes: tuple[Axis, ...]) -> tuple[list[str], str]:
     With them comes the same as one text, which is empty if the protocol is the paper's.
     """
     seen = list({(r["problem"], r["image"], r["blur"], r["dataset"]): r for r in rows}.values())
-    has_cases = CASE not in axes and any(row["blur"] != UNKNOWN or row["assumed"] for row in seen)
-    notes = _data_sets(seen, IMAGE in axes) + (_cases(seen) if has_cases else [])
+    known = [row for row in seen if row["blur"] != UNKNOWN or row["assumed"]]
+    notes = _data_sets(seen, IMAGE in axes) + (_cases(known) if known and CASE not in axes else [])
     notes.append(" ".join([_observations(seen), *_given(rows)]))
     if folders := _titles(r for r in rows if r["is_elsewhere"] and r["version"] != "imported"):
         notes.append(f"Made elsewhere, and scored here: {folders}.")

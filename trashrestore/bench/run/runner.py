@@ -89,7 +89,7 @@ def remaining(plan: Plan, store: Store, full: bool) -> list[Cell]:
     return [cell for key, cell in cells.items() if not store.finished(key, full)]
 
 
-def _check_ready(plan: Plan, store: Store, full: bool, is_local: bool) -> None:
+def check_ready(plan: Plan, store: Store, full: bool, is_local: bool) -> None:
     """Refuse metrics and networks that cannot run here. A cluster may have what this lacks."""
     methods, metrics = [c.method for c in plan.spec.columns], plan.spec.own_metrics
     if not (any(m.network or m.is_module for m in methods) or any(m.package for m in metrics)):
@@ -262,7 +262,7 @@ class Run:
 
 def run_plan(plan: Plan, store: Store, workers: int | str, full: bool) -> list[Row]:
     """Compute what the store lacks, on local workers or a cluster's address; return all rows."""
-    _check_ready(plan, store, full, is_local=not isinstance(workers, str))
+    check_ready(plan, store, full, is_local=not isinstance(workers, str))
     executor = executors.cluster(workers) if isinstance(workers, str) else executors.local(workers)
     with executor as execute, store.writing():
         is_used = (store.folder / MANIFEST).exists()

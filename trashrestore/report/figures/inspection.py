@@ -39,7 +39,7 @@ def _shown_field(field: Array) -> Array:
 
 @styled
 def save_inspection(
-    before: Array, after: Array, kernel: Array | None, title: str, path: Path
+    before: Array, after: Array, kernel: Array | None, title: str, path: Path, is_rejected: bool
 ) -> None:
     """Draw any kernel or field, and the most detailed crop before and after deblurring."""
     before, after = (split_alpha(pixels, "the picture")[0] for pixels in (before, after))
@@ -56,7 +56,8 @@ def save_inspection(
     if kernel is not None and is_field(kernel):
         panels = {"Kernels, from corner to corner": _shown_field(kernel)} | panels
     elif kernel is not None:
-        name = f"Kernel, {kernel.shape[1]}×{kernel.shape[0]} pixels"
+        what = "Rejected kernel" if is_rejected else "Kernel"
+        name = f"{what}, {kernel.shape[1]}×{kernel.shape[0]} pixels"
         panels = {name: shown_kernel(kernel, max(kernel.shape) + 4)} | panels
     sheet = Sheet().with_footer(title)
     figure = sheet.new_figure(sheet.width / len(panels) + 0.2)

@@ -18,6 +18,15 @@ def _middle(shape: tuple[int, ...]) -> Box:
     return tuple(slice((side - size) // 2, (side + size) // 2) for side, size in sizes)
 
 
+def grey_range(values: Array, blurred: Array, z: int) -> tuple[float, float]:
+    """Return black and white for a stack's sections, from its plane z and the blurred stack's.
+
+    A restored bead has too few bright voxels for a percentile, which would stretch its background.
+    """
+    white = max(np.percentile(each[z], 99.9) for each in (values, blurred))
+    return float(values.min()), float(white)
+
+
 @styled
 def save_sections(
     stack: Stack,
@@ -49,9 +58,10 @@ def save_sections(
         cuts |= {f"xz at y = {y + box[1].start}": (np.s_[:, y], stretch)} if depth > 1 else {}
         for (cut, (index, aspect)), row in zip(cuts.items(), rows, strict=False):
             for axes, when, values in zip(row, ("before", "after"), pair, strict=True):
-                low, high = float(values.min()), float(np.percentile(values[z], 99.9))
+                low, high = grey_range(values, pair[0], z)
                 grey = (values[index] - low) / (high - low or 1)
                 axes.imshow(grey, "gray", vmin=0, vmax=1, aspect=aspect, interpolation="none")
-                axes.set_title(f"{name}: {cut}, {when}".removeprefix(": "), parse_math=False)
+                label = f"{name}: {cut}, {when} (white is {high:.5g})"
+                axes.set_title(label.removeprefix(": "), parse_math=False)
                 axes.set_axis_off()
     save(figure, path)

@@ -3,12 +3,23 @@
 import math
 from dataclasses import replace
 
-from trashrestore.base.words import counted
+from trashrestore.base.words import counted, first_few
+from trashrestore.bench.store.rows import Row
 from trashrestore.report.axes import grouped
 from trashrestore.report.results import COSTS, METRICS, Metric, Results
 from trashrestore.report.tables.grid import Entry, Grid, Line, Number
 from trashrestore.report.tables.quoted import Quoted
 from trashrestore.report.tables.scores import metric_notes
+
+
+def _scope(timed: list[Row], shared: set[str]) -> str:
+    """Name the pictures that costs are over, and the data sets that have none among them."""
+    if not shared:
+        return "the pictures that each method solved"
+    used = {row["dataset"] for row in timed if row["problem"] in shared}
+    unused = list(dict.fromkeys(row["dataset"] for row in timed if row["dataset"] not in used))
+    scope = f"the {counted(len(shared), 'picture')} that every timed method solved"
+    return scope + f", which leaves out {first_few(unused)}" * bool(unused)
 
 
 def with_cost(grid: Grid, results: Results, titles: dict[int, str], quoted: Quoted | None) -> Grid:
@@ -31,10 +42,10 @@ def with_cost(grid: Grid, results: Results, titles: dict[int, str], quoted: Quot
         if any(entry.numbers for entry in entries + theirs):
             lines.append(Line([label], entries + theirs, metrics=(Metric("", ""),)))
     shown, notes = [line.labels[0] for line in lines], []
+    if {COSTS["seconds"], COSTS["peak_memory"]} & set(shown):
+        notes.append(f"Costs are over {_scope(timed, shared)}.")
     if COSTS["seconds"] in shown:
-        by_all = f"the {counted(len(shared), 'picture')} that every timed method solved"
-        over = by_all if shared else "those that each solved"
-        notes.append(f"Time is the mean for one picture, over {over}.")
+        notes.append("Time is the mean for one picture.")
         if quoted:
             notes.append("A published cost is from its authors' machine.")
     if COSTS["peak_memory"] in shown:
