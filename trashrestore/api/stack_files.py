@@ -121,7 +121,7 @@ def restore_stack_file(files: Files, request: Request) -> tuple[dict[str, Any], 
     output.publish()
     if wanted != storage.FLOAT32:
         line += say_what_is_lost(files.result, loss, stack.dtype, dtype != stack.dtype)
-        line += " (--dtype float32 keeps them)" * line.endswith(" clipped")
+        line += " (--dtype float32 clips none)" * line.endswith(" clipped")
     if resumed := sum(tile.was_there for tile in restored.tiles):
         line += f", {resumed} of {words.counted(work.count, 'tile')} already solved"
     report = {
