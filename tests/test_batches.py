@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import camera, observe, save, write
+from helpers import camera, observe, save, shaken, write
 from numpy.testing import assert_allclose
 
 from trashrestore.api import batch as batch_module
@@ -101,6 +101,13 @@ def test_the_scale_of_the_values_does_not_matter(restore, scale):
     files = ("plain.npy", "scaled.npy")
     restore("deblur", *files, "--psf", "uniform:3", "--tone", "linear", "-o", "out").ok()
     assert_allclose(np.load("out/scaled.npy") / scale, np.load("out/plain.npy"), atol=300)
+
+
+def test_the_last_line_names_the_photos_that_are_unchanged(restore):
+    save("in/b.png", shaken()[1])
+    said = restore("deblur", "in", "-o", "out").ok().err.splitlines()[-1]
+    assert said == f"2 of 3 are copied unchanged: {Path('in/a.png')}, {Path('in/c.png')}"
+    assert "unchanged" not in restore(*BATCH).ok().err
 
 
 def test_an_interrupted_batch_goes_on(restore):

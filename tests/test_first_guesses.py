@@ -1,11 +1,12 @@
 """``--psf at:X,Y`` and ``--refine-psf``."""
 
+import re
 from pathlib import Path
 
 import numpy as np
 import pytest
 import scipy.ndimage
-from helpers import LAMPS, at_night, save, shake, shaken
+from helpers import LAMPS, at_night, camera, save, shake, shaken
 from numpy.testing import assert_array_equal
 
 from trashrestore import InputError, deblur, kernel, method, psnr
@@ -27,6 +28,16 @@ def test_the_streak_at_a_place_is_the_kernel(restore, here):
     assert f"(from {x},{y})" in finished.err
     restore("deblur", "in.png", "-o", "second.png", "--psf", "k.npy", "--tone", "srgb")
     assert Path("first.png").read_bytes() == Path("second.png").read_bytes()
+
+
+def test_a_streak_that_does_not_fit_gets_advice_that_can_be_followed(restore, here):
+    picture = camera(230, 230).astype(np.uint8)  # sharp, but for one streak
+    picture[40:100, 140:200] = at_night(lamp=10)[1][40:100, 140:200]
+    save("in.png", picture)
+    command = "deblur", "in.png", "--psf", "at:170,70", "-o", "out.png", "--json"
+    (warning,) = restore(*command).json()["warnings"]
+    assert "the streak does not fit all of in.png" in warning
+    restore(*command, *re.findall(r"--[\w-]+", warning)).ok()
 
 
 @pytest.mark.parametrize("std", [1.5, 3])

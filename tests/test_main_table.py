@@ -59,6 +59,15 @@ def test_runs_on_one_set_pair_up_unless_they_were_scored_differently(runs, resto
     restore("table", "a", "c", "--by", "image").refused("add dataset to --by")
 
 
+def test_the_notes_say_which_data_set_the_costs_leave_out(runs):
+    simulated = {"images": "a.png", "cases": {"blur": "uniform:3", "sigma": 2}}
+    run_bench(simulated | {"methods": [{"method": darken, "label": "Ours"}, hungry]}, "c")
+    assert "leaves out" not in make_table(["a", "c"], cost=True)
+    both = make_table(["a", "b", "c"], cost=True)
+    assert "the 7 pictures that every timed method solved, which leaves out RealBlur." in both
+    assert "Cases: uniform:3 (σ = 2)." in both  # the pairs have no case to name
+
+
 def test_cost_shows_fast_times_and_memory(runs, restore):
     _, fast, slow = table(restore, "a", "--cost")
     assert 0 < float(fast["Time (s)"]) < 0.01 <= float(slow["Time (s)"])

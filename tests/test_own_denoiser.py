@@ -223,6 +223,7 @@ def test_without_pytorch_it_says_how_to_install_it(restore, monkeypatch):
     monkeypatch.setitem(sys.modules, "torch", None)
     restore(*RUN, "lam=1").refused("trashrestore[torch]")
     restore("bench", spec("[wiener, hybrid-learned]")).refused("trashrestore[torch]")
+    assert "trashrestore[torch]" in restore("bench", "spec.yaml", "--dry-run").ok().err
     assert "denoiser" in restore("methods", "pnp").ok().out
 
 

@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from trashrestore import deblur
 from trashrestore.io.stacks.opening import open_stack
+from trashrestore.report.figures.sections import grey_range
 
 pytestmark = pytest.mark.usefixtures("here")
 NAMES, COLOURS = ["DAPI", "GFP"], [(0, 0, 255), (0, 255, 0)]
@@ -153,6 +154,21 @@ def test_the_figure_has_two_sections_of_each_channel(restore):
     assert Path("look.svg").read_text("utf-8").count("<image") == 8
     restore(*command, "look.png").ok()
     assert pixels("look.png").std() > 50
+
+
+def test_the_figure_does_not_stretch_the_background_of_a_restored_bead():
+    blurred = 100 + 1e6 * blob((2, 4, 4), (9, 99, 99))
+    restored = np.random.default_rng(0).normal(100, 1, blurred.shape)
+    restored[4, 49, 49] = 1e6
+    black, white = grey_range(restored, blurred, 4)
+    assert (np.percentile(restored, 99) - black) / (white - black) < 0.01
+
+
+def test_the_closing_line_tells_channels_apart_and_gives_the_strength(restore):
+    flags = "--psf", "confocal:1.4,461/520,1.515", "--strength", "1.5", "-o", "out.tif"
+    said = restore("deblur", as_imagej(), *flags).ok().err
+    assert "strength 1.5; channel 1: confocal:1.4,461" in said
+    assert "channel 2: confocal:1.4,520" in said
 
 
 def test_a_folder_may_hold_stacks_and_pictures(restore):

@@ -9,6 +9,7 @@ from scipy.special import j1
 
 from trashrestore import InputError, InputWarning, deblur, kernel
 from trashrestore.inputs.beads import from_bead
+from trashrestore.io.stacks.opening import open_stack
 from trashrestore.physics.optics import core_widths
 
 SAME = np.ones(3)
@@ -87,6 +88,17 @@ def test_undersampling_is_warned_of():
         deblur(recorded()[1], blob((0.4, 1, 1)), axes="ZYX")
 
 
+def test_a_voxel_in_fijis_order_is_warned_of():
+    with pytest.warns(InputWarning, match="did you mean 0.2,0.08,0.08"):
+        deblur(recorded()[1], blob(), axes="ZYX", voxel=(0.08, 0.08, 0.2))
+
+
+@pytest.mark.parametrize("psf", [CONFOCAL, blob(), "auto"])
+def test_an_array_that_is_a_stack_is_asked_for_its_axes(psf):
+    with pytest.raises(InputError, match="axes='ZYX'"):
+        deblur(recorded()[1], psf)
+
+
 def bead(widths=(2, 2, 2), centre=(-2.4, 5.3, -7), shape=(25, 48, 56)):
     light = 2e6 * blob(widths, shape, centre)
     return np.random.default_rng(0).poisson(light + 200).astype(np.uint16)
@@ -116,6 +128,13 @@ def test_two_beads_are_warned_of_and_none_is_refused():
         from_bead(bead() + bead(centre=(-2, -5, -7)), SAME, "bead")
     with pytest.raises(InputError, match="no bead"):
         from_bead(np.random.default_rng(0).poisson(200, (20, 30, 30)), SAME, "bead")
+
+
+def test_a_bead_that_states_no_voxel_has_the_given_one(restore, here):
+    tifffile.imwrite("bead.tif", bead())
+    restore("psf", "bead.tif", "--voxel", "0.2,0.08,0.08", "-o", "k.tif").ok()
+    assert_is_near(tifffile.imread("k.tif"), (2, 2, 2))
+    assert open_stack(here / "k.tif").voxel == pytest.approx(dict(zip("ZYX", VOXEL, strict=True)))
 
 
 def test_the_command_resamples_a_bead(restore, here):
