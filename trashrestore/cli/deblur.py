@@ -151,7 +151,7 @@ def deblur(
     as_json: options.Json = False,
     traceback: options.Traceback = False,
 ) -> None:
-    """Restore photographs and stacks, with or without their kernel. No option is needed.
+    """Restore photographs and stacks, with or without their kernel. It needs no settings.
 
     \b
     Examples:
