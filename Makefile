@@ -53,9 +53,6 @@ lint: $(VENV)/.developing
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-run-%: install
-	$(RESTORE) bench $* --out runs/$*
-
 remake-%: install
 	$(BIN)/python results/remake.py $*
 

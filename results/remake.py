@@ -19,6 +19,7 @@ from trashrestore.base.axes import is_volume
 from trashrestore.bench.store.folder import Store
 from trashrestore.io.files import write_file
 from trashrestore.photo.defaults import METHOD as DEFAULT_METHOD
+from trashrestore.solving.method import Method
 
 ROOT = Path(__file__).resolve().parents[1]
 # A table says so itself if its images are not unseen; docs/data.md has what each was used for.
@@ -77,8 +78,6 @@ TABLES = {
 @cache
 def method_files():
     """Return the file that defines each of our methods, by the method's name."""
-    from trashrestore.solving.method import Method
-
     return {
         value.name: f"methods/{path.name}"
         for path in sorted((ROOT / "trashrestore/methods").glob("[a-z]*.py"))
@@ -135,9 +134,8 @@ def meaning(path):
 def _code(source):
     tree = ast.parse(source)
     for node in ast.walk(tree):
-        if isinstance(node, ast.Module | ast.ClassDef | ast.FunctionDef) and ast.get_docstring(
-            node
-        ):
+        has_body = isinstance(node, ast.Module | ast.ClassDef | ast.FunctionDef)
+        if has_body and ast.get_docstring(node):
             del node.body[0]
     return ast.unparse(tree).encode()
 
@@ -158,12 +156,14 @@ def stamps(root):
 
 
 def record(spec, entries, root):
+    """Store the digest of a spec whose tables have just been made."""
     stamp = {"digest": digest(spec, entries, root), "entry points": " ".join(sorted(entries))}
     text = json.dumps(stamps(root) | {spec: stamp}, indent=1, sort_keys=True)
     write_file(root / "results/current.json", f"{text}\n".encode())
 
 
 def is_current(spec, root):
+    """Tell whether nothing that made a spec's tables has changed since."""
     stamp = stamps(root).get(spec)
     return bool(stamp) and stamp["digest"] == digest(spec, stamp["entry points"].split(), root)
 
@@ -174,6 +174,7 @@ def restore(*arguments):
 
 
 def remake(spec):
+    """Run a spec, write its tables, and record them as current."""
     start, folder = time.perf_counter(), f"runs/{spec}"
     restore("bench", spec, "--out", folder)
     for name, flags in TABLES[spec].items():

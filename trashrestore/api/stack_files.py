@@ -120,8 +120,8 @@ def restore_stack_file(files: Files, request: Request) -> tuple[dict[str, Any], 
         save_sections(stack, restored.read, places, f"{name.name}: {line}", files.figure)
     output.publish()
     if wanted != storage.FLOAT32:
-        line += say_what_is_lost(files.result, loss, stack.dtype, dtype != stack.dtype)
-        line += " (--dtype float32 clips none)" * line.endswith(" clipped")
+        clipped = say_what_is_lost(files.result, loss, stack.dtype, dtype != stack.dtype)
+        line += clipped and f"{clipped} (--dtype float32 clips none)"
     if resumed := sum(tile.was_there for tile in restored.tiles):
         line += f", {resumed} of {words.counted(work.count, 'tile')} already solved"
     report = {
